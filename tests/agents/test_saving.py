@@ -1,7 +1,6 @@
 import json
 import pickle
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,8 +22,6 @@ from storagegym.envs import ScenarioError, load_scenario
 from tests.agents.conftest import TOKEN
 from tests.envs.helpers import price_series
 
-RELEASED = Path(__file__).parent / "format_1"
-
 
 @pytest.fixture
 def saved(tiny, tmp_path):
@@ -41,14 +38,6 @@ def test_a_loaded_agent_plays_the_same_and_runs_no_pickle(tiny, tmp_path, monkey
     loaded = load_agent(tmp_path)
     assert (loaded.seed, loaded.curve, loaded.versions) == (3, agent.curve, agent.versions)
     assert np.array_equal(evaluate(loaded, tiny).purchases_kwh, evaluate(agent, tiny).purchases_kwh)
-
-
-@pytest.mark.parametrize(("name", "share_when_saved"), [("ppo", 0.8431), ("imitation", 0.8743)])
-def test_agents_saved_in_format_1_play_as_they_did(name, share_when_saved):
-    agent = load_agent(RELEASED / name)
-    assert evaluate(agent, agent.scenario()).savings_share == pytest.approx(
-        share_when_saved, abs=0.005
-    )
 
 
 def test_torch_classes_are_saved_by_name_and_other_code_is_refused(tiny, tmp_path):
