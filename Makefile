@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := rbdp data envs agents scripts
 
-.PHONY: benchmark test lint types speed wheel-check
+.PHONY: benchmark test lint types links speed wheel-check
 
 # A quarter of PPO's default steps, to be done in about two minutes.
 benchmark: .venv/installed
@@ -14,15 +14,19 @@ test: .venv/installed
 speed: .venv/installed
 	$(BIN)/storagegym speed
 
-lint: .venv/installed
+lint: .venv/installed links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	PYTHONPATH=build/typed $(BIN)/lint-imports --no-cache
 
-# mypy cannot follow setuptools' folder mapping, so it reads a tree of links.
-types: .venv/installed
-	mkdir -p build/typed/storagegym
-	for name in $(SOURCES); do ln -sfn ../../../$$name build/typed/storagegym/$$name; done
+types: .venv/installed links
 	$(BIN)/mypy -p storagegym
+
+# mypy and import-linter cannot follow setuptools' folder mapping, so they read a tree of links.
+links:
+	mkdir -p build/typed/storagegym
+	touch build/typed/storagegym/__init__.py
+	for name in $(SOURCES); do ln -sfn ../../../$$name build/typed/storagegym/$$name; done
 
 # The wheel is built from the sdist, so this checks both.
 wheel-check: .venv/installed
@@ -30,7 +34,7 @@ wheel-check: .venv/installed
 	$(BIN)/python -m build >/dev/null
 	.ci/check-install dist/*.whl
 
-.venv/installed: pyproject.toml constraints.txt
+.venv/installed: pyproject.toml setup.py constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple, cast
 
-from storagegym.agents.contract import AgentError, Method, Settings
-from storagegym.data.errors import quoted
-from storagegym.data.files import read_toml
-from storagegym.envs.errors import unknown
-from storagegym.rbdp import ProblemError, checks
+from ..data.errors import quoted
+from ..data.files import read_toml
+from ..envs.errors import unknown
+from ..rbdp import ProblemError, checks
+from .contract import AgentError, Method, Settings
 
 
 class Entry(NamedTuple):
@@ -21,14 +21,14 @@ class Entry(NamedTuple):
 
 
 METHODS = {
-    "idle": Entry("storagegym.agents.idle", fits=False),
-    "random": Entry("storagegym.agents.random_orders", is_seeded=True, fits=False),
-    "threshold": Entry("storagegym.agents.threshold"),
-    "mpc": Entry("storagegym.agents.mpc"),
-    "sdp": Entry("storagegym.agents.sdp"),
-    "ppo": Entry("storagegym.agents.ppo", is_seeded=True, learns=True),
-    "dqn": Entry("storagegym.agents.dqn", is_seeded=True, learns=True),
-    "imitation": Entry("storagegym.agents.imitation", is_seeded=True, learns=True),
+    "idle": Entry(".baselines.idle", fits=False),
+    "random": Entry(".baselines.random_orders", is_seeded=True, fits=False),
+    "threshold": Entry(".baselines.threshold"),
+    "mpc": Entry(".planners.mpc"),
+    "sdp": Entry(".planners.sdp"),
+    "ppo": Entry(".learners.ppo", is_seeded=True, learns=True),
+    "dqn": Entry(".learners.dqn", is_seeded=True, learns=True),
+    "imitation": Entry(".learners.imitation", is_seeded=True, learns=True),
 }
 # These know every price, so they are no controllers.
 ORACLES = ("optimal", "rbdp")
@@ -42,7 +42,7 @@ def method_of(name: str) -> Method:
         raise AgentError(f"'{name}' knows every price and needs no training; benchmark it instead.")
     if name not in METHODS:
         raise AgentError(unknown("agent", name, AGENTS))
-    return cast(Method, importlib.import_module(METHODS[name].module))
+    return cast(Method, importlib.import_module(METHODS[name].module, __package__))
 
 
 def settings_of(name: str, changes: Settings | None) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
-from storagegym.agents.task import Task
-from storagegym.envs import Scenario
-from storagegym.rbdp.jit import Bools, Floats32, Ints
+from ..envs import Scenario
+from ..rbdp.jit import Bools, Floats32, Ints
+from .task import Task
 
 # From a batch of observations and masks to actions. It is given nothing else, so it cannot
 # know a price that the foresight hides.

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from storagegym.agents.contract import Controller
-from storagegym.envs import Scenario
-from storagegym.envs.episodes import Episodes
-from storagegym.rbdp import Progress
-from storagegym.rbdp.jit import Floats, Ints
+from ..envs import Scenario
+from ..envs.core.episodes import Episodes
+from ..rbdp import Progress
+from ..rbdp.jit import Floats, Ints
+from .contract import Controller
 
 
 @dataclass(frozen=True, eq=False)

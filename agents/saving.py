@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from storagegym.agents.catalog import settings_of
-from storagegym.agents.contract import AgentError, Checkpoint
-from storagegym.agents.trained import Agent
-from storagegym.data import read_text, write_atomically
-from storagegym.data.files import read_bytes
+from ..data import read_text, write_atomically
+from ..data.files import read_bytes
+from .catalog import settings_of
+from .contract import AgentError, Checkpoint
+from .trained import Agent
 
 FORMAT = 1
 INDEX_NAME = "agent.json"

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from storagegym.envs import Layout, Outlook, Scenario
-from storagegym.rbdp.jit import Bools, Floats, Ints
-from storagegym.rbdp.physics import Physics, order_lots, tabulate
+from ..envs import Layout, Outlook, Scenario
+from ..rbdp.jit import Bools, Floats, Ints
+from ..rbdp.model.physics import Physics, order_lots, tabulate
 
 
 class Site:

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from storagegym.envs import Scenario
-from storagegym.envs.episodes import Episodes
-from storagegym.rbdp import Progress
-from storagegym.rbdp.jit import Ints
+from ..envs import Scenario
+from ..envs.core.episodes import Episodes
+from ..rbdp import Progress
+from ..rbdp.jit import Ints
 
 VALIDATION_EVERY = 8
 MAX_VALIDATION_EPISODES = 40

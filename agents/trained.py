@@ -5,21 +5,14 @@ from dataclasses import asdict, dataclass
 from importlib import metadata
 from typing import Any
 
-from storagegym.agents.catalog import METHODS, method_of, settings_of
-from storagegym.agents.contract import (
-    AgentError,
-    Checkpoint,
-    Controller,
-    LeakWarning,
-    Settings,
-    Weights,
-)
-from storagegym.agents.task import Task
-from storagegym.data import DataError, Period
-from storagegym.envs import Layout, Scenario, ScenarioLike, load_scenario
-from storagegym.envs.description import describe, settings_from
-from storagegym.envs.sources import ROLES
-from storagegym.rbdp import Progress, checks
+from ..data import DataError, Period
+from ..envs import Layout, Scenario, ScenarioLike, load_scenario
+from ..envs.scenario.description import describe, settings_from
+from ..envs.scenario.sources import ROLES
+from ..rbdp import Progress, checks
+from .catalog import METHODS, method_of, settings_of
+from .contract import AgentError, Checkpoint, Controller, LeakWarning, Settings, Weights
+from .task import Task
 
 MAX_SEED = 2**31 - 1
 LIBRARIES = ("storagegym", "gymnasium", "numpy", "numba")

@@ -7,10 +7,10 @@ import gymnasium
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from storagegym.envs import ScenarioLike
-from storagegym.envs.episodes import INFO_KEYS, Episodes, Outcome
-from storagegym.envs.starts import scenario_and_starts
-from storagegym.rbdp.jit import Bools, Floats32, Ints
+from ..envs import ScenarioLike
+from ..envs.core.episodes import INFO_KEYS, Episodes, Outcome
+from ..envs.core.starts import scenario_and_starts
+from ..rbdp.jit import Bools, Floats32, Ints
 
 
 class StorageVecEnv(VecEnv):

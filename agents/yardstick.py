@@ -10,9 +10,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from storagegym.envs import Scenario
-from storagegym.rbdp import CostToGo, Effort, InfeasibleError, Plan, Progress
-from storagegym.rbdp.jit import Floats, Ints
+from ..envs import Scenario
+from ..rbdp import CostToGo, Effort, InfeasibleError, Plan, Progress
+from ..rbdp.jit import Floats, Ints
 
 # Savings below this are rounding, and a share of them would be noise.
 _NO_SAVINGS_EUR = 1e-6

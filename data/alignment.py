@@ -7,8 +7,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from storagegym.data.errors import DataError, quoted
-from storagegym.data.series import (
+from .errors import DataError, quoted
+from .series import (
     Floats,
     as_step,
     describe_span,

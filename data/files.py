@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from storagegym.data.errors import DataError, quoted
-from storagegym.data.limits import MAX_SETTINGS_BYTES
+from .errors import DataError, quoted
+from .limits import MAX_SETTINGS_BYTES
 
 FilePath = str | os.PathLike[str]
 

@@ -8,8 +8,8 @@ from typing import Self
 
 import pandas as pd
 
-from storagegym.data.errors import DataError, quoted
-from storagegym.data.series import MARKET_TIMEZONE, describe_span, span_of, zone_named
+from .errors import DataError, quoted
+from .series import MARKET_TIMEZONE, describe_span, span_of, zone_named
 
 FIRST_YEAR = 1900
 LAST_YEAR = 2200

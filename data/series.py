@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from storagegym.data.errors import DataError, quoted
-from storagegym.data.limits import MAX_STEPS
+from .errors import DataError, quoted
+from .limits import MAX_STEPS
 
 MARKET_TIMEZONE = "Europe/Berlin"
 

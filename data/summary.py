@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from storagegym.data.errors import printable
-from storagegym.data.reading.options import SERIES_NAMES
-from storagegym.data.series import describe_span, describe_step, index_of, span_of, step_of
+from .errors import printable
+from .reading.options import SERIES_NAMES
+from .series import describe_span, describe_step, index_of, span_of, step_of
 
 
 def clean_csv(series: pd.Series) -> str:

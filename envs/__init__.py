@@ -2,14 +2,14 @@
 
 import gymnasium
 
-from storagegym.envs.errors import ScenarioError
-from storagegym.envs.layout import Layout, Outlook
-from storagegym.envs.regret import RegretReward
-from storagegym.envs.scenario import Scenario
-from storagegym.envs.scenario_file import PRESETS, ScenarioLike, load_scenario
-from storagegym.envs.single import StorageEnv
-from storagegym.envs.sources import Files, Synthetic, Zone
-from storagegym.envs.vector import StorageVectorEnv
+from .core.layout import Layout, Outlook
+from .errors import ScenarioError
+from .scenario.definition import Scenario
+from .scenario.files import PRESETS, ScenarioLike, load_scenario
+from .scenario.sources import Files, Synthetic, Zone
+from .single import StorageEnv
+from .vector import StorageVectorEnv
+from .wrappers.regret import RegretReward
 
 __all__ = [
     "PRESETS",

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable
 
-from storagegym.data.errors import quoted
+from ..data.errors import quoted
 
 
 class ScenarioError(ValueError):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from storagegym.rbdp import Problem
+from ..rbdp import Problem
 
 _WIDTH, _PANEL_HEIGHT, _GAP = 672, 100, 8
 _COLOURS = (0, 114, 178), (230, 159, 0), (0, 158, 115)

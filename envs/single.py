@@ -5,13 +5,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from storagegym.envs import rendering
-from storagegym.envs.episodes import Episodes, whole_numbers
-from storagegym.envs.errors import ScenarioError, unknown
-from storagegym.envs.scenario_file import ScenarioLike
-from storagegym.envs.starts import draw, requested_start, scenario_and_starts
-from storagegym.rbdp import Problem
-from storagegym.rbdp.jit import Bools, Floats32
+from ..rbdp import Problem
+from ..rbdp.jit import Bools, Floats32
+from . import rendering
+from .core.episodes import Episodes, whole_numbers
+from .core.starts import draw, requested_start, scenario_and_starts
+from .errors import ScenarioError, unknown
+from .scenario.files import ScenarioLike
 
 RENDER_MODES = ["ansi", "rgb_array"]
 

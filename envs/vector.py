@@ -9,12 +9,12 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from storagegym.envs.episodes import INFO_KEYS, Episodes, Outcome
-from storagegym.envs.errors import ScenarioError
-from storagegym.envs.scenario_file import ScenarioLike
-from storagegym.envs.starts import draw, requested_start, scenario_and_starts
-from storagegym.rbdp import Problem
-from storagegym.rbdp.jit import Bools, Floats, Floats32, Ints
+from ..rbdp import Problem
+from ..rbdp.jit import Bools, Floats, Floats32, Ints
+from .core.episodes import INFO_KEYS, Episodes, Outcome
+from .core.starts import draw, requested_start, scenario_and_starts
+from .errors import ScenarioError
+from .scenario.files import ScenarioLike
 
 
 class StorageVectorEnv(VectorEnv[Floats32, Ints, Any]):

@@ -1,20 +1,14 @@
 """The problem, its physics, the solvers and sizing."""
 
-from storagegym.rbdp.checkpoints import Progress
-from storagegym.rbdp.cost_to_go import CostToGo
-from storagegym.rbdp.errors import (
-    GapWarning,
-    InfeasibleError,
-    NoPlanError,
-    ProblemError,
-    TooLargeError,
-)
-from storagegym.rbdp.exact import Effort
-from storagegym.rbdp.model import Market, Problem, Storage
-from storagegym.rbdp.plan import Plan, RoundingBounds, simulate
-from storagegym.rbdp.rounding import fitting_grid_kwh
-from storagegym.rbdp.sizing import Investment, Size, Sizing, size
-from storagegym.rbdp.solving import METHODS, solve
+from .checkpoints import Progress
+from .cost_to_go import CostToGo
+from .errors import GapWarning, InfeasibleError, NoPlanError, ProblemError, TooLargeError
+from .grid.rounding import fitting_grid_kwh
+from .lots.exact import Effort
+from .model.plan import Plan, RoundingBounds, simulate
+from .model.problem import Market, Problem, Storage
+from .sizing import Investment, Size, Sizing, size
+from .solving import METHODS, solve
 
 __all__ = [
     "METHODS",

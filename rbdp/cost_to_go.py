@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from storagegym.rbdp import checks
-from storagegym.rbdp.checkpoints import Progress
-from storagegym.rbdp.exact import Effort, refine
-from storagegym.rbdp.jit import Floats
-from storagegym.rbdp.model import Problem
-from storagegym.rbdp.physics import order_lots, successors, tabulate
-from storagegym.rbdp.plan import simulate
+from . import checks
+from .checkpoints import Progress
+from .jit import Floats
+from .lots.exact import Effort, refine
+from .model.physics import order_lots, successors, tabulate
+from .model.plan import simulate
+from .model.problem import Problem
 
 
 class CostToGo:

@@ -14,13 +14,13 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from storagegym.rbdp import curves
-from storagegym.rbdp.errors import NoPlanError, ProblemError
-from storagegym.rbdp.feasibility import explain_infeasible
-from storagegym.rbdp.jit import Floats, Ints
-from storagegym.rbdp.model import Problem
-from storagegym.rbdp.physics import Physics, order_lots, tabulate
-from storagegym.rbdp.plan import Plan, replay
+from .errors import NoPlanError, ProblemError
+from .jit import Floats, Ints
+from .lots.feasibility import explain_infeasible
+from .model import curves
+from .model.physics import Physics, order_lots, tabulate
+from .model.plan import Plan, replay
+from .model.problem import Problem
 
 _Each = Floats | float  # one value for all steps, or one for each
 _SHORT_LP_STEPS = 20_000

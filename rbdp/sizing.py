@@ -10,12 +10,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from storagegym.rbdp import checks
-from storagegym.rbdp.checkpoints import Progress
-from storagegym.rbdp.curves import Curve
-from storagegym.rbdp.errors import InfeasibleError, NoPlanError, ProblemError, TooLargeError
-from storagegym.rbdp.model import Problem, Storage
-from storagegym.rbdp.solving import solve
+from . import checks
+from .checkpoints import Progress
+from .errors import InfeasibleError, NoPlanError, ProblemError, TooLargeError
+from .model.curves import Curve
+from .model.problem import Problem, Storage
+from .solving import solve
 
 HOURS_PER_YEAR = 8766.0
 MAX_CAPACITIES = 10_000

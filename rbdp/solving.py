@@ -1,13 +1,13 @@
 """One entry to all solvers."""
 
-from storagegym.rbdp.checkpoints import Progress
-from storagegym.rbdp.errors import ProblemError
-from storagegym.rbdp.exact import Effort, refine
-from storagegym.rbdp.model import Problem
-from storagegym.rbdp.physics import tabulate
-from storagegym.rbdp.plan import Plan
-from storagegym.rbdp.programs import solve_program
-from storagegym.rbdp.rounding import solve_rbdp
+from .checkpoints import Progress
+from .errors import ProblemError
+from .grid.rounding import solve_rbdp
+from .lots.exact import Effort, refine
+from .model.physics import tabulate
+from .model.plan import Plan
+from .model.problem import Problem
+from .programs import solve_program
 
 METHODS = ("exact", "rbdp", "milp", "lp")
 MILP_TIME_LIMIT_S = 60.0

@@ -9,16 +9,16 @@ from typing import Annotated, Any
 
 import typer
 
-from storagegym.scripts.command_benchmark import benchmark
-from storagegym.scripts.command_download import download
-from storagegym.scripts.command_evaluate import evaluate
-from storagegym.scripts.command_paper import paper
-from storagegym.scripts.command_read import read
-from storagegym.scripts.command_size import size
-from storagegym.scripts.command_solve import solve
-from storagegym.scripts.command_speed import speed
-from storagegym.scripts.command_train import train
-from storagegym.scripts.console import note
+from .commands.benchmark import benchmark
+from .commands.download import download
+from .commands.evaluate import evaluate
+from .commands.paper import paper
+from .commands.read import read
+from .commands.size import size
+from .commands.solve import solve
+from .commands.speed import speed
+from .commands.train import train
+from .console import note
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in benchmark, solve, train, evaluate, size, paper, read, download, speed:

@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 
 if TYPE_CHECKING:
-    from storagegym.rbdp import Progress
+    from ..rbdp import Progress
 
 _LOG_EVERY_S = 15
 

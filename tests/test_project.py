@@ -1,9 +1,11 @@
-"""The manual's examples, and the direction of imports."""
+"""The manual's examples, and the shape of the source tree."""
 
 import ast
 import re
+from collections import Counter
 from pathlib import Path
 
+import jedi
 import pytest
 import typer
 
@@ -11,13 +13,8 @@ from storagegym.scripts.cli import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MAY_IMPORT = {
-    "rbdp": set(),
-    "data": set(),
-    "envs": {"rbdp", "data"},
-    "agents": {"rbdp", "data", "envs"},
-    "scripts": {"rbdp", "data", "envs", "agents"},
-}
+FOLDERS = "rbdp", "data", "envs", "agents", "scripts"
+SOURCES = [path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")]
 
 
 def blocks(page, language):
@@ -52,12 +49,23 @@ def test_links_between_pages_lead_somewhere():
     assert [target for page, target in links if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
-def test_imports_go_one_way(package):
-    imported = set()
-    for path in (ROOT / package).rglob("*.py"):
+def test_each_folder_is_small_and_says_what_lives_there():
+    for folder, files in Counter(path.parent for path in SOURCES).items():
+        assert files <= 13, folder
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text())), folder
+
+
+def test_every_import_of_the_projects_own_files_can_be_followed_in_a_checkout():
+    project = jedi.Project(ROOT, sys_path=[], smart_sys_path=False)
+    followed = 0
+    for path in SOURCES:
+        script = jedi.Script(path=path, project=project, environment=jedi.InterpreterEnvironment())
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                imported |= {f"{node.module}.{alias.name}" for alias in node.names}
-    own = {name.split(".")[1] for name in imported if name.startswith("storagegym.")}
-    assert own - {package} == MAY_IMPORT[package]
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert "storagegym" not in ast.unparse(node), path
+            for name in node.names if getattr(node, "level", 0) else ():
+                found = script.goto(name.lineno, name.col_offset, follow_imports=True)
+                assert found, (path, name.name)
+                assert found[0].module_path.is_relative_to(ROOT), (path, name.name)
+                followed += 1
+    assert followed > len(SOURCES)

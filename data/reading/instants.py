@@ -7,14 +7,14 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from storagegym.data.errors import DataError
-from storagegym.data.reading.clocks import clock_text, instants_of, offsets_at
-from storagegym.data.reading.notes import Notes, counted
-from storagegym.data.reading.options import Kind, ReadOptions
-from storagegym.data.reading.regular import Samples
-from storagegym.data.reading.stamps import DAY_S, HOUR_S, UNSET, Place
-from storagegym.data.reading.timeline import Timeline
-from storagegym.data.series import MARKET_TIMEZONE, Floats, Ints, zone_named
+from ..errors import DataError
+from ..series import MARKET_TIMEZONE, Floats, Ints, zone_named
+from .notes import Notes, counted
+from .options import Kind, ReadOptions
+from .tables.timeline import Timeline
+from .times.clocks import clock_text, instants_of, offsets_at
+from .times.regular import Samples
+from .times.stamps import DAY_S, HOUR_S, UNSET, Place
 
 
 @dataclass(frozen=True, eq=False)

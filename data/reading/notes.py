@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from storagegym.data.errors import quoted
+from ..errors import quoted
 
 
 @dataclass

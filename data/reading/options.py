@@ -5,8 +5,8 @@ from typing import Literal
 
 import pandas as pd
 
-from storagegym.data.errors import DataError, quoted
-from storagegym.data.series import zone_named
+from ..errors import DataError, quoted
+from ..series import zone_named
 
 Kind = Literal["prices", "power"]
 

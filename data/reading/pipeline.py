@@ -8,26 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from storagegym.data.errors import DataError, DataWarning, printable, quoted
-from storagegym.data.files import FilePath, read_bytes
-from storagegym.data.limits import MAX_FILE_BYTES
-from storagegym.data.reading.day_rows import slot_columns, unfold
-from storagegym.data.reading.formats import table_in
-from storagegym.data.reading.instants import samples_of
-from storagegym.data.reading.notes import Notes
-from storagegym.data.reading.options import SERIES_NAMES, Kind, Reading, ReadOptions
-from storagegym.data.reading.regular import regular_series
-from storagegym.data.reading.selection import choose_columns, choose_rows, wishes_of
-from storagegym.data.reading.table import check_other_rows, check_width
-from storagegym.data.reading.timeline import check_own_times, timeline_of
-from storagegym.data.reading.units import settle_unit, to_kilowatts, to_prices, unit_in
-from storagegym.data.reading.values import (
-    check_not_cumulative,
-    kind_of_table,
-    stray_headers,
-    unit_texts,
-    values_of,
-)
+from ..errors import DataError, DataWarning, printable, quoted
+from ..files import FilePath, read_bytes
+from ..limits import MAX_FILE_BYTES
+from .cells.units import settle_unit, to_kilowatts, to_prices, unit_in
+from .detection import table_in
+from .instants import samples_of
+from .notes import Notes
+from .options import SERIES_NAMES, Kind, Reading, ReadOptions
+from .tables.day_rows import slot_columns, unfold
+from .tables.selection import choose_columns, choose_rows, wishes_of
+from .tables.table import check_other_rows, check_width
+from .tables.timeline import check_own_times, timeline_of
+from .tables.values import check_not_cumulative, kind_of_table, stray_headers, unit_texts, values_of
+from .times.regular import regular_series
 
 _NO_OPTIONS = ReadOptions()
 _log = logging.getLogger("storagegym.data")

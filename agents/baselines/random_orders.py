@@ -1,0 +1,19 @@
+"""`random`: any allowed order, each as likely as the others."""
+
+import numpy as np
+
+from ...envs import Scenario
+from ..contract import Controller, Fit, Settings, Weights
+from ..site import cheapest
+from ..task import Task
+
+DEFAULTS: Settings = {}
+
+
+def fit(task: Task, settings: Settings) -> Fit:
+    return Fit()
+
+
+def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
+    random = np.random.default_rng(seed)
+    return lambda _, masks: cheapest(random.random(masks.shape), masks)

@@ -1,0 +1,1 @@
+"""Forecasts of what is hidden, from observations alone."""

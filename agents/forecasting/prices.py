@@ -1,0 +1,139 @@
+"""Forecasts of the prices that the foresight hides, from an observation alone.
+
+The default is a ridge regression for each hour of the day. It predicts how the coming hours
+differ from the usual price, in units of the recent spread, so that calm and wild years fit
+one model.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...envs import Layout, Outlook
+from ...envs.core.layout import PUBLISHED_HOURS
+from ...rbdp.jit import Floats, Floats32, Ints, kernel
+from ..contract import AgentError, Weights
+from ..task import Task
+
+# From an outlook and a number of steps to prices in EUR/MWh, of the shape (batch, steps).
+Forecaster = Callable[[Outlook, int], Floats | Floats32]
+
+_MAX_SAMPLE_VALUES = 2**25
+_RIDGE = 10.0
+# Spikes count as this many spreads at most, or they would be all that the fit explains.
+_CLIP = 6.0
+
+
+class History(NamedTuple):
+    """Outlooks of the training period, and the prices that followed each."""
+
+    outlook: Outlook
+    prices_eur_per_mwh: Floats32
+
+
+def horizon_steps(layout: Layout) -> int:
+    """How far agents plan: 36 hours, within the episode and the load that they see."""
+    steps = max(int(PUBLISHED_HOURS / layout.step_hours + 1e-9), 1)
+    return min(layout.load_steps or max(steps, layout.ahead_steps), layout.episode_steps)
+
+
+def known_or_usual(outlook: Outlook, steps: int) -> Floats32:
+    """The simplest forecaster: each hidden price is the last week's mean at its time of day."""
+    ahead, usual = outlook.ahead_eur_per_mwh[:, :steps], outlook.usual_eur_per_mwh
+    beyond = np.arange(ahead.shape[1], steps) % usual.shape[1]
+    return np.concatenate([ahead, usual[:, beyond]], axis=1)
+
+
+def predict(forecaster: Forecaster, outlook: Outlook, steps: int) -> Floats:
+    """A forecaster's checked answer, with the known prices put in their places."""
+    guess, known = np.asarray(forecaster(outlook, steps)), known_or_usual(outlook, steps)
+    if guess.shape != known.shape or guess.dtype.kind not in "fiu" or not np.isfinite(guess).all():
+        raise AgentError(
+            f"The forecaster gave the shape {guess.shape}; it must give finite prices of the "
+            f"shape {known.shape}, which is (observations, steps)."
+        )
+    is_known = np.arange(steps) < outlook.known_steps[:, np.newaxis]
+    return np.where(is_known, known, guess).astype(np.float64)
+
+
+def spread_eur_per_mwh(outlook: Outlook) -> Floats32:
+    """(batch, 1): how much prices have lately varied within a day. Never near zero."""
+    past, day = (
+        outlook.past_eur_per_mwh,
+        known_or_usual(outlook, outlook.usual_eur_per_mwh.shape[1]),
+    )
+    both = np.concatenate([past, day], axis=1)
+    return np.asarray(both.std(axis=1, keepdims=True) + 0.05 * np.abs(day[:, :1]) + 0.5)
+
+
+def hourly(values: Floats32, steps_per_hour: int) -> Floats32:
+    """Means over each hour from the first column on. A last part of an hour counts as one."""
+    if steps_per_hour == 1 or not values.size:
+        return values
+    starts = np.arange(0, values.shape[1], steps_per_hour)
+    counts = np.diff(starts, append=values.shape[1]).astype(np.float32)
+    return np.asarray(np.add.reduceat(values, starts, axis=1) / counts)
+
+
+def steps_per_hour(outlook: Outlook) -> int:
+    return max(round(outlook.usual_eur_per_mwh.shape[1] / 24), 1)
+
+
+def history(task: Task) -> History:
+    episodes, period = task.episodes(1), task.scenario.train_steps
+    layout = episodes.layout
+    horizon = horizon_steps(layout)
+    steps = np.arange(period.start, period.stop - horizon + 1)
+    if steps.size * layout.size > _MAX_SAMPLE_VALUES:
+        steps = np.random.default_rng(0).choice(steps, _MAX_SAMPLE_VALUES // layout.size, False)
+    outlook = layout.decode(episodes.previews(steps, period.stop - steps))
+    prices = task.scenario.problem.prices_eur_per_mwh.astype(np.float32)
+    return History(outlook, prices[steps[:, np.newaxis] + np.arange(horizon)])
+
+
+def fit_ridge(past: History) -> Weights:
+    outlook, horizon = past.outlook, past.prices_eur_per_mwh.shape[1]
+    base, spread, inputs = _inputs(outlook, horizon)
+    misses = hourly((past.prices_eur_per_mwh - base) / spread, steps_per_hour(outlook))
+    coefficients = np.zeros((24, inputs.shape[1], misses.shape[1]), np.float32)
+    for hour in range(24):
+        rows = outlook.hour.astype(np.int64) == hour
+        x, y = inputs[rows].astype(np.float64), misses[rows].clip(-_CLIP, _CLIP)
+        coefficients[hour] = np.linalg.solve(x.T @ x + _RIDGE * np.eye(x.shape[1]), x.T @ y)
+    return {"forecast": coefficients}
+
+
+def ridge_forecaster(weights: Weights) -> Forecaster:
+    coefficients = np.array(weights["forecast"], np.float32)
+
+    def forecast(outlook: Outlook, steps: int) -> Floats32:
+        base, spread, inputs = _inputs(outlook, steps)
+        if coefficients.shape[:2] != (24, inputs.shape[1]):
+            raise AgentError("The forecast was fitted to another scenario; train the agent again.")
+        misses = _per_hour_product(inputs, coefficients, outlook.hour.astype(np.int64))
+        return base + spread * misses.repeat(steps_per_hour(outlook), axis=1)[:, :steps]
+
+    return forecast
+
+
+def _inputs(outlook: Outlook, steps: int) -> tuple[Floats32, Floats32, Floats32]:
+    base, spread = known_or_usual(outlook, steps), spread_eur_per_mwh(outlook)
+    usual, per_hour = outlook.usual_eur_per_mwh, steps_per_hour(outlook)
+    centre = usual.mean(axis=1, keepdims=True)
+    ahead = base[:, : outlook.ahead_eur_per_mwh.shape[1]]
+    blocks = [hourly(part, per_hour) for part in (ahead, outlook.past_eur_per_mwh, usual)]
+    prices = np.concatenate([base[:, :1], *blocks], axis=1)
+    weekday = 2 * np.eye(7, dtype=np.float32)[outlook.weekday]
+    parts = [((prices - centre) / spread).clip(-_CLIP, _CLIP), np.arcsinh(centre / spread), weekday]
+    return base, spread, np.concatenate(parts, axis=1)
+
+
+@kernel
+def _per_hour_product(inputs: Floats32, coefficients: Floats32, hours: Ints) -> Floats32:
+    outputs = np.zeros((len(inputs), coefficients.shape[2]), np.float32)
+    for row in range(len(inputs)):
+        for feature in range(inputs.shape[1]):
+            for lead in range(outputs.shape[1]):
+                outputs[row, lead] += inputs[row, feature] * coefficients[hours[row], feature, lead]
+    return outputs

@@ -1,0 +1,30 @@
+"""`ppo`: masked proximal policy optimisation from sb3-contrib."""
+
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+
+from .sb3 import Learner
+
+
+def _logits(policy: Any, inputs: torch.Tensor) -> Any:
+    features = policy.extract_features(inputs)
+    own = features if policy.share_features_extractor else features[0]
+    return policy.action_net(policy.mlp_extractor.forward_actor(own))
+
+
+_LEARNER = Learner("ppo", MaskablePPO, _logits)
+DEFAULTS = _LEARNER.defaults(
+    steps=3_000_000,
+    num_envs=512,
+    n_steps=32,
+    batch_size=1024,
+    n_epochs=5,
+    learning_rate=2e-3,
+    gamma=0.98,
+    gae_lambda=0.6,
+    ent_coef=0.02,
+    policy_kwargs={"net_arch": [128, 128]},
+)
+fit, controller = _LEARNER.fit, _LEARNER.controller

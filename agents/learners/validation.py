@@ -1,0 +1,43 @@
+"""Picks the best checkpoint of a learner on the validation slice of the training period."""
+
+import math
+
+from ...envs import Scenario
+from ...rbdp import CostToGo, Effort, NoPlanError
+from ..contract import Checkpoint, Controller, Fit, Weights
+from ..playing import play
+from ..task import Task
+from ..yardstick import savings_share, solve_episode
+
+_ROUGH_PIECES = 256
+
+
+def rough_cost_to_go(scenario: Scenario, start: int) -> CostToGo:
+    """One quick round, unless that finds no plan."""
+    try:
+        return solve_episode(scenario, start, Effort(gap_floor_eur=1e12, max_pieces=_ROUGH_PIECES))
+    except NoPlanError:
+        return solve_episode(scenario, start, Effort(gap_floor_eur=1e12))
+
+
+class Validator:
+    def __init__(self, task: Task) -> None:
+        self._task, starts = task, task.validation_starts
+        self._episodes = task.episodes(starts.size)
+        # Only the learning curve is scaled by these plans, so a rough optimum will do.
+        plans = [rough_cost_to_go(task.scenario, start).plan for start in starts]
+        self._no_storage_eur = sum(plan.no_storage_eur for plan in plans)
+        self._optimum_eur = sum(plan.cost_eur for plan in plans)
+        self._curve: list[Checkpoint] = []
+        self._best: tuple[float, Weights] = math.inf, {}
+
+    def offer(self, samples: int, controller: Controller, weights: Weights) -> None:
+        played = play(self._episodes, controller, self._task.validation_starts)
+        cost_eur = float(played.episode_costs_eur(self._task.scenario).sum())
+        share = savings_share(self._no_storage_eur, cost_eur, self._optimum_eur)
+        self._curve.append(Checkpoint(samples, float(share)))
+        if cost_eur <= self._best[0]:
+            self._best = cost_eur, {name: array.copy() for name, array in weights.items()}
+
+    def best(self) -> Fit:
+        return Fit(self._best[1], tuple(self._curve))

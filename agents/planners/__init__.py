@@ -1,0 +1,1 @@
+"""Agents that plan ahead on a forecast."""

@@ -1,0 +1,1 @@
+"""Playing the test episodes, scores with their intervals, and experiments."""

@@ -1,0 +1,73 @@
+"""Finished runs on disk, each under a key of everything that it depends on."""
+
+import hashlib
+import json
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from ... import envs, rbdp
+from ...data import write_atomically
+from ...envs import Scenario
+from ..contract import Settings
+from ..playing import Play
+from ..saving import checksum, curve_as_json, curve_from_json
+from ..trained import LEARNING_LIBRARIES, LIBRARIES
+from ..yardstick import scored_starts
+from .score import Run
+
+FORMAT = 1
+
+
+class RunStore:
+    """With no folder it keeps nothing. Nor does it keep a run whose settings hold code."""
+
+    def __init__(self, folder: Path | None, scenario: Scenario) -> None:
+        self._folder, self._scenario = folder, scenario
+
+    def path(self, name: str, seed: int, settings: Settings) -> Path | None:
+        try:
+            key = checksum({_software(): [self._scenario.fingerprint, name, seed, settings]})
+        except TypeError:
+            return None
+        return self._folder and self._folder / f"{name}-seed{seed}-{key[:24]}.json"
+
+    def read(self, path: Path | None) -> Run | None:
+        """None where there is no such run, or it is damaged and must be done again."""
+        if path is None:
+            return None
+        try:
+            stored = json.loads(path.read_bytes())
+            if stored.pop("sha256") != checksum(stored) or stored["file"] != path.name:
+                return None
+        except (OSError, ValueError, LookupError, TypeError, AttributeError):
+            return None
+        facts = np.array(stored["orders"]), stored["corrected_orders"], stored["deciding_s"]
+        curve = curve_from_json(stored["curve"])
+        return Run(Play(scored_starts(self._scenario), *facts), curve)
+
+    def write(self, path: Path | None, run: Run) -> None:
+        if path is None:
+            return
+        stored = {
+            "format": FORMAT,
+            "file": path.name,
+            "corrected_orders": run.play.corrected_orders,
+            "deciding_s": run.play.deciding_s,
+            "curve": curve_as_json(run.curve),
+            "orders": run.play.orders.tolist(),
+        }
+        write_atomically(path, json.dumps(stored | {"sha256": checksum(stored)}))
+
+
+@cache
+def _software() -> str:
+    """The source itself, not its version number: people edit agents between runs."""
+    names = LIBRARIES + LEARNING_LIBRARIES
+    digest = hashlib.sha256(repr([metadata.version(name) for name in names]).encode())
+    for package in Path(__file__).parent, envs.__file__, rbdp.__file__:
+        for path in sorted(Path(package).parent.rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()

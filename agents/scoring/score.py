@@ -1,0 +1,172 @@
+"""One agent's results on the test episodes, with their uncertainty."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...rbdp import Plan, checks, simulate
+from ...rbdp.jit import Floats
+from ..contract import AgentError, Checkpoint
+from ..playing import Play
+from ..yardstick import Yardstick, savings_share
+
+RESAMPLES = 2000
+
+
+class Run(NamedTuple):
+    """One seed's play, and the learning curve behind it."""
+
+    play: Play
+    curve: tuple[Checkpoint, ...] = ()
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% bootstrap interval. NaN where the optimum saves nothing."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Score:
+    """Totals over the test episodes, as means over the seeds."""
+
+    name: str
+    yardstick: Yardstick
+    runs: tuple[Run, ...]
+
+    @cached_property
+    def costs_eur(self) -> Floats:
+        """(seeds, episodes)."""
+        return np.array([run.play.episode_costs_eur(self.yardstick.scenario) for run in self.runs])
+
+    @cached_property
+    def purchases_kwh(self) -> Floats:
+        """(seeds, episodes, steps), as executed."""
+        return np.array([run.play.purchases_kwh(self.yardstick.scenario) for run in self.runs])
+
+    @property
+    def cost_eur(self) -> float:
+        return float(self.costs_eur.sum(axis=1).mean())
+
+    @property
+    def regret_eur(self) -> float:
+        """The cost above the optimum's. It can be negative by no more than the proven gap."""
+        return self.cost_eur - self.yardstick.optimum_eur
+
+    @property
+    def savings_share(self) -> float:
+        """The share of the optimum's savings, or NaN if it saves nothing."""
+        return float(self._share(self.cost_eur))
+
+    @property
+    def share_estimate(self) -> Estimate:
+        return _estimate(self.savings_share, self._resampled_shares)
+
+    @property
+    def regret_estimate_eur(self) -> Estimate:
+        _, cost_eur, optimum_eur = self._resampled_eur
+        return _estimate(self.regret_eur, cost_eur - optimum_eur)
+
+    @property
+    def corrected_orders(self) -> float:
+        return float(np.mean([run.play.corrected_orders for run in self.runs]))
+
+    @property
+    def cycles(self) -> float:
+        return float(np.mean([run.play.cycles(self.yardstick.scenario) for run in self.runs]))
+
+    @property
+    def decision_s(self) -> float:
+        """The time in the policy for each decision. Built-in agents decide in batches."""
+        return float(np.mean([run.play.deciding_s / run.play.orders.size for run in self.runs]))
+
+    def minus(self, other: "Score") -> Estimate:
+        """The difference in share. Both are resampled on the same weeks, which cancels luck."""
+        if other.yardstick.scenario.fingerprint != self.yardstick.scenario.fingerprint:
+            raise AgentError("The two scores are of different scenarios; score both on one.")
+        differences = self._resampled_shares - other._resampled_shares
+        return _estimate(self.savings_share - other.savings_share, differences)
+
+    def plan(self, episode: int, run: int = 0) -> Plan:
+        """What the agent did in one test episode."""
+        runs, episodes = self.costs_eur.shape
+        checks.count("run", run, at_least=0, at_most=runs - 1)
+        checks.count("episode", episode, at_least=0, at_most=episodes - 1)
+        problem = self.yardstick.scenario.episode(self.yardstick.starts[episode])
+        return simulate(problem, self.purchases_kwh[run, episode])
+
+    def decisions(self, step_regrets_eur: Floats | None = None) -> pd.DataFrame:
+        """One row for each step of each run, with the euros that the decision lost.
+
+        The regrets of a run add up to its cost less the lower bound. Unless they are given,
+        the episodes are solved again for them.
+        """
+        if step_regrets_eur is None:
+            step_regrets_eur = self.yardstick.step_regrets_eur(self.purchases_kwh)
+        scenario, (run, episode, step) = self.yardstick.scenario, np.indices(step_regrets_eur.shape)
+        steps = (self.yardstick.starts[episode] + step).ravel()
+        plans = [self.plan(episode, run) for run, episode in np.ndindex(self.costs_eur.shape)]
+        columns = {
+            "agent": self.name,
+            "run": run.ravel(),
+            "episode": episode.ravel(),
+            "time": scenario.times[steps],
+            "price_eur_per_mwh": scenario.problem.prices_eur_per_mwh[steps],
+            "purchase_kwh": self.purchases_kwh.ravel(),
+            "level_kwh": np.concatenate([plan.level_kwh for plan in plans]),
+            "cost_eur": np.concatenate([plan.step_cost_eur for plan in plans]),
+            "regret_eur": step_regrets_eur.ravel(),
+        }
+        return pd.DataFrame(columns)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "cost_eur": self.cost_eur,
+            "regret_eur": self.regret_eur,
+            "savings_share": self.savings_share,
+            "savings_share_interval": self.share_estimate[1:],
+            "regret_interval_eur": self.regret_estimate_eur[1:],
+            "savings_share_by_seed": self._share(self.costs_eur.sum(axis=1)).tolist(),
+            "corrected_orders": self.corrected_orders,
+            "cycles": self.cycles,
+            "decision_s": self.decision_s,
+        }
+
+    def __repr__(self) -> str:
+        share = "undefined" if math.isnan(self.savings_share) else f"{self.savings_share:.1%}"
+        data = ", on synthetic data" if self.yardstick.scenario.is_synthetic else ""
+        return f"<Score of {self.name}: share {share}, regret {self.regret_eur:,.2f} EUR{data}>"
+
+    def _share(self, cost_eur: Floats | float) -> Floats:
+        return savings_share(self.yardstick.no_storage_eur, cost_eur, self.yardstick.optimum_eur)
+
+    @cached_property
+    def _resampled_eur(self) -> tuple[Floats, Floats, Floats]:
+        """The no-storage cost, the agent's and the optimum's, over weeks and seeds drawn anew."""
+        (seeds, episodes), plans = self.costs_eur.shape, self.yardstick.plans
+        weeks = np.random.default_rng(0).multinomial(episodes, [1 / episodes] * episodes, RESAMPLES)
+        # Each agent's seeds are its own, so they are drawn apart from those of the others.
+        random = np.random.default_rng([1, *self.name.encode(errors="replace")])
+        weights = random.multinomial(seeds, [1 / seeds] * seeds, RESAMPLES) / seeds
+        return (
+            weeks @ np.array([plan.no_storage_eur for plan in plans]),
+            (weeks * (weights @ self.costs_eur)).sum(axis=1),
+            weeks @ np.array([plan.cost_eur for plan in plans]),
+        )
+
+    @cached_property
+    def _resampled_shares(self) -> Floats:
+        return savings_share(*self._resampled_eur)
+
+
+def _estimate(value: float, resampled: Floats) -> Estimate:
+    # Where the optimum saves nothing in many draws, a ratio to its savings has no interval.
+    if math.isnan(value) or np.isnan(resampled).mean() > 0.025:
+        return Estimate(value, math.nan, math.nan)
+    return Estimate(value, *np.nanquantile(resampled, [0.025, 0.975]).tolist())

@@ -1,0 +1,71 @@
+"""Several agents' scores on the same episodes."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...envs.scenario.description import describe
+from ...rbdp import Progress
+from ..yardstick import Yardstick
+from .score import Score
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Scoreboard:
+    yardstick: Yardstick
+    scores: dict[str, Score]
+
+    @property
+    def ranked(self) -> list[Score]:
+        """The cheapest first."""
+        return sorted(self.scores.values(), key=lambda score: score.cost_eur)
+
+    def table(self) -> pd.DataFrame:
+        rows = [
+            {
+                "agent": name,
+                "savings_share": score.savings_share,
+                "share_low": score.share_estimate.low,
+                "share_high": score.share_estimate.high,
+                "cost_eur": score.cost_eur,
+                "regret_eur": score.regret_eur,
+                "corrected_orders": score.corrected_orders,
+                "cycles": score.cycles,
+                "decision_s": score.decision_s,
+                "runs": len(score.runs),
+            }
+            for name, score in self.scores.items()
+        ]
+        return pd.DataFrame(rows)
+
+    def differences(self) -> pd.DataFrame:
+        """For each pair, the better agent's lead in share, with its paired interval."""
+        rows = [(a.name, b.name, *a.minus(b)) for a, b in combinations(self.ranked, 2)]
+        return pd.DataFrame(rows, columns=["agent", "other", "share_difference", "low", "high"])
+
+    def decisions(self, progress: Progress | None = None) -> pd.DataFrame:
+        """`Score.decisions` of all agents, with each episode solved once."""
+        scores = list(self.scores.values())
+        purchases_kwh = np.concatenate([score.purchases_kwh for score in scores])
+        regrets_eur = self.yardstick.step_regrets_eur(purchases_kwh, progress)
+        parts = np.split(regrets_eur, np.cumsum([len(score.runs) for score in scores])[:-1])
+        tables = [score.decisions(part) for score, part in zip(scores, parts, strict=True)]
+        return pd.concat(tables, ignore_index=True)
+
+    def summary(self) -> dict[str, Any]:
+        yardstick = self.yardstick
+        return {
+            "format": FORMAT,
+            "no_storage_eur": yardstick.no_storage_eur,
+            "optimum_eur": yardstick.optimum_eur,
+            "lower_bound_eur": yardstick.lower_bound_eur,
+            "episodes": len(yardstick.plans),
+            "agents": {name: score.summary() for name, score in self.scores.items()},
+            "differences": self.differences().to_dict("records"),
+            "scenario": describe(yardstick.scenario),
+        }

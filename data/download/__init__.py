@@ -1,0 +1,1 @@
+"""Day-ahead prices from the price service, and their cache."""

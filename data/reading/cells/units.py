@@ -1,0 +1,272 @@
+"""Units: what a file says they are, and the way to EUR/MWh and kW."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import DataError, quoted
+from ...series import Floats
+from ..notes import Notes
+from ..options import Kind
+from . import words
+
+_KILOWATTS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
+_SIZES = {name.lower(): name for name in _KILOWATTS}
+_CHOICES = {
+    "prices": "EUR/MWh, ct/kWh or EUR/kWh",
+    "power": "W, kW or MW, or to Wh, kWh or MWh for the energy of a step",
+}
+_SPELLED_OUT = [
+    (re.compile(pattern), short)
+    for pattern, short in (
+        (r"\b(kilo|mega|giga)?watts?[- ]?(hours?|stunden?)\b", r"\1wh"),
+        (r"\b(kilo|mega|giga)?watts?\b", r"\1w"),
+        (r"\b(?:(k)ilo|(m)ega|(g)iga)(?=wh?\b)", r"\1\2\3"),
+        (r"\b([kmg]?w)h ?/ ?h\b", r"\1"),
+        (r"\b([kmg]) (wh?)\b", r"\1\2"),
+        (r"\b([kmg]w)[ *·-]h\b", r"\1h"),
+        (r"(eur|ct|cents?)(?:per)?([km]wh)\b", r"\1/\2"),
+        (r"(price|preis)(?=[a-z]{3}\b)", r"\1 "),
+        (r"a‚¬", "€"),  # noqa: RUF001 (a euro sign saved as UTF-8 and opened as Windows-1252)
+    )
+]
+_CENTS = re.compile(r"\b(?:euro?[- ]?)?(?:cts?|cents?|snt)\b|¢|\bc ?(?:€|eur\b|/|per\b)|€ ?c\b")
+_EUROS = re.compile(r"€|\beur(?:os?)?\b")
+_FOREIGN = re.compile(
+    r"\b(?:aud|bgn|brl|cad|chf|cny|czk|dkk|gbp|hrk|huf|inr|isk|jpy|krw|mkd|mxn|nok|nzd|pln|ron"
+    r"|rsd|rub|sek|sgd|uah|usd|zar|dollars?|pence|rappen|kroner|kronor|zł)\b|[$£¥₹₺]"
+    r"|\b(?:[oø]re|kr|kc|p|rp|ft|lei|try|tl|fr)(?=\.? ?(?:/|per|pr\.?) ?[km]wh)"
+)
+_ENERGY = re.compile(r"(?<![a-z])([kmg]?w)h\b(?! ?/ ?(?:m2|a|y|year|d|day|kwp)\b)")
+_POWER = re.compile(r"(?<![a-z])([kmg]w|(?:(?<=[ (\[])|^)w(?=$|[)\]]))(?:el?|ac)?\b(?! ?/ ?m)")
+_PER = re.compile(r"(?:/|\bper|\bpro|\bje) ?[kmg]wh\b")
+_OTHER_QUANTITY = re.compile(r"\b[km]?va(r|rh|h)?\b|/ ?m2|%|°|/ ?t(co2)?\b|[(\[](a|v|hz|m/s)[)\]]")
+_BRACKETS = re.compile(r"[(\[].*[)\]]|(in )?\S{1,4}( ?/ ?\S{1,4})?")
+_STATES_A_UNIT = re.compile(r"(\bin |[(\[])[kmg]?wh?\b[^\d]*$")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """As much of a unit as a text gives away.
+
+    Attributes:
+        money: `EUR`, `ct` or another currency.
+        size: `W`, `kW`, `MW` or `GW`.
+        hours: Whether the size is that of an energy, such as kWh.
+        is_price: Whether it is money, or something per energy.
+    """
+
+    money: str = ""
+    size: str = ""
+    hours: bool = False
+    is_price: bool = False
+
+    def __str__(self) -> str:
+        amount = self.size + ("h" if self.hours else "")
+        return f"{self.money}/{amount}".strip("/") if self.is_price else amount
+
+    @property
+    def kind(self) -> Kind | None:
+        return "prices" if self.is_price else "power" if self.size else None
+
+    @property
+    def is_foreign(self) -> bool:
+        return self.money not in ("", "EUR", "ct")
+
+
+def unit_in(text: str) -> Unit:
+    """The unit that a header or a note names."""
+    line = words.plain(text)
+    for pattern, short in _SPELLED_OUT:
+        line = pattern.sub(short, line)
+    if foreign := _FOREIGN.search(line):
+        money = foreign[0].upper()
+    else:
+        money = "ct" if _CENTS.search(line) else "EUR" if _EUROS.search(line) else ""
+    energy, power = list(_ENERGY.finditer(line)), list(_POWER.finditer(line))
+    if money or _PER.search(line):
+        return Unit(money, _SIZES[energy[-1][1]] if energy else "", bool(energy), is_price=True)
+    last = max(energy + power, key=lambda match: match.start(), default=None)
+    return Unit(size=_SIZES[last[1]], hours=last in energy) if last else Unit()
+
+
+def kind_named(header: str) -> Kind | None:
+    """What a header's unit, or else its wording, says that the values are."""
+    if kind := unit_in(header).kind:
+        return kind
+    if words.says(words.PRICE, header):
+        return "prices"
+    return "power" if words.says(words.POWER, header) else None
+
+
+def is_only_a_unit(text: str) -> bool:
+    """Whether a header cell holds a unit and no name."""
+    return unit_in(text).kind is not None and bool(_BRACKETS.fullmatch(text))
+
+
+def without_unit(text: str) -> str:
+    """A header without the brackets that hold its unit, and without what follows them."""
+    for bracket in re.finditer(r"[(\[][^)\]]{1,30}[)\]]", text):
+        if unit_in(bracket[0]).kind:
+            return text[: bracket.start()].strip()
+    return text
+
+
+def is_other_quantity(text: str) -> bool:
+    """Whether a header names a unit that is neither a price of energy nor an active power."""
+    return words.says(_OTHER_QUANTITY, text) and not unit_in(text).size
+
+
+def settle_unit(
+    kind: Kind, close: Sequence[str], context: Sequence[str], option: str | None, notes: Notes
+) -> Unit:
+    """The values' unit. A price's unit may lack parts, which `to_prices` supplies.
+
+    Args:
+        kind: What the values are to be.
+        close: What the values' own header, their cells and any column of units say.
+        context: The text around the table, which counts where `close` leaves the unit open.
+        option: The user's word, which overrides all but a foreign currency.
+        notes: Where to record an override.
+    """
+    said = [(text, unit) for text in close if (unit := unit_in(text)).kind]
+    if not any(unit.size and (unit.money or kind == "power") for _, unit in said):
+        around = _units_around(kind, context)
+        if any(unit.money for _, unit in said):
+            around = [(text, unit) for text, unit in around if not unit.is_foreign]
+        said += around
+    own = [(text, unit) for text, unit in said if unit.kind == kind]
+    foreign = [(text, unit) for text, unit in own if unit.is_foreign]
+    if foreign:
+        raise _foreign_error(*foreign[0])
+
+    if option is not None:
+        given = _given(kind, option)
+        for text, unit in said:
+            if _conflict(unit, given):
+                notes.add(f"Read as {given}, though the file says {quoted(text)}.", doubtful=True)
+                break
+        return given
+    if said and not own:
+        text, unit = said[0]
+        raise DataError(
+            f"{quoted(text)} is in {unit}, which is no unit of {kind}. Check that this is the "
+            f"right file and column, or set the unit option to {_CHOICES[kind]}."
+        )
+    if not own and (kind == "power" or any(map(is_other_quantity, close))):
+        heading = f" in {quoted(close[0])}" if close and close[0] else ""
+        raise DataError(
+            f"The file states no unit of {kind}{heading}. Set the unit option to {_CHOICES[kind]}."
+        )
+    if not own and close and kind_named(close[0]) == "power":
+        notes.add(
+            f"{quoted(close[0])} is read as prices, though it sounds like a load or generation. "
+            "Check the file and the column, or set the unit option.",
+            doubtful=True,
+        )
+    return _agreed(kind, own)
+
+
+def to_prices(values: Floats, unit: Unit, notes: Notes) -> tuple[Floats, Unit]:
+    """The values in EUR/MWh, and the whole unit that they were read in."""
+    size = unit.size or ("kW" if unit.money == "ct" else "MW")
+    if not unit.money and size != "MW":
+        raise DataError(
+            f"The prices are per {size}h, but the file does not say whether in euros or cents. "
+            f"Set the unit option to {_CHOICES['prices']}."
+        )
+    whole = Unit(unit.money or "EUR", size, hours=True, is_price=True)
+    factor = (10 if whole.money == "ct" else 1000) / _KILOWATTS[size]
+    prices = scaled(values, factor)
+    typical = float(np.nanmedian(np.abs(prices)))
+    if not unit.size:
+        guess = "EUR/kWh" if typical < 1 else "ct/kWh" if typical < 18 else "another unit"
+        odd = not 18 <= typical <= 1000
+        doubt = (
+            f"With a typical size of {typical:.3g} they look like {guess}: set the unit option."
+            if odd
+            else "If they are something else, set the unit option."
+        )
+        notes.add(
+            f"The file states no whole unit, so the values are read as {whole}. {doubt}",
+            doubtful=odd,
+        )
+    elif not unit.money:
+        notes.add("The file names no known currency, so it is read as euros.", doubtful=True)
+    if (wild := (prices < -5_000) | (prices > 20_000)).any():
+        notes.add(
+            f"A price of {prices[wild][0]:,.0f} EUR/MWh is far outside the market's range. "
+            "Check the unit, and whether it stands for a missing value.",
+            doubtful=True,
+        )
+    return prices, whole
+
+
+def to_kilowatts(values: Floats, unit: Unit, hours: Floats) -> Floats:
+    """Mean power over intervals of these lengths."""
+    return scaled(values, _KILOWATTS[unit.size] / (hours if unit.hours else 1))
+
+
+def scaled(values: Floats, factor: Floats | float) -> Floats:
+    """The product, without the binary noise that would make 0.07 ct/kWh 0.7000000000000001."""
+    if np.all(factor == 1):
+        return values
+    product = values * factor
+    tidy = product.round(9)
+    return np.where(np.abs(tidy - product) <= 1e-15 * np.abs(product), tidy, product)
+
+
+def _given(kind: Kind, option: str) -> Unit:
+    unit = unit_in(option)
+    if unit.is_foreign and kind == "prices":
+        raise _foreign_error(option, unit)
+    if unit.kind != kind or not unit.size or (kind == "prices" and not unit.money):
+        raise DataError(
+            f"{quoted(option)} is no unit of {kind}. Set the unit option to {_CHOICES[kind]}."
+        )
+    return unit
+
+
+def _units_around(kind: Kind, context: Sequence[str]) -> list[tuple[str, Unit]]:
+    found = [(line, unit) for line in context if (unit := unit_in(line)).kind == kind]
+    if kind == "prices":
+        return [
+            (line, unit)
+            for line, unit in found
+            if unit.size or any(words.says(said, line) for said in (words.UNIT, words.PRICE))
+            or is_only_a_unit(line)
+        ]  # fmt: skip
+    # A line such as "Connection: 500 kW" gives a figure of the site, not the values' unit.
+    return [
+        (line, unit)
+        for line, unit in found
+        if words.says(words.UNIT, line) or words.says(_STATES_A_UNIT, line) or is_only_a_unit(line)
+    ]
+
+
+def _conflict(one: Unit, other: Unit) -> bool:
+    if one.kind != other.kind or (one.money and other.money and one.money != other.money):
+        return True
+    return bool(one.size and other.size) and (one.size, one.hours) != (other.size, other.hours)
+
+
+def _agreed(kind: Kind, said: list[tuple[str, Unit]]) -> Unit:
+    agreed = Unit(is_price=kind == "prices")
+    for text, unit in said:
+        if agreed.kind and _conflict(agreed, unit):
+            raise DataError(
+                f"The file gives the unit as both {agreed} and {quoted(text)}. "
+                f"Keep one unit in a file, or set the unit option to {_CHOICES[kind]}."
+            )
+        sized = unit if unit.size else agreed
+        agreed = Unit(unit.money or agreed.money, sized.size, sized.hours, agreed.is_price)
+    return agreed
+
+
+def _foreign_error(text: str, unit: Unit) -> DataError:
+    return DataError(
+        f"The prices are in {unit.money} ({quoted(text)}), not in euros. "
+        "Export them in EUR, or convert them and change the header."
+    )

@@ -1,0 +1,358 @@
+"""Which columns of a table tell the time, and what they say."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DataError, quoted
+from ...series import Flags, Ints, zone_named
+from ..cells import words
+from ..cells.grid import Column
+from ..cells.numbers import guessed_numbers_of, is_number
+from ..cells.spellings import is_clock, is_date
+from ..cells.units import kind_named, unit_in
+from ..cells.zones import ABBREVIATIONS, REGION, Zones, zones_for, zones_in
+from ..notes import Notes
+from ..options import ReadOptions
+from ..times.clocks import day_bounds_s, offsets_at
+from ..times.stamps import DAY_S, HOUR_S, UNSET, Stamps, days_of, numeric_stamps_of, stamps_of
+from .table import Table
+
+PERIOD_NUMBER = re.compile(r"\s*(?:[^\W\d]{1,8}[\s._]?)?(\d{1,3})\s?[abAB]?\s*")
+_ZONE_CELL = re.compile(
+    rf"{'|'.join(ABBREVIATIONS)}|(UTC|GMT)?[+-]\d\d:\d\d|(UTC|GMT)[+-]\d+|{REGION.pattern}", re.I
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Each row's time as the file gives it.
+
+    Attributes:
+        wall_s: The reading of the clock, in seconds since 1970.
+        offset_s: Seconds ahead of UTC, or `UNSET`.
+        length_s: The length of the row's interval by the clock, or 0 where none is given.
+        zones: The zones of the rows that have no offset.
+        side: `start` or `end`, if the file or the user says which the times mark.
+        main: The place of the column that the dates come from.
+        columns: The places of all columns that hold times and so no values.
+        has_clock: False if the rows have only dates.
+    """
+
+    wall_s: Ints
+    offset_s: Ints
+    length_s: Ints
+    zones: Zones
+    side: str | None
+    main: int
+    columns: frozenset[int]
+    has_clock: bool = True
+
+    def take(self, rows: Ints | Flags) -> Self:
+        """The same timeline with only these rows."""
+        return replace(
+            self,
+            wall_s=self.wall_s[rows],
+            offset_s=self.offset_s[rows],
+            length_s=self.length_s[rows],
+        )
+
+
+def timeline_of(table: Table, options: ReadOptions, notes: Notes) -> Timeline:
+    """Read the times from one column, or from a date column and those that complete it."""
+    dated = _dated_columns(table)
+    main = min(dated, key=lambda place: _rank(table, place, dated[place][0], options))
+    start, range_end = dated[main]
+    days = days_of(start, table.columns[main], table.place, options.date_order, notes)
+    clocks = [place for place, column in enumerate(table.columns) if column.mostly(is_clock)]
+    used, parts, numbers = {*dated, *clocks}, [main], None
+
+    if not _has_clock(start) and (found := _time_of_day(table, main, clocks, days, used)):
+        places, start, range_end, numbers = found
+        used.update(places)
+        parts += places
+    _check_clocks(table, parts, start, numbers)
+    names = [f"{table.columns[place].name} {table.columns[place].legend}" for place in parts]
+    offset_s, label = _offsets(table, start, used)
+    other_names = [
+        c.name for c in table.columns if kind_named(c.name) or not c.where(str.strip).any()
+    ]
+    context = [*table.context, *other_names] if (offset_s == UNSET).any() else []
+    header = label or next((name for name in reversed(names) if zones_in(name)), " ".join(names))
+    zones = zones_for(header, context, options.timezone)
+    if _contradicts(header, options):
+        notes.add(
+            f"Times are read in {options.timezone}, though the file says {quoted(header.strip())}.",
+            doubtful=True,
+        )
+
+    if numbers is not None:
+        name = table.columns[parts[1]].name
+        wall_s, offset_s, length_s = _numbered(days, numbers, name, zones.options[0], notes)
+        return Timeline(wall_s, offset_s, length_s, zones, "start", main, frozenset(used))
+    clock_s = np.maximum(start.clock_s, 0)
+    end = range_end if _has_clock(range_end) else _end_column(table, parts, dated, clocks, clock_s)
+    side = "start" if end else options.stamps or _side(table, parts, clock_s)
+    wall_s = days * DAY_S + clock_s
+    has_clock = len(parts) > 1 or _has_clock(start)
+    return Timeline(
+        wall_s if end or not has_clock else _with_midnight_moved_on(wall_s),
+        offset_s,
+        _lengths(clock_s, end),
+        zones,
+        side,
+        main,
+        frozenset(used),
+        has_clock,
+    )
+
+
+def check_own_times(table: Table, timeline: Timeline, values: int) -> None:
+    """Refuse values that belong to another table, beside the one whose times were read."""
+    run = [place for place in range(values) if place in timeline.columns]
+    run = [place for count, place in enumerate(run[::-1]) if place == run[-1] - count]
+    if not run or min(run) <= timeline.main < values:
+        return
+    own, main = table.columns[min(run)], table.columns[timeline.main]
+    is_other_view = zones_in(own.name) != zones_in(main.name) or own.shapes[0] != main.shapes[0]
+    if is_other_view or _is_end(own) or words.says(words.NOT_DELIVERY, own.name):
+        return
+    if (differs := own.texts != main.texts).any():
+        raise DataError(
+            f"The file holds tables side by side, whose times differ in "
+            f"{table.place(int(differs.argmax()))}. Keep one table in a file."
+        )
+
+
+def _dated_columns(table: Table) -> dict[int, tuple[Stamps, Stamps]]:
+    dated = {}
+    for place, column in enumerate(table.columns):
+        if column.mostly(is_date):
+            dated[place] = stamps_of(column)
+        elif place == table.anchor or words.says(words.TIME, column.name) or _is_end(column):
+            if found := numeric_stamps_of(column):
+                _check_not_rounded(table, place)
+                dated[place] = found[0], Stamps.unset(len(column))
+                found[0].date[:, ~found[1]] = UNSET
+            elif place == table.anchor:
+                dated[place] = stamps_of(column)
+    return dated
+
+
+def _check_not_rounded(table: Table, place: int) -> None:
+    column = table.columns[place]
+    if column.mostly(lambda shape: "E" in shape.upper() and shape.count("0") <= 8):
+        raise DataError(
+            f"A spreadsheet has rounded the times, as to {quoted(column.texts[0])} in "
+            f"{table.place(0)}. Use the original file, or format them as whole numbers."
+        )
+
+
+def _has_clock(stamps: Stamps) -> bool:
+    """Whether the times of day differ. Dates alone are often written with one fixed time."""
+    given = stamps.clock_s[stamps.clock_s != UNSET]
+    if len(stamps.clock_s) == 1 or len(given) < len(stamps.clock_s):
+        return bool((given > 0).any())
+    return bool(given.min() != given.max())
+
+
+def _is_end(column: Column) -> bool:
+    return words.says(words.END, column.name) and not words.says(words.START, column.name)
+
+
+def _contradicts(header: str, options: ReadOptions) -> bool:
+    stated = zones_in(header)
+    if options.timezone is None or not stated:
+        return False
+    seasons = np.array(["2024-01-15", "2024-07-15"], dtype="datetime64[s]").astype(np.int64)
+    given = offsets_at(seasons, zone_named(options.timezone))
+    return not any((offsets_at(seasons, zone) == given).all() for zone in stated)
+
+
+def _rank(table: Table, place: int, stamps: Stamps, options: ReadOptions) -> tuple[bool, ...]:
+    """Sorts the best time column first: whole, of the delivery's start, and absolute."""
+    column = table.columns[place]
+    title = f"{column.name} {column.legend}"
+    absolute = (stamps.offset_s != UNSET).all() or zones_in(title) == (zone_named("UTC"),)
+    return (
+        bool((stamps.date[0] == UNSET).any()),
+        words.says(words.NOT_DELIVERY, column.name),
+        _is_end(column),
+        not _has_clock(stamps),
+        _contradicts(title, options),
+        not absolute,
+    )
+
+
+def _time_of_day(
+    table: Table, main: int, clocks: list[int], days: Ints, used: set[int]
+) -> tuple[list[int], Stamps, Stamps, Ints | None] | None:
+    """The columns that complete bare dates: clock times, or the numbers of the day's periods."""
+    if clocks and len(clocks) < 20:
+        place = min(clocks, key=lambda i: (_is_end(table.columns[i]), i < main, abs(i - main)))
+        return [place], *stamps_of(table.columns[place]), None
+    if len(np.unique(days)) == len(days) > 1:
+        return None
+    for place, column in enumerate(table.columns):
+        named = words.says(words.PERIOD_NUMBER, column.name) and not unit_in(column.name).kind
+        beside = place == main + 1 < len(table.columns) - 1 and not column.name
+        if place in used or not (named or beside) or len(column.distinct()) < 2:
+            continue
+        stamps, no_end = Stamps.unset(len(days)), Stamps.unset(len(days))
+        if (numbers := _period_numbers(column)) is None:
+            if not column.where(is_number).all() or not named:
+                continue
+            share = guessed_numbers_of(column)
+            if not ((share >= 0) & (share <= 1)).all():
+                return [place], *stamps_of(column), None
+            stamps.clock_s = (share * DAY_S).round().astype(np.int64)
+            return [place], stamps, no_end, None
+        minutes = [i for i, c in enumerate(table.columns) if words.says(words.MINUTE, c.name)]
+        if minutes and (minute := _period_numbers(table.columns[minutes[0]])) is not None:
+            stamps.clock_s = numbers * HOUR_S + minute * 60
+            return [place, minutes[0]], stamps, no_end, None
+        if numbers.min() == 0 and numbers.max() == 23:
+            stamps.clock_s = numbers * HOUR_S
+            if np.bincount(days - days.min()).max() % 23 or len(np.unique(days)) > 1:
+                return [place], stamps, no_end, None
+        return [place], stamps, no_end, numbers
+    return None
+
+
+def _period_numbers(column: Column) -> Ints | None:
+    """The numbers of cells like `7`, `H07` or `Hour 3B`, if all cells are such."""
+    codes, texts = pd.factorize(column.texts)
+    matches = [PERIOD_NUMBER.fullmatch(text[:20]) for text in texts[:1000]]
+    numbers = [int(match[1]) for match in matches if match]
+    if len(numbers) < len(texts) or max(numbers) > 300:
+        return None
+    return np.array(numbers, dtype=np.int64)[codes]
+
+
+def _check_clocks(table: Table, parts: list[int], stamps: Stamps, numbers: Ints | None) -> None:
+    wrong = (stamps.clock_s > DAY_S) | (
+        (stamps.offset_s != UNSET) & (abs(stamps.offset_s) > 50_400)
+    )
+    if len(parts) > 1 and numbers is None:
+        wrong |= stamps.clock_s == UNSET
+    if wrong.any():
+        row = int(wrong.argmax())
+        text = table.columns[parts[min(1, len(parts) - 1)]].texts[row]
+        raise DataError(f"{quoted(text)} in {table.place(row)} is not a time of day. Correct it.")
+
+
+def _offsets(table: Table, stamps: Stamps, used: set[int]) -> tuple[Ints, str]:
+    """The rows' UTC offsets, or the one zone name that all carry. Adds their column to `used`."""
+    none = np.full(len(stamps.offset_s), UNSET)
+    if len(stamps.labels) == 1 and not stamps.labels & {"Z", "UTC", "GMT"}:
+        return (
+            (none, min(stamps.labels))
+            if (stamps.offset_s != UNSET).all()
+            else (stamps.offset_s, "")
+        )
+    if (stamps.offset_s != UNSET).any():
+        return stamps.offset_s, ""
+    for place, column in enumerate(table.columns):
+        if place in used or len(column.shapes) > 4 or column.mostly(is_number):
+            continue
+        names = column.distinct()
+        if not names or not all(_ZONE_CELL.fullmatch(name) for name in names):
+            continue
+        used.add(place)
+        if len(names) == 1 and zones_in(names[0]):
+            return none, names[0]
+        offset_s = stamps_of(Column.of_texts("00:00:00 " + column.texts + ""))[0].offset_s
+        if (offset_s != UNSET).any():
+            return offset_s, ""
+    return none, ""
+
+
+def _numbered(
+    days: Ints, numbers: Ints, name: str, zone: tzinfo, notes: Notes
+) -> tuple[Ints, Ints, Ints]:
+    """Clock times, offsets and lengths for the periods of a day, counted from 0 or 1."""
+    base = min(int(numbers.min()), 1)
+    dates, day_of_row = np.unique(days, return_inverse=True)
+    highest = np.zeros(len(dates), dtype=np.int64)
+    np.maximum.at(highest, day_of_row, numbers - base + 1)
+    # A day that is cut short at either end of the file takes the step of the day beside it.
+    fewest = np.where(words.says(words.QUARTER, name), 96, highest)
+    if len(dates) > 1:
+        fewest[-1] = max(fewest[-2:])
+    steps_s = np.select([fewest <= 25, fewest <= 50, fewest <= 100], [3600, 1800, 900], 300)
+    midnight_s, next_midnight_s = day_bounds_s(dates, zone)
+    if (highest * steps_s < 23 * HOUR_S).all():
+        notes.add(
+            f"No day is whole, so it is a guess that period {base} is the first "
+            f"{steps_s[0] // 60} minutes of a day.",
+            doubtful=True,
+        )
+    step_s = steps_s[day_of_row]
+    since_s = (numbers - base) * step_s
+    # On a day of 23 or 25 hours, the numbers count either the hours that passed or the clock's.
+    day_s = next_midnight_s - midnight_s
+    counts_on = ((day_s != DAY_S) & (highest * steps_s == day_s))[day_of_row]
+    utc_s = midnight_s[day_of_row] + since_s
+    offset_s = np.full(len(days), UNSET)
+    offset_s[counts_on] = offsets_at(utc_s[counts_on], zone)
+    return np.where(counts_on, utc_s + offset_s, days * DAY_S + since_s), offset_s, step_s
+
+
+def _end_column(
+    table: Table,
+    parts: list[int],
+    dated: dict[int, tuple[Stamps, Stamps]],
+    clocks: list[int],
+    clock_s: Ints,
+) -> Stamps | None:
+    """The times of a second column that ends the intervals."""
+    if _is_end(table.columns[parts[-1]]):
+        return None
+    for place in sorted({*dated, *clocks} - {*parts}):
+        column = table.columns[place]
+        if _is_end(column) or not column.name:
+            end = dated[place][0] if place in dated else stamps_of(column)[0]
+            follows = np.isin(end.clock_s % DAY_S, clock_s).mean() > 0.5 or len(clock_s) < 3
+            step_s = np.median(np.abs(np.diff(clock_s))) if len(clock_s) > 2 else HOUR_S
+            if (
+                _has_clock(end)
+                and follows
+                and 0 < np.median(_lengths(clock_s, end)) <= (step_s or HOUR_S)
+            ):
+                return end
+    return None
+
+
+def _lengths(clock_s: Ints, end: Stamps | None) -> Ints:
+    if end is None:
+        return np.zeros(len(clock_s), dtype=np.int64)
+    length_s = np.where(end.clock_s <= DAY_S, (np.maximum(end.clock_s, 0) - clock_s) % DAY_S, 0)
+    length_s[(end.clock_s == UNSET) & (end.date[0] == UNSET)] = 0
+    # Ends written as 00:14:59 or 00:14 mean the last moment within the interval.
+    length_s += length_s % 60 == 59
+    return np.where((length_s % 900 == 840) & (clock_s % 900 == 0), length_s + 60, length_s)
+
+
+def _side(table: Table, parts: list[int], clock_s: Ints) -> str | None:
+    columns = [table.columns[place] for place in parts]
+    if any(map(_is_end, columns)):
+        return "end"
+    if any(words.says(words.START, column.name) for column in columns):
+        return "start"
+    return "end" if (clock_s == DAY_S).any() and not (clock_s == 0).any() else None
+
+
+def _with_midnight_moved_on(wall_s: Ints) -> Ints:
+    """Mend the 00:00 that closes a day and still carries that day's date."""
+    if len(wall_s) < 3:
+        return wall_s
+    step_s = wall_s[1:-1] - wall_s[:-2]
+    closes = (
+        (wall_s[2:] % DAY_S == 0) & (wall_s[2:] + DAY_S == wall_s[1:-1] + step_s) & (step_s > 0)
+    )
+    closes &= ~np.isin(wall_s[2:] + DAY_S, wall_s[2:][~closes]) if closes.any() else closes
+    return np.where(np.concatenate([[False, False], closes]), wall_s + DAY_S, wall_s)

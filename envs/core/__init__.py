@@ -1,0 +1,1 @@
+"""The compiled core behind every form of the environment: episodes and observations."""

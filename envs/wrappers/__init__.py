@@ -1,0 +1,1 @@
+"""Gymnasium wrappers that change what a learner sees or is paid."""

@@ -1,0 +1,1 @@
+"""The solver `rbdp`: the paper's dynamic program on a grid of levels."""

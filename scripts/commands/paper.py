@@ -1,0 +1,45 @@
+"""`storagegym paper`: the paper's table and figures."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import console
+from ..options import shared as options
+from ..options.scenario import PRICES, Given, announced, with_options
+
+
+@with_options(PRICES)
+def paper(
+    given: Given,
+    time_limit_s: Annotated[
+        float, typer.Option("--time-limit", metavar="SECONDS", help="For each MILP.")
+    ] = 40.0,
+    sweep_step_kwh: Annotated[
+        int, typer.Option(metavar="KWH", min=1, max=1000, help="The step of the capacity sweeps.")
+    ] = 10,
+    simultaneous: options.Simultaneous = False,
+    out: options.Out = Path("results/paper"),
+    as_json: options.AsJson = False,
+) -> None:
+    """Recompute the paper's experiments from German prices of 2018, or download those."""
+    from ...data import DataError, Period
+    from ...envs import Zone, load_scenario
+    from ...envs.scenario.sources import resolve
+    from ..paper.experiments import reproduce
+    from ..paper.report import present_paper
+
+    given_prices = given.source("prices")
+    try:
+        prices = given_prices or resolve("prices", Zone("DE-LU", Period.parse("2018")))
+    except DataError as error:
+        raise DataError(
+            f"{error} To work offline, export the German day-ahead prices of 2018 from smard.de "
+            "or energy-charts.info, and name the file with --prices."
+        ) from None
+    scenario = announced(load_scenario("paper", prices=prices, period="2018", step_minutes=60))
+    console.prepare_folder(out)
+    with console.progress_bars() as progress:
+        results = reproduce(scenario, time_limit_s, sweep_step_kwh, simultaneous, progress)
+    present_paper(results, out, as_json)

@@ -1,0 +1,71 @@
+"""`storagegym read`: how a file is understood, and the file written clean."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..options import reading
+
+STANDARD_OUTPUT = Path("-")
+
+
+def read(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, JSON or ENTSO-E XML.")
+    ],
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            metavar="prices|power",
+            help="What to read: prices, or the power of a load or PV plant.",
+            show_default="by the header and unit",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the clean CSV here, or - for standard output."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+    column: reading.Column = None,
+    unit: reading.Unit = None,
+    timezone: reading.Timezone = None,
+    sheet: reading.Sheet = None,
+    date_order: reading.DateOrder = None,
+    stamps: reading.Stamps = None,
+    decimal: reading.Decimal = None,
+    duplicates: reading.Duplicates = None,
+    fill_gaps: reading.FillGaps = None,
+    encoding: reading.Encoding = None,
+) -> None:
+    """Say how a price, load or PV file is understood, and write it as clean CSV."""
+    from ...data import DataError, DataWarning, ReadOptions, read_file, write_atomically
+    from ...data.summary import clean_csv, summary_text
+
+    if out is not None and out.is_file() and file.is_file() and out.samefile(file):
+        raise DataError(f"--out would overwrite {file} itself. Name another file.")
+    options = ReadOptions(
+        column, unit, timezone, sheet, date_order, stamps, decimal, duplicates, fill_gaps, encoding
+    )
+    found = read_file(file, kind, options)  # type: ignore[arg-type]
+    for note in found.notes:
+        if note in found.warnings:
+            warnings.warn(note, DataWarning, stacklevel=1)
+        else:
+            typer.echo(f"Note: {note}", err=True)
+
+    facts: dict[str, Any] = {
+        "file": str(file),
+        "column": found.column,
+        "unit": found.unit,
+        "timezone": found.timezone,
+        "notes": found.notes,
+        "warnings": found.warnings,
+    }
+    if out == STANDARD_OUTPUT:
+        typer.echo(clean_csv(found.series), nl=False)
+    elif out is not None:
+        write_atomically(out, clean_csv(found.series))
+        facts["written"] = str(out)
+    typer.echo(summary_text(found.series, facts, as_json), err=out == STANDARD_OUTPUT)

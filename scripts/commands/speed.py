@@ -1,0 +1,56 @@
+"""`storagegym speed`: the speed and memory targets, as ratios within one run."""
+
+from typing import Annotated
+
+import typer
+
+from .. import console
+from ..console import Table, UsageError
+from ..options import shared as options
+from ..options.scenario import LOAD, PRICES, Given, with_options
+
+_GROUPS = "rbdp,exact,scaling,environment,reading"
+
+
+@with_options(PRICES | LOAD)
+def speed(
+    given: Given,
+    only: Annotated[str, typer.Option(metavar="A,B", help="The groups to measure.")] = _GROUPS,
+    as_json: options.AsJson = False,
+) -> None:
+    """Measure the solvers, the environment and the reader against their yardsticks.
+
+    It takes the first and the last whole year of the prices, and synthetic data if none is given.
+    """
+    from ..speed import environment as speed_environment
+    from ..speed import reading as speed_reading
+    from ..speed import solvers as speed_solvers
+
+    groups = [name.strip() for name in only.split(",")]
+    if not set(groups) <= set(_GROUPS.split(",")):
+        raise UsageError(f"--only is {only}; choose from {_GROUPS}.")
+    cases = speed_solvers.Cases.of(given.source("prices"), given.source("load"))
+    measures = {
+        "rbdp": lambda: speed_solvers.rbdp(cases),
+        "exact": lambda: speed_solvers.exact(cases),
+        "scaling": lambda: speed_solvers.scaling(cases),
+        "environment": speed_environment.measure,
+        "reading": speed_reading.measure,
+    }
+    rows = []
+    with console.progress_bars() as progress:
+        for done, name in enumerate(groups):
+            progress("groups", done, len(groups))
+            rows += measures[name]()
+    if as_json:
+        listed = [dict(zip(("what", "measured", "target"), row, strict=True)) for row in rows]
+        console.show(console.json_text({"data": cases.provenance, "measurements": listed}))
+        return
+    cells = [
+        (what, f"{value:,.3g}" if value < 100 else f"{value:,.0f}", aim)
+        for what, value, aim in rows
+    ]
+    console.show(
+        f"Solvers' data: {cases.provenance}. The environment and the reader run on synthetic data.",
+        Table(("What", "Measured", "Target"), cells),
+    )

@@ -1,0 +1,55 @@
+"""`storagegym train`: one agent, saved."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import console
+from ..options import shared as options
+from ..options.scenario import EXPERIMENT, Given, with_options
+
+
+@with_options(EXPERIMENT)
+def train(
+    given: Given,
+    agent: Annotated[
+        str,
+        typer.Option(
+            "--agent",
+            "--agents",
+            metavar="NAME",
+            help="ppo, dqn, imitation, mpc, sdp or threshold.",
+        ),
+    ] = "ppo",
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same agent.")] = 0,
+    steps: options.Steps = None,
+    settings: options.SettingsFile = None,
+    tensorboard: options.TensorBoard = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The agent's folder.", show_default="results/NAME"),
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Train one agent on the training period, and save it for `evaluate`."""
+    from ... import agents
+    from ...agents.catalog import settings_of
+
+    scenario = given.scenario()
+    changes = options.agent_settings([agent], settings, steps, tensorboard).get(agent)
+    settings_of(agent, changes)  # before a folder is made for a mistyped name
+    out = out or Path("results", agent)
+    console.prepare_folder(out)
+    with console.progress_bars() as progress:
+        trained = agents.train(agent, scenario, seed=seed, settings=changes, progress=progress)
+    agents.save_agent(trained, out)
+    share = max((point.validation_share for point in trained.curve), default=float("nan"))
+    if as_json:
+        facts = {"agent": agent, "seed": seed, "folder": str(out), "validation_share": share}
+        console.show(console.json_text(facts | {"scenario": trained.trained_on}))
+        return
+    console.show(f"Trained {agent} on {trained.trained_on['train']} ({scenario.provenance}).")
+    if trained.curve:
+        console.show(f"Savings share on the validation slice: {console.figure(share, '.1%')}")
+    console.show(f"Saved to {out}")

@@ -1,0 +1,55 @@
+"""Options that several commands share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..console import UsageError
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
+Seeds = Annotated[int, typer.Option(metavar="N", help="Runs of each agent that draws numbers.")]
+Jobs = Annotated[int, typer.Option(metavar="N", help="Runs at once on this machine.")]
+SettingsFile = Annotated[
+    Path | None,
+    typer.Option("--settings", metavar="FILE", help="TOML with a table for each agent to change."),
+]
+Steps = Annotated[int | None, typer.Option(metavar="N", help="Training steps for ppo and dqn.")]
+TensorBoard = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs of ppo and dqn here.")
+]
+Method = Annotated[str, typer.Option(metavar="NAME", help="exact, rbdp, milp or lp.")]
+Gap = Annotated[
+    float, typer.Option(metavar="SHARE", help="exact: the gap to prove, as a share of the savings.")
+]
+TimeLimit = Annotated[
+    float | None, typer.Option("--time-limit", metavar="SECONDS", help="For exact, milp and lp.")
+]
+GridKwh = Annotated[float, typer.Option(metavar="KWH", help="rbdp: the spacing of its levels.")]
+Simultaneous = Annotated[
+    bool,
+    typer.Option("--simultaneous", help="milp: may charge and discharge at once, as the paper's."),
+]
+
+
+def agent_names(text: str) -> list[str]:
+    from ...agents import AGENTS
+
+    names = [name.strip().lower() for name in text.split(",") if name.strip()]
+    if not names:
+        raise UsageError(f"--agents is empty; name some of {', '.join(AGENTS)}, or all.")
+    return list(AGENTS) if names == ["all"] else names
+
+
+def agent_settings(
+    names: Sequence[str], file: Path | None, steps: int | None, tensorboard: Path | None
+) -> dict[str, dict[str, Any]]:
+    """The file's settings, with the options laid over them."""
+    from ...agents import read_settings
+
+    settings = {} if file is None else read_settings(file)
+    given = {"steps": steps, "tensorboard_log": tensorboard and str(tensorboard)}
+    changes = {key: value for key, value in given.items() if value is not None}
+    return settings | {n: settings.get(n, {}) | changes for n in ("ppo", "dqn") if n in names}

@@ -1,0 +1,58 @@
+"""The look that all pictures share. No global state: pyplot and its settings are left alone."""
+
+import io
+from typing import Any
+
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...data import MARKET_TIMEZONE
+from ...data.errors import printable
+
+# From Okabe and Ito's palette for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#555555"
+COLOURS = BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9", GREY
+
+
+class _Canvas(Figure):
+    def subplots(self, *shape: Any, **options: Any) -> Any:
+        grid = super().subplots(*shape, **options)
+        for axis in self.axes:
+            axis.set_prop_cycle(color=COLOURS)
+            axis.spines[["top", "right"]].set_visible(False)
+            axis.grid(color="#e4e4e4")
+            axis.set_axisbelow(True)
+        return grid
+
+
+def canvas(width_in: float, height_in: float, title: str, is_synthetic: bool = False) -> Figure:
+    picture = _Canvas((width_in, height_in), layout="constrained")
+    picture.suptitle(literal(title) + (" (synthetic data)" if is_synthetic else ""), wrap=True)
+    return picture
+
+
+def literal(text: str) -> str:
+    """A user's text, which matplotlib would otherwise read as a formula or hide from a legend."""
+    shown = printable(text[:120])
+    return shown.replace("$", r"\$").replace("_", " _", shown.startswith("_"))
+
+
+def edges(times: pd.DatetimeIndex, step_hours: float) -> Any:
+    """The bounds of the steps, as matplotlib's numbers."""
+    bounds = pd.DatetimeIndex(times.append(times[-1:] + pd.Timedelta(hours=step_hours)))
+    return dates.date2num(bounds.tz_convert(None).to_numpy())  # type: ignore[no-untyped-call]
+
+
+def time_axis(axis: Axes) -> None:
+    locator = dates.AutoDateLocator(MARKET_TIMEZONE, minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+    axis.xaxis.set_major_locator(locator)
+    axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, MARKET_TIMEZONE))  # type: ignore[no-untyped-call]
+    axis.set_xlabel("Market time")
+
+
+def png(picture: Figure) -> bytes:
+    buffer = io.BytesIO()
+    picture.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    return buffer.getvalue()

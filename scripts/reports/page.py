@@ -1,0 +1,83 @@
+"""What reports share: one self-contained HTML file, and the facts on their data."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ...data import csv_text
+from ...envs import Scenario
+from ...envs.scenario.description import describe
+from ..console import Table
+from ..plots import drawing
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+class Section(NamedTuple):
+    title: str
+    text: str
+    content: Figure | Table
+
+
+def render(
+    title: str,
+    answer: Sequence[str],
+    sections: Sequence[Section],
+    scenario: Scenario,
+    settings: Mapping[str, Any],
+    command: str,
+) -> str:
+    """The answer first, then the sections, the settings, the data and the command."""
+    return _TEMPLATES.get_template("report.html").render(
+        title=title,
+        answer=answer,
+        sections=[(title, text, *_content(content)) for title, text, content in sections],
+        scenario=scenario,
+        settings={key: _shown(value) for key, value in settings.items()},
+        command=command,
+        version=metadata.version("storagegym"),
+    )
+
+
+def heading(scenario: Scenario, steps: range) -> str:
+    days, minutes = scenario.dates(steps), scenario.problem.step_hours * 60
+    return (
+        f"Scenario {scenario.name}, {days.first_day} to {days.last_day} in steps of {minutes:g} min"
+        f"\nData: {scenario.provenance}"
+    )
+
+
+def horizon_facts(scenario: Scenario) -> dict[str, Any]:
+    """The description of a scenario that is solved in one piece, so has no episodes."""
+    facts = describe(scenario)
+    for key in "episode_hours", "foresight":
+        del facts["rules"][key]
+    del facts["train"], facts["test"]
+    return facts | {"period": str(scenario.dates(range(scenario.problem.steps)))}
+
+
+def labelled_csv(table: pd.DataFrame, scenario: Scenario) -> str:
+    """A table travels without its report, so it says itself if its data is synthetic."""
+    rounded = table.round(dict.fromkeys(table.select_dtypes("float"), 9))
+    return csv_text(rounded.assign(data="synthetic") if scenario.is_synthetic else rounded)
+
+
+def _content(content: Figure | Table) -> tuple[str | None, Table | None]:
+    if isinstance(content, Table):
+        return None, content
+    return base64.b64encode(drawing.png(content)).decode(), None
+
+
+def _shown(value: Any) -> str:
+    return "no limit" if value is None else f"{value:g}" if isinstance(value, float) else str(value)

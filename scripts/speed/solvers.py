@@ -1,0 +1,164 @@
+"""How fast the solvers are, against plain loops and against HiGHS's LP. Compiling is not timed."""
+
+import math
+import multiprocessing
+import re
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ...envs import Synthetic, load_scenario
+from ...rbdp import Plan, Problem, solve
+from ...rbdp.jit import Floats, Ints, kernel
+from ...rbdp.model.physics import tabulate
+from ..console import UsageError
+from ..timing import Measurement, best_s
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Years on the paper's storage, and on the battery with a constant and a varying load."""
+
+    paper: Problem
+    battery: dict[str, Problem]
+    quarter_hours: Problem
+    provenance: str
+
+    @classmethod
+    def of(cls, prices: Any, load: Any) -> Self:
+        everything = load_scenario(prices=prices, step_minutes=60)
+        hours = everything.times.year.value_counts()
+        years = sorted(str(year) for year in hours.index[hours >= 8760])
+        if not years:
+            raise UsageError("The prices hold no whole calendar year; give a longer file.")
+        first = {"period": years[0], "load": load or Synthetic(), "reuse_profile": True}
+        site = load_scenario(everything, **first)
+        return cls(
+            load_scenario("paper", prices=prices, step_minutes=60, period=years[0]).problem,
+            {
+                f"{years[-1]}, constant load": load_scenario(everything, period=years[-1]).problem,
+                f"{years[0]}, varying load": site.problem,
+            },
+            load_scenario(site, step_minutes=15, spill=True).problem,
+            f"{site.provenance}; the paper's storage runs on {years[0]}",
+        )
+
+
+def rbdp(cases: Cases) -> list[Measurement]:
+    storage = replace(cases.paper.storage, capacity_kwh=5000, max_charge_kw=2500)
+    problem = replace(cases.paper, storage=storage)
+    if not math.isclose(plain_rbdp_eur(problem), solve(problem, "rbdp").cost_eur, abs_tol=1e-3):
+        raise AssertionError("the plain loops and RBDP disagree")
+    (plain_s,) = best_s(partial(plain_rbdp_eur, problem), rounds=3)
+    (own_s,) = best_s(partial(solve, problem, "rbdp"), rounds=7)
+    varying = replace(cases.quarter_hours, storage=storage, spill=False)
+    quarters_s, plain_quarters_s = best_s(
+        partial(solve, varying, "rbdp"), partial(plain_rbdp_eur, varying), rounds=2
+    )
+    return [
+        (f"Plain loops over rbdp ({own_s:.3f} s), 5,000 kWh", plain_s / own_s, "at least 15"),
+        ("  peak memory of the process in MB", _in_new_process(problem, "rbdp")[2], "under 500"),
+        (
+            f"The same in quarter-hours with varying load ({quarters_s:.2f} s)",
+            plain_quarters_s / quarters_s,
+            "",
+        ),
+    ]
+
+
+def exact(cases: Cases) -> list[Measurement]:
+    lp_s, own_s = best_s(partial(solve, cases.paper, "lp"), partial(solve, cases.paper), rounds=5)
+    rows = [(f"LP over exact ({own_s:.3f} s), paper storage", lp_s / own_s, "at least 3")]
+    for name, problem in cases.battery.items():
+        gap_percent = 100 * solve(problem).gap_share
+        lp_s, own_s = best_s(partial(solve, problem, "lp"), partial(solve, problem), rounds=3)
+        fine, fine_s, _ = _in_new_process(problem, "exact", gap=1e-4)
+        rows += [
+            (f"exact ({own_s:.2f} s) over LP, battery, {name}", own_s / lp_s, "at most 20"),
+            ("  proven gap in % of the savings", gap_percent, "at most 0.1"),
+            (f"  with gap=0.0001 ({fine_s:.0f} s)", 100 * fine.gap_share, "at most 0.01"),
+        ]
+    plan, own_s, peak_mb = _in_new_process(cases.quarter_hours, "exact")
+    return [
+        *rows,
+        (
+            f"Gap in %, quarter-hours with spill ({own_s:.0f} s)",
+            100 * plan.gap_share,
+            "at most 0.5",
+        ),
+        ("  peak memory of the process in MB", peak_mb, "under 2,000"),
+    ]
+
+
+def scaling(cases: Cases) -> list[Measurement]:
+    """The same year ten times over, so that the prices are alike."""
+    battery = next(iter(cases.battery.values()))
+    one_round = {"max_pieces": 256, "gap_floor_eur": 1e12}
+    rows = []
+    for name, year, options in ("rbdp", cases.paper, {}), ("exact", battery, one_round):
+        series = "prices_eur_per_mwh", "load_kw", "generation_kw"
+        longer: dict[str, Any] = {key: np.tile(getattr(year, key), 10) for key in series}
+        calls = (partial(solve, p, name, **options) for p in (year, replace(year, **longer)))  # type: ignore[arg-type]
+        year_s, decade_s = best_s(*calls, rounds=5)
+        rows.append(
+            (f"Ten years over one ({year_s:.3f} s), {name}", decade_s / year_s, "at most 12")
+        )
+    return rows
+
+
+def plain_rbdp_eur(problem: Problem) -> float:
+    """The paper's recursion as one would first write it, on a grid of 1 kWh, plan included."""
+    physics = tabulate(problem)
+    margin_kwh = (physics.retention ** np.arange(problem.steps)).sum()
+    top = math.floor(problem.storage.capacity_kwh - margin_kwh + 1e-9)
+    ends = round(problem.initial_kwh), round(problem.final_kwh)
+    orders = _plain_loops(physics.shift_kwh, physics.cost_eur, physics.retention, top, *ends)
+    return float(physics.cost_eur[np.arange(problem.steps), orders].sum())
+
+
+@kernel
+def _plain_loops(
+    shift_kwh: Floats, cost_eur: Floats, retention: float, top: int, level: int, final: int
+) -> Ints:
+    steps, orders = shift_kwh.shape
+    later, choices = np.zeros(top + 1), np.zeros((steps, top + 1), np.uint8)
+    later[:final] = np.inf
+    for step in range(steps - 1, -1, -1):
+        values = np.full(top + 1, np.inf)
+        for cell in range(top + 1):
+            for order in range(orders):
+                after = retention * cell + shift_kwh[step, order] + 1e-9
+                if (
+                    0 <= after < top + 1
+                    and cost_eur[step, order] + later[int(after)] < values[cell]
+                ):
+                    values[cell] = cost_eur[step, order] + later[int(after)]
+                    choices[step, cell] = order
+        later = values
+    chosen = np.empty(steps, np.int64)
+    for step in range(steps):
+        chosen[step] = choices[step, level]
+        level = min(max(int(retention * level + shift_kwh[step, chosen[step]] + 1e-9), 0), top)
+    return chosen
+
+
+def _in_new_process(problem: Problem, method: str, **options: Any) -> tuple[Plan, float, float]:
+    """The plan, its seconds, and the peak memory in MB of a process that does nothing else."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_solve_and_watch, problem, method, options).result()
+
+
+def _solve_and_watch(
+    problem: Problem, method: str, options: dict[str, Any]
+) -> tuple[Plan, float, float]:
+    began_s = time.perf_counter()
+    plan = solve(problem, method, **options)
+    # Linux only. getrusage would count the memory of the parent, which a child inherits.
+    status = Path("/proc/self/status")
+    peak = re.search(r"VmHWM:\s*(\d+)", status.read_text() if status.exists() else "")
+    return plan, time.perf_counter() - began_s, int(peak[1]) * 1024 / 1e6 if peak else math.nan

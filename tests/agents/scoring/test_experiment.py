@@ -1,0 +1,105 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from storagegym.agents import AgentError, benchmark
+from storagegym.agents.scoring import experiment
+from storagegym.envs import load_scenario
+from tests.agents.conftest import TOKEN
+from tests.envs.helpers import price_series
+
+NAMES = ["random", "mpc", "ppo"]
+
+
+def purchases(board):
+    return {name: score.purchases_kwh.tolist() for name, score in board.scores.items()}
+
+
+@pytest.fixture(scope="module")
+def expected(tiny):
+    return purchases(benchmark(tiny, NAMES, seeds=2, settings=TOKEN))
+
+
+@pytest.fixture
+def trained(monkeypatch):
+    """The runs that were really done, as (agent, seed)."""
+    runs, train = [], experiment.train
+
+    def record(name, *arguments, **options):
+        runs.append((name, options["seed"]))
+        return train(name, *arguments, **options)
+
+    monkeypatch.setattr(experiment, "train", record)
+    return runs
+
+
+def test_the_score_does_not_depend_on_the_jobs(tiny, expected):
+    assert purchases(benchmark(tiny, NAMES, seeds=2, settings=TOKEN, jobs=2)) == expected
+    assert [len(runs) for runs in expected.values()] == [2, 1, 2]
+    assert not np.array_equal(*expected["random"])
+
+
+@pytest.fixture
+def scheduler(tmp_path):
+    """A scheduler in a process of its own, on loopback."""
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host", "127.0.0.1"]
+    command += ["--port", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=tmp_path) as process:
+        try:
+            yield next(line.split()[-1] for line in process.stderr if "Scheduler at:" in line)
+        finally:
+            process.kill()
+
+
+def test_a_cluster_gives_the_same_score(tiny, expected, scheduler, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(experiment, "_CONNECT_TIMEOUT_S", 2)
+        with pytest.raises(AgentError, match="has no workers"):
+            benchmark(tiny, NAMES, cluster=scheduler)
+    monkeypatch.setattr(experiment, "_CONNECT_TIMEOUT_S", 120)
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler, "--no-nanny"]
+    command += ["--host", "127.0.0.1", "--nthreads", "2", "--no-dashboard"]
+    command += ["--dashboard-address", "127.0.0.1:0"]
+    workers = [subprocess.Popen(command, cwd=tmp_path) for _ in range(2)]
+    try:
+        board = benchmark(tiny, NAMES, seeds=2, settings=TOKEN, cluster=scheduler)
+    finally:
+        for worker in workers:
+            worker.kill()
+            worker.wait()
+    assert purchases(board) == expected
+
+
+def test_after_an_interrupt_the_same_call_resumes(tiny, expected, trained, tmp_path):
+    def interrupt(label, done, _total):
+        if (label, done) == ("runs", 3):
+            raise KeyboardInterrupt
+
+    arguments = {"seeds": 2, "settings": TOKEN, "runs_folder": tmp_path}
+    with pytest.raises(KeyboardInterrupt):
+        benchmark(tiny, NAMES, progress=interrupt, **arguments)
+    assert len(list(tmp_path.iterdir())) == 3
+    trained.clear()
+    assert purchases(benchmark(tiny, NAMES, **arguments)) == expected
+    assert trained == [("ppo", 0), ("ppo", 1)]
+
+
+def test_a_run_is_reused_only_if_it_is_the_same_and_whole(tiny, trained, tmp_path):
+    def runs_again(scenario=tiny, **settings):
+        trained.clear()
+        benchmark(scenario, ["mpc"], settings={"mpc": settings}, runs_folder=tmp_path)
+        return bool(trained)
+
+    assert runs_again()
+    assert not runs_again()
+    (path,) = tmp_path.iterdir()
+    for damage in lambda text: text[:-9], lambda text: text.replace("2, ", "3, ", 9):
+        path.write_text(damage(path.read_text()))
+        assert runs_again()
+    assert runs_again(levels=301)
+    assert runs_again(load_scenario(tiny, prices=price_series(60, seed=1)))
+    assert runs_again(load_scenario(tiny, foresight=3))
+    for _ in range(2):
+        assert runs_again(forecaster=lambda outlook, steps: np.zeros((len(outlook.hour), steps)))

@@ -1,0 +1,110 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+from html import unescape
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from storagegym.agents import Scoreboard, benchmark, evaluate, train
+from storagegym.envs import load_scenario
+from storagegym.rbdp import Investment, size, solve
+from storagegym.scripts import plots
+from storagegym.scripts.plots import drawing
+from storagegym.scripts.reports.scores import present_scores
+from tests.agents.conftest import TOKEN
+
+NAME = r"=1+1 <img src=x id=injected> $\frac{$ [bold]"
+BROWSER = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+# The report may run no script, so a page around it does the measuring.
+PROBE = """<iframe src="report.html" style="width: {width}px; border: 0" onload="
+  const page = this.contentDocument, images = [...page.images];
+  document.title = JSON.stringify({{
+    overflows: page.documentElement.scrollWidth > page.documentElement.clientWidth,
+    drawn: images.map(image => image.naturalWidth > 0 && image.src.startsWith('data:')),
+    injected: page.getElementById('injected') !== null,
+    text: page.body.innerText,
+  }})"></iframe>"""
+
+
+@pytest.fixture(scope="module")
+def board():
+    scenario = load_scenario(name=NAME, period="2024-01:2024-02", episode_hours=48)
+    own = evaluate(train("imitation", scenario, settings=TOKEN["imitation"]), scenario, name=NAME)
+    return Scoreboard(own.yardstick, {NAME: own} | benchmark(scenario, ["optimal", "idle"]).scores)
+
+
+@pytest.fixture(scope="module")
+def folder(board, tmp_path_factory):
+    out = tmp_path_factory.mktemp("report")
+    present_scores(board, out, f"storagegym benchmark --scenario '{NAME}'", as_json=False)
+    return out
+
+
+def in_browser(folder, width):
+    (folder / "probe.html").write_text(PROBE.format(width=width))
+    quiet = "gpu", "quic", "background-networking", "component-update", "sync"
+    command = [BROWSER, "--headless", "--no-first-run", *(f"--disable-{part}" for part in quiet)]
+    command += ["--no-sandbox"] * (os.geteuid() == 0)
+    command += ["--allow-file-access-from-files", f"--user-data-dir={folder / 'profile'}"]
+    command += ["--dump-dom", (folder / "probe.html").resolve().as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    return json.loads(unescape(re.search("<title>(.*)</title>", dom)[1]))
+
+
+@pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
+@pytest.mark.parametrize("width", [360, 1200])
+def test_the_pages_fit_answer_first_and_keep_text_as_text(board, folder, run, width):
+    page = in_browser(folder, width)
+    assert (page["overflows"], page["injected"], page["drawn"]) == (False, False, [True] * 4)
+    answer = f"{NAME} takes {board.scores[NAME].savings_share:.1%} of the optimal savings"
+    order = (
+        answer,
+        "synthetic data",
+        "Scores",
+        "Settings",
+        f"storagegym benchmark --scenario '{NAME}'",
+    )
+    assert sorted(order, key=page["text"].index) == list(order)
+
+    run("size --scenario paper --prices prices.csv --investment 50")
+    page = in_browser(Path("results/size"), width)
+    assert (page["overflows"], page["drawn"]) == (False, [True])
+    assert re.search(r"pays best.*prices\.csv.*storagegym size --scenario", page["text"], re.DOTALL)
+
+
+@pytest.mark.parametrize("table", ["scores", "decisions"])
+def test_no_cell_is_a_formula_and_synthetic_data_is_named(folder, table):
+    cells = pd.read_csv(folder / f"{table}.csv")
+    assert cells["agent"][0] == f"'{NAME}"
+    assert set(cells["data"]) == {"synthetic"}
+
+
+def test_plots_show_the_plan_in_market_time():
+    scenario = load_scenario("paper", period="2024-06-01")
+    plan = solve(scenario.problem)
+    picture = plots.plot_plan(scenario.problem, plan, scenario.times)
+    drawing.png(picture)
+    _, purchase, level = picture.axes
+    assert purchase.patches[0].get_data().values.tolist() == plan.purchase_kwh.tolist()
+    assert level.lines[0].get_ydata().tolist() == [100, *plan.level_kwh]
+    assert level.get_xticklabels()[0].get_text() == "Jun-01"
+    assert level.get_xticks()[0] == pytest.approx(level.get_xlim()[0])
+
+
+def test_every_axis_names_its_unit(board):
+    week = board.yardstick.scenario.episode(0)
+    pictures = [
+        plots.plot_plan(week, solve(week)),
+        plots.plot_against_optimum(board.scores[NAME]),
+        plots.plot_regret_by_hour(board.decisions()),
+        plots.plot_sizing(size(week, [0, 500], Investment(100))),
+    ]
+    for picture in pictures:
+        assert all(re.search(r"\((EUR|kWh|EUR/MWh)\)", axis.get_ylabel()) for axis in picture.axes)
+        assert picture.axes[-1].get_xlabel()
