@@ -1,10 +1,8 @@
 """The optimum of every test episode, with its proof."""
 
-import os
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -13,10 +11,10 @@ import numpy as np
 from ..envs import Scenario
 from ..rbdp import CostToGo, Effort, InfeasibleError, Plan, Progress
 from ..rbdp.jit import Floats, Ints
+from ..rbdp.parallel import in_threads
 
 # Savings below this are rounding, and a share of them would be noise.
 _NO_SAVINGS_EUR = 1e-6
-_MAX_THREADS = 4
 _REMEMBERED = 4
 _Result = TypeVar("_Result")
 _recent: dict[str, tuple[tuple[Plan, ...], float]] = {}
@@ -74,9 +72,11 @@ def yardstick_of(scenario: Scenario, progress: Progress | None = None) -> Yardst
     return Yardstick(scenario, starts, *known)
 
 
-def solve_episode(scenario: Scenario, start: int, effort: Effort | None = None) -> CostToGo:
+def solve_episode(
+    scenario: Scenario, start: int, effort: Effort | None = None, progress: Progress | None = None
+) -> CostToGo:
     try:
-        return CostToGo(scenario.episode(start), effort)
+        return CostToGo(scenario.episode(start), effort, progress)
     except InfeasibleError as error:
         raise InfeasibleError(f"The episode from {scenario.times[start]}: {error}") from None
 
@@ -98,16 +98,8 @@ def _each(
     progress: Progress | None,
 ) -> list[_Result]:
     """Keep a little of each episode's cost-to-go: a year of them would fill the memory."""
-    results: list[_Result] = []
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS))
-    try:
-        for result in pool.map(
-            lambda episode: keep(episode, solve_episode(scenario, int(starts[episode]))),
-            range(len(starts)),
-        ):
-            results.append(result)
-            if progress:
-                progress(label, len(results), len(starts))
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return results
+
+    def one(episode: int, watch: Progress) -> _Result:
+        return keep(episode, solve_episode(scenario, int(starts[episode]), progress=watch))
+
+    return in_threads(one, range(len(starts)), label, progress)

@@ -38,9 +38,10 @@ class Checkpoints(Generic[_Block, _Row]):
         compute: Callable[[int, int, _Row], tuple[_Block, _Row]],
         label: str,
         progress: Progress | None = None,
+        length: int | None = None,
     ) -> None:
         self._steps, self._compute = steps, compute
-        self._length = block_steps(steps)
+        self._length = length or block_steps(steps)
         self._kept: dict[int, _Block] = {}
         self._end_rows: dict[int, _Row] = {}
         self._recent: tuple[int, _Block] | None = None

@@ -1,10 +1,7 @@
 """Savings against capacity, and the capacity that pays best."""
 
 import math
-import os
-import threading
 from collections.abc import Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,12 +12,11 @@ from .checkpoints import Progress
 from .errors import InfeasibleError, NoPlanError, ProblemError, TooLargeError
 from .model.curves import Curve
 from .model.problem import Problem, Storage
+from .parallel import in_threads
 from .solving import solve
 
 HOURS_PER_YEAR = 8766.0
 MAX_CAPACITIES = 10_000
-# Each solve may hold a gigabyte, so more than this needs asking for.
-_DEFAULT_MAX_JOBS = 4
 
 
 @dataclass(frozen=True)
@@ -103,21 +99,15 @@ def size(
         raise TooLargeError(f"The limit is {MAX_CAPACITIES:,} capacities; take wider steps.")
     checks.number("capacities_kwh", min(capacities), at_least=0)
     checks.number("The capacity_kwh of the storage to scale", problem.storage.capacity_kwh, above=0)
-    jobs = (
-        min(os.cpu_count() or 1, _DEFAULT_MAX_JOBS) if jobs is None else checks.count("jobs", jobs)
-    )
-    hours, stopped = problem.steps * problem.step_hours, threading.Event()
+    jobs = None if jobs is None else checks.count("jobs", jobs)
+    hours = problem.steps * problem.step_hours
 
-    def check_stopped(_label: str, _done: int, _total: int) -> None:
-        if stopped.is_set():
-            raise CancelledError
-
-    def one(capacity_kwh: float) -> Size:
+    def one(capacity_kwh: float, watch: Progress) -> Size:
         storage = _resized(problem.storage, capacity_kwh, scale_power)
         empty_kwh = storage.min_level_kwh
         resized = replace(problem, storage=storage, initial_kwh=empty_kwh, final_kwh=empty_kwh)
         try:
-            plan = solve(resized, progress=check_stopped, **solve_options)
+            plan = solve(resized, progress=watch, **solve_options)
         except (InfeasibleError, NoPlanError) as error:
             return Size(capacity_kwh, fault=str(error))
         yearly_eur = plan.savings_eur * HOURS_PER_YEAR / hours
@@ -126,16 +116,7 @@ def size(
         )
         return found if investment is None else _valued(found, investment)
 
-    sizes: list[Size] = []
-    with ThreadPoolExecutor(jobs) as pool:  # the kernels release the GIL
-        try:
-            for found in pool.map(one, capacities):
-                sizes.append(found)
-                if progress:
-                    progress("capacities", len(sizes), len(capacities))
-        finally:
-            stopped.set()
-            pool.shutdown(cancel_futures=True)
+    sizes = in_threads(one, capacities, "capacities", progress, jobs)
     return Sizing(tuple(sizes), problem.no_storage_eur, hours, investment)
 
 

@@ -56,7 +56,7 @@ def test_each_folder_is_small_and_says_what_lives_there():
 
 
 def test_every_import_of_the_projects_own_files_can_be_followed_in_a_checkout():
-    project = jedi.Project(ROOT, sys_path=[], smart_sys_path=False)
+    project = jedi.Project(ROOT, sys_path=[])
     followed = 0
     for path in SOURCES:
         script = jedi.Script(path=path, project=project, environment=jedi.InterpreterEnvironment())
