@@ -1,6 +1,11 @@
 """What a user can tell the reader, and what the reader tells back."""
 
+import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, fields
+from datetime import date
+from numbers import Integral, Real
 from typing import Literal
 
 import pandas as pd
@@ -29,13 +34,22 @@ class ReadOptions:
             with a row for each zone or meter, that zone or meter.
         unit: The values' unit, such as `ct/kWh`, `MW` or `kWh` (a step). It overrides the header.
         timezone: The zone of times that carry no offset. It overrides the header.
-        sheet: A workbook's sheet, by name or number from 1.
+        sheet: A workbook's sheet or an archive's file, by name or number from 1, or `all`.
         date_order: `day-first`, `month-first` or `year-first`.
         stamps: Whether a time marks the `start` or the `end` of its interval.
         decimal: The decimal mark, `.` or `,`.
         duplicates: Keep the `first`, `last` or `mean` of differing values for one time.
         fill_gaps: Fill gaps `linear`ly, with the `previous` value or with `zero`.
         encoding: The text's encoding, where it is neither Unicode nor Western European.
+        currency: The ISO code of the currency that the prices must be in; None means `EUR`.
+            Its cents or pence are scaled. Another currency is refused, never converted.
+        cumulative: Whether the values are a meter's totals, which may restart.
+        year: The year of a typical year, whose rows state only month, day and hour.
+        start: The first row's time, such as `2024-01-01 00:00`, in a file without times.
+        step_minutes: The step of a file without times. In a file with times, the step to
+            average over, each irregular reading holding until the next.
+        default_timezone: The zone of times for which neither the file nor `timezone` names
+            one; None means market time. A scenario sets it to its own zone.
     """
 
     column: str | int | None = None
@@ -48,12 +62,18 @@ class ReadOptions:
     duplicates: str | None = None
     fill_gaps: str | None = None
     encoding: str | None = None
+    currency: str | None = None
+    cumulative: bool | None = None
+    year: int | None = None
+    start: str | date | None = None
+    step_minutes: float | None = None
+    default_timezone: str | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
             _check(field.name, getattr(self, field.name))
-        if self.timezone is not None:
-            zone_named(self.timezone)
+        for zone in filter(None, (self.timezone, self.default_timezone)):
+            zone_named(zone)
         if self.encoding is not None:
             try:
                 "".encode(self.encoding)
@@ -75,6 +95,7 @@ class Reading:
         step: The length of each interval.
         notes: Every choice and change that the reader made.
         warnings: Those of the notes that could mean a wrong result.
+        currency: The ISO code of the currency that the file states, if it states one.
     """
 
     series: pd.Series
@@ -84,10 +105,49 @@ class Reading:
     step: pd.Timedelta
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    currency: str | None = None
+
+
+def _is_step(minutes: object) -> bool:
+    if isinstance(minutes, bool) or not isinstance(minutes, Real):
+        return False
+    seconds = float(minutes) * 60
+    return 1 <= seconds <= 86_400 and math.isclose(seconds, round(seconds), abs_tol=0.01)
+
+
+def _is_start(start: object) -> bool:
+    if isinstance(start, str) and not re.match(
+        r"\s*\d{4}-\d\d?-\d\d?\b|\s*\d{4}-\d\d-\d\dT", start
+    ):
+        return False
+    try:
+        return isinstance(start, str | date) and 1900 <= pd.Timestamp(start).year <= 2200
+    except (ValueError, OverflowError):
+        return False
+
+
+_RULES: dict[str, tuple[Callable[[object], bool], str]] = {
+    "currency": (
+        lambda code: isinstance(code, str) and bool(re.fullmatch("[A-Za-z]{3}", code)),
+        "a code of three letters, such as EUR or USD",
+    ),
+    "cumulative": (lambda flag: isinstance(flag, bool), "true or false"),
+    "year": (
+        lambda year: isinstance(year, Integral) and 1900 <= int(year) <= 2200,
+        "a year from 1900 to 2200",
+    ),
+    "start": (_is_start, "a time such as 2024-01-01 00:00"),
+    "step_minutes": (_is_step, "a number of minutes from a second to a day"),
+}
 
 
 def _check(name: str, value: object) -> None:
     if value is None or (name in ("column", "sheet") and type(value) is int):
+        return
+    if name in _RULES:
+        is_valid, wanted = _RULES[name]
+        if not is_valid(value):
+            raise DataError(f"The option {name} must be {wanted}, not {quoted(value)}.")
         return
     if name in CHOICES and value not in CHOICES[name]:
         allowed = " or ".join(map(repr, CHOICES[name]))

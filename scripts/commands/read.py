@@ -12,6 +12,7 @@ STANDARD_OUTPUT = Path("-")
 
 
 def read(
+    context: typer.Context,
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, JSON or ENTSO-E XML.")
     ],
@@ -38,6 +39,11 @@ def read(
     duplicates: reading.Duplicates = None,
     fill_gaps: reading.FillGaps = None,
     encoding: reading.Encoding = None,
+    currency: reading.Currency = None,
+    cumulative: reading.Cumulative = None,
+    year: reading.Year = None,
+    start: reading.Start = None,
+    step_minutes: reading.StepMinutes = None,
 ) -> None:
     """Say how a price, load or PV file is understood, and write it as clean CSV."""
     from ...data import DataError, DataWarning, ReadOptions, read_file, write_atomically
@@ -45,9 +51,7 @@ def read(
 
     if out is not None and out.is_file() and file.is_file() and out.samefile(file):
         raise DataError(f"--out would overwrite {file} itself. Name another file.")
-    options = ReadOptions(
-        column, unit, timezone, sheet, date_order, stamps, decimal, duplicates, fill_gaps, encoding
-    )
+    options = ReadOptions(**{name: context.params[name] for name in reading.OPTIONS})
     found = read_file(file, kind, options)  # type: ignore[arg-type]
     for note in found.notes:
         if note in found.warnings:

@@ -60,7 +60,9 @@ class Zones:
     stated: bool = True
 
 
-def zones_for(header: str, context: Sequence[str], option: str | None) -> Zones:
+def zones_for(
+    header: str, context: Sequence[str], option: str | None, default: str | None
+) -> Zones:
     """The zones by the user's option, the time column's header or the text around the table."""
     if option is not None:
         return Zones((zone_named(option),), "the timezone option")
@@ -81,7 +83,7 @@ def zones_for(header: str, context: Sequence[str], option: str | None) -> Zones:
         for publisher, name in _PUBLISHERS.items():
             if any(publisher in line.lower() for line in context):
                 return Zones((zone_named(name),), f"the convention of {publisher.upper()}")
-    return Zones((zone_named(MARKET_TIMEZONE),), "", stated=False)
+    return Zones((zone_named(default or MARKET_TIMEZONE),), "", stated=False)
 
 
 def zones_in(text: str) -> tuple[tzinfo, ...]:

@@ -83,7 +83,7 @@ def timeline_of(table: Table, options: ReadOptions, notes: Notes) -> Timeline:
     ]
     context = [*table.context, *other_names] if (offset_s == UNSET).any() else []
     header = label or next((name for name in reversed(names) if zones_in(name)), " ".join(names))
-    zones = zones_for(header, context, options.timezone)
+    zones = zones_for(header, context, options.timezone, options.default_timezone)
     if _contradicts(header, options):
         notes.add(
             f"Times are read in {options.timezone}, though the file says {quoted(header.strip())}.",
