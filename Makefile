@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := build/lowest
 SOURCES := rbdp data envs agents scripts
 
-.PHONY: benchmark test lint types links speed wheel-check
+.PHONY: benchmark test test-lowest lint types links speed wheel-check
 
 # A quarter of PPO's default steps, to be done in about two minutes.
 benchmark: .venv/installed
@@ -10,6 +11,11 @@ benchmark: .venv/installed
 
 test: .venv/installed
 	$(BIN)/pytest -n 2
+
+# On the lowest versions that pyproject.toml declares. torch alone keeps the version in
+# constraints.txt, as any other would fetch a build of several gigabytes.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -n 2
 
 speed: .venv/installed
 	$(BIN)/storagegym speed
@@ -37,4 +43,11 @@ wheel-check: .venv/installed
 .venv/installed: pyproject.toml setup.py constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+$(LOWEST)/installed: pyproject.toml setup.py constraints.txt .ci/lowest-versions
+	test -x $(LOWEST)/bin/python || $(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest-versions >$(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --no-compile --constraint $(LOWEST)/constraints.txt \
+		--editable ".[dev]"
 	touch $@

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import functools
 import os
 import re
 import secrets
@@ -153,13 +154,16 @@ def _replace(target: Path, payload: bytes) -> None:
         raise NotADirectoryError(f"{quoted(error.filename)} is a file, not a folder") from error
     # Not tempfile: its files are private to the owner, whatever the umask says.
     draft = target.with_name(f".{secrets.token_hex(8)}.part")
+    kept_mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else None
+    # From its first moment, the draft is no more open than the file that it replaces.
+    opener = functools.partial(os.open, mode=0o666 if kept_mode is None else kept_mode & 0o600)
     try:
-        with draft.open("xb") as stream:
+        with open(draft, "xb", opener=opener) as stream:
             stream.write(payload)
             stream.flush()
             os.fsync(stream.fileno())
-        if target.exists():
-            draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        if kept_mode is not None:
+            draft.chmod(kept_mode)
         draft.replace(target)
     finally:
         with contextlib.suppress(OSError):

@@ -19,10 +19,13 @@ from .commands.solve import solve
 from .commands.speed import speed
 from .commands.train import train
 from .console import note
+from .options.flags import Command, Group
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 for _command in benchmark, solve, train, evaluate, size, paper, read, download, speed:
-    app.command()(_command)
+    app.command(cls=Command)(_command)
 
 
 def _show_version(wanted: bool) -> None:

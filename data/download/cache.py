@@ -1,7 +1,8 @@
-"""The price service's replies on disk, one file for each request that was answered in full."""
+"""The price service's replies on disk, one file for each request that was worth keeping."""
 
 import hashlib
 import os
+import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,14 +19,17 @@ _FOLDER_VARIABLE = "STORAGEGYM_CACHE"
 _FORMAT_VERSION = 1
 
 
-def cached_replies(address: str, zone: str, period: Period) -> Iterator[bytes]:
-    """The stored replies that by their names cover the period, which lies within one year."""
+def cached_replies(address: str, zone: str, period: Period) -> Iterator[tuple[bytes, float]]:
+    """The stored replies whose names cover the period, within one year, with their age in days."""
     for file in sorted(_folder(address).glob(f"{zone}_{period.first_day.year}-*.json")):
         try:
             stored = Period.parse(file.stem.removeprefix(f"{zone}_").replace("_", ":"))
             if stored.first_day <= period.first_day and period.last_day <= stored.last_day:
-                yield read_bytes(file, MAX_REPLY_BYTES)
-        except DataError:
+                yield (
+                    read_bytes(file, MAX_REPLY_BYTES),
+                    (time.time() - file.stat().st_mtime) / 86_400,
+                )
+        except (DataError, OSError):
             continue
 
 

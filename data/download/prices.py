@@ -1,6 +1,7 @@
 """Day-ahead prices of a bidding zone from Energy-Charts."""
 
 import contextlib
+import logging
 import re
 import warnings
 from collections.abc import Callable
@@ -27,6 +28,11 @@ _JOINT_ZONE_HEIRS = ("DE-LU", "AT")
 _JOINT_ZONE_LAST_DAY = date(2018, 9, 30)
 _COUNTRIES_OFF_MARKET_TIME = ("BG", "EE", "FI", "GR", "IE", "LT", "LV", "PT", "RO", "UA")
 _ZONE = re.compile(r"[A-Z]{2}[A-Z0-9-]{0,20}")
+_IRELAND = re.compile(r"IE|(IE|I)?[- ]*\(?SEM\)?")
+# What is missing a week after delivery seldom arrives, so it is asked for only once a month.
+_SETTLED_AFTER_DAYS = 7
+_GAPS_KEPT_DAYS = 30
+_log = logging.getLogger("storagegym.data")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,19 +55,24 @@ class _Reply:
     licence: str
 
 
+def _unheard(line: str) -> None:
+    _log.info(line)
+
+
 def download_prices(
     zone: str,
     period: Period,
     *,
     fill_gaps: str | None = None,
-    progress: Callable[[str], object] = lambda line: None,
+    progress: Callable[[str], object] = _unheard,
 ) -> Download:
     """The day-ahead prices of a bidding zone, such as `DE-LU`, from the cache or the service.
 
     Before October 2018, `DE-LU` and `AT` mean their joint zone `DE-AT-LU`. If prices are
     missing at either end of the period, the rest is returned with a `DataWarning`. A gap
     within it is an error, unless `fill_gaps` is `linear`, `previous` or `zero`.
-    `progress` is given a line for each request and each wait.
+    `progress` is given a line for each request and each wait. Without it, the lines go to the
+    logger `storagegym.data`, where a wait is a warning and so shows by default.
     """
     options, zone = ReadOptions(fill_gaps=fill_gaps), zone_spelling(zone)
     replies = [_reply_for(*request, progress) for request in _requests(zone, period)]
@@ -87,10 +98,12 @@ def download_prices(
 def zone_spelling(zone: str) -> str:
     """A bidding zone as the service writes it."""
     name = str(zone).strip().upper().replace("_", "-").replace("/", "-")
+    if _IRELAND.fullmatch(name):
+        return "IE(SEM)"
     if not _ZONE.fullmatch(name):
         raise DataError(f"{quoted(zone)} is not a bidding zone. Write it like DE-LU, FR or DK1.")
     if name.startswith("IT-") and not name.startswith("IT-SACO"):
-        return f"IT-{name[3:].title()}"
+        return "-".join(part.title() if len(part) > 2 else part for part in name.split("-"))
     return "DE-LU" if name in ("DE", "LU") else name
 
 
@@ -113,14 +126,23 @@ def _reply_for(zone: str, period: Period, progress: Callable[[str], object]) -> 
     from .service import fetch_prices, service_address
 
     address = service_address()
-    for stored in cached_replies(address, zone, period):
+    outdated = None
+    for stored, age_days in cached_replies(address, zone, period):
         with contextlib.suppress(DataError):
-            if _is_whole(reply := _parsed(stored, period), period):
+            reply = _parsed(stored, period)
+            if age_days < _GAPS_KEPT_DAYS or _is_whole(reply, period):
                 return reply
+            outdated = reply
     progress(f"Downloading {zone} for {period}")
-    body = fetch_prices(zone, *_query_times(zone, period), progress) or b'{"price": null}'
+    on_wait = _log.warning if progress is _unheard else progress
+    try:
+        body = fetch_prices(zone, *_query_times(zone, period), on_wait) or b'{"price": null}'
+    except DataError:
+        if outdated is None:
+            raise
+        return outdated
     reply = _parsed(body, period)
-    if _is_whole(reply, period):
+    if _is_whole(reply, period) or _has_lasting_gaps(reply, period):
         store_reply(address, zone, period, body)
     return reply
 
@@ -148,7 +170,8 @@ def _parsed(body: bytes, period: Period) -> _Reply:
             f"{quoted(body[:100].decode(errors='replace'))}. Try again later, and check any proxy."
         ) from error
     unit = str(reply.get("unit") or "EUR/MWh")
-    if str(unit_in(unit)) != "EUR/MWh":
+    # The service has sent its usual prices with the unit "No Unit".
+    if unit.strip().lower() != "no unit" and str(unit_in(unit)) != "EUR/MWh":
         raise DataError(
             f"The service gives this zone's prices in {quoted(unit)}, not in EUR/MWh. "
             "Convert them yourself, and use them as a file."
@@ -167,6 +190,18 @@ def _is_whole(reply: _Reply, period: Period) -> bool:
         return span_of(_series_of([reply], ReadOptions(), Notes())) == period.bounds()
     except DataError:
         return False
+
+
+def _has_lasting_gaps(reply: _Reply, period: Period) -> bool:
+    """Whether a past period lacks prices here and there, and the reply was not just cut short."""
+    start, end = period.bounds()
+    if pd.Timestamp.now(MARKET_TIMEZONE) - end < pd.Timedelta(days=_SETTLED_AFTER_DAYS):
+        return False
+    try:
+        first, last = span_of(_series_of([reply], ReadOptions(fill_gaps="zero"), Notes()))
+    except DataError:
+        return False
+    return last - first >= 0.95 * (end - start)
 
 
 def _series_of(replies: list[_Reply], options: ReadOptions, notes: Notes) -> pd.Series:

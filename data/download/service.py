@@ -16,39 +16,42 @@ _DEFAULT_ADDRESS = "https://api.energy-charts.info"
 _TIMEOUT = httpx.Timeout(30, connect=10)
 _LONGEST_REPLY_S = 120
 _BACK_OFF_S = (1, 2, 4, 8)
+# The service is reported to allow two requests a minute, so a refusal needs a longer wait.
+_RATE_BACK_OFF_S = (30, 35, 60, 120)
 _LONGEST_WAIT_S = 120
 
 
 class _TryAgain(Exception):
     """A failure that may pass, with the wait that the service asked for."""
 
-    def __init__(self, cause: str, wait_s: float = 0) -> None:
+    def __init__(
+        self, cause: str, wait_s: float = 0, back_off_s: tuple[int, ...] = _BACK_OFF_S
+    ) -> None:
         super().__init__(cause)
         self.wait_s = wait_s
+        self.back_off_s = back_off_s
 
 
 def service_address() -> str:
     return (os.environ.get(_ADDRESS_VARIABLE, "").strip() or _DEFAULT_ADDRESS).rstrip("/")
 
 
-def fetch_prices(
-    zone: str, start: str, end: str, progress: Callable[[str], object]
-) -> bytes | None:
+def fetch_prices(zone: str, start: str, end: str, on_wait: Callable[[str], object]) -> bytes | None:
     """The service's reply, or None if it has no prices for this time."""
-    waits_s = iter(_BACK_OFF_S)
+    failures = 0
     while True:
         try:
             return _attempt({"bzn": zone, "start": start, "end": end})
         except _TryAgain as failure:
-            back_off_s = next(waits_s, None)
-            if back_off_s is None or failure.wait_s > _LONGEST_WAIT_S:
+            if failures == len(failure.back_off_s) or failure.wait_s > _LONGEST_WAIT_S:
                 when = f"in {failure.wait_s:,.0f} s" if failure.wait_s else "later"
                 raise DataError(
                     f"The price service {failure}. Try again {when}; the years that arrived "
                     "are kept."
                 ) from failure
-            wait_s = max(back_off_s, failure.wait_s)
-            progress(f"The price service {failure}. Trying again in {wait_s:.0f} s.")
+            wait_s = max(failure.back_off_s[failures], failure.wait_s)
+            failures += 1
+            on_wait(f"The price service {failure}. Trying again in {wait_s:.0f} s.")
             time.sleep(wait_s)
 
 
@@ -74,9 +77,15 @@ def _attempt(query: dict[str, str]) -> bytes | None:
         raise _TryAgain("broke off its reply") from error
 
     status = response.status_code
-    if status == httpx.codes.TOO_MANY_REQUESTS or response.is_server_error:
-        cause = "is failing" if response.is_server_error else "has had too many requests"
-        raise _TryAgain(f"{cause} (HTTP {status})", _asked_wait_s(response))
+    if response.is_server_error:
+        raise _TryAgain(f"is failing (HTTP {status})", _asked_wait_s(response))
+    if status == httpx.codes.TOO_MANY_REQUESTS:
+        asked_s = _asked_wait_s(response)
+        raise _TryAgain(
+            f"allows only a few requests a minute, and has had too many (HTTP {status})",
+            asked_s,
+            _BACK_OFF_S if asked_s else _RATE_BACK_OFF_S,
+        )
     if status in (httpx.codes.NOT_FOUND, httpx.codes.NO_CONTENT):
         return None
     if not response.is_success:

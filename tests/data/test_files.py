@@ -26,3 +26,15 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
 def test_text_stays_text_in_csv_cells():
     frame = pd.DataFrame({"=name": ["=1+1", "-5", "a,b"], "cost": [-1.5, 2.0, 3.0]})
     assert csv_text(frame) == "'=name,cost\n'=1+1,-1.5\n-5,2.0\n\"a,b\",3.0\n"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="file modes are POSIX")
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o400])
+def test_the_draft_is_no_more_open_than_the_file_that_it_replaces(tmp_path, monkeypatch, mode):
+    file, draft_modes = tmp_path / "plan.csv", []
+    file.write_text("old")
+    file.chmod(mode)
+    monkeypatch.setattr(os, "fsync", lambda draft: draft_modes.append(os.fstat(draft).st_mode))
+    write_atomically(file, "new")
+    assert [draft_mode & 0o777 & ~mode for draft_mode in draft_modes] == [0]
+    assert (file.read_text(), file.stat().st_mode & 0o777) == ("new", mode)

@@ -1,3 +1,4 @@
+import os
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
 
@@ -34,6 +35,9 @@ def test_the_step_turns_to_quarter_hours_within_a_reply(service):
     ("zone", "request_made"),
     [
         ("it-north", ("IT-North", "2024-06-14", "2024-06-14")),
+        ("it-north-at", ("IT-North-AT", "2024-06-14", "2024-06-14")),
+        ("IE(SEM)", ("IE(SEM)", "2024-06-14T00:00+02:00", "2024-06-14T23:59+02:00")),
+        ("ie", ("IE(SEM)", "2024-06-14T00:00+02:00", "2024-06-14T23:59+02:00")),
         ("FI", ("FI", "2024-06-14T00:00+02:00", "2024-06-14T23:59+02:00")),
     ],
 )
@@ -65,13 +69,60 @@ def test_a_partial_period_is_reported_and_not_cached(service, shorten):
     assert len(download_prices("DE-LU", DAY).series) == 24
 
 
-def test_a_gap_is_an_error_unless_filled_and_is_not_cached(service):
+def test_a_gap_is_an_error_unless_filled(service):
     service.edit = lambda reply: reply.update(price=[50] * 5 + [None] + [60] * 18)
     with pytest.raises(DataError, match=r"gap from 2024-06-14 05:00.*fill_gaps"):
         download_prices("DE-LU", DAY)
     with pytest.warns(DataWarning, match="Filled 1 step"):
         assert download_prices("DE-LU", DAY, fill_gaps="linear").series.iloc[5] == 55
+
+
+def without_price(place):
+    return lambda reply: reply["price"].__setitem__(place, None)
+
+
+@pytest.mark.filterwarnings("ignore::storagegym.data.DataWarning")
+@pytest.mark.parametrize("place", [0, 100, -1])
+def test_a_past_year_with_a_null_is_asked_for_again_only_after_a_month(service, place):
+    def fetch():
+        return download_prices("DE-LU", Period.parse("2023"), fill_gaps="linear").series
+
+    service.edit = without_price(place)
+    first = fetch()
+    assert fetch().equals(first)
+    assert len(service.requests) == 1
+
+    (file,) = service.cache.glob("prices-v1/*/*")
+    os.utime(file, (0, 0))
+    service.answers = [(422, {}, b"")]
+    assert fetch().equals(first)
+    service.edit = lambda reply: None
+    whole = fetch()
+    assert whole.tolist() == [price_at(start.timestamp()) for start in whole.index]
+    assert len(whole) == 8760
+
+
+def test_a_recent_gap_is_not_cached(service):
+    service.edit = without_price(5)
+    yesterday = Period.parse(f"{datetime.now(UTC) - timedelta(days=1):%Y-%m-%d}")
+    with pytest.warns(DataWarning, match="Filled 1 step"):
+        download_prices("DE-LU", yesterday, fill_gaps="linear")
     assert not service.cache.exists()
+
+
+def test_no_unit_means_the_usual_one(service):
+    service.edit = lambda reply: reply.update(unit="No Unit")
+    series = download_prices("DE-LU", DAY).series
+    assert series.iloc[0] == price_at(series.index[0].timestamp())
+
+
+def test_a_rate_limit_is_waited_out_and_the_user_is_told_why(service, caplog):
+    service.answers = [(429, {}, b"")] * 2
+    assert len(download_prices("DE-LU", DAY).series) == 24
+    assert min(service.waits_s) >= 30
+    assert sum(service.waits_s) > 60
+    assert [record.levelname for record in caplog.records] == ["WARNING"] * 2
+    assert "a few requests a minute" in caplog.text
 
 
 def test_a_damaged_cache_is_replaced(service):
