@@ -2,17 +2,22 @@
 
 from .checkpoints import Progress
 from .cost_to_go import CostToGo
+from .effort import Effort
 from .errors import GapWarning, InfeasibleError, NoPlanError, ProblemError, TooLargeError
 from .grid.rounding import fitting_grid_kwh
-from .lots.exact import Effort
-from .model.plan import Plan, RoundingBounds, simulate
-from .model.problem import Market, Problem, Storage
+from .model.demand import DemandCharge
+from .model.market import Market
+from .model.plan import Plan, RoundingBounds
+from .model.problem import Problem
+from .model.simulation import simulate
+from .model.storage import Storage
 from .sizing import Investment, Size, Sizing, size
 from .solving import METHODS, solve
 
 __all__ = [
     "METHODS",
     "CostToGo",
+    "DemandCharge",
     "Effort",
     "GapWarning",
     "InfeasibleError",

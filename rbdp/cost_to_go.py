@@ -5,11 +5,12 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .checkpoints import Progress
+from .effort import Effort
 from .jit import Floats
-from .lots.exact import Effort, refine
+from .lots.exact import refine
 from .model.physics import order_lots, successors, tabulate
-from .model.plan import simulate
 from .model.problem import Problem
+from .model.simulation import simulate
 
 
 class CostToGo:

@@ -19,8 +19,9 @@ from .jit import Floats, Ints
 from .lots.feasibility import explain_infeasible
 from .model import curves
 from .model.physics import Physics, order_lots, tabulate
-from .model.plan import Plan, replay
+from .model.plan import Plan
 from .model.problem import Problem
+from .model.simulation import replay
 
 _Each = Floats | float  # one value for all steps, or one for each
 _SHORT_LP_STEPS = 20_000

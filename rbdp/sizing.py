@@ -11,7 +11,8 @@ from . import checks
 from .checkpoints import Progress
 from .errors import InfeasibleError, NoPlanError, ProblemError, TooLargeError
 from .model.curves import Curve
-from .model.problem import Problem, Storage
+from .model.problem import Problem
+from .model.storage import Storage
 from .parallel import in_threads
 from .solving import solve
 

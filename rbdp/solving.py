@@ -1,9 +1,10 @@
 """One entry to all solvers."""
 
 from .checkpoints import Progress
+from .effort import Effort
 from .errors import ProblemError
 from .grid.rounding import solve_rbdp
-from .lots.exact import Effort, refine
+from .lots.exact import refine
 from .model.physics import tabulate
 from .model.plan import Plan
 from .model.problem import Problem

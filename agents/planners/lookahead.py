@@ -12,7 +12,8 @@ import numpy as np
 from ...envs import Outlook, Scenario
 from ...rbdp import checks
 from ...rbdp.jit import Bools, Floats, Floats32, Ints, borrowing, fill, kernel
-from ...rbdp.model.physics import Physics, decay, transition
+from ...rbdp.model.losses import decay
+from ...rbdp.model.physics import Physics, transition
 from ..contract import Controller
 from ..forecasting.prices import horizon_steps
 from ..site import Site, cheapest

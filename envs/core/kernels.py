@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from ...rbdp.jit import Bools, Floats, Floats32, Ints, borrowing, copy, inlined, pinned
-from ...rbdp.model.physics import Physics, count_up_to, transition
+from ...rbdp.model.losses import count_up_to
+from ...rbdp.model.physics import Physics, transition
 from .layout import CLOCK, KNOWN, LEVEL, SCALARS, TIME_LEFT
 from .timeline import KNOWN_STEPS, NET_LOAD, PRICE, USUAL, Timeline
 

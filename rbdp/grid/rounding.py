@@ -15,9 +15,11 @@ from ..checkpoints import Checkpoints, Progress, block_steps
 from ..errors import NoPlanError, ProblemError, TooLargeError
 from ..jit import Floats, Ints, kernel
 from ..lots.feasibility import explain_infeasible, may_be_feasible
-from ..model.physics import Physics, decay, tabulate
-from ..model.plan import Plan, RoundingBounds, replay
+from ..model.losses import decay
+from ..model.physics import Physics, tabulate
+from ..model.plan import Plan, RoundingBounds
 from ..model.problem import Problem
+from ..model.simulation import replay
 from .kernels import FORBIDDEN, Grid, Moves, Ranks, follow, recurse
 from .permute import FRACTION_BITS, LANES
 

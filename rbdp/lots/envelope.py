@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..jit import Floats, borrowing, inlined
-from ..model.physics import Physics, count_up_to, decay
+from ..model.losses import count_up_to, decay
+from ..model.physics import Physics
 
 _CELLS_PER_SEGMENT = 16
 _PIECES_PER_SEGMENT = 32

@@ -4,15 +4,13 @@ With every cost at zero, the cost-to-go is zero on those levels and infinite els
 """
 
 import math
-from bisect import bisect_left
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InfeasibleError, ProblemError, TooLargeError
+from ..errors import InfeasibleError, TooLargeError
 from ..jit import Floats, Ints
+from ..model.diagnosis import diagnose
 from ..model.physics import Physics, tabulate
 from ..model.problem import Problem
 from .recursion import LowerBound, last_row, rows_before
@@ -52,64 +50,8 @@ def may_be_feasible(problem: Problem) -> bool:
 
 
 def explain_infeasible(problem: Problem) -> InfeasibleError:
-    """Name the first step that cannot be served or the highest final level, and a cure."""
-    storage = problem.storage
-    open_ended = replace(problem, final_kwh=storage.min_level_kwh)
-    if may_be_feasible(open_ended):
-        low_kwh, high_kwh = storage.min_level_kwh, problem.final_kwh
-        for _ in range(24):
-            middle_kwh = (low_kwh + high_kwh) / 2
-            reachable = may_be_feasible(replace(problem, final_kwh=middle_kwh))
-            low_kwh, high_kwh = (middle_kwh, high_kwh) if reachable else (low_kwh, middle_kwh)
-        return InfeasibleError(
-            f"No plan ends at final_kwh ({problem.final_kwh:g}) or above: the reachable final "
-            f"levels go up to {round(high_kwh, 3):g} kWh. "
-            + _advice(["lower final_kwh", *_cures(problem)])
-        )
-    step = bisect_left(
-        range(problem.steps), True, key=lambda n: not may_be_feasible(open_ended.window(0, n + 1))
-    )
-    return InfeasibleError(
-        f"No plan can serve step {step} (load {problem.load_kw[step]:g} kW, generation "
-        f"{problem.generation_kw[step]:g} kW): every order breaks a limit of level or power. "
-        + _advice(list(_cures(open_ended.window(0, step + 1))))
-    )
+    return diagnose(problem, may_be_feasible)
 
 
 def _free_of_cost(physics: Physics) -> Physics:
     return physics._replace(cost_eur=np.zeros(physics.cost_eur.shape))
-
-
-def _advice(cures: list[str]) -> str:
-    if not cures:
-        return "No single setting helps; check capacity_kwh, the power limits, lot_kw and spill."
-    return f"It would help to {', or '.join(cures)}."
-
-
-def _cures(problem: Problem) -> Iterator[str]:
-    """The single changes that were tried and make the problem feasible."""
-    storage, market = problem.storage, problem.market
-    ample_kw = 2 * float(np.abs(problem.load_kw - problem.generation_kw).max() + market.lot_kw)
-    ample_kwh = 10 * storage.capacity_kwh + ample_kw * problem.step_hours
-
-    def with_storage(**changes: Any) -> Callable[[], Problem]:
-        return lambda: replace(problem, storage=replace(storage, **changes))
-
-    def with_market(**changes: Any) -> Callable[[], Problem]:
-        return lambda: replace(problem, market=replace(market, **changes))
-
-    trials = {
-        "turn on spill": lambda: replace(problem, spill=True),
-        "raise max_purchase_kw": with_market(max_purchase_kw=math.inf),
-        "lower min_purchase_kw": with_market(min_purchase_kw=market.min_purchase_kw - ample_kw),
-        "raise max_charge_kw": with_storage(max_charge_kw=10 * storage.max_charge_kw + ample_kw),
-        "raise max_discharge_kw": with_storage(max_discharge_kw=math.inf),
-        "raise capacity_kwh": with_storage(capacity_kwh=ample_kwh),
-        "lower lot_kw": with_market(lot_kw=market.lot_kw / 10),
-    }
-    for cure, changed in trials.items():
-        try:
-            if may_be_feasible(changed()):
-                yield cure
-        except ProblemError:
-            continue

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ..checkpoints import Progress, block_steps
 from ..jit import Floats, Floats32, Ints, inlined, kernel
-from ..model.physics import Physics, count_up_to, transition, within_bounds
+from ..model.losses import count_up_to, within_bounds
+from ..model.physics import Physics, transition
 from .pieces import Rows
 from .recursion import Guide, LowerBound
 

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Floats, Floats32, Ints, borrowing
-from ..model.physics import Physics, undo_decay
+from ..model.losses import undo_decay
+from ..model.physics import Physics
 from .envelope import Pieces, Scratch, lowest_over_orders
 
 # Sums of the same costs in another order differ by less than this.

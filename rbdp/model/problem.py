@@ -1,7 +1,8 @@
 """The problem as users state it: a storage, a market, and a site's prices and load."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,102 +12,12 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..errors import ProblemError
 from ..jit import Floats
-from . import curves
-from .curves import Curve
-
-
-def _set(frozen: object, **values: object) -> None:
-    for name, value in values.items():
-        object.__setattr__(frozen, name, value)
-
-
-def _set_numbers(
-    frozen: object,
-    *names: str,
-    at_least: float = -math.inf,
-    above: float = -math.inf,
-    unlimited: bool = False,
-) -> None:
-    for name in names:
-        given = getattr(frozen, name)
-        value = checks.number(name, given, at_least=at_least, above=above, unlimited=unlimited)
-        _set(frozen, **{name: value})
-
-
-@dataclass(frozen=True)
-class Storage:
-    """A lossy storage. Power limits apply at its terminals, outside the losses.
-
-    An efficiency is a fraction, a function of the power in kW, or a table of
-    `(power_kw, fraction)`. `self_discharge_per_hour` is the fraction lost in an hour: a
-    number, a function of the level in kWh, or a table of `(level_kwh, fraction)`.
-    `wear_eur_per_mwh` is paid on the energy that the storage delivers.
-    """
-
-    capacity_kwh: float
-    max_charge_kw: float = math.inf
-    charge_efficiency: Curve = 1.0
-    discharge_efficiency: Curve = 1.0
-    self_discharge_per_hour: Curve = 0.0
-    _: KW_ONLY
-    max_discharge_kw: float = math.inf
-    min_level_kwh: float = 0.0
-    wear_eur_per_mwh: float = 0.0
-
-    def __post_init__(self) -> None:
-        _set_numbers(self, "capacity_kwh", "min_level_kwh", "wear_eur_per_mwh", at_least=0)
-        _set_numbers(self, "max_charge_kw", "max_discharge_kw", at_least=0, unlimited=True)
-        for kind in curves.CHARGE_EFFICIENCY, curves.DISCHARGE_EFFICIENCY, curves.SELF_DISCHARGE:
-            _set(self, **{kind.name: kind.checked(getattr(self, kind.name))})
-        if self.min_level_kwh > self.capacity_kwh:
-            raise ProblemError(
-                f"min_level_kwh is {self.min_level_kwh:g}, above capacity_kwh "
-                f"({self.capacity_kwh:g}); lower it or raise the capacity."
-            )
-        if self.max_charge_kw == math.inf and callable(self.charge_efficiency):
-            raise ProblemError(
-                "charge_efficiency is a function of power, so the power needs an end; "
-                "set max_charge_kw."
-            )
-
-    @property
-    def usable_kwh(self) -> float:
-        return self.capacity_kwh - self.min_level_kwh
-
-
-@dataclass(frozen=True)
-class Market:
-    """Orders are whole lots of `lot_kw`. A negative `min_purchase_kw` allows export."""
-
-    lot_kw: float = 100.0
-    _: KW_ONLY
-    min_purchase_kw: float = 0.0
-    max_purchase_kw: float = math.inf
-    fee_eur_per_mwh: float = 0.0
-
-    def __post_init__(self) -> None:
-        _set_numbers(self, "lot_kw", at_least=1e-9)
-        _set_numbers(self, "min_purchase_kw")
-        _set_numbers(self, "max_purchase_kw", unlimited=True)
-        _set_numbers(self, "fee_eur_per_mwh", at_least=0)
-        if self.min_lots > self.lots_within(self.max_purchase_kw):
-            raise ProblemError(
-                f"No whole number of lots of {self.lot_kw:g} kW lies between min_purchase_kw "
-                f"({self.min_purchase_kw:g}) and max_purchase_kw ({self.max_purchase_kw:g}); "
-                "widen them or change lot_kw."
-            )
-
-    @property
-    def min_lots(self) -> int:
-        return int(self.lots_covering(self.min_purchase_kw))
-
-    def lots_covering(self, power_kw: float | Floats) -> Floats:
-        """The fewest lots that give this power. 0.3 / 0.1 counts as three."""
-        return np.asarray(np.ceil(power_kw / self.lot_kw - 1e-9))
-
-    def lots_within(self, power_kw: float) -> float:
-        """The most lots that stay within this power."""
-        return float(-self.lots_covering(-power_kw))
+from . import meter
+from .demand import DemandCharge
+from .frozen import set_fields
+from .market import Market
+from .plan import Plan
+from .storage import Storage
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -114,9 +25,11 @@ class Problem:
     """One horizon to plan. Load and generation are a number, or one value a step.
 
     The level starts at `initial_kwh` and must end at `final_kwh` or above; both default to
-    the storage's minimum level. With `spill`, what the storage cannot take is let go, for
-    orders up to the smallest that covers the load. `step_hours` is by default that of the
-    prices if they are a Series with times, and otherwise 1.
+    the storage's minimum level. `final_value_eur_per_mwh` is credited for what is left above
+    `final_kwh`. With `spill`, generation may be curtailed; with lots, what the storage cannot
+    take is let go, for orders up to the smallest that covers the load. Sales earn
+    `sell_prices_eur_per_mwh`, or with None the price of a purchase. `step_hours` is by default
+    that of the series if they have times, and otherwise 1. `currency` only labels the money.
     """
 
     storage: Storage
@@ -128,6 +41,10 @@ class Problem:
     initial_kwh: float
     final_kwh: float
     spill: bool
+    sell_prices_eur_per_mwh: Floats | None
+    final_value_eur_per_mwh: float
+    demand_charges: tuple[DemandCharge, ...]
+    currency: str
 
     def __init__(
         self,
@@ -141,6 +58,10 @@ class Problem:
         initial_kwh: float | None = None,
         final_kwh: float | None = None,
         spill: bool = False,
+        sell_prices_eur_per_mwh: ArrayLike | None = None,
+        final_value_eur_per_mwh: float = 0.0,
+        demand_charges: Sequence[DemandCharge] = (),
+        currency: str = "EUR",
     ) -> None:
         market = Market() if market is None else market
         for name, value, kind in ("storage", storage, Storage), ("market", market, Market):
@@ -148,18 +69,33 @@ class Problem:
                 raise ProblemError(f"{name} is {value!r}; give a {kind.__name__}(...).")
         if not isinstance(spill, bool | np.bool_):
             raise ProblemError(f"spill is {spill!r}; give true or false.")
+        sell_prices = sell_prices_eur_per_mwh
+        times = _common_times(
+            prices_eur_per_mwh=prices_eur_per_mwh,
+            sell_prices_eur_per_mwh=sell_prices,
+            load_kw=load_kw,
+            generation_kw=generation_kw,
+        )
         prices = checks.series("prices_eur_per_mwh", prices_eur_per_mwh)
-        _set(
+        if sell_prices is not None:
+            sell_prices = checks.series("sell_prices_eur_per_mwh", sell_prices, prices.size)
+        set_fields(
             self,
             storage=storage,
             prices_eur_per_mwh=prices,
             load_kw=checks.series("load_kw", load_kw, prices.size),
             generation_kw=checks.series("generation_kw", generation_kw, prices.size),
-            step_hours=_step_hours(step_hours, prices_eur_per_mwh),
+            step_hours=_step_hours(step_hours, times),
             market=market,
             initial_kwh=_level("initial_kwh", initial_kwh, storage),
             final_kwh=_level("final_kwh", final_kwh, storage, may_be_lower=True),
             spill=bool(spill),
+            sell_prices_eur_per_mwh=sell_prices,
+            final_value_eur_per_mwh=checks.number(
+                "final_value_eur_per_mwh", final_value_eur_per_mwh
+            ),
+            demand_charges=_charges(demand_charges, prices.size),
+            currency=str(currency),
         )
 
     @property
@@ -168,50 +104,165 @@ class Problem:
 
     @property
     def lot_kwh(self) -> float:
-        return self.market.lot_kw * self.step_hours
+        return self.market.whole_lot_kw * self.step_hours
+
+    @property
+    def sale_prices_eur_per_mwh(self) -> Floats:
+        """What a sale earns in each step, whether or not that differs from a purchase."""
+        own = self.sell_prices_eur_per_mwh
+        return self.prices_eur_per_mwh if own is None else own
+
+    @cached_property
+    def terms(self) -> meter.Terms:
+        market, hours = self.market, self.step_hours
+        is_soft = market.overrun_eur_per_mwh is not None
+        return meter.Terms(
+            lowest_kwh=market.min_purchase_kw * hours,
+            soft_kwh=market.max_purchase_kw * hours if is_soft else math.inf,
+            fee_eur_per_mwh=market.fee_eur_per_mwh,
+            overrun_eur_per_mwh=market.overrun_eur_per_mwh or 0.0,
+            wear_eur_per_mwh=self.storage.wear_eur_per_mwh,
+            may_replace=not self.demand_charges,
+        )
+
+    @cached_property
+    def site(self) -> Floats:
+        """(steps, 5): the fields of each step's `meter.Step`. Not to be written to."""
+        site, hours = np.empty((self.steps, 5)), self.step_hours
+        site[:, meter.NEED] = (self.load_kw - self.generation_kw) * hours
+        site[:, meter.SPARE] = np.maximum(self.generation_kw, 0.0) * hours if self.spill else 0.0
+        site[:, meter.BUY], site[:, meter.SELL] = (
+            self.prices_eur_per_mwh,
+            self.sale_prices_eur_per_mwh,
+        )
+        site[:, meter.HIGHEST] = self.market.hard_limit_kw * hours
+        return site
+
+    @cached_property
+    def no_storage(self) -> Plan:
+        """The site with no storage and no lots, under the same tariff and export limit.
+
+        It may curtail if the plan may. A surplus that it cannot sell is worth nothing, and
+        it buys its load whatever the purchase limits are.
+        """
+        terms = self.terms._replace(lowest_kwh=min(self.terms.lowest_kwh, 0.0))
+        idle_kwh = np.zeros(self.steps)
+        if self.site[:, meter.SPARE].any():
+            purchase_kwh = meter.purchases_kwh(terms, self.site, idle_kwh)
+        else:
+            purchase_kwh = np.maximum(self.site[:, meter.NEED], terms.lowest_kwh)
+        plan = self._billed(purchase_kwh, idle_kwh, idle_kwh, 0.0, math.nan)
+        return replace(plan, no_storage_eur=plan.cost_eur, method="no storage")
 
     @cached_property
     def no_storage_step_eur(self) -> Floats:
-        """Each step's cost with no storage and no lots. A surplus is sold if export is on."""
-        need_kwh = (self.load_kw - self.generation_kw) * self.step_hours
-        if self.market.min_purchase_kw >= 0:
-            need_kwh = np.maximum(need_kwh, 0.0)
-        return self.bill_eur(need_kwh, 0.0)
+        return self.no_storage.step_cost_eur
 
     @property
     def no_storage_eur(self) -> float:
-        return float(self.no_storage_step_eur.sum())
+        return self.no_storage.no_storage_eur
 
     def bill_eur(self, purchase_kwh: Floats, delivered_kwh: Floats | float) -> Floats:
-        """Energy, fee and wear. The last axis of the arguments is the step."""
-        return (
-            purchase_kwh * self.prices_eur_per_mwh
-            + np.maximum(purchase_kwh, 0.0) * self.market.fee_eur_per_mwh
-            + delivered_kwh * self.storage.wear_eur_per_mwh
-        ) / 1000
+        """Energy, fee, overrun and wear. The last axis of the arguments is the step."""
+        prices = self.prices_eur_per_mwh, self.sale_prices_eur_per_mwh
+        return meter.bills_eur(self.terms, *prices, purchase_kwh, delivered_kwh)
+
+    def plan_of(self, purchase_kwh: Floats, storage_kwh: Floats, level_kwh: Floats) -> Plan:
+        """Bill a schedule as it is given. `simulate` checks it first."""
+        left_kwh = max(float(level_kwh[-1]) - self.final_kwh, 0.0)
+        return self._billed(purchase_kwh, storage_kwh, level_kwh, left_kwh, self.no_storage_eur)
+
+    def _billed(
+        self,
+        purchase_kwh: Floats,
+        storage_kwh: Floats,
+        level_kwh: Floats,
+        left_kwh: float,
+        no_storage_eur: float,
+    ) -> Plan:
+        delivered_kwh = np.maximum(-storage_kwh, 0.0)
+        step_eur = self.bill_eur(purchase_kwh, delivered_kwh)
+        prices = self.prices_eur_per_mwh, self.sale_prices_eur_per_mwh
+        bill = meter.parts_eur(self.terms, *prices, purchase_kwh, delivered_kwh)
+        bill["demand"], peaks_kw = 0.0, []
+        for charge in self.demand_charges:
+            peak_kw, rises_eur = charge.billed(purchase_kwh / self.step_hours)
+            step_eur += rises_eur
+            bill["demand"] += float(rises_eur.sum())
+            peaks_kw.append(peak_kw)
+        bill["final_value"] = 0.0 - left_kwh * self.final_value_eur_per_mwh / 1000
+        step_eur[-1] += bill["final_value"]
+        return Plan(
+            purchase_kwh,
+            level_kwh,
+            step_eur,
+            no_storage_eur,
+            storage_kwh=storage_kwh,
+            curtailed_kwh=np.maximum(purchase_kwh - storage_kwh - self.site[:, meter.NEED], 0.0),
+            peak_kw=tuple(peaks_kw),
+            bill=bill,
+        )
 
     def window(self, start: int, stop: int) -> "Problem":
         """The steps from `start` to before `stop`, with the same first and final level."""
+        sell_prices = self.sell_prices_eur_per_mwh
         return replace(
             self,
             prices_eur_per_mwh=self.prices_eur_per_mwh[start:stop],
             load_kw=self.load_kw[start:stop],
             generation_kw=self.generation_kw[start:stop],
+            sell_prices_eur_per_mwh=None if sell_prices is None else sell_prices[start:stop],
+            demand_charges=tuple(charge.window(start, stop) for charge in self.demand_charges),
         )
 
 
-def _step_hours(given: float | None, prices: Any) -> float:
+def _charges(given: object, steps: int) -> tuple[DemandCharge, ...]:
+    charges = tuple(given) if isinstance(given, list | tuple) else (given,)
+    for charge in charges:
+        if not isinstance(charge, DemandCharge):
+            raise ProblemError(f"demand_charges holds {charge!r}; give [DemandCharge(...)].")
+        if charge.periods is not None and np.size(charge.periods) != steps:
+            raise ProblemError(
+                f"A demand charge's periods has {np.size(charge.periods)} values but "
+                f"prices_eur_per_mwh has {steps}; give one period for each price."
+            )
+    return charges
+
+
+def _common_times(**series: Any) -> Any:
+    """The times of those that have some. They are paired by position, so the times must agree."""
+    first_name, first = "", None
+    for name, values in series.items():
+        times: Any = getattr(values, "index", None)
+        if hasattr(times, "to_timestamp"):
+            times = times.to_timestamp()
+        if getattr(getattr(times, "dtype", None), "kind", None) != "M" or not len(times):
+            continue
+        if first is None:
+            first_name, first = name, times
+        elif len(times) != len(first) or not (times == first).all():
+            raise ProblemError(
+                f"{name} ({_span(times)}) and {first_name} ({_span(first)}) have different times; "
+                "put them on one grid with storagegym.data.align, or pass plain arrays."
+            )
+    return first
+
+
+def _span(times: Any) -> str:
+    return f"{len(times):,} steps from {times[0]} to {times[-1]}"
+
+
+def _step_hours(given: float | None, times: Any) -> float:
     """A Series of quarter-hours must not pass for hours."""
     hours = 1.0 if given is None else checks.number("step_hours", given, above=0)
-    times = getattr(prices, "index", None)
-    if getattr(getattr(times, "dtype", None), "kind", None) != "M" or len(prices) < 2:
+    if times is None or len(times) < 2:
         return hours
-    gaps = (prices.index[1:] - prices.index[:-1]).total_seconds() / 3600
+    gaps = (times[1:] - times[:-1]).total_seconds() / 3600
     if given is None and not 0 < gaps.min() == gaps.max():
-        raise ProblemError("The prices' times are not evenly spaced; mend them or set step_hours.")
+        raise ProblemError("The series' times are not evenly spaced; mend them or set step_hours.")
     if given is not None and gaps.min() == gaps.max() and not math.isclose(hours, gaps[0]):
         raise ProblemError(
-            f"step_hours is {hours:g}, but the prices' times are {gaps[0]:g} h apart; leave it out."
+            f"step_hours is {hours:g}, but the series' times are {gaps[0]:g} h apart; leave it out."
         )
     return float(gaps[0]) if given is None else hours
 

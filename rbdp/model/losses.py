@@ -1,0 +1,99 @@
+"""Self-discharge and the bounds on the level, the same with lots and without."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ..errors import ProblemError
+from ..jit import Floats, inlined
+from . import curves
+from .problem import Problem
+
+_CURVE_SAMPLES = 4097
+
+
+class Vessel(Protocol):
+    """What `Physics` and `Flows` have in common."""
+
+    @property
+    def decay_curve_kwh(self) -> Floats: ...
+    @property
+    def retention(self) -> float: ...
+    @property
+    def min_level_kwh(self) -> float: ...
+    @property
+    def capacity_kwh(self) -> float: ...
+    @property
+    def tolerance_kwh(self) -> float: ...
+
+
+@inlined
+def count_up_to(ascending: Floats, start: int, stop: int, value: float) -> int:
+    """The first position in `start:stop` that holds more than `value`, or `stop`."""
+    # Halving the length, not the range, leaves the processor no branch to guess.
+    length = stop - start
+    while length > 0:
+        half = (length + 1) >> 1
+        start += half * int(ascending[np.uint64(start + half - 1)] <= value)
+        length -= half
+    return start
+
+
+@inlined
+def along(curve: Floats, source: int, value: float) -> float:
+    """A rising curve of the shape (2, points), from its row `source` to the other."""
+    right = count_up_to(curve[source], 1, curve.shape[1] - 1, value)
+    x0, x1 = curve[source, right - 1], curve[source, right]
+    y0, y1 = curve[1 - source, right - 1], curve[1 - source, right]
+    return float(y0 + (value - x0) * (y1 - y0) / (x1 - x0))
+
+
+@inlined
+def decay(vessel: Vessel, level_kwh: float) -> float:
+    """g: what self-discharge leaves of a level in one step."""
+    if vessel.decay_curve_kwh.shape[1] == 0:
+        return vessel.retention * level_kwh
+    return along(vessel.decay_curve_kwh, 0, level_kwh)
+
+
+@inlined
+def undo_decay(vessel: Vessel, kept_kwh: float) -> float:
+    """The inverse of `decay`."""
+    if vessel.decay_curve_kwh.shape[1] == 0:
+        return kept_kwh / vessel.retention
+    return along(vessel.decay_curve_kwh, 1, kept_kwh)
+
+
+@inlined
+def within_bounds(vessel: Vessel, level_kwh: float) -> bool:
+    lowest_kwh, tolerance_kwh = vessel.min_level_kwh, vessel.tolerance_kwh
+    return lowest_kwh - tolerance_kwh <= level_kwh <= vessel.capacity_kwh + tolerance_kwh
+
+
+def self_discharge(problem: Problem) -> tuple[Floats, float]:
+    """The points of `g`, none if it is linear, and its steepest slope."""
+    rate = problem.storage.self_discharge_per_hour
+    if isinstance(rate, int | float):
+        retention = (1 - rate) ** problem.step_hours
+        if retention < 1e-9:
+            raise ProblemError(
+                "self_discharge_per_hour empties the storage in one step; lower it or step_hours."
+            )
+        return np.empty((2, 0)), retention
+    top_kwh = problem.storage.capacity_kwh or 1.0
+    levels_kwh = np.linspace(0.0, top_kwh, _CURVE_SAMPLES)
+    if isinstance(rate, Sequence):
+        corners_kwh = np.clip([row[0] for row in rate], 0.0, top_kwh)
+        levels_kwh = np.union1d(levels_kwh, corners_kwh)
+        levels_kwh = levels_kwh[np.diff(levels_kwh, prepend=-math.inf) > 1e-9 * top_kwh]
+    rates = curves.SELF_DISCHARGE.values(rate, levels_kwh)
+    kept_kwh = levels_kwh * (1 - rates) ** problem.step_hours
+    slopes = np.diff(kept_kwh) / np.diff(levels_kwh)
+    if slopes.min() <= 0:
+        raise ProblemError(
+            f"self_discharge_per_hour rises so fast near {levels_kwh[slopes.argmin()]:g} kWh "
+            "that a fuller storage keeps less; flatten the curve there."
+        )
+    return np.array([levels_kwh, kept_kwh]), float(slopes.max())

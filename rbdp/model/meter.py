@@ -1,0 +1,119 @@
+"""One step at the meter: what it costs, and what a site that trades any amount buys in it.
+
+    need     = load - generation + storage
+    purchase = need + curtailed            with curtailed from 0 to the spare generation
+
+A step buys or sells, never both. Of the curtailments that the limits allow, the site takes the
+cheapest, and of those the least.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..jit import Floats, inlined, kernel
+
+NEED, SPARE, BUY, SELL, HIGHEST = range(5)
+
+
+class Terms(NamedTuple):
+    """What holds in every step."""
+
+    lowest_kwh: float  # the least purchase; below zero, the export limit
+    soft_kwh: float  # above this, the overrun is paid
+    fee_eur_per_mwh: float
+    overrun_eur_per_mwh: float
+    wear_eur_per_mwh: float
+    may_replace: bool  # the site may curtail in order to buy more
+
+
+class Step(NamedTuple):
+    need_kwh: float  # load less generation
+    spare_kwh: float  # the generation that may be curtailed
+    buy_eur_per_mwh: float
+    sell_eur_per_mwh: float
+    highest_kwh: float  # the hard limit on the purchase
+
+
+def bills_eur(terms: Terms, buy: Any, sell: Any, purchase_kwh: Any, delivered_kwh: Any) -> Floats:
+    """The bill, for arrays here and for numbers in kernels. Prices are in EUR/MWh."""
+    return (  # type: ignore[no-any-return]
+        np.maximum(purchase_kwh, 0.0) * buy
+        + np.minimum(purchase_kwh, 0.0) * sell
+        + np.maximum(purchase_kwh, 0.0) * terms.fee_eur_per_mwh
+        + np.maximum(purchase_kwh - terms.soft_kwh, 0.0) * terms.overrun_eur_per_mwh
+        + delivered_kwh * terms.wear_eur_per_mwh
+    ) / 1000
+
+
+_bill_eur: Any = inlined(bills_eur)
+
+
+def parts_eur(
+    terms: Terms, buy: Floats, sell: Floats, purchase_kwh: Floats, delivered_kwh: Floats
+) -> dict[str, float]:
+    """The sum of `bills_eur`, term by term."""
+    bought_kwh = np.maximum(purchase_kwh, 0.0)
+    parts = {
+        "purchases": (bought_kwh * buy).sum(),
+        "sales": ((purchase_kwh - bought_kwh) * sell).sum(),
+        "fees": bought_kwh.sum() * terms.fee_eur_per_mwh,
+        "overrun": np.maximum(purchase_kwh - terms.soft_kwh, 0.0).sum() * terms.overrun_eur_per_mwh,
+        "wear": delivered_kwh.sum() * terms.wear_eur_per_mwh,
+    }
+    return {name: float(part) / 1000 + 0.0 for name, part in parts.items()}
+
+
+@inlined
+def step_at(site: Floats, at: int) -> Step:
+    return Step(site[at, NEED], site[at, SPARE], site[at, BUY], site[at, SELL], site[at, HIGHEST])
+
+
+@inlined
+def cost_eur(terms: Terms, step: Step, purchase_kwh: float, storage_kwh: float) -> float:
+    buy, sell = step.buy_eur_per_mwh, step.sell_eur_per_mwh
+    return float(_bill_eur(terms, buy, sell, purchase_kwh, max(-storage_kwh, 0.0)))
+
+
+@inlined
+def storage_range_kwh(terms: Terms, step: Step) -> tuple[float, float]:
+    """The least and the most that the limits at the meter let the storage take."""
+    return terms.lowest_kwh - step.need_kwh - step.spare_kwh, step.highest_kwh - step.need_kwh
+
+
+@kernel
+def choices_kwh(terms: Terms, step: Step, storage_kwh: float) -> tuple[float, float]:
+    """The purchase that sells what pays, and the one that curtails to buy at a negative price."""
+    need_kwh = step.need_kwh + storage_kwh
+    least_kwh = max(need_kwh, terms.lowest_kwh)
+    most_kwh = min(need_kwh + step.spare_kwh, step.highest_kwh)
+    most_kwh = max(most_kwh if terms.may_replace else min(most_kwh, 0.0), least_kwh)
+    selling_kwh = least_kwh if step.sell_eur_per_mwh >= 0 else min(max(least_kwh, 0.0), most_kwh)
+    buy_eur_per_mwh = step.buy_eur_per_mwh + terms.fee_eur_per_mwh
+    if buy_eur_per_mwh >= 0:
+        return selling_kwh, selling_kwh
+    wanted_kwh = math.inf if buy_eur_per_mwh + terms.overrun_eur_per_mwh < 0 else terms.soft_kwh
+    return selling_kwh, min(max(least_kwh, wanted_kwh), most_kwh)
+
+
+@kernel
+def settle(terms: Terms, step: Step, storage_kwh: float) -> tuple[float, float]:
+    """The purchase and the cost of a step in which the storage takes `storage_kwh`."""
+    selling_kwh = buying_kwh = max(step.need_kwh + storage_kwh, terms.lowest_kwh)
+    if step.spare_kwh > 0:
+        selling_kwh, buying_kwh = choices_kwh(terms, step, storage_kwh)
+    selling_eur = cost_eur(terms, step, selling_kwh, storage_kwh)
+    if buying_kwh != selling_kwh:
+        buying_eur = cost_eur(terms, step, buying_kwh, storage_kwh)
+        if buying_eur < selling_eur:
+            return buying_kwh, buying_eur
+    return selling_kwh, selling_eur
+
+
+@kernel
+def purchases_kwh(terms: Terms, site: Floats, storage_kwh: Floats) -> Floats:
+    purchase_kwh = np.empty(storage_kwh.size)
+    for at in range(storage_kwh.size):
+        purchase_kwh[at] = settle(terms, step_at(site, at), storage_kwh[at])[0]
+    return purchase_kwh

@@ -1,0 +1,143 @@
+"""The simulator: a schedule, checked against every limit and billed."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..errors import InfeasibleError, ProblemError
+from ..jit import Floats, Ints, kernel
+from . import meter
+from .flows import Flows, flows_of, levels_under
+from .losses import within_bounds
+from .physics import Physics, stored_kwh, tabulate, transition
+from .plan import Plan
+from .problem import Problem
+
+
+def physics_of(problem: Problem) -> Physics | Flows:
+    """The problem as plain arrays for kernels, with lots or without."""
+    return tabulate(problem) if problem.market.has_lots else flows_of(problem)
+
+
+def simulate(
+    problem: Problem, purchase_kwh: ArrayLike | None = None, *, storage_kwh: ArrayLike | None = None
+) -> Plan:
+    """Replay a schedule, or raise `InfeasibleError` with the first limit that it breaks.
+
+    With lots the schedule is the purchases. Without, it is the energy into the storage. Where
+    nothing can spill, each follows from the other, and either may be given.
+    """
+    if (purchase_kwh is None) == (storage_kwh is None):
+        raise ProblemError("Give the schedule once: as purchase_kwh, or as storage_kwh.")
+    has_lots, need_kwh = problem.market.has_lots, problem.site[:, meter.NEED]
+    if storage_kwh is None:
+        schedule_kwh = checks.series("purchase_kwh", purchase_kwh, problem.steps)
+        if not has_lots and problem.site[:, meter.SPARE].any():
+            raise ProblemError("With spill, purchases leave the plan open; give storage_kwh.")
+        schedule_kwh = schedule_kwh if has_lots else schedule_kwh - need_kwh
+    else:
+        schedule_kwh = checks.series("storage_kwh", storage_kwh, problem.steps)
+        if has_lots and problem.spill:
+            raise ProblemError("With spill, storage_kwh leaves the lots open; give purchase_kwh.")
+        schedule_kwh = schedule_kwh + need_kwh if has_lots else schedule_kwh.copy()
+    if has_lots:
+        return _simulate_orders(problem, schedule_kwh)
+    return replay_flows(problem, flows_of(problem), schedule_kwh)
+
+
+def replay_flows(problem: Problem, flows: Flows, storage_kwh: Floats) -> Plan:
+    """The plan of a site without lots. Every solver's answer is checked and billed here."""
+    levels_kwh, purchase_kwh = np.empty((2, problem.steps))
+    step = levels_under(flows, storage_kwh, problem.initial_kwh, levels_kwh, purchase_kwh)
+    if step == problem.steps:
+        return _finished(problem, purchase_kwh, storage_kwh, levels_kwh)
+    market, hours = problem.market, problem.step_hours
+    net_kw, storage = storage_kwh[step] / hours, problem.storage
+    need_kw = problem.site[step, meter.NEED] / hours + net_kw
+    is_powered = -storage.max_discharge_kw - 1e-9 <= net_kw <= storage.max_charge_kw + 1e-9
+    if not (is_powered and within_bounds(flows, levels_kwh[step])):
+        raise _storage_fault(problem, step, levels_kwh[step] if is_powered else np.nan, net_kw)
+    if need_kw > market.min_purchase_kw:
+        fault = f"above max_purchase_kw ({market.max_purchase_kw:g})"
+    else:
+        fault = f"below min_purchase_kw ({market.min_purchase_kw:g})"
+    raise InfeasibleError(f"Step {step}: the site would buy {need_kw:g} kW, {fault}.")
+
+
+def _simulate_orders(problem: Problem, purchases_kwh: Floats) -> Plan:
+    physics, market = tabulate(problem), problem.market
+    lots = np.rint(purchases_kwh / problem.lot_kwh)
+    orders = lots - market.min_lots
+    faults = {
+        f"is no whole number of lots of {problem.lot_kwh:g} kWh (lot_kw)": (
+            np.abs(purchases_kwh / problem.lot_kwh - lots) > 1e-6
+        ),
+        f"is below min_purchase_kw ({market.min_purchase_kw:g})": orders < 0,
+        f"is above max_purchase_kw ({market.max_purchase_kw:g})": (
+            lots > market.lots_within(market.hard_limit_kw)
+        ),
+        "is more than the load and the storage can take (max_charge_kw, capacity_kwh)": (
+            orders >= physics.shift_kwh.shape[1]
+        ),
+    }
+    faulty_steps = np.flatnonzero(np.any(list(faults.values()), axis=0))
+    if not faulty_steps.size:
+        return replay(problem, physics, orders.astype(np.int64))
+    step = int(faulty_steps[0])
+    _levels_kwh(problem, physics, orders[:step].astype(np.int64))  # an earlier fault comes first
+    fault = next(text for text, where in faults.items() if where[step])
+    raise InfeasibleError(f"Step {step}: the purchase of {purchases_kwh[step]:g} kWh {fault}.")
+
+
+def replay(problem: Problem, physics: Physics, orders: Ints) -> Plan:
+    """The plan of one order a step. Every solver's answer is checked and billed here."""
+    levels_kwh = _levels_kwh(problem, physics, orders)
+    purchase_kwh = (orders + float(problem.market.min_lots)) * problem.lot_kwh
+    storage_kwh = stored_kwh(problem, physics, orders, levels_kwh)
+    return _finished(problem, purchase_kwh, storage_kwh, levels_kwh)
+
+
+def _finished(
+    problem: Problem, purchase_kwh: Floats, storage_kwh: Floats, levels_kwh: Floats
+) -> Plan:
+    storage = problem.storage
+    if levels_kwh[-1] < problem.final_kwh - storage.tolerance_kwh:
+        raise InfeasibleError(
+            f"The schedule ends at {levels_kwh[-1]:g} kWh, below final_kwh ({problem.final_kwh:g})."
+        )
+    levels_kwh = np.clip(levels_kwh, storage.min_level_kwh, storage.capacity_kwh)
+    return problem.plan_of(purchase_kwh, storage_kwh, levels_kwh)
+
+
+def _levels_kwh(problem: Problem, physics: Physics, orders: Ints) -> Floats:
+    levels_kwh = np.empty(orders.size)
+    step = _run(physics, orders, problem.initial_kwh, levels_kwh)
+    if step == orders.size:
+        return levels_kwh
+    purchase_kw = (orders[step] + problem.market.min_lots) * problem.market.whole_lot_kw
+    net_kw = purchase_kw + problem.generation_kw[step] - problem.load_kw[step]
+    raise _storage_fault(problem, step, levels_kwh[step], net_kw)
+
+
+def _storage_fault(problem: Problem, step: int, level_kwh: float, net_kw: float) -> InfeasibleError:
+    """A level of NaN means that the power is at fault."""
+    storage = problem.storage
+    if level_kwh > storage.capacity_kwh:
+        fault = f"rises to {level_kwh:g} kWh, above capacity_kwh ({storage.capacity_kwh:g})"
+    elif level_kwh < storage.min_level_kwh:
+        fault = f"falls to {level_kwh:g} kWh, below min_level_kwh ({storage.min_level_kwh:g})"
+    elif net_kw > 0:
+        fault = f"charges at {net_kw:g} kW, above max_charge_kw ({storage.max_charge_kw:g})"
+    else:
+        fault = f"gives {-net_kw:g} kW, above max_discharge_kw ({storage.max_discharge_kw:g})"
+    return InfeasibleError(f"Step {step}: the storage {fault}.")
+
+
+@kernel
+def _run(physics: Physics, orders: Ints, level_kwh: float, levels_kwh: Floats) -> int:
+    """Fill in the levels, and return how many steps keep the limits."""
+    for step in range(orders.size):
+        level_kwh = levels_kwh[step] = transition(physics, step, orders[step], level_kwh)
+        if not within_bounds(physics, level_kwh):
+            return step
+    return orders.size
