@@ -67,3 +67,22 @@ def series(name: str, values: object, steps: int | None = None) -> Floats:
         )
     array.flags.writeable = False
     return array
+
+
+def set_fields(frozen: object, **values: object) -> None:
+    """For the `__post_init__` of a frozen dataclass."""
+    for name, value in values.items():
+        object.__setattr__(frozen, name, value)
+
+
+def set_numbers(
+    frozen: object,
+    *names: str,
+    at_least: float = -math.inf,
+    above: float = -math.inf,
+    unlimited: bool = False,
+) -> None:
+    for name in names:
+        given = getattr(frozen, name)
+        value = number(name, given, at_least=at_least, above=above, unlimited=unlimited)
+        set_fields(frozen, **{name: value})

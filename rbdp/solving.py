@@ -1,10 +1,12 @@
 """One entry to all solvers."""
 
 from .checkpoints import Progress
+from .continuous import exact as continuous
 from .effort import Effort
 from .errors import ProblemError
 from .grid.rounding import solve_rbdp
 from .lots.exact import refine
+from .model.flows import flows_of
 from .model.physics import tabulate
 from .model.plan import Plan
 from .model.problem import Problem
@@ -51,6 +53,8 @@ def solve(
     if method not in METHODS:
         raise ProblemError(f"method is {method!r}; choose one of {', '.join(METHODS)}.")
     effort = Effort(gap, gap_floor_eur, time_limit_s, max_pieces)
+    if method == "exact" and not problem.market.has_lots:
+        return continuous.refine(problem, flows_of(problem), effort, progress)[0]
     if method == "exact":
         return refine(problem, tabulate(problem), effort, progress, guided=True)[0]
     if method == "rbdp":

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..checks import set_fields
 from ..errors import ProblemError
 from ..jit import Floats
 from . import meter
 from .demand import DemandCharge
-from .frozen import set_fields
 from .market import Market
 from .plan import Plan
 from .storage import Storage

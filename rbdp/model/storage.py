@@ -5,10 +5,10 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from ..checks import set_fields, set_numbers
 from ..errors import ProblemError
 from . import curves
 from .curves import Curve
-from .frozen import set_fields, set_numbers
 
 
 @dataclass(frozen=True)

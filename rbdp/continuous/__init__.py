@@ -1,0 +1,1 @@
+"""The solver `exact` for a site without lots: a recursion on piecewise-linear functions."""

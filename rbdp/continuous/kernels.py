@@ -1,0 +1,178 @@
+"""The recursion on piecewise-linear functions, and the pass forward that reads the plan off it.
+
+    V[t](level) = min over shift of  cost[t](shift) + V[t + 1](g(level) + shift)
+
+That is an infimal convolution, then a cut to the allowed levels and a stretch by `g`. Where a
+curve is followed only roughly, or a row has too many corners, the row is lowered by the most
+that this can have cost. So every row is a lower bound.
+"""
+
+from typing import NamedTuple
+
+from ..jit import Floats, Ints, borrowing, inlined
+from ..model.flows import Flows, power_range_kwh, shift_of, undo_shift
+from ..model.losses import decay, undo_decay
+from ..model.meter import Step, step_at
+from .lines import NO_ROOM, X, Y, between, convolve, put, simplify
+from .step_cost import step_cost
+
+DONE, INFEASIBLE, ROWS_FULL, WORK_FULL = range(4)
+
+
+class Rows(NamedTuple):
+    """Functions end to end, the last step first: row `r` is `corners[ends[r]:ends[r + 1]]`.
+
+    A row's values are relative to `bases_eur[r]`, which keeps them small and so precise.
+    """
+
+    corners: Floats
+    ends: Ints
+    bases_eur: Floats
+
+    @property
+    def nbytes(self) -> int:
+        return self.corners.nbytes + self.ends.nbytes + self.bases_eur.nbytes
+
+
+class Precision(NamedTuple):
+    """How closely the curves and the rows are followed."""
+
+    storage_bends_kwh: Floats
+    storage_error_kwh: float  # the most that the efficiency curves stray from those bends' lines
+    level_bends_kwh: Floats
+    level_error_kwh: float  # the same for `g`
+    row_error_eur: float
+    noise_eur: float  # less than this is rounding
+    max_corners: int
+
+
+@inlined
+def _steepest_eur_per_kwh(flows: Flows, step: Step) -> float:
+    terms = flows.terms
+    buy = abs(step.buy_eur_per_mwh + terms.fee_eur_per_mwh) + terms.overrun_eur_per_mwh
+    return (max(buy, abs(step.sell_eur_per_mwh)) + terms.wear_eur_per_mwh) / 1000
+
+
+@inlined
+def _before_decay(flows: Flows, kept: Floats, count: int, bends_kwh: Floats, into: Floats) -> int:
+    """`kept(g(level))` over the allowed levels. No corners if there are none."""
+    bottom_kwh, top_kwh = decay(flows, flows.min_level_kwh), decay(flows, flows.capacity_kwh)
+    low_kwh, high_kwh = max(kept[0, X], bottom_kwh), min(kept[count - 1, X], top_kwh)
+    if low_kwh > high_kwh + flows.tolerance_kwh / 4:
+        return 0
+    made, corner, bend, kept_kwh = 0, 0, 0, min(low_kwh, top_kwh)
+    while True:
+        while corner < count and kept[corner, X] <= kept_kwh:
+            corner += 1
+        if 0 < corner < count and kept[corner - 1, X] < kept_kwh:
+            value_eur = between(kept, corner, kept_kwh)
+        else:
+            value_eur = kept[max(corner - 1, 0), Y]
+        level_kwh = min(max(undo_decay(flows, kept_kwh), flows.min_level_kwh), flows.capacity_kwh)
+        put(into, made, level_kwh, value_eur)
+        made += 1
+        if kept_kwh >= high_kwh:
+            return made
+        while bend < bends_kwh.size and bends_kwh[bend] <= kept_kwh:
+            bend += 1
+        kept_kwh = min(kept[corner, X], high_kwh)
+        kept_kwh = min(kept_kwh, bends_kwh[bend]) if bend < bends_kwh.size else kept_kwh
+
+
+@inlined
+def _steepest(line: Floats, count: int, least_width: float) -> float:
+    steepest = 0.0
+    for corner in range(1, count):
+        width = max(line[corner, X] - line[corner - 1, X], least_width)
+        steepest = max(steepest, abs(line[corner, Y] - line[corner - 1, Y]) / width)
+    return steepest
+
+
+@borrowing
+def recurse(
+    flows: Flows, precision: Precision, rows: Rows, first: int, cost: Floats, work: Floats
+) -> tuple[int, int, bool]:
+    """Fill the rows after row `first`: why it stopped, the last row, and if all are exact."""
+    steps, is_exact = len(flows.site), True
+    corners, ends, bends_kwh = rows.corners, rows.ends, precision.level_bends_kwh
+    for row in range(first, steps):
+        step, start, stop = step_at(flows.site, steps - 1 - row), ends[row], ends[row + 1]
+        costs = step_cost(flows, step, precision.storage_bends_kwh, cost)
+        if costs == 0:
+            return INFEASIBLE, row, is_exact
+        if costs > 3:
+            costs = simplify(cost, costs, precision.noise_eur, cost)
+        count = convolve(corners[start:stop], stop - start, cost, costs, work)
+        if count == NO_ROOM or count + bends_kwh.size + 2 > work.shape[1]:
+            return WORK_FULL, row, is_exact
+        if stop + count + bends_kwh.size + 2 > len(corners):
+            return ROWS_FULL, row, is_exact
+
+        # A chord over part of a segment strays at most twice as far as the segment's own.
+        lost_eur = 2 * precision.storage_error_kwh * _steepest_eur_per_kwh(flows, step)
+        if precision.level_error_kwh:
+            lost_eur += (
+                2 * precision.level_error_kwh * _steepest(work[0], count, flows.tolerance_kwh)
+            )
+        count = _before_decay(flows, work[0], count, bends_kwh, work[1])
+        if count == 0:
+            return INFEASIBLE, row, is_exact
+        into, error_eur = corners[stop:], precision.row_error_eur
+        kept = simplify(work[1], count, error_eur + precision.noise_eur, into)
+        while kept > precision.max_corners:
+            error_eur = 4 * max(error_eur, precision.noise_eur)
+            kept = simplify(work[1], count, error_eur + precision.noise_eur, into)
+        lost_eur += error_eur if kept < count else 0.0
+        base_eur = into[0, Y]
+        for corner in range(kept):
+            into[corner, Y] -= base_eur
+        ends[row + 2], rows.bases_eur[row + 1] = (
+            stop + kept,
+            rows.bases_eur[row] + base_eur - lost_eur,
+        )
+        is_exact &= lost_eur == 0
+    return DONE, steps, is_exact
+
+
+@inlined
+def _best_level_kwh(
+    cost: Floats, costs: int, later: Floats, kept_kwh: float, tie_eur: float
+) -> float:
+    """The best level to end a step at. Of equals, the nearest to where idling ends."""
+    count = len(later)
+    level_kwh = max(kept_kwh - cost[costs - 1, X], later[0, X])
+    top_kwh = min(kept_kwh - cost[0, X], later[count - 1, X])
+    if level_kwh >= top_kwh:
+        return float(min(level_kwh, later[count - 1, X]))
+    # The sum is linear between the corners of its two parts, so one of those is the best.
+    i, j, best_kwh, best_eur = 1, costs - 1, level_kwh, 1e300
+    while True:
+        while i < count - 1 and later[i, X] <= level_kwh:
+            i += 1
+        while j > 1 and kept_kwh - cost[j - 1, X] <= level_kwh:
+            j -= 1
+        total_eur = between(later, i, level_kwh) + between(cost, j, kept_kwh - level_kwh)
+        is_nearer = abs(level_kwh - kept_kwh) < abs(best_kwh - kept_kwh)
+        if total_eur < best_eur + (tie_eur if is_nearer else -tie_eur):
+            best_kwh, best_eur = level_kwh, min(total_eur, best_eur)
+        if level_kwh >= top_kwh:
+            return float(best_kwh)
+        next_kwh = min(later[i, X], kept_kwh - cost[j - 1, X])
+        level_kwh = kept_kwh if level_kwh < kept_kwh < next_kwh else next_kwh
+
+
+@borrowing
+def follow(
+    flows: Flows, precision: Precision, rows: Rows, level_kwh: float, cost: Floats, into: Floats
+) -> float:
+    """Write what the storage takes in each step, and return the last level."""
+    steps = len(flows.site)
+    for at in range(steps):
+        step, kept_kwh = step_at(flows.site, at), decay(flows, level_kwh)
+        costs = step_cost(flows, step, precision.storage_bends_kwh, cost)
+        later = rows.corners[rows.ends[steps - 1 - at] : rows.ends[steps - at]]
+        level_kwh = _best_level_kwh(cost, costs, later, kept_kwh, 16 * precision.noise_eur)
+        least_kwh, most_kwh = power_range_kwh(flows, step)
+        into[at] = min(max(undo_shift(flows, level_kwh - kept_kwh), least_kwh), most_kwh)
+        level_kwh = kept_kwh + shift_of(flows, into[at])
+    return level_kwh

@@ -1,0 +1,149 @@
+"""Runs the kernels over a horizon, block by block, and gives them their memory."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checkpoints import Checkpoints, Progress
+from ..jit import Floats
+from ..model import meter
+from ..model.flows import Flows
+from . import kernels
+from .kernels import Precision, Rows
+from .lines import X, Y, simplify
+from .step_cost import room_for
+
+# Long enough to hide Python, and short enough for Ctrl-C. Curves make a step far dearer.
+_BLOCK_STEPS, _CURVED_BLOCK_STEPS = 8192, 128
+_NOISE = 1e-13
+
+
+class Row(NamedTuple):
+    """A cost-to-go: `base_eur` plus a piecewise-linear function. With no corners, infinite."""
+
+    corners: Floats
+    base_eur: float = 0.0
+
+    def values(self, levels_kwh: Floats | float, margin_kwh: float) -> Floats:
+        if not len(self.corners):
+            return np.full(np.shape(levels_kwh), math.inf)
+        points_kwh = self.corners[:, X]
+        inside = (points_kwh[0] - margin_kwh <= levels_kwh) & (
+            levels_kwh <= points_kwh[-1] + margin_kwh
+        )
+        values_eur = self.base_eur + np.interp(levels_kwh, points_kwh, self.corners[:, Y])
+        return np.where(inside, values_eur, math.inf)
+
+
+NOWHERE = Row(np.empty((0, 2)))
+
+
+def last_row(flows: Flows) -> Row:
+    left_kwh = flows.capacity_kwh - flows.final_kwh
+    corners = [
+        [flows.final_kwh, 0.0],
+        [flows.capacity_kwh, -flows.final_value_eur_per_kwh * left_kwh],
+    ]
+    return Row(np.array(corners[: 1 + (left_kwh > 0)]))
+
+
+def row_of(rows: Rows, steps_left: int) -> Row:
+    corners = rows.corners[rows.ends[steps_left] : rows.ends[steps_left + 1]]
+    return Row(corners, float(rows.bases_eur[steps_left]))
+
+
+def has_curves(flows: Flows) -> bool:
+    return bool(flows.shift_curve_kwh.size or flows.decay_curve_kwh.size)
+
+
+def precision_of(flows: Flows, share: float, max_corners: int) -> Precision:
+    """Curves are followed to within `share` of the energy that one step can move."""
+    terms = flows.terms
+    buy, sell = (np.abs(flows.site[:, column]).mean() for column in (meter.BUY, meter.SELL))
+    price_eur_per_kwh = (max(buy, sell) + terms.fee_eur_per_mwh + terms.wear_eur_per_mwh) / 1000
+    price_eur_per_kwh += abs(flows.final_value_eur_per_kwh) + 1e-9
+    error_kwh = share * max(flows.max_in_kwh, flows.max_out_kwh) if has_curves(flows) else 0.0
+    storage_kwh, storage_error_kwh = _bends(flows.shift_curve_kwh[::-1], error_kwh)
+    kept_kwh, level_error_kwh = _bends(flows.decay_curve_kwh, error_kwh)
+    scale_kwh = flows.capacity_kwh + np.abs(flows.site[:, meter.NEED]).max() + 1e-9
+    return Precision(
+        storage_kwh,
+        storage_error_kwh,
+        kept_kwh,
+        level_error_kwh,
+        float(error_kwh * price_eur_per_kwh),
+        float(_NOISE * scale_kwh * price_eur_per_kwh),
+        max(max_corners, 2),
+    )
+
+
+def _bends(curve: Floats, error: float) -> tuple[Floats, float]:
+    """A few values of the curve's second row whose lines follow it, and how far they stray."""
+    if not curve.size:
+        return np.empty(0), 0.0
+    line = curve.T.copy()
+    line = line[: simplify(line, len(line), error, line)]
+    return line[:, Y].copy(), float(np.abs(np.interp(curve[0], *line.T) - curve[1]).max())
+
+
+def rows_before(flows: Flows, precision: Precision, end: Row) -> tuple[Rows, bool]:
+    """All rows of a horizon, and whether they are exact. Infeasible ones have no corners."""
+    steps, size = len(flows.site), len(end.corners)
+    corners = np.empty((size + 12 * steps + 64, 2))
+    rows = Rows(corners, np.zeros(steps + 2, np.int64), np.empty(steps + 1))
+    corners[:size], rows.ends[1], rows.bases_eur[0] = end.corners, size, end.base_eur
+    cost, work = room_for(precision.storage_bends_kwh), np.empty((4, 256, 2))
+    state, row, is_exact = kernels.ROWS_FULL if size else kernels.INFEASIBLE, 0, True
+    while state not in (kernels.DONE, kernels.INFEASIBLE):
+        state, row, were_exact = kernels.recurse(flows, precision, rows, row, cost, work)
+        is_exact &= were_exact
+        if state == kernels.WORK_FULL:
+            work = np.empty((4, 4 * work.shape[1], 2))
+        elif state == kernels.ROWS_FULL:
+            corners.resize((2 * len(corners), 2), refcheck=False)
+    rows.ends[row + 2 :], rows.bases_eur[row + 1 :] = rows.ends[row + 1], 0.0
+    corners.resize((rows.ends[-1], 2), refcheck=False)
+    return rows, is_exact
+
+
+class LowerBound:
+    """A lower bound on the cost-to-go of every step; with no curves, the optimum itself."""
+
+    def __init__(
+        self,
+        flows: Flows,
+        precision: Precision,
+        progress: Progress | None = None,
+        end: Row | None = None,
+    ) -> None:
+        self._flows, self._precision, exact_blocks = flows, precision, list[bool]()
+
+        def compute(start: int, stop: int, after: Row) -> tuple[Rows, Row]:
+            rows, is_exact = rows_before(flows.window(start, stop), precision, after)
+            exact_blocks.append(is_exact)
+            first = row_of(rows, stop - start)
+            return rows, Row(first.corners.copy(), first.base_eur)
+
+        length = _CURVED_BLOCK_STEPS if has_curves(flows) else _BLOCK_STEPS
+        self._blocks: Checkpoints[Rows, Row] = Checkpoints(
+            len(flows.site), end or last_row(flows), compute, "cost-to-go", progress, length
+        )
+        self.first_row, self.is_exact = self._blocks.first_row, all(exact_blocks)
+
+    def at(self, step: int, levels_kwh: Floats | float) -> Floats:
+        """The bound at the start of a step; infinite for a level of NaN."""
+        start, rows = self._blocks.at(step)
+        row = row_of(rows, rows.bases_eur.size - 1 - (step - start))
+        return row.values(levels_kwh, 2 * self._flows.tolerance_kwh)
+
+    def follow(self, level_kwh: float) -> tuple[Floats, float] | None:
+        """What the storage takes in each step of the best plan, and its last level."""
+        if self.first_row.values(level_kwh, self._flows.tolerance_kwh / 2) == math.inf:
+            return None
+        precision, storage_kwh = self._precision, np.empty(len(self._flows.site))
+        cost = room_for(precision.storage_bends_kwh)
+        for start, stop, rows in self._blocks:
+            flows, taken_kwh = self._flows.window(start, stop), storage_kwh[start:stop]
+            level_kwh = kernels.follow(flows, precision, rows, level_kwh, cost, taken_kwh)
+        return storage_kwh, level_kwh

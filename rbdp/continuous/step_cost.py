@@ -1,0 +1,74 @@
+"""A step's cost as a piecewise-linear function of how far it lowers the level."""
+
+import numpy as np
+
+from ..jit import Floats, borrowing, inlined
+from ..model.flows import Flows, power_range_kwh, shift_of
+from ..model.meter import Step, Terms, choices_kwh, cost_eur, settle
+from .lines import X, put
+
+# Two ends, seven bends, and a crossing between each two of those.
+MAX_OWN_CORNERS = 17
+
+
+def room_for(bends_kwh: Floats) -> Floats:
+    """An array that holds any step's cost."""
+    return np.empty((2 * bends_kwh.size + MAX_OWN_CORNERS, 2))
+
+
+@inlined
+def _next_bend_kwh(terms: Terms, step: Step, before_kwh: float, least_kwh: float) -> float:
+    """The highest storage energy below `before_kwh` at which the cost may bend."""
+    found_kwh = 0.0 if least_kwh < 0 < before_kwh else least_kwh
+    bends_at_zero = step.spare_kwh > 0 or (
+        step.buy_eur_per_mwh + terms.fee_eur_per_mwh != step.sell_eur_per_mwh
+    )
+    zero_kwh = 0.0 if bends_at_zero else terms.soft_kwh
+    for purchase_kwh in zero_kwh, terms.soft_kwh, terms.lowest_kwh:
+        if found_kwh < purchase_kwh - step.need_kwh < before_kwh:
+            found_kwh = purchase_kwh - step.need_kwh
+    if step.spare_kwh > 0:
+        for purchase_kwh in 0.0, terms.soft_kwh, step.highest_kwh:
+            if found_kwh < purchase_kwh - step.need_kwh - step.spare_kwh < before_kwh:
+                found_kwh = purchase_kwh - step.need_kwh - step.spare_kwh
+    return found_kwh
+
+
+@borrowing
+def _selling_lead_eur(terms: Terms, step: Step, storage_kwh: float) -> float:
+    selling_kwh, buying_kwh = choices_kwh(terms, step, storage_kwh)
+    return cost_eur(terms, step, buying_kwh, 0.0) - cost_eur(terms, step, selling_kwh, 0.0)
+
+
+@inlined
+def step_cost(flows: Flows, step: Step, bends_kwh: Floats, into: Floats) -> int:
+    """Write the function, and return its number of corners: none if the step cannot be served.
+
+    `bends_kwh` are the storage energies at which an efficiency curve is followed.
+    """
+    terms = flows.terms
+    least_kwh, storage_kwh = power_range_kwh(flows, step)
+    if least_kwh > storage_kwh + flows.tolerance_kwh / 4:
+        return 0
+    # At a negative price, curtailing in order to buy may beat selling, or may not.
+    is_torn = step.spare_kwh > 0 and (
+        step.buy_eur_per_mwh + terms.fee_eur_per_mwh < 0 < step.sell_eur_per_mwh
+    )
+    put(into, 0, -shift_of(flows, storage_kwh), settle(terms, step, storage_kwh)[1])
+    count, bend = 1, bends_kwh.size - 1
+    while storage_kwh > least_kwh:
+        next_kwh = _next_bend_kwh(terms, step, storage_kwh, least_kwh)
+        while bend >= 0 and bends_kwh[bend] >= storage_kwh:
+            bend -= 1
+        next_kwh = max(next_kwh, bends_kwh[bend]) if bend >= 0 else next_kwh
+        if is_torn:
+            here = _selling_lead_eur(terms, step, storage_kwh)
+            there = _selling_lead_eur(terms, step, next_kwh)
+            if here * there < 0:
+                even_kwh = storage_kwh + (next_kwh - storage_kwh) * here / (here - there)
+                put(into, count, -shift_of(flows, even_kwh), settle(terms, step, even_kwh)[1])
+                count += into[count, X] > into[count - 1, X]
+        storage_kwh = next_kwh
+        put(into, count, -shift_of(flows, storage_kwh), settle(terms, step, storage_kwh)[1])
+        count += into[count, X] > into[count - 1, X]
+    return count
