@@ -1,13 +1,16 @@
 """A trained agent, and the scenarios that it may be used on."""
 
+import contextlib
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import MISSING, asdict, dataclass, fields
 from importlib import metadata
 from typing import Any
 
 from ..data import DataError, Period
 from ..envs import Layout, Scenario, ScenarioLike, load_scenario
-from ..envs.scenario.description import describe, settings_from
+from ..envs.scenario.changes import changed, given_changes
+from ..envs.scenario.description import describe, origin_of, settings_from
+from ..envs.scenario.identity import DEFAULT_RULES
 from ..envs.scenario.sources import ROLES
 from ..rbdp import Progress, checks
 from .catalog import METHODS, method_of, settings_of
@@ -48,26 +51,36 @@ class Agent:
 
     def scenario(self, **changes: Any) -> Scenario:
         """The scenario that it was trained on. Data from files must be named again."""
-        given = {name: value for name, value in changes.items() if value is not None}
-        data: dict[str, Any] = {name: given.pop(name) for name in ROLES if name in given}
-        settings = settings_from(self.trained_on, data)
-        settings["reuse_profile"] = given.pop("reuse_profile", False)
-        scenario = load_scenario(Scenario(**settings), **given)
-        if "train" in given or "test" in given or not self.trained_on["test"]:
-            return scenario
-        own = load_scenario(scenario, test=self.trained_on["test"])
-        try:
-            return own if own.test_steps else scenario
-        except DataError:  # other data, which has a test period of its own
-            return scenario
+        given = given_changes(changes)
+        data = {name: given[name] for name in ROLES if name in given}
+        settings = changed(settings_from(self.trained_on, data), given)
+        # The forecast comes last, as it must cover a test period that is not settled yet.
+        last = {"price_forecast": settings.pop("price_forecast", None)}
+        scenario = Scenario(**settings)
+        for role, scale in self.trained_on.get("scales", {}).items():
+            is_same = origin_of(scenario.sources[role]) == self.trained_on["data"][role]
+            if is_same and f"{role}_scale" not in given:
+                last[f"{role}_scale"] = scale
+        if self.trained_on["test"] and not given.keys() & {"train", "test"}:
+            # Other data has a test period of its own.
+            with contextlib.suppress(DataError):
+                own = load_scenario(scenario, test=self.trained_on["test"])
+                scenario = own if own.test_steps else scenario
+        return load_scenario(scenario, **last)
 
     def warn_if_trained_on(self, scenario: Scenario, steps: range) -> None:
         if not METHODS[self.name].fits:
             return
         seen, scored = Period.parse(self.trained_on["train"]), scenario.dates(steps)
-        markets = self.trained_on["data"]["prices"], describe(scenario)["data"]["prices"]
-        # Real prices under another file's name may well be the same prices.
-        is_same = markets[0] == markets[1] or all(isinstance(one, str) for one in markets)
+        own, other = self.trained_on["data"], describe(scenario)["data"]
+        roles = ["prices"] if scenario.needs_market else []
+        roles += ["load", "generation"] if scenario.load_foresight == "none" or not roles else []
+        # Real data under another file's name may well be the same data.
+        is_same = any(
+            (own[role] == other[role] and not isinstance(other[role], float))
+            or (isinstance(own[role], str) and isinstance(other[role], str))
+            for role in roles
+        )
         if is_same and seen.first_day <= scored.last_day and scored.first_day <= seen.last_day:
             warnings.warn(
                 f"{self.name} was trained on {seen}, which overlaps the test period {scored}, so "
@@ -77,8 +90,11 @@ class Agent:
             )
 
     def _check_fits(self, scenario: Scenario) -> None:
-        own = self.trained_on["rules"] | self.layout
-        other = describe(scenario)["rules"] | asdict(Layout.of(scenario))
+        defaults = {one.name: one.default for one in fields(Layout) if one.default is not MISSING}
+        own = defaults | DEFAULT_RULES | self.trained_on["rules"] | self.layout
+        other = DEFAULT_RULES | scenario.rules | asdict(Layout.of(scenario))
+        # The rules say what an episode is; how long the longest one is depends on the data.
+        other.pop("episode_steps", None)
         differences = [
             f"{key} was {own.get(key)} and is {value}"
             for key, value in other.items()

@@ -9,6 +9,7 @@ from .reading.options import Reading, ReadOptions
 from .reading.pipeline import read_file, read_power, read_prices
 from .series import MARKET_TIMEZONE, join_in_time, resample, step_of
 from .synthetic.series import synthetic_generation, synthetic_load, synthetic_prices
+from .synthetic.sites import synthetic_household, synthetic_workshop
 
 __all__ = [
     "MARKET_TIMEZONE",
@@ -29,7 +30,9 @@ __all__ = [
     "resample",
     "step_of",
     "synthetic_generation",
+    "synthetic_household",
     "synthetic_load",
     "synthetic_prices",
+    "synthetic_workshop",
     "write_atomically",
 ]

@@ -1,14 +1,17 @@
 """Prices, load and generation on one time grid."""
 
 import math
+from collections.abc import Collection, Mapping
 from datetime import timedelta
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .errors import DataError, quoted
 from .series import (
+    MARKET_TIMEZONE,
     Floats,
     as_step,
     describe_span,
@@ -22,6 +25,10 @@ from .series import (
 
 _WEEK_NS = pd.Timedelta(weeks=1).value
 _YEAR_NS = pd.Timedelta(days=365.2425).value
+
+
+class NoOverlapError(DataError):
+    """The series are of different periods."""
 
 
 def align(
@@ -41,29 +48,44 @@ def align(
     of its own, it lends that of the same weekday and clock time nearest in the year.
     """
     given = {"prices": prices, "load": load, "generation": generation}
-    series = {
-        name: part
-        for name, part in given.items()
-        if name == "prices" or not _is_constant(name, part)
-    }
-    steps = [_checked_step(name, part) for name, part in series.items()]
-    spans = {name: span_of(part) for name, part in series.items()}  # type: ignore[arg-type]
-    length = min(steps) if step is None else as_step(step)
+    frame = align_to("prices", given, step, ("load", "generation") if reuse_profile else ())
+    return frame.set_axis(["price_eur_per_mwh", "load_kw", "generation_kw"], axis="columns")
 
-    limits = [spans["prices"]] if reuse_profile else list(spans.values())
+
+def align_to(
+    lead: str,
+    given: Mapping[str, pd.Series | float],
+    step: pd.Timedelta | timedelta | str | None = None,
+    reused: Collection[str] = (),
+    timezone: str = MARKET_TIMEZONE,
+) -> pd.DataFrame:
+    """A column for each of `given`, on the grid of the series named `lead`.
+
+    Those in `reused` are profiles, which do not shorten the result. Messages use `timezone`.
+    """
+    series: dict[str, Any] = {
+        name: part for name, part in given.items() if name == lead or not _is_constant(name, part)
+    }
+    steps = {name: _checked_step(name, part) for name, part in series.items()}
+    spans = {name: span_of(part) for name, part in series.items()}
+    length = min(steps.values()) if step is None else as_step(step)
+
+    limits = [span for name, span in spans.items() if name == lead or name not in reused]
     start, end = max(span[0] for span in limits), min(span[1] for span in limits)
     if start >= end:
-        covered = "; ".join(f"{name} {describe_span(*span)}" for name, span in spans.items())
-        raise DataError(
-            f"The series share no time ({covered}). Use data of one period, or set reuse_profile "
-            "(--reuse-profile) to match the profile to the prices by weekday and clock time."
+        covered = "; ".join(
+            f"{name} {describe_span(*span, timezone)}" for name, span in spans.items()
         )
-    origin = prices.index[0] if length <= steps[0] else prices.index[0].normalize()
+        raise NoOverlapError(
+            f"The series share no time ({covered}). Use data of one period, or set reuse_profile "
+            f"(--reuse-profile) to match the profile to the {lead} by weekday and clock time."
+        )
+    origin = spans[lead][0] if length <= steps[lead] else _midnight_before(spans[lead][0])
     index = whole_steps(start.tz_convert(origin.tz), end, length, origin)
     if index.empty:
         raise DataError(
-            f"The series share only {describe_span(start, end)}, which holds no whole step of "
-            f"{describe_step(length)}. Use a shorter step or more data."
+            f"The series share only {describe_span(start, end, timezone)}, which holds no whole "
+            f"step of {describe_step(length)}. Use a shorter step or more data."
         )
 
     def column(name: str) -> Floats:
@@ -72,10 +94,14 @@ def align(
             return np.full(len(index), float(part))
         if spans[name][0] <= index[0] and index[-1] + length <= spans[name][1]:
             return means_over(part, index, length)
-        return _reused(name, part, index, length)
+        return _reused(name, part, index, length, timezone)
 
-    names = {"price_eur_per_mwh": "prices", "load_kw": "load", "generation_kw": "generation"}
-    return pd.DataFrame({title: column(name) for title, name in names.items()}, index=index)
+    return pd.DataFrame({name: column(name) for name in given}, index=index)
+
+
+def _midnight_before(time: pd.Timestamp) -> pd.Timestamp:
+    """Some zones skip or repeat midnight at a clock change."""
+    return time.tz_localize(None).normalize().tz_localize(time.tz, True, "shift_forward")
 
 
 def _is_constant(name: str, part: object) -> bool:
@@ -95,7 +121,9 @@ def _checked_step(name: str, part: pd.Series | float) -> pd.Timedelta:
         raise DataError(f"{name.capitalize()}: {error}") from error
 
 
-def _reused(name: str, profile: pd.Series, index: pd.DatetimeIndex, step: pd.Timedelta) -> Floats:
+def _reused(
+    name: str, profile: pd.Series, index: pd.DatetimeIndex, step: pd.Timedelta, timezone: str
+) -> Floats:
     """The profile over `index`, moved by whole weeks on the clock where it does not reach."""
     start, end = span_of(profile)
     own = whole_steps(start.tz_convert(index.tz), end, step, origin=index[0])
@@ -103,7 +131,7 @@ def _reused(name: str, profile: pd.Series, index: pd.DatetimeIndex, step: pd.Tim
     own_clock_ns = nanoseconds_of(own.tz_localize(None))
     if own.empty or own_clock_ns[-1] - own_clock_ns[0] + step.value < _WEEK_NS:
         raise DataError(
-            f"The {name} covers only {describe_span(start, end)}. "
+            f"The {name} covers only {describe_span(start, end, timezone)}. "
             "To be reused it needs a whole week, so that every weekday has a match."
         )
     # The shifts in weeks that land within the profile, and of those the nearest to whole years.

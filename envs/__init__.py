@@ -7,15 +7,19 @@ from .errors import ScenarioError
 from .scenario.definition import Scenario
 from .scenario.files import PRESETS, ScenarioLike, load_scenario
 from .scenario.sources import Files, Synthetic, Zone
+from .scenario.tariffs.terms import DemandRate, Rate, RateWindow, Tariff
 from .single import StorageEnv
 from .vector import StorageVectorEnv
 from .wrappers.regret import RegretReward
 
 __all__ = [
     "PRESETS",
+    "DemandRate",
     "Files",
     "Layout",
     "Outlook",
+    "Rate",
+    "RateWindow",
     "RegretReward",
     "Scenario",
     "ScenarioError",
@@ -23,6 +27,7 @@ __all__ = [
     "StorageEnv",
     "StorageVectorEnv",
     "Synthetic",
+    "Tariff",
     "Zone",
     "load_scenario",
 ]

@@ -12,11 +12,11 @@ import pandas as pd
 
 from ..errors import DataError, quoted
 from ..period import Period
-from ..series import MARKET_TIMEZONE, Floats, aware, nanoseconds_of, regular_index
+from ..series import MARKET_TIMEZONE, Floats, regular_index
+from .noise import drift, middle_hours, share_of_year
 
 SYNTHETIC_PERIOD = Period.parse("2019:2024")
 
-_HOUR_NS = 3_600 * 10**9
 _LATITUDE_RAD = math.radians(51)
 _SOLAR_NOON_UTC_HOUR = 11.3
 # Demand above the day's mean, in EUR/MWh, at each hour of the clock.
@@ -49,13 +49,13 @@ def synthetic_prices(seed: int = 0, step_minutes: int = 60) -> pd.Series:
 
 def synthetic_load(index: pd.DatetimeIndex, seed: int = 0) -> pd.Series:
     """The synthetic load in kW of a factory that works two shifts, 06:00 to 22:00 on weekdays."""
-    hours = _middle_hours(index)
+    hours = middle_hours(index)
     local = index.tz_convert(MARKET_TIMEZONE)
     clock_hour = np.asarray(local.hour)
     working = (np.asarray(local.day_of_week) < 5) & (clock_hour >= 6) & (clock_hour < 22)
     pace = np.where(clock_hour < 14, 1.0, 0.9) * np.where(np.isin(clock_hour, (12, 18)), 0.8, 1.0)
-    orders = 1 + 0.06 * _drift(hours, 48, seed, _ORDERS)
-    machines = 1 + 0.05 * _drift(hours, 0.5, seed, _MACHINES)
+    orders = 1 + 0.06 * drift(hours, 48, seed, _ORDERS)
+    machines = 1 + 0.05 * drift(hours, 0.5, seed, _MACHINES)
     load_kw = (80 + 270 * working * pace * orders) * machines
     return pd.Series(load_kw.round(1), index=index, name="load_kw")
 
@@ -67,16 +67,16 @@ def synthetic_generation(index: pd.DatetimeIndex, seed: int = 0, peak_kw: float 
     """
     if not 0 <= peak_kw < math.inf:
         raise DataError(f"peak_kw must be a finite number, zero or more, not {peak_kw}.")
-    hours = _middle_hours(index)
-    share = _sunshine(hours, seed) * (1 + 0.1 * _drift(hours, 1, seed, _HAZE))
+    hours = middle_hours(index)
+    share = _sunshine(hours, seed) * (1 + 0.1 * drift(hours, 1, seed, _HAZE))
     return pd.Series(peak_kw * share.clip(0, 1).round(4), index=index, name="generation_kw")
 
 
 def _hourly_prices(index: pd.DatetimeIndex, seed: int) -> Floats:
-    hours = _middle_hours(index)
+    hours = middle_hours(index)
     clock = index.tz_localize(None)
     weekday = np.asarray(clock.day_of_week)
-    winter = np.cos(2 * np.pi * _share_of_year(hours))
+    winter = np.cos(2 * np.pi * share_of_year(hours))
     demand = np.take(_DEMAND_SHAPE, clock.hour) * np.where(weekday < 5, 1.25, 0.9)
     residual = (
         92
@@ -84,14 +84,14 @@ def _hourly_prices(index: pd.DatetimeIndex, seed: int) -> Floats:
         + np.take(_WEEKDAY_SHIFT, weekday)
         - 8 * winter
         - 125 * _sunshine(hours, seed)
-        - (22 + 8 * winter) * _drift(hours, 40, seed, _WIND)
-        + 9 * _drift(hours, 900, seed, _FUEL)
-        + 6 * _drift(hours, 2, seed, _NOISE)
+        - (22 + 8 * winter) * drift(hours, 40, seed, _WIND)
+        + 9 * drift(hours, 900, seed, _FUEL)
+        + 6 * drift(hours, 2, seed, _NOISE)
     )
     # Plants that would rather run than stop hold the price near zero, until a glut.
-    glut = np.exp(0.9 * _drift(hours, 12, seed, _GLUT))
+    glut = np.exp(0.9 * drift(hours, 12, seed, _GLUT))
     surplus = np.maximum(18 - residual, 0)
-    scarcity = np.exp(0.7 * _drift(hours, 12, seed, _SCARCITY))
+    scarcity = np.exp(0.7 * drift(hours, 12, seed, _SCARCITY))
     shortage = np.maximum(residual - 135, 0)
     prices = (
         np.clip(1.9 * (residual - 18), 0, np.maximum(residual + 4, 0))
@@ -101,40 +101,12 @@ def _hourly_prices(index: pd.DatetimeIndex, seed: int) -> Floats:
     return np.asarray(prices.clip(-500, 3000), dtype=np.float64)
 
 
-def _middle_hours(index: pd.DatetimeIndex) -> Floats:
-    """The middle of each interval, in hours since 1970."""
-    hours = nanoseconds_of(aware(index)) / _HOUR_NS
-    return hours + (min(np.abs(np.diff(hours)).min(), 1) / 2 if len(hours) > 1 else 0)
-
-
-def _share_of_year(hours: Floats) -> Floats:
-    return hours / (24 * 365.2425) % 1
-
-
 def _sunshine(hours: Floats, seed: int) -> Floats:
     """PV output as a share of the peak, from the sun's height and the clouds."""
-    declination = math.radians(-23.44) * np.cos(2 * np.pi * (_share_of_year(hours) + 10 / 365))
+    declination = math.radians(-23.44) * np.cos(2 * np.pi * (share_of_year(hours) + 10 / 365))
     hour_angle = 2 * np.pi * (hours - _SOLAR_NOON_UTC_HOUR) / 24
     height = math.sin(_LATITUDE_RAD) * np.sin(declination) + (
         math.cos(_LATITUDE_RAD) * np.cos(declination) * np.cos(hour_angle)
     )
-    clearness = 0.66 + 0.34 * np.tanh(0.8 * _drift(hours, 24, seed, _CLOUD))
+    clearness = 0.66 + 0.34 * np.tanh(0.8 * drift(hours, 24, seed, _CLOUD))
     return np.asarray(np.maximum(height, 0) ** 1.25 * clearness, dtype=np.float64)
-
-
-def _drift(hours: Floats, memory_hours: float, seed: int, stream: int) -> Floats:
-    """Smooth noise of unit variance that forgets its past within a few `memory_hours`.
-
-    It depends on the time alone, so any part of a period sees the same weather as the whole.
-    """
-    if not isinstance(seed, Integral) or seed < 0:
-        raise DataError(f"The seed must be a whole number, zero or more, not {quoted(seed)}.")
-    knots = np.random.default_rng([seed, stream]).standard_normal(65_521)
-    place, rest = np.divmod(hours / memory_hours, 1)
-    before = place.astype(np.int64)
-    turn = rest * np.pi / 2
-    return np.asarray(
-        np.cos(turn) * knots.take(before % len(knots))
-        + np.sin(turn) * knots.take((before + 1) % len(knots)),
-        dtype=np.float64,
-    )

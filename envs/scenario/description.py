@@ -1,71 +1,53 @@
 """A scenario as plain values for JSON, and back."""
 
 import math
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 from ...rbdp import Market, Storage
 from ..errors import ScenarioError
 from .definition import Scenario
+from .identity import FUNCTION, synthetic_as_table
 from .sources import Source, Synthetic
-
-_FUNCTION = "a Python function"
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
-    """`rules` are what a controller is made for. None stands for no limit."""
-    problem = scenario.problem
-    rules = {
-        field.name: _plain(getattr(part, field.name))
-        for part in (scenario.storage, scenario.market)
-        for field in fields(part)
-    }
-    rules |= {
-        "initial_kwh": problem.initial_kwh,
-        "final_kwh": problem.final_kwh,
-        "spill": problem.spill,
-        "step_minutes": round(problem.step_hours * 60, 6),
-        "episode_hours": round(scenario.episode_steps * problem.step_hours, 9),
-        "foresight": scenario.foresight,
-    }
+    """`rules` are what a controller is made for. Under a fixed tariff, the prices are None."""
     periods = {"train": scenario.train_steps, "test": scenario.test_steps}
-    return {
-        "name": scenario.name,
-        "rules": rules,
-        "data": {role: _origin(source) for role, source in scenario.sources.items()},
-        "provenance": scenario.provenance,
-        "synthetic": scenario.is_synthetic,
-    } | {name: str(scenario.dates(steps)) if steps else None for name, steps in periods.items()}
+    origins = {role: origin_of(source) for role, source in scenario.sources.items()}
+    return (
+        {"name": scenario.name, "rules": scenario.rules, "data": {"prices": None} | origins}
+        | ({"scales": scenario.scales} if scenario.scales else {})
+        | {"provenance": scenario.provenance, "synthetic": scenario.is_synthetic}
+        | {name: str(scenario.dates(steps)) if steps else None for name, steps in periods.items()}
+    )
 
 
 def settings_from(description: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     """The arguments of `Scenario`. Data that was read from somewhere must be in `given`."""
     rules = dict(description["rules"])
-    if _FUNCTION in rules.values():
+    if FUNCTION in rules.values():
         raise ScenarioError("The storage has a curve written in Python; pass the scenario itself.")
-    settings = {
-        name: kind(**{field.name: rules.pop(field.name) for field in fields(kind)})
+    if rules["min_purchase_kw"] is None:
+        rules["min_purchase_kw"] = -math.inf
+    rules["episode_kind"] = rules.pop("episode", None)
+    settings: dict[str, Any] = {
+        name: kind(**{one.name: rules.pop(one.name) for one in fields(kind) if one.name in rules})
         for name, kind in (("storage", Storage), ("market", Market))
     }
     for role, origin in description["data"].items():
         if role not in given and isinstance(origin, str):
             raise ScenarioError(
                 f"The {role} came from {origin}, and data is not saved with an agent; "
-                f"name it again (--{role}), or give a scenario."
+                f"name it again (--{role.replace('_', '-')}), or give a scenario."
             )
-        settings[role] = given.get(
-            role, Synthetic(**origin) if isinstance(origin, dict) else origin
-        )
-    return {"name": description["name"]} | settings | rules
+        if origin is not None:
+            settings[role] = Synthetic(**origin) if isinstance(origin, dict) else origin
+    scales = {f"{role}_scale": scale for role, scale in description.get("scales", {}).items()}
+    return {"name": description["name"], "_export": "stated"} | settings | given | scales | rules
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [list(row) for row in value]
-    return _FUNCTION if callable(value) else None if value == math.inf else value
-
-
-def _origin(source: Source) -> dict[str, Any] | float | str:
+def origin_of(source: Source) -> dict[str, Any] | float | str:
     if isinstance(source.values, Synthetic):
-        return asdict(source.values)
+        return synthetic_as_table(source.values)
     return source.values if isinstance(source.values, float) else source.origin

@@ -1,7 +1,7 @@
 """Scenarios from presets and TOML files."""
 
 import os
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,54 +10,47 @@ from ...data.errors import quoted
 from ...data.files import read_toml
 from ...rbdp import Market, ProblemError, Storage
 from ..errors import ScenarioError, unknown
+from .changes import PARTS, Table, changed, given_changes, names_of, settings_of, synthetic_in
 from .definition import Scenario
-from .sources import ROLES, Files, Synthetic, Zone
+from .settings import is_none
+from .sources import POWER_ROLES, ROLES, Files, Synthetic, Zone
 
 FORMAT = 1
 _PRESET_FOLDER = Path(__file__).parent / "presets"
 PRESETS = tuple(sorted(path.stem for path in _PRESET_FOLDER.glob("*.toml")))
 
 ScenarioLike = Scenario | str | os.PathLike[str]
-_Table = dict[str, Any]
 
-
-def _names(kind: type) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(kind))
-
-
-_FILE_KEYS = ("file", *_names(ReadOptions))
+_FILE_KEYS = ("file", *(name for name in names_of(ReadOptions) if name != "default_timezone"))
+_PRICE_KEYS = (*_FILE_KEYS, "zone", "period", "synthetic_seed")
 _KEYS = {
-    "": ("format", "preset", "foresight", "episode_hours", "storage", "market", "site", "data"),
-    "storage": _names(Storage),
-    "market": _names(Market),
-    "site": ("load_kw", "generation_kw", "initial_kwh", "final_kwh", "spill"),
+    "": (
+        *("format", "preset", "timezone", "currency", "foresight", "load_foresight", "episode"),
+        *("episode_hours", "control", "action_levels", "show_generation"),
+        *("storage", "market", "tariff", "site", "data"),
+    ),
+    **PARTS,
+    "site": (
+        *("load_kw", "generation_kw", "initial_kwh", "final_kwh"),
+        *("final_value_eur_per_mwh", "spill"),
+    ),
     "data": (*ROLES, "step_minutes", "reuse_profile", "period", "train", "test"),
-    "data.prices": (*_FILE_KEYS, "zone", "period", "synthetic_seed"),
-    "data.load": (*_FILE_KEYS, "synthetic_seed"),
-    "data.generation": (*_FILE_KEYS, "synthetic_seed", "peak_kw"),
+    **{f"data.{role}": _PRICE_KEYS for role in ROLES if role not in POWER_ROLES},
+    "data.load": (*_FILE_KEYS, "scale", "synthetic_seed", "profile"),
+    "data.generation": (*_FILE_KEYS, "scale", "synthetic_seed", "peak_kw"),
 }
 
 
 def load_scenario(scenario: ScenarioLike = "battery", **changes: Any) -> Scenario:
     """A preset by name, a TOML file, or a `Scenario`, with some settings changed.
 
-    `changes` are the fields of `Scenario`, `Storage` and `Market`. None changes nothing.
+    `changes` are the fields of `Scenario`, `Storage` and `Market`. None changes nothing, so it
+    takes the word to remove a setting, as in `lot_kw="none"`.
     """
-    known = (*_names(Scenario), *_KEYS["storage"], *_KEYS["market"])
-    for name in changes.keys() - known:
-        raise ScenarioError(unknown("setting", name, known))
-    changes = {name: value for name, value in changes.items() if value is not None}
+    changes = given_changes(changes)
     if isinstance(scenario, Scenario):
-        if not changes:
-            return scenario
-        settings = {name: getattr(scenario, name) for name in _names(Scenario)}
-    else:
-        settings = _settings(_path_of(scenario))
-    for part in "storage", "market":
-        own = {name: changes.pop(name) for name in _KEYS[part] if name in changes}
-        if own and isinstance(changes.get(part, settings[part]), Storage | Market):
-            changes[part] = replace(changes.get(part, settings[part]), **own)
-    return Scenario(**settings | changes)
+        return Scenario(**changed(settings_of(scenario), changes)) if changes else scenario
+    return Scenario(**changed(_settings(_path_of(scenario)), changes))
 
 
 def _path_of(scenario: object) -> Path:
@@ -72,7 +65,7 @@ def _path_of(scenario: object) -> Path:
     return Path(scenario).expanduser()
 
 
-def _settings(path: Path) -> _Table:
+def _settings(path: Path) -> Table:
     """The arguments for `Scenario`. No data is read yet, as the caller may name other data."""
     document = read_toml(path)
     try:
@@ -81,7 +74,7 @@ def _settings(path: Path) -> _Table:
         raise ScenarioError(f"{path}: {error}") from None
 
 
-def _from_toml(document: _Table, path: Path) -> _Table:
+def _from_toml(document: Table, path: Path) -> Table:
     version = document.get("format", FORMAT)
     if str(version).strip() not in (f"{FORMAT}", f"{FORMAT}.0"):
         raise ScenarioError(
@@ -97,7 +90,7 @@ def _from_toml(document: _Table, path: Path) -> _Table:
         raise ScenarioError(unknown("preset", preset, PRESETS))
     if preset is None and "capacity_kwh" not in storage:
         raise ScenarioError('[storage] needs capacity_kwh; or start from preset = "battery".')
-    base = {"storage": Storage(0), "market": Market()}
+    base: Table = {"storage": Storage(0), "market": Market()}
     if preset is not None:
         base = _settings(_path_of(preset))
 
@@ -105,19 +98,15 @@ def _from_toml(document: _Table, path: Path) -> _Table:
         if role in data and f"{role}_kw" in site:
             raise ScenarioError(f"Both {role}_kw in [site] and [data.{role}] are given; keep one.")
         if role in data:
-            data[role] = _source(role, data[role], path.parent)
+            data |= _source_settings(role, data[role], path.parent, synthetic_in(base, role))
         elif f"{role}_kw" in site:
             data[role] = site.pop(f"{role}_kw")
             if not isinstance(data[role], int | float):
                 raise ScenarioError(f"{role}_kw must be a number; a file goes in [data.{role}].")
-    parts = {
-        "storage": replace(base["storage"], **storage),  # type: ignore[type-var]
-        "market": replace(base["market"], **market),  # type: ignore[type-var]
-    }
-    return base | top | site | data | parts | {"name": path.stem}
+    return changed(base, top | storage | market | site | data | {"name": path.stem})
 
 
-def _checked(table: object, name: str) -> _Table:
+def _checked(table: object, name: str) -> Table:
     """A copy with keys in lower case, all of which are known."""
     if not isinstance(table, dict):
         raise ScenarioError(f"{name} must be a table, written [{name}].")
@@ -133,13 +122,25 @@ def _checked(table: object, name: str) -> _Table:
     return lowered
 
 
-def _source(role: str, given: object, folder: Path) -> Files | Zone | Synthetic:
+def _source_settings(role: str, given: object, folder: Path, inherited: Synthetic) -> Table:
+    """The source of one role, and its scale."""
     name = f"data.{role}"
+    if role in ("sell_prices", "price_forecast") and (
+        type(given) in (int, float) or is_none(given)
+    ):
+        return {role: given}
     table = _checked({"file": given} if isinstance(given, str | list) else given, name)
+    scale = {f"{role}_scale": table.pop("scale")} if "scale" in table else {}
+    return scale if scale and not table else scale | {role: _source(name, table, folder, inherited)}
+
+
+def _source(
+    name: str, table: Table, folder: Path, inherited: Synthetic
+) -> Files | Zone | Synthetic:
     kinds = {
         "file": _FILE_KEYS,
         "zone": ("zone", "period"),
-        "synthetic_seed": ("synthetic_seed", "peak_kw"),
+        "synthetic_seed": ("synthetic_seed", "peak_kw", "profile"),
     }
     kind = next((kind for kind in kinds if kind in table), None)
     if kind is None:
@@ -149,7 +150,7 @@ def _source(role: str, given: object, folder: Path) -> Files | Zone | Synthetic:
         raise ScenarioError(f"In [{name}], {key} does not go with {kind}; remove one.")
     value = table.pop(kind)
     if kind == "synthetic_seed":
-        return Synthetic(value, **table)
+        return replace(inherited, seed=value, **table)
     if kind == "zone":
         if "period" not in table or not isinstance(value, str):
             raise ScenarioError(f'[{name}] needs a zone and a period, such as "DE-LU" and "2024".')

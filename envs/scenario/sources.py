@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -10,15 +10,25 @@ from typing import Any, Literal, get_args
 import pandas as pd
 
 from ... import data
-from ...data import DataWarning, Period, ReadOptions
+from ...data import MARKET_TIMEZONE, DataError, DataWarning, Period, ReadOptions
 from ...rbdp import checks
 from ...rbdp.jit import Floats
-from ..errors import ScenarioError
+from ..errors import ScenarioError, unknown
 
-Role = Literal["prices", "load", "generation"]
+Role = Literal["prices", "load", "generation", "sell_prices", "price_forecast"]
 ROLES: tuple[Role, ...] = get_args(Role)
-# A plain array has no times of its own. This is a Monday.
-ARRAY_START = pd.Timestamp("2024-01-01", tz=data.MARKET_TIMEZONE)
+POWER_ROLES: tuple[Role, ...] = ("load", "generation")
+LOAD_PROFILES = {
+    "shifts": data.synthetic_load,
+    "household": data.synthetic_household,
+    "workshop": data.synthetic_workshop,
+}
+
+
+class SourceError(DataError):
+    """A file that cannot be read, and the `role` that it was named for."""
+
+    role: Role | None = None
 
 
 @dataclass(frozen=True)
@@ -39,95 +49,105 @@ class Zone:
 
 @dataclass(frozen=True)
 class Synthetic:
-    """The seeded synthetic market, factory load or PV plant. `peak_kw` sizes the PV."""
+    """The seeded synthetic market, load or PV plant.
+
+    Attributes:
+        peak_kw: The size of the PV plant.
+        profile: The kind of load: `shifts`, `household` or `workshop`. By default that of the
+            load which this one replaces, or else `shifts`.
+    """
 
     seed: int = 0
     peak_kw: float = 400.0
+    profile: str | None = None
 
     def __post_init__(self) -> None:
         checks.count("synthetic_seed", self.seed, at_least=0)
         checks.number("peak_kw", self.peak_kw, at_least=0)
+        if self.profile is not None and self.profile not in list(LOAD_PROFILES):
+            raise ScenarioError(unknown("profile", self.profile, LOAD_PROFILES))
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Values that have been read, where they are from, and the reader's notes on them."""
+    """Values that have been read, where they are from, and the reader's notes on them.
+
+    Attributes:
+        named: The files or the zone, with the time zone and currency that they were read for.
+    """
 
     values: pd.Series | Floats | float | Synthetic
     origin: str
     notes: tuple[str, ...] = ()
+    named: tuple[Files | Zone, str, str] | None = None
+
+    @property
+    def is_synthetic(self) -> bool:
+        return isinstance(self.values, Synthetic)
+
+    @property
+    def is_constant(self) -> bool:
+        return isinstance(self.values, float)
 
 
-def resolve(role: Role, given: Any) -> Source:
+def resolve(
+    role: Role, given: Any, timezone: str = MARKET_TIMEZONE, currency: str = "EUR"
+) -> Source:
     """Read a path, a list of paths, `Files` or a `Zone`; take a Series, an array or a number."""
+    if isinstance(given, Source):
+        if given.named is None or given.named[1:] == (timezone, currency):
+            return given
+        given = given.named[0]  # in another zone, the same file means other times
     paths = given if isinstance(given, list | tuple) and given else [given]
     if all(isinstance(path, str | os.PathLike) for path in paths):
         given = Files(tuple(map(Path, paths)))
-    if isinstance(given, Source):
-        return given
     if isinstance(given, Synthetic):
-        return Source(given, f"synthetic, seed {given.seed}")
+        kind = f" {given.profile}" if role == "load" and given.profile else ""
+        return Source(given, f"synthetic{kind}, seed {given.seed}")
     if isinstance(given, Files):
-        return _read(role, given)
-    if isinstance(given, Zone) and role == "prices":
+        return _read(role, given, timezone, currency)
+    if isinstance(given, Zone) and role not in POWER_ROLES:
+        _require_currency(f"The download for {given.name}", "EUR", currency)
         download = data.download_prices(given.name, given.period)
-        return Source(download.series, f"Energy-Charts, zone {given.name}. {download.licence}")
+        origin = f"Energy-Charts, zone {given.name}. {download.licence}"
+        return Source(download.series, origin, named=(given, timezone, currency))
     if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex):
         return Source(given.copy(), "a series")
     if isinstance(given, Real) and role != "prices":
-        power_kw = checks.number(f"{role}_kw", given)
-        return Source(power_kw, f"{power_kw:g} kW throughout")
+        name, unit = (f"{role}_kw", "kW") if role in POWER_ROLES else (role, f"{currency}/MWh")
+        number = checks.number(name, given)
+        return Source(number, f"{number:g} {unit} throughout")
     return Source(checks.series(role, given), "an array")
 
 
-def on_one_grid(
-    sources: dict[Role, Source], step_minutes: float | None, reuse_profile: bool
-) -> pd.DataFrame:
-    """The columns `price_eur_per_mwh`, `load_kw` and `generation_kw`, in market time."""
-    step = None if step_minutes is None else pd.Timedelta(minutes=step_minutes)
-    prices = _price_series(sources["prices"].values, step)
-    powers: list[pd.Series | float] = []
-    for role in "load", "generation":
-        values = sources[role].values
-        if isinstance(values, Synthetic | pd.Series | float):
-            powers.append(0.0 if isinstance(values, Synthetic) else values)
-        elif len(values) == len(prices):
-            powers.append(pd.Series(values, prices.index))
-        else:
-            raise ScenarioError(
-                f"The {role} has {len(values):,} values but there are {len(prices):,} prices; "
-                "give one value for each price, or a Series with times."
-            )
-    frame = data.align(prices, powers[0], powers[1], step=step, reuse_profile=reuse_profile)
-    index = frame.index = pd.DatetimeIndex(frame.index).tz_convert(data.MARKET_TIMEZONE)
-    if isinstance(load := sources["load"].values, Synthetic):
-        frame["load_kw"] = data.synthetic_load(index, load.seed)
-    if isinstance(plant := sources["generation"].values, Synthetic):
-        frame["generation_kw"] = data.synthetic_generation(index, plant.seed, plant.peak_kw)
-    return frame
+def _require_currency(what: str, own: str, currency: str) -> None:
+    if own != currency:
+        raise ScenarioError(
+            f"{what} is in {own}, but the scenario's currency is {currency}, and nothing is "
+            f'converted. Set currency = "{own}" (--currency {own}), or give prices in {currency}.'
+        )
 
 
-def _price_series(
-    values: pd.Series | Floats | float | Synthetic, step: pd.Timedelta | None
-) -> pd.Series:
-    if isinstance(values, pd.Series):
-        return values
-    step = step or pd.Timedelta(hours=1)
-    if isinstance(values, Synthetic):
-        minutes = step / pd.Timedelta(minutes=1)
-        return data.synthetic_prices(values.seed, 15 if minutes <= 15 else 60)
-    assert not isinstance(values, float)
-    return pd.Series(values, pd.date_range(ARRAY_START, periods=len(values), freq=step))
-
-
-def _read(role: Role, files: Files) -> Source:
-    kind: Literal["prices", "power"] = "prices" if role == "prices" else "power"
+def _read(role: Role, files: Files, timezone: str, currency: str) -> Source:
+    kind: Literal["prices", "power"] = "power" if role in POWER_ROLES else "prices"
+    options = files.options
+    if timezone != MARKET_TIMEZONE and options.default_timezone is None:
+        options = replace(options, default_timezone=timezone)
+    if kind == "prices":
+        stated = (options.currency or currency).upper()
+        _require_currency(f"By its options, {files.paths[0].name}", stated, currency)
+        options = replace(options, currency=currency)
     parts, notes = [], []
     for path in files.paths:
-        reading = data.read_file(path, kind, files.options)
+        try:
+            reading = data.read_file(path, kind, options)
+        except DataError as cause:
+            error = SourceError(str(cause))
+            error.role = role
+            raise error from None
         parts.append(reading.series)
         notes += [f"{path.name}: {note}" for note in reading.notes if note not in reading.warnings]
         for warning in reading.warnings:
             warnings.warn(f"{path}: {warning}", DataWarning, stacklevel=2)
     origin = ", ".join(path.name for path in files.paths)
-    return Source(data.join_in_time(parts), origin, tuple(notes))
+    return Source(data.join_in_time(parts), origin, tuple(notes), (files, timezone, currency))

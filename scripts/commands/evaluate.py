@@ -53,7 +53,8 @@ def evaluate(
         subject = library.load_agent(name)
         name = subject.name
     if isinstance(subject, library.Agent) and given.values["scenario"] is None:
-        scenario = announced(subject.scenario(**given.changes()))
+        with given.naming_flags():
+            scenario = announced(subject.scenario(**given.changes()))
     else:
         scenario = given.scenario()
     if out:

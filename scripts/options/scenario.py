@@ -4,7 +4,8 @@ import functools
 import inspect
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from ..console import UsageError, note
 from . import reading
 
 if TYPE_CHECKING:
-    from ...envs import Scenario
+    from ...envs import Files, Scenario
     from ...envs.scenario.sources import Role, Source
 
 
@@ -32,46 +33,80 @@ def _hidden(alias: Any) -> Any:
     return Annotated[kind, option]
 
 
-_READING = {
-    "column": reading.Column,
-    "unit": reading.Unit,
-    "timezone": reading.Timezone,
-    "sheet": reading.Sheet,
-    "date_order": reading.DateOrder,
-    "stamps": reading.Stamps,
-    "decimal": reading.Decimal,
-    "duplicates": reading.Duplicates,
-    "fill_gaps": reading.FillGaps,
-    "encoding": reading.Encoding,
-}
-PRICES = {
-    "prices": _option(list[Path], "FILE", "Day-ahead prices. Repeat it to join files in time."),
-    **_READING,
-}
-LOAD = {
-    "load": _option(str, "FILE|KW", "The site's load. Reading options are --load-unit and so on."),
-    **{f"load_{name}": _hidden(alias) for name, alias in _READING.items()},
-}
+# A file's currency is the scenario's, which has its own flag.
+_READING = {name: alias for name, alias in reading.OPTIONS.items() if name != "currency"}
+_ROLES: "tuple[Role, ...]" = ("prices", "load", "generation", "sell_prices", "price_forecast")
+
+
+def _parameter(role: str, option: str) -> str:
+    """`unit` for the prices and `load_unit` for the load. `step_minutes` is the scenario's."""
+    return option if role == "prices" and option != "step_minutes" else f"{role}_{option}"
+
+
+def _flag(parameter: str) -> str:
+    return f"--{parameter}".replace("_", "-")
+
+
+def _file(role: str, kind: Any, metavar: str, help_text: str) -> dict[str, Any]:
+    """The option that names a file, and those to read it with. The help shows them once."""
+    return {role: _option(kind, metavar, help_text)} | {
+        _parameter(role, name): alias if role == "prices" else _hidden(alias)
+        for name, alias in _READING.items()
+    }
+
+
+PRICES = _file("prices", list[Path], "FILE", "Market prices. Repeat it to join files in time.")
 SITE = {
-    "scenario": _option(str, "NAME|FILE", "battery (the default), paper, factory, or a TOML file."),
+    "scenario": _option(
+        str,
+        "NAME|FILE",
+        "battery (the default), paper, factory, grid, auction, home, peak, or a TOML file.",
+    ),
     **PRICES,
-    **LOAD,
-    "generation": _option(str, "FILE|KW", "The site's PV. Likewise --generation-unit and so on."),
-    **{f"generation_{name}": _hidden(alias) for name, alias in _READING.items()},
+    **_file("load", str, "FILE|KW", "The site's load. Reading options are --load-unit and so on."),
+    **_file("generation", str, "FILE|KW", "The site's PV. Likewise --generation-unit and so on."),
+    **_file(
+        "sell_prices",
+        list[str],
+        "FILE|PRICE",
+        "What a MWh sells for; turns export on. Likewise --sell-prices-unit and so on.",
+    ),
+    "load_scale": _option(float, "FACTOR", "Multiplies the load."),
+    "generation_scale": _option(float, "FACTOR", "Multiplies the PV."),
+    "site_timezone": _option(str, "ZONE", "The site's clock; by default Europe/Berlin."),
+    "currency": _option(str, "CODE", "Of all prices; by default EUR. Nothing is converted."),
     "period": _option(str, "FROM:TO", "The days to use, both included; 2024 is the year."),
     "reuse_profile": _option(
         bool, None, "Match load and PV of another year by weekday and time.", "--reuse-profile"
     ),
     "step_minutes": _option(float, "N", "The step to run at; by default the data's finest."),
-    "lot_kw": _option(float, "KW", "The size of a lot."),
+    "lot_kw": _option(str, "KW|none", "The size of a lot, or none for any amount."),
     "spill": _option(bool, None, "Let go what the storage cannot take.", "--spill/--no-spill"),
     "set": _option(list[str], "KEY=VALUE", "Any setting, such as capacity_kwh=500. Repeatable."),
 }
 EXPERIMENT = SITE | {
     "train": _option(str, "FROM:TO", "The training period; by default all before the test."),
     "test": _option(str, "FROM:TO", "The test period; by default the last fifth of the data."),
-    "foresight": _option(str, "KIND", "published (the default), none, or a number of hours."),
+    "foresight": _option(str, "KIND", "published (the default), auction, none, or some hours."),
+    "load_foresight": _option(str, "KIND", "known, or none to hide the coming load and PV."),
+    **_file(
+        "price_forecast",
+        list[str],
+        "FILE|PRICE",
+        "Stands in for hidden prices. Likewise --price-forecast-unit and so on.",
+    ),
+    "episode": _option(str, "KIND", "month, or all for a period as one run."),
     "episode_hours": _option(float, "N", "The length of an episode; by default a week."),
+}
+# One horizon is planned with everything known, so what only concerns agents is set aside.
+_ONE_HORIZON = {
+    "foresight": "published",
+    "load_foresight": "known",
+    "price_forecast": "none",
+    "episode": "all",
+    "episode_hours": "none",
+    "control": "storage",
+    "action_levels": "none",
 }
 _DEFAULT_SYNTHETIC_PERIOD = "2024"
 _POWER = re.compile(r"\s*([-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)\s*(kw)?\s*", re.IGNORECASE)
@@ -84,32 +119,35 @@ class Given:
     values: dict[str, Any]
 
     def source(self, role: "Role") -> "Source | float | None":
-        """Read the file that `--prices`, `--load` or `--generation` names."""
-        from ...data import DataError, ReadOptions
-        from ...envs.scenario.sources import Files, resolve
+        """Read the file that `--prices`, `--load` or the like names, outside any scenario."""
+        from ...envs.scenario.sources import resolve
 
-        prefix = "" if role == "prices" else f"{role}_"
-        options = {name: self.values[prefix + name] for name in _READING}
-        given = self.values[role]
-        if isinstance(given, str) and (number := _POWER.fullmatch(given)):
-            given = float(number[1])
-        if not given or isinstance(given, float):
-            for name in (name for name, value in options.items() if value is not None):
-                flag = f"--{prefix}{name}".replace("_", "-")
-                other = "" if prefix else f" For the file in --load, it is --load-{flag[2:]}."
-                raise UsageError(f"{flag} is for the file in --{role}, and none is given.{other}")
-            return None if given in (None, []) else given
-        paths = tuple(given) if role == "prices" else (Path(given),)
+        named = self._named(role)
+        with self.naming_flags():
+            return named if named is None or isinstance(named, float) else resolve(role, named)
+
+    @contextmanager
+    def naming_flags(self) -> Iterator[None]:
+        """The reader speaks of `the unit option`; here that is `the --load-unit option`."""
+        from ...data import DataError
+        from ...envs.scenario.sources import SourceError
+
         try:
-            return resolve(role, Files(paths, ReadOptions(**options)))
-        except DataError as error:
-            raise DataError(_with_flags(str(error), prefix)) from None
+            yield
+        except SourceError as error:
+            if error.role is None or not self.values.get(error.role):
+                raise
+            raise DataError(_with_flags(str(error), error.role)) from None
 
     def changes(self) -> dict[str, Any]:
-        """The arguments for `load_scenario`."""
-        plain = EXPERIMENT.keys() - {"scenario", "set", *PRICES, *LOAD}
-        changes = {k: v for k, v in self.values.items() if k in plain and "generation" not in k}
-        changes |= {role: self.source(role) for role in ("prices", "load", "generation")}
+        """The arguments for `load_scenario`, which reads the files in the scenario's zone."""
+        reading_options = {_parameter(role, name) for role in _ROLES for name in _READING}
+        plain = EXPERIMENT.keys() - {"scenario", "set", *reading_options}
+        changes = {name: value for name, value in self.values.items() if name in plain}
+        changes |= {role: self._named(role) for role in _ROLES if role in self.values}
+        changes["timezone"] = changes.pop("site_timezone")
+        if changes["lot_kw"] is not None:
+            changes["lot_kw"] = _toml_value(changes["lot_kw"])
         for assignment in self.values["set"] or []:
             key, equals, text = assignment.partition("=")
             if not equals:
@@ -121,27 +159,51 @@ class Given:
             changes[key.strip().replace("-", "_")] = _toml_value(text)
         return changes
 
-    def scenario(self) -> "Scenario":
+    def scenario(self, **overrides: Any) -> "Scenario":
         from ...envs import load_scenario
 
-        return announced(load_scenario(self.values["scenario"] or "battery", **self.changes()))
+        changes = self.changes() | overrides
+        with self.naming_flags():
+            return announced(load_scenario(self.values["scenario"] or "battery", **changes))
 
     def one_horizon(self) -> "Scenario":
         """Like `scenario`, but six synthetic years are more than anyone means to plan at once."""
         from ...data.synthetic.series import SYNTHETIC_PERIOD
-        from ...envs import Synthetic, load_scenario
+        from ...envs import load_scenario
 
-        scenario = self.scenario()
+        scenario = self.scenario(**_ONE_HORIZON)
         is_whole = scenario.dates(range(scenario.problem.steps)) == SYNTHETIC_PERIOD
-        if isinstance(scenario.prices.values, Synthetic) and scenario.period is None and is_whole:
-            return load_scenario(scenario, period=_DEFAULT_SYNTHETIC_PERIOD)
+        if scenario.prices.is_synthetic and scenario.period is None and is_whole:
+            scenario = load_scenario(scenario, period=_DEFAULT_SYNTHETIC_PERIOD)
+        scenario.episode_rule.warn_of_part_periods()
         return scenario
+
+    def _named(self, role: "Role") -> "Files | float | None":
+        from ...data import DataError, ReadOptions
+        from ...envs import Files
+
+        options = {name: self.values[_parameter(role, name)] for name in _READING}
+        given = self.values[role]
+        names = [given] if isinstance(given, str) else given or []
+        number = _POWER.fullmatch(str(names[0])) if len(names) == 1 and role != "prices" else None
+        if any(names) and not number:
+            try:
+                return Files(tuple(map(Path, names)), ReadOptions(**options))
+            except DataError as error:
+                raise DataError(_with_flags(str(error), role)) from None
+        for name in (name for name, value in options.items() if value is not None):
+            other = f" For the file in --load, it is {_flag(_parameter('load', name))}."
+            other += " The site's clock is --site-timezone." * (name == "timezone")
+            raise UsageError(
+                f"{_flag(_parameter(role, name))} is for the file in {_flag(role)}, and none is "
+                f"given.{other if role == 'prices' else ''}"
+            )
+        return float(number[1]) if number else None
 
 
 def announced(scenario: "Scenario") -> "Scenario":
-    for source in scenario.sources.values():
-        for text in source.notes:
-            note(f"Note: {text}")
+    for text in scenario.notes:
+        note(f"Note: {text}")
     return scenario
 
 
@@ -165,10 +227,13 @@ def with_options(options: dict[str, Any]) -> Callable[[Callable[..., None]], Cal
     return decorate
 
 
-def _with_flags(message: str, prefix: str) -> str:
-    """The reader speaks of `the unit option`; here that is `the --load-unit option`."""
-    names = rf"\b(?<=[Tt]he )({'|'.join(_READING)})(?= option)"
-    return re.sub(names, lambda name: f"--{prefix}{name[1]}".replace("_", "-"), message)
+def _with_flags(message: str, role: str) -> str:
+    names = rf"\b(?<=[Tt]he )({'|'.join(_READING)}|currency)(?= option)"
+    return re.sub(
+        names,
+        lambda name: _flag(_parameter(role, name[1]) if name[1] in _READING else name[1]),
+        message,
+    )
 
 
 def _toml_value(text: str) -> Any:

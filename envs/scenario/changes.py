@@ -1,0 +1,107 @@
+"""Changes laid over settings. A file changes its preset just as arguments change a scenario."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from ...rbdp import Market, Storage
+from ..errors import ScenarioError, unknown
+from .definition import Scenario
+from .settings import is_none
+from .sources import POWER_ROLES, Source, Synthetic
+from .tariffs.terms import Rate, Tariff, part_from
+
+Table = dict[str, Any]
+
+
+def names_of(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind))
+
+
+PARTS = {"storage": names_of(Storage), "market": names_of(Market)}
+SETTINGS = (
+    *(name.removesuffix("_kind") for name in names_of(Scenario) if not name.startswith("_")),
+    *PARTS["storage"],
+    *PARTS["market"],
+)
+_TARIFF_PATHS = tuple(
+    f"tariff.{side}{key}"
+    for side in names_of(Tariff)
+    for key in ("", *(f".{name}" for name in names_of(Rate) if side != "demand"))
+)
+
+
+def given_changes(changes: Table) -> Table:
+    """Those that are not None, after checking their names."""
+    for name in changes.keys() - {*SETTINGS, *_TARIFF_PATHS}:
+        raise ScenarioError(unknown("setting", name, _TARIFF_PATHS if "." in name else SETTINGS))
+    return {name: value for name, value in changes.items() if value is not None}
+
+
+def settings_of(scenario: Scenario) -> Table:
+    return {name: getattr(scenario, name) for name in names_of(Scenario)}
+
+
+def changed(settings: Table, changes: Table) -> Table:
+    """The arguments of `Scenario` after the changes. What a change replaces goes with it."""
+    changes, dropped = dict(changes), dict[str, Any]()
+    if "episode" in changes:
+        changes["episode_kind"] = changes.pop("episode")
+    for name, rival in ("episode_kind", "episode_hours"), ("episode_hours", "episode_kind"):
+        if name in changes and not is_none(changes[name]):
+            dropped[rival] = None
+    for role in (role for role in POWER_ROLES if role in changes):
+        dropped[f"{role}_scale"] = 1.0
+    if isinstance(load := changes.get("load"), Synthetic) and load.profile is None:
+        changes["load"] = replace(load, profile=synthetic_in(settings, "load").profile)
+    dropped |= _change_tariff(settings, changes)
+    if "market" in changes or "min_purchase_kw" in changes:
+        dropped["_export"] = "stated" if "min_purchase_kw" in changes else None
+    for part, names in PARTS.items():
+        own = {name: changes.pop(name) for name in names if name in changes}
+        for name in own.keys() & {"lot_kw", "overrun_eur_per_mwh", "max_purchase_kw"}:
+            own[name] = None if is_none(own[name]) else own[name]
+        if own and isinstance(changes.get(part, settings[part]), Storage | Market):
+            changes[part] = replace(changes.get(part, settings[part]), **own)
+    return settings | dropped | changes
+
+
+def synthetic_in(settings: Table, role: str) -> Synthetic:
+    """The synthetic data that a new seed is to vary."""
+    given = settings.get(role)
+    given = given.values if isinstance(given, Source) else given
+    return given if isinstance(given, Synthetic) else Synthetic()
+
+
+def _change_tariff(settings: Table, changes: Table) -> Table:
+    """Leave the whole new tariff in `changes`, and return the settings that it makes void.
+
+    A table replaces only the parts that it names, and each of those as a whole, so that no VAT
+    is inherited unseen. `tariff.buy.vat` and the like change one value.
+    """
+    old = part_from(Tariff, "tariff", settings.get("tariff", Tariff()))
+    parts = {name: getattr(old, name) for name in names_of(Tariff)}
+    given, new = changes.get("tariff", {}), dict[str, Any]()
+    if isinstance(given, Tariff):
+        new = {name: getattr(given, name) for name in parts}
+    elif isinstance(given, Mapping):
+        new = {str(key).lower(): value for key, value in given.items()}
+    else:
+        part_from(Tariff, "tariff", given)
+    for path in (path for path in _TARIFF_PATHS if path in changes):
+        _, side, *key = path.split(".")
+        value = changes.pop(path)
+        if key:
+            rate = part_from(Rate, f"tariff.{side}", (parts | new)[side] or {})
+            value = {name: getattr(rate, name) for name in names_of(Rate)} | {key[0]: value}
+        new[side] = value
+    has_new_prices = "sell_prices" in changes and not is_none(changes["sell_prices"])
+    if has_new_prices and "sell" not in new:
+        parts["sell"] = None
+    changes["tariff"] = tariff = part_from(Tariff, "tariff", parts | new)
+    void: Table = {}
+    if new.get("sell") is not None and tariff.sell and tariff.sell.market_factor == 0:
+        void["sell_prices"] = None
+    if (has_new_prices or new.get("sell") is not None) and settings.get("_export") == "stated":
+        void["_export"] = None
+    return void

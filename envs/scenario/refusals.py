@@ -1,0 +1,82 @@
+"""Settings that do not go together. Each refusal names the setting that helps."""
+
+import math
+
+from ...rbdp import Problem
+from ..errors import ScenarioError
+from .settings import Settings
+
+_NO_LOTS = 'lot_kw = "none"'
+_KNOWN = 'load_foresight = "known"'
+
+
+def check_settings(settings: Settings) -> None:
+    """What can be told before any data is read."""
+    market = settings.market
+    if market.has_lots:
+        needs = {
+            "a hidden load": (settings.load_foresight == "none", _KNOWN),
+            "a target at the meter": (settings.control == "grid", 'control = "storage"'),
+            "action_levels": (settings.action_levels is not None, 'action_levels = "none"'),
+        }
+        if clashes := {name: cure for name, (is_on, cure) in needs.items() if is_on}:
+            raise ScenarioError(
+                f"Lots of {market.lot_kw:g} kW cannot go with {' or '.join(clashes)}: with lots "
+                "the action is the order, and the allowed orders tell the load. "
+                f"Set {_NO_LOTS}, or {' and '.join(clashes.values())}."
+            )
+    if settings.load_foresight == "none":
+        if settings.foresight == "auction":
+            raise ScenarioError(
+                "A hidden load cannot go with the auction, where a day's bids rest on its load. "
+                f'Set {_KNOWN}, or foresight = "published".'
+            )
+        if market.max_purchase_kw < math.inf and market.overrun_eur_per_mwh is None:
+            raise _telling("a hard max_purchase_kw", "overrun_eur_per_mwh to make the limit soft")
+        if market.min_purchase_kw > 0:
+            raise _telling("a min_purchase_kw above 0", "min_purchase_kw = 0")
+    if settings.sell_prices is not None and (sell := settings.tariff.sell):
+        if sell.market_factor == 0:
+            raise ScenarioError(
+                "The sell prices would count for nothing, as market_factor is 0 in [tariff.sell]; "
+                "remove one of them."
+            )
+    if settings.price_forecast is not None:
+        _check_forecast_has_use(settings)
+
+
+def check_site(settings: Settings, problem: Problem) -> None:
+    """A surplus that the storage must take would show in the action bounds before it comes."""
+    floor_kw = problem.market.min_purchase_kw
+    if settings.load_foresight == "known" or floor_kw == -math.inf:
+        return
+    free = "min_purchase_kw = -inf for free export"
+    if (problem.load_kw < floor_kw).any():
+        raise _telling(
+            f"a load below min_purchase_kw ({problem.load_kw.min():g} against {floor_kw:g} kW)",
+            f"{free}, give the surplus as generation with spill = true",
+        )
+    if not problem.spill and (problem.generation_kw.any() or (problem.load_kw < 0).any()):
+        raise _telling("a surplus that has nowhere to go", f"spill = true, {free}")
+
+
+def _telling(what: str, cure: str) -> ScenarioError:
+    return ScenarioError(
+        f"A hidden load cannot go with {what}, as the allowed actions would give it away. "
+        f"Set {cure}, or {_KNOWN}."
+    )
+
+
+def _check_forecast_has_use(settings: Settings) -> None:
+    foresight = settings.foresight
+    if not settings.needs_market:
+        raise ScenarioError(
+            "The price forecast has nothing to forecast, as a fixed tariff is known in advance. "
+            "Leave it out, or set a market_factor above 0 in [tariff.buy]."
+        )
+    if foresight == "published" or (isinstance(foresight, float) and foresight >= 24):
+        raise ScenarioError(
+            f"The price forecast has nothing to forecast: with foresight = {foresight!r}, the "
+            'prices of the day being decided are known. Set foresight = "auction" '
+            "(--foresight auction), or leave the forecast out."
+        )

@@ -1,0 +1,1 @@
+"""What a site pays: a tariff as people write it, and its prices step by step."""

@@ -1,0 +1,93 @@
+"""A tariff laid on a site's steps. The solvers know no calendar, so it ends here."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....data.series import Flags, Floats
+from ....rbdp import DemandCharge
+from ..calendar import Calendar
+from . import spans
+from .terms import DemandRate, Rate, Tariff, Timed
+
+_DAY_S = 86_400
+
+
+class Rates(NamedTuple):
+    """The prices split into what the market decides and what is always known, VAT included.
+
+    `sell_market_eur_per_mwh` is `market_eur_per_mwh` itself unless sell prices are given.
+    """
+
+    market_eur_per_mwh: Floats
+    buy_factor: float
+    buy_fixed_eur_per_mwh: Floats
+    sell_factor: float
+    sell_fixed_eur_per_mwh: Floats
+    sell_market_eur_per_mwh: Floats
+
+    @property
+    def buy_eur_per_mwh(self) -> Floats:
+        return self.buy_factor * self.market_eur_per_mwh + self.buy_fixed_eur_per_mwh
+
+    @property
+    def sell_eur_per_mwh(self) -> Floats:
+        return self.sell_factor * self.sell_market_eur_per_mwh + self.sell_fixed_eur_per_mwh
+
+
+def rates_of(
+    tariff: Tariff, calendar: Calendar, market: Floats, sell_prices: Floats | float | None
+) -> Rates:
+    """`sell_prices` take the market's place on the selling side."""
+    buy = _split(tariff.buy, calendar)
+    if tariff.sell is None and sell_prices is None:
+        return Rates(market, *buy, *buy, market)
+    factor, fixed = _split(tariff.sell or Rate(), calendar)
+    if isinstance(sell_prices, float):
+        return Rates(market, *buy, 0.0, fixed + factor * sell_prices, market)
+    return Rates(market, *buy, factor, fixed, market if sell_prices is None else sell_prices)
+
+
+def demand_charge(rate: DemandRate, calendar: Calendar) -> DemandCharge:
+    """Periods count from 0. A step counts if any part of it lies in the charge's window."""
+    counts = _Clock(calendar, (rate,)).matches(rate).any(axis=1)
+    periods = np.where(counts, calendar.numbers(rate.every), -1)
+    return DemandCharge(eur_per_kw=rate.per_kw, periods=periods, paid_kw=rate.paid_kw)
+
+
+def _split(rate: Rate, calendar: Calendar) -> tuple[float, Floats]:
+    """A step that a window covers in part pays each price for its share of the time."""
+    per_kwh = np.full(calendar.steps, rate.per_kwh)
+    if rate.window:
+        clock = _Clock(calendar, rate.window)
+        parts = np.full(clock.minute.shape, rate.per_kwh)
+        for window in rate.window:
+            parts[clock.matches(window)] = window.per_kwh
+        per_kwh = parts.mean(axis=1)
+    return rate.market_factor * (1 + rate.vat), 1000 * per_kwh * (1 + rate.vat)
+
+
+class _Clock:
+    """The local time of each step's parts, which are so short that no window ends inside one."""
+
+    def __init__(self, calendar: Calendar, windows: tuple[Timed, ...]) -> None:
+        ranges = [ends for one in windows if one.hours for ends in spans.minutes_of(one.hours)]
+        step_s = max(round(calendar.step.total_seconds()), 1)
+        offset_s = int(np.gcd.reduce(calendar.clock().astype(np.int64) % 3600))
+        part_s = math.gcd(step_s, 3600, offset_s, *(60 * end for ends in ranges for end in ends))
+        parts = math.ceil(step_s / max(part_s, 60))
+        clock = np.stack([calendar.clock((part + 0.5) / parts) for part in range(parts)], axis=1)
+        days, seconds = np.divmod(clock.astype(np.int64), _DAY_S)
+        self.minute = seconds // 60
+        self.weekday = (days + 3) % 7  # 1 January 1970 was a Thursday
+        self.month = clock.astype("datetime64[M]").astype(np.int64) % 12
+
+    def matches(self, window: Timed) -> Flags:
+        minutes = np.zeros(spans.DAY_MINUTES, np.bool_)
+        for start, stop in spans.minutes_of(window.hours or "00:00-24:00"):
+            end = stop if stop > start else stop + spans.DAY_MINUTES
+            minutes[np.arange(start, end) % spans.DAY_MINUTES] = True
+        weekdays = np.isin(np.arange(7), spans.weekdays_of(window.days or "all"))
+        months = np.isin(np.arange(12), spans.months_of(window.months or "all"))
+        return minutes[self.minute] & weekdays[self.weekday] & months[self.month]
