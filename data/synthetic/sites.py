@@ -27,9 +27,9 @@ _AT_WORK = (
 )
 # As month * 100 + day: public holidays, and the break at the turn of the year.
 _CLOSED = (101, 102, 501, 1003, *range(1224, 1232))
-_WORKSHOP_KW = 1.0  # scales the workshop to 1,000 MWh a year
 # One stream of random numbers for each thing that varies, apart from those of the market.
-_AWAY, _HABITS, _SMALL, _ORDERS, _JOBS, _MACHINES, _BASE, _DAYS_OFF, _RUSH, _RUNS = range(20, 30)
+_ORDERS, _JOBS, _MACHINES, _BASE, _PUMPS, _DAYS_OFF, _RUSH = range(20, 27)
+_AWAY, _HABITS, _SMALL, _RUNS = range(30, 34)
 
 
 def synthetic_household(index: pd.DatetimeIndex, seed: int = 0) -> pd.Series:
@@ -84,7 +84,7 @@ def _workshop_kw(quarters: pd.DatetimeIndex, seed: int) -> Floats:
     is_open = (
         (clock.day_of_week < 5)
         & ~np.isin(clock.month * 100 + clock.day, _CLOSED)
-        & (chance(days, seed, _DAYS_OFF) > 0.03)
+        & (chance(days, seed, _DAYS_OFF) > 0.035)
     )
     hour = np.asarray(clock.hour + clock.minute / 60 + 0.125)
     # Friday's shift ends earlier.
@@ -92,11 +92,12 @@ def _workshop_kw(quarters: pd.DatetimeIndex, seed: int) -> Floats:
     running = np.interp(hour, np.arange(24) + 0.5, _AT_WORK, period=24) * np.where(is_open, 1, 0.03)
     pace = (
         1
-        + 0.06 * drift(hours, 200, seed, _ORDERS)
-        + 0.09 * drift(hours, 4, seed, _JOBS)
-        + 0.06 * drift(hours, 0.4, seed, _MACHINES)
+        + 0.07 * drift(hours, 200, seed, _ORDERS)
+        + 0.1 * drift(hours, 4, seed, _JOBS)
+        + 0.07 * drift(hours, 0.25, seed, _MACHINES)
         + 0.15 * (chance((hours * 4).astype(np.int64), seed, _RUSH) < 0.02)
     )
     winter = np.cos(2 * np.pi * share_of_year(hours))
-    base_kw = 58 * (1 + 0.15 * winter) * np.exp(0.1 * drift(hours, 6, seed, _BASE))
-    return np.asarray(_WORKSHOP_KW * (base_kw + 192 * running * pace), dtype=np.float64)
+    swing = 0.2 * drift(hours, 20, seed, _BASE) + 0.07 * drift(hours, 0.25, seed, _PUMPS)
+    base_kw = 58 * (1 + 0.15 * winter) * np.exp(swing)
+    return np.asarray(base_kw + 196 * running * pace, dtype=np.float64)

@@ -110,8 +110,8 @@ class EpisodeRule:
             calendar.is_edge(period, 0) and calendar.is_edge(period, calendar.steps)
         ):
             warnings.warn(
-                f"The data runs from {calendar.label(0)} to {calendar.label(calendar.steps)}, so it "
-                f"holds part of a calendar {period}. That part pays a whole {period}'s demand "
+                f"The data runs from {calendar.label(0)} to {calendar.label(calendar.steps)}, so "
+                f"it holds part of a calendar {period}. That part pays a whole {period}'s demand "
                 f"charge, which overstates the savings. Choose whole {period}s (--period).",
                 DataWarning,
                 stacklevel=2,

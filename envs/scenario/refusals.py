@@ -35,12 +35,12 @@ def check_settings(settings: Settings) -> None:
             raise _telling("a hard max_purchase_kw", "overrun_eur_per_mwh to make the limit soft")
         if market.min_purchase_kw > 0:
             raise _telling("a min_purchase_kw above 0", "min_purchase_kw = 0")
-    if settings.sell_prices is not None and (sell := settings.tariff.sell):
-        if sell.market_factor == 0:
-            raise ScenarioError(
-                "The sell prices would count for nothing, as market_factor is 0 in [tariff.sell]; "
-                "remove one of them."
-            )
+    sell = settings.tariff.sell
+    if settings.sell_prices is not None and sell is not None and sell.market_factor == 0:
+        raise ScenarioError(
+            "The sell prices would count for nothing, as market_factor is 0 in [tariff.sell]; "
+            "remove one of them."
+        )
     if settings.price_forecast is not None:
         _check_forecast_has_use(settings)
 
