@@ -100,4 +100,4 @@ def _workshop_kw(quarters: pd.DatetimeIndex, seed: int) -> Floats:
     winter = np.cos(2 * np.pi * share_of_year(hours))
     swing = 0.2 * drift(hours, 20, seed, _BASE) + 0.07 * drift(hours, 0.25, seed, _PUMPS)
     base_kw = 58 * (1 + 0.15 * winter) * np.exp(swing)
-    return np.asarray(base_kw + 196 * running * pace, dtype=np.float64)
+    return np.asarray(base_kw + 200 * running * pace, dtype=np.float64)
