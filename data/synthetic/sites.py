@@ -84,7 +84,7 @@ def _workshop_kw(quarters: pd.DatetimeIndex, seed: int) -> Floats:
     is_open = (
         (clock.day_of_week < 5)
         & ~np.isin(clock.month * 100 + clock.day, _CLOSED)
-        & (chance(days, seed, _DAYS_OFF) > 0.035)
+        & (chance(days, seed, _DAYS_OFF) > 0.07)
     )
     hour = np.asarray(clock.hour + clock.minute / 60 + 0.125)
     # Friday's shift ends earlier.
@@ -92,7 +92,7 @@ def _workshop_kw(quarters: pd.DatetimeIndex, seed: int) -> Floats:
     running = np.interp(hour, np.arange(24) + 0.5, _AT_WORK, period=24) * np.where(is_open, 1, 0.03)
     pace = (
         1
-        + 0.07 * drift(hours, 200, seed, _ORDERS)
+        + 0.06 * drift(hours, 200, seed, _ORDERS)
         + 0.1 * drift(hours, 4, seed, _JOBS)
         + 0.07 * drift(hours, 0.25, seed, _MACHINES)
         + 0.15 * (chance((hours * 4).astype(np.int64), seed, _RUSH) < 0.02)
@@ -100,4 +100,4 @@ def _workshop_kw(quarters: pd.DatetimeIndex, seed: int) -> Floats:
     winter = np.cos(2 * np.pi * share_of_year(hours))
     swing = 0.2 * drift(hours, 20, seed, _BASE) + 0.07 * drift(hours, 0.25, seed, _PUMPS)
     base_kw = 58 * (1 + 0.15 * winter) * np.exp(swing)
-    return np.asarray(base_kw + 200 * running * pace, dtype=np.float64)
+    return np.asarray(base_kw + 207 * running * pace, dtype=np.float64)

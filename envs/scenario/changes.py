@@ -1,5 +1,6 @@
 """Changes laid over settings. A file changes its preset just as arguments change a scenario."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
@@ -61,8 +62,16 @@ def changed(settings: Table, changes: Table) -> Table:
         own = {name: changes.pop(name) for name in names if name in changes}
         for name in own.keys() & {"lot_kw", "overrun_eur_per_mwh", "max_purchase_kw"}:
             own[name] = None if is_none(own[name]) else own[name]
-        if own and isinstance(changes.get(part, settings[part]), Storage | Market):
-            changes[part] = replace(changes.get(part, settings[part]), **own)
+        old = changes.get(part, settings[part])
+        if isinstance(old, Market) and own.get("lot_kw", old.lot_kw) is not None:
+            floor_kw = own.get("min_purchase_kw", old.min_purchase_kw)
+            if isinstance(floor_kw, float) and floor_kw == -math.inf:
+                # Lots need an end, which the scenario finds once it has its data.
+                own["min_purchase_kw"] = 0.0
+                if (settings | dropped).get("_export") != "implied":
+                    dropped["_export"] = "free"
+        if own and isinstance(old, Storage | Market):
+            changes[part] = replace(old, **own)
     return settings | dropped | changes
 
 

@@ -1,8 +1,9 @@
 """A storage, a market and a site with their data, and its periods for training and testing."""
 
+import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +12,11 @@ import pandas as pd
 
 from ...data import DataWarning, Period, step_of
 from ...data.series import describe_step
-from ...rbdp import Market, Problem, ProblemError
+from ...rbdp import Market, Problem, ProblemError, Storage
 from ...rbdp.jit import Floats
-from ...rbdp.model import physics_of
+from ...rbdp.model.flows import Flows
+from ...rbdp.model.physics import Physics
+from ...rbdp.model.simulation import physics_of
 from ..errors import ScenarioError
 from . import identity, refusals
 from .aligning import Aligned, Recipe, check_forecast, forecast_on_grid, has_values, on_one_grid
@@ -58,13 +61,15 @@ class Scenario(Settings):
 
     def __post_init__(self, episode: object) -> None:
         super().__post_init__(episode)
-        if not isinstance(self.market, Market):
-            raise ProblemError(f"market is {self.market!r}; give a Market(...).")
+        for name, kind in ("storage", Storage), ("market", Market):
+            if not isinstance(part := getattr(self, name), kind):
+                raise ProblemError(f"{name} is {part!r}; give a {kind.__name__}(...).")
         refusals.check_settings(self)
         for role in ROLES:
             if (given := getattr(self, role)) is not None or role in ROLES[:3]:
                 self._set(role, resolve(role, given, self.timezone, self.currency))
         self._align()
+        self._settle_export()
         refusals.check_site(self, self.problem)  # every fault shows here, not at the first use
         if (forecast := self.forecast_eur_per_mwh) is not None:
             check_forecast(forecast, self.rates.market_eur_per_mwh, self.calendar, self.test_steps)
@@ -154,8 +159,8 @@ class Scenario(Settings):
         return Problem(
             self.storage,
             self.rates.buy_eur_per_mwh,
-            self._columns["load"].to_numpy() * self.load_scale,
-            generation_kw=self._columns["generation"].to_numpy() * self.generation_scale,
+            self._power_kw("load"),
+            generation_kw=self._power_kw("generation"),
             step_hours=self.calendar.step / pd.Timedelta(hours=1),
             market=self.market,
             initial_kwh=self.initial_kwh,
@@ -185,7 +190,7 @@ class Scenario(Settings):
         return pd.DataFrame(columns, index=self.times)
 
     @cached_property
-    def physics(self) -> Any:
+    def physics(self) -> Physics | Flows:
         return physics_of(self.problem)
 
     @cached_property
@@ -291,6 +296,24 @@ class Scenario(Settings):
         inside = period.cut(frame["load"], self.timezone)
         first = int(frame.index.searchsorted(inside.index[0]))
         return range(first, first + len(inside))
+
+    def _settle_export(self) -> None:
+        """A sell price turns export on. With lots, its limit is all that the site can sell."""
+        market, storage = self.market, self.storage
+        if self._export == "stated" or (self._export is None and market.min_purchase_kw != 0):
+            return
+        if self._export != "free":
+            self._set("_export", "implied" if self.has_sell_price else None)
+        floor_kw = -math.inf if self._export else 0.0
+        if self._export and market.lot_kw is not None:
+            load_kw, generation_kw = (self._power_kw(role) for role in POWER_ROLES)
+            drain_kw = storage.usable_kwh * (pd.Timedelta(hours=1) / self.calendar.step)
+            most_kw = min(storage.max_discharge_kw, drain_kw) + (generation_kw - load_kw).max()
+            floor_kw = -max(float(market.lots_covering(most_kw)), 1.0) * market.lot_kw
+        self._set("market", replace(market, min_purchase_kw=floor_kw))
+
+    def _power_kw(self, role: Role) -> Floats:
+        return self._columns[role].to_numpy() * self.scales.get(role, 1.0)
 
     def _align(self) -> None:
         sources = {role: one for role, one in self.sources.items() if role != "price_forecast"}

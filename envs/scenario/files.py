@@ -98,7 +98,7 @@ def _from_toml(document: Table, path: Path) -> Table:
         if role in data and f"{role}_kw" in site:
             raise ScenarioError(f"Both {role}_kw in [site] and [data.{role}] are given; keep one.")
         if role in data:
-            data |= _source_settings(role, data[role], path.parent, synthetic_in(base, role))
+            data |= _source_settings(role, data.pop(role), path.parent, synthetic_in(base, role))
         elif f"{role}_kw" in site:
             data[role] = site.pop(f"{role}_kw")
             if not isinstance(data[role], int | float):

@@ -1,8 +1,7 @@
 """The settings of a scenario, each checked and in one spelling."""
 
-import math
 import re
-from dataclasses import InitVar, dataclass, field, replace
+from dataclasses import InitVar, dataclass, field
 from numbers import Real
 from typing import Any, Literal
 
@@ -58,8 +57,8 @@ class Settings:
     control: str = "storage"
     action_levels: int | None = None
     show_generation: bool = False
-    # Whether `min_purchase_kw` was set in so many words, or follows from a sell price.
-    _export: Literal["stated", "implied"] | None = field(default=None, repr=False)
+    # `min_purchase_kw` was set in so many words, follows from a sell price, or stands for no limit.
+    _export: Literal["stated", "implied", "free"] | None = field(default=None, repr=False)
 
     def __post_init__(self, episode: object) -> None:
         # `Scenario.episode` is a method too, which `dataclasses.replace` hands in here.
@@ -84,7 +83,6 @@ class Settings:
         self._set("currency", _currency(self.currency))
         self._set("tariff", part_from(Tariff, "tariff", self.tariff))
         self.tariff.refuse_cents(self.currency)
-        self._settle_export()
 
     @property
     def has_sell_price(self) -> bool:
@@ -113,15 +111,6 @@ class Settings:
         if (levels := self.action_levels) is not None:
             levels = checks.count("action_levels", levels, at_least=2, at_most=MAX_ACTION_LEVELS)
             self._set("action_levels", levels)
-
-    def _settle_export(self) -> None:
-        if self._export == "stated" or not isinstance(self.market, Market):
-            return
-        floor_kw = self.market.min_purchase_kw
-        if floor_kw == 0 or (self._export == "implied" and floor_kw == -math.inf):
-            floor_kw = -math.inf if self.has_sell_price else 0.0
-            self._set("market", replace(self.market, min_purchase_kw=floor_kw))
-            self._set("_export", "implied" if self.has_sell_price else None)
 
 
 def is_none(given: object) -> bool:

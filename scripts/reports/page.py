@@ -61,8 +61,8 @@ def heading(scenario: Scenario, steps: range) -> str:
 def horizon_facts(scenario: Scenario) -> dict[str, Any]:
     """The description of a scenario that is solved in one piece, so has no episodes."""
     facts = describe(scenario)
-    for key in "episode_hours", "foresight":
-        del facts["rules"][key]
+    for key in "episode", "episode_hours", "foresight":
+        facts["rules"].pop(key, None)
     del facts["train"], facts["test"]
     return facts | {"period": str(scenario.dates(range(scenario.problem.steps)))}
 

@@ -88,7 +88,7 @@ def test_no_episode_cuts_a_billing_period():
         lambda: scenario.episode_stop(start + 24),
         lambda: scenario.episode(start, stop - 1),
     ):
-        with pytest.raises(ScenarioError, match="part of a month.*first day of a month"):
+        with pytest.raises(ScenarioError, match=r"part of a month.*first day of a month"):
             cut()
     with pytest.raises(ScenarioError, match='set episode = "month"'):
         load_scenario(scenario, episode_hours=24).draw_starts(scenario.test_steps, "test")

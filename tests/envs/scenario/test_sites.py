@@ -130,7 +130,7 @@ def test_prices_in_another_currency_are_refused(tmp_path):
 
 def test_own_load_of_other_years_than_the_synthetic_market():
     load = price_series(14, "2016-05-01").abs() / 100
-    with pytest.raises(DataError, match="reuse_profile.*synthetic market.*fixed tariff"):
+    with pytest.raises(DataError, match=r"reuse_profile.*synthetic market.*fixed tariff"):
         load_scenario("home", load=load)
     assert load_scenario("home", load=load, tariff=FIXED).times.equals(load.index)
     assert load_scenario("home", load=[1, 2, 3], tariff=FIXED).problem.steps == 3

@@ -68,7 +68,11 @@ def test_a_sell_price_turns_export_on_unless_a_limit_is_stated():
         return load_scenario(base, **changes).market.min_purchase_kw
 
     home = load_scenario("home", prices=[1, 2])
-    assert home.market.min_purchase_kw == floor_kw("battery", sell_prices=5) == -math.inf
+    assert home.market.min_purchase_kw == -math.inf
+    # With lots, the limit is all that the site can sell.
+    assert floor_kw("battery", prices=[1, 2], sell_prices=5) == -800
+    lots = load_scenario("grid", prices=[1, 2], generation=30, lot_kw=100)
+    assert (floor_kw(lots), floor_kw(lots, lot_kw="none")) == (-1100, -math.inf)
     assert floor_kw(home, min_purchase_kw=-3) == -3
     assert floor_kw(load_scenario(home, min_purchase_kw=0), capacity_kwh=5) == 0
     assert floor_kw(home, tariff=Tariff()) == 0
