@@ -56,6 +56,7 @@ def _file(role: str, kind: Any, metavar: str, help_text: str) -> dict[str, Any]:
 
 
 PRICES = _file("prices", list[Path], "FILE", "Market prices. Repeat it to join files in time.")
+LOAD = _file("load", str, "FILE|KW", "The site's load. Reading options are --load-unit and so on.")
 SITE = {
     "scenario": _option(
         str,
@@ -63,7 +64,7 @@ SITE = {
         "battery (the default), paper, factory, grid, auction, home, peak, or a TOML file.",
     ),
     **PRICES,
-    **_file("load", str, "FILE|KW", "The site's load. Reading options are --load-unit and so on."),
+    **LOAD,
     **_file("generation", str, "FILE|KW", "The site's PV. Likewise --generation-unit and so on."),
     **_file(
         "sell_prices",

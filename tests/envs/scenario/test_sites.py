@@ -63,10 +63,10 @@ def test_a_description_gives_the_scenario_back(preset):
 
 
 def test_a_fingerprint_is_the_same_everywhere():
-    assert load_scenario("home").fingerprint[:16] == "HOME"
-    assert load_scenario("battery", prices=[0.1, 2]).fingerprint[:16] == "BATTERY"
+    assert load_scenario("home").fingerprint[:16] == "b8ef0b72f52a5826"
+    assert load_scenario("battery", prices=[0.1, 2]).fingerprint[:16] == "47e8acc3390069ca"
     last_digit = load_scenario("battery", prices=[np.nextafter(0.1, 1), 2], capacity_kwh=1000.0)
-    assert last_digit.fingerprint[:16] == "BATTERY"
+    assert last_digit.fingerprint[:16] == "47e8acc3390069ca"
 
 
 def test_every_setting_changes_the_fingerprint():
