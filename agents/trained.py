@@ -52,7 +52,7 @@ class Agent:
     def scenario(self, **changes: Any) -> Scenario:
         """The scenario that it was trained on. Data from files must be named again."""
         given = given_changes(changes)
-        data = {name: given[name] for name in ROLES if name in given}
+        data: dict[str, Any] = {name: given[name] for name in ROLES if name in given}
         settings = changed(settings_from(self.trained_on, data), given)
         # The forecast comes last, as it must cover a test period that is not settled yet.
         last = {"price_forecast": settings.pop("price_forecast", None)}

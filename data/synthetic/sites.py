@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ..series import Floats, aware, means_over, regular_index
+from ..series import Floats, aware, means_over, nanoseconds_of, regular_index
 from .noise import chance, drift, middle_hours, share_of_year
 
 _QUARTER = pd.Timedelta(minutes=15)
@@ -47,8 +47,8 @@ def _averaged(
 ) -> pd.Series:
     if aware(index).empty:
         return pd.Series([], index=index, name="load_kw", dtype=np.float64)
-    step = abs(index[1:] - index[:-1]).min() if len(index) > 1 else _QUARTER
-    step = step or _QUARTER
+    gaps_ns = np.diff(np.unique(nanoseconds_of(index)))
+    step = pd.Timedelta(int(gaps_ns.min()), "ns") if gaps_ns.size else _QUARTER
     first = index.min().tz_convert("UTC").floor(_QUARTER).tz_convert(index.tz)
     quarters = regular_index(first, _QUARTER, (index.max() + step - first) // _QUARTER + 1)
     load_kw = pd.Series(quarters_kw(quarters, seed).round(3), quarters)

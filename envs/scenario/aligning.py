@@ -184,7 +184,7 @@ def _timed(
 
 def _synthetic_prices(market: Synthetic, recipe: Recipe) -> pd.Series:
     prices = data.synthetic_prices(market.seed, 15 if (recipe.step_minutes or 60) <= 15 else 60)
-    return prices.set_axis(prices.index - _shift(recipe))
+    return prices.set_axis(index_of(prices) - _shift(recipe))
 
 
 def _shift(recipe: Recipe) -> pd.Timedelta:

@@ -59,7 +59,7 @@ class Scenario(Settings):
 
     _aligned: Aligned | None = field(default=None, repr=False)
 
-    def __post_init__(self, episode: object) -> None:
+    def __post_init__(self, episode: object = None) -> None:
         super().__post_init__(episode)
         for name, kind in ("storage", Storage), ("market", Market):
             if not isinstance(part := getattr(self, name), kind):
@@ -270,7 +270,7 @@ class Scenario(Settings):
             "steps": self.calendar.steps,
             "periods": [(one.start, one.stop) for one in (self.train_steps, self.test_steps)],
         }
-        series = {}
+        series: dict[str, Floats] = {}
         for role, source in self.sources.items():
             if isinstance(source.values, Synthetic):
                 facts[role] = identity.synthetic_as_table(source.values)
@@ -316,7 +316,8 @@ class Scenario(Settings):
         return self._columns[role].to_numpy() * self.scales.get(role, 1.0)
 
     def _align(self) -> None:
-        sources = {role: one for role, one in self.sources.items() if role != "price_forecast"}
+        sources = self.sources
+        sources.pop("price_forecast", None)
         recipe = Recipe(sources, self.step_minutes, self.reuse_profile, self.timezone)
         if self._aligned is not None and self._aligned.recipe == recipe:
             return

@@ -3,7 +3,7 @@
 import re
 from dataclasses import InitVar, dataclass, field
 from numbers import Real
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ...data import MARKET_TIMEZONE, Period
 from ...data.errors import quoted
@@ -51,7 +51,8 @@ class Settings:
     test: Period | str | None = None
     foresight: str | float = "published"
     load_foresight: str = "known"
-    episode: InitVar[Any] = None
+    if not TYPE_CHECKING:  # only an argument, as `Scenario.episode` is a method
+        episode: InitVar[str | None] = None
     episode_kind: str | None = None
     episode_hours: float | None = None
     control: str = "storage"
@@ -60,8 +61,8 @@ class Settings:
     # `min_purchase_kw` was set in so many words, follows from a sell price, or stands for no limit.
     _export: Literal["stated", "implied", "free"] | None = field(default=None, repr=False)
 
-    def __post_init__(self, episode: object) -> None:
-        # `Scenario.episode` is a method too, which `dataclasses.replace` hands in here.
+    def __post_init__(self, episode: object = None) -> None:
+        # `dataclasses.replace` hands in the method.
         if episode is not None and not callable(episode):
             self._set("episode_kind", episode)
         for name in _REMOVABLE:

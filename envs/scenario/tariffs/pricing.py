@@ -90,4 +90,4 @@ class _Clock:
             minutes[np.arange(start, end) % spans.DAY_MINUTES] = True
         weekdays = np.isin(np.arange(7), spans.weekdays_of(window.days or "all"))
         months = np.isin(np.arange(12), spans.months_of(window.months or "all"))
-        return minutes[self.minute] & weekdays[self.weekday] & months[self.month]
+        return np.asarray(minutes[self.minute] & weekdays[self.weekday] & months[self.month])

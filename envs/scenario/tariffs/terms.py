@@ -132,7 +132,8 @@ class Tariff:
 
     def refuse_cents(self, currency: str) -> None:
         rates = [rate for rate in (self.buy, self.sell) if rate and currency in _LARGE_CURRENCIES]
-        for price in (part.per_kwh for rate in rates for part in (rate, *rate.window)):
+        windows = [window for rate in rates for window in rate.window]
+        for price in [rate.per_kwh for rate in rates] + [window.per_kwh for window in windows]:
             if abs(price) > MAX_PER_KWH:
                 raise ScenarioError(
                     f"The tariff's per_kwh is {price:g}, which is {price:g} {currency} a kWh. "
