@@ -11,7 +11,7 @@ from .model.plan import Plan, RoundingBounds
 from .model.problem import Problem
 from .model.simulation import simulate
 from .model.storage import Storage
-from .sizing import Investment, Size, Sizing, size
+from .sizing import Investment, Size, Sizing, Usage, size, usage_of
 from .solving import METHODS, solve
 
 __all__ = [
@@ -33,8 +33,10 @@ __all__ = [
     "Sizing",
     "Storage",
     "TooLargeError",
+    "Usage",
     "fitting_grid_kwh",
     "simulate",
     "size",
     "solve",
+    "usage_of",
 ]

@@ -26,6 +26,8 @@ from .settings import Settings
 from .sources import POWER_ROLES, ROLES, Role, Source, Synthetic, resolve
 from .tariffs.pricing import Rates, demand_charge, rates_of
 
+_QUARTER_HOUR = pd.Timedelta(minutes=15)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scenario(Settings):
@@ -102,6 +104,18 @@ class Scenario(Settings):
         notes = [note for source in sources.values() for note in source.notes]
         if not self.needs_market and has_values(self.prices):
             notes.append("The tariff is fixed, so the market prices do not enter the bill.")
+        if isinstance(self.load.values, pd.Series):
+            metered, step = step_of(self.load.values), self.calendar.step
+            if self.tariff.demand and metered > max(step, _QUARTER_HOUR):
+                notes.append(
+                    f"The load is metered every {describe_step(metered)}, so shorter peaks are "
+                    "missing from the demand charge."
+                )
+            elif step > metered and not self.tariff.demand:
+                notes.append(
+                    f"Steps of {describe_step(step)} hide the peaks of a load that is metered "
+                    f"every {describe_step(metered)}."
+                )
         if any(has_values(sources[role]) for role in POWER_ROLES):
             for role in (role for role, source in sources.items() if source.is_synthetic):
                 flag = f"--{role}".replace("_", "-")

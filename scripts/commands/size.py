@@ -1,8 +1,9 @@
 """`storagegym size`: savings against capacity."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +11,10 @@ from .. import console
 from ..console import UsageError
 from ..options import shared as options
 from ..options.scenario import SITE, Given, with_options
+
+if TYPE_CHECKING:
+    from ...envs import Scenario
+    from ...rbdp import Problem
 
 
 @with_options(SITE)
@@ -21,12 +26,25 @@ def size(
         typer.Option(
             metavar="FROM:TO:STEP|A,B",
             help="The capacities in kWh.",
-            show_default="0 to twice the scenario's, in ten steps",
+            show_default="ten steps from 0 to twice the scenario's, or to what suits the site",
         ),
     ] = None,
-    investment: Annotated[
-        float | None, typer.Option(metavar="EUR", help="The storage's price for each kWh.")
+    powers: Annotated[
+        str | None,
+        typer.Option(metavar="FROM:TO:STEP|A,B", help="Powers in kW to try with each capacity."),
     ] = None,
+    investment: Annotated[
+        float | None, typer.Option(metavar="PRICE", help="The storage's price for each kWh.")
+    ] = None,
+    investment_per_kw: Annotated[
+        float, typer.Option(metavar="PRICE", help="Its price for each kW of power.")
+    ] = 0.0,
+    investment_fixed: Annotated[
+        float, typer.Option(metavar="PRICE", help="What any size costs on top, as for fitting it.")
+    ] = 0.0,
+    fade: Annotated[
+        float, typer.Option(metavar="RATE", help="The capacity lost each year: 0.02 is 2%.")
+    ] = 0.0,
     lifetime: Annotated[float, typer.Option(metavar="YEARS", help="How long it serves.")] = 15.0,
     interest: Annotated[float, typer.Option(metavar="RATE", help="A year: 0.05 is 5%.")] = 0.05,
     fixed_power: Annotated[
@@ -43,19 +61,33 @@ def size(
     out: options.Out = Path("results/size"),
     as_json: options.AsJson = False,
 ) -> None:
-    """Show savings against capacity, and the capacity that pays best."""
+    """Show savings against capacity, and the size that pays best."""
     from ... import rbdp
+    from ...rbdp.sizing import default_capacities_kwh
     from ..reports.sizes import present_sizing
 
-    costs = None if investment is None else rbdp.Investment(investment, lifetime, interest)
-    listed_kwh = None if capacities is None else _capacities_kwh(capacities)
+    extras = {"eur_per_kw": investment_per_kw, "fixed_eur": investment_fixed, "fade_per_year": fade}
+    if investment is None and any(extras.values()):
+        raise UsageError(
+            "A fade or further costs only count against an investment; add --investment with the "
+            "price for each kWh."
+        )
+    if powers is not None and fixed_power:
+        raise UsageError("--powers and --fixed-power both set the power; keep one.")
+    costs = None
+    if investment is not None:
+        costs = rbdp.Investment(investment, lifetime, interest, **extras)
+    listed_kwh = _listed("capacities", capacities, "0:2000:100 or 250,500,1000")
+    listed_kw = _listed("powers", powers, "2:10:2 or 50,100")
     scenario = given.one_horizon()
+    listed_kwh = listed_kwh or default_capacities_kwh(scenario.problem)
     console.prepare_folder(out)
     with console.progress_bars() as progress:
         sizing = rbdp.size(
-            scenario.problem,
-            listed_kwh or [scenario.storage.capacity_kwh * fifths / 5 for fifths in range(11)],
+            _with_room_to_sell(scenario, listed_kwh, listed_kw),
+            listed_kwh,
             costs,
+            powers_kw=listed_kw,
             scale_power=not fixed_power,
             jobs=jobs,
             progress=progress,
@@ -67,9 +99,29 @@ def size(
     present_sizing(scenario, sizing, out, context.obj, as_json)
 
 
-def _capacities_kwh(text: str) -> list[float]:
+def _with_room_to_sell(
+    scenario: "Scenario", capacities_kwh: list[float], powers_kw: list[float] | None
+) -> "Problem":
+    """With lots, free export ends at what the scenario's storage can sell. These may sell more."""
+    from ...envs import load_scenario
+
+    own = scenario.storage
+    if not scenario.market.has_lots or not own.capacity_kwh:
+        return scenario.problem
+    factor = max(*capacities_kwh, own.capacity_kwh) / own.capacity_kwh
+    largest = load_scenario(
+        scenario,
+        capacity_kwh=own.capacity_kwh * factor,
+        max_discharge_kw=max([own.max_discharge_kw * factor, *(powers_kw or [])]),
+    )
+    return replace(scenario.problem, market=largest.market)
+
+
+def _listed(name: str, text: str | None, example: str) -> list[float] | None:
     from ...rbdp.sizing import MAX_CAPACITIES
 
+    if text is None:
+        return None
     try:
         if ":" not in text:
             return sorted({float(part) for part in text.split(",")})
@@ -79,7 +131,6 @@ def _capacities_kwh(text: str) -> list[float]:
         count = 0
     if not 0 < count <= MAX_CAPACITIES or not step > 0:
         raise UsageError(
-            f"--capacities is {text}; write it like 0:2000:100 or 250,500,1000, with "
-            f"{MAX_CAPACITIES:,} capacities at most."
+            f"--{name} is {text}; write it like {example}, with {MAX_CAPACITIES:,} {name} at most."
         )
     return [round(first + place * step, 9) for place in range(count)]

@@ -12,6 +12,7 @@ from ..options.scenario import SITE, Given, with_options
 
 @with_options(SITE)
 def solve(
+    context: typer.Context,
     given: Given,
     method: options.Method = "exact",
     gap: options.Gap = 0.001,
@@ -24,7 +25,7 @@ def solve(
     out: options.Out = Path("results/solve"),
     as_json: options.AsJson = False,
 ) -> None:
-    """Find the cheapest plan, and write it as a CSV file and a picture."""
+    """Find the cheapest plan, and write it as a CSV file, a picture and a report."""
     from ... import rbdp
     from ..reports.plan import present_plan
 
@@ -41,4 +42,4 @@ def solve(
             simultaneous=simultaneous,
             progress=progress,
         )
-    present_plan(scenario, plan, out, as_json)
+    present_plan(scenario, plan, out, context.obj, as_json)

@@ -13,7 +13,7 @@ from ...data import csv_text, write_atomically
 from .. import console
 from ..console import Table, figure
 from ..plots import drawing
-from ..plots.figures import draw_plan
+from ..plots.plans import draw_plan
 from .experiments import DAY, PRINTED, TWO_DAYS, Case, Reproduction
 
 FORMAT = 1

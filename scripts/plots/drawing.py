@@ -8,12 +8,12 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...data import MARKET_TIMEZONE
 from ...data.errors import printable
 
 # From Okabe and Ito's palette for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#555555"
 COLOURS = BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9", GREY
+_LINES = ("-", "--", ":", "-.")
 
 
 class _Canvas(Figure):
@@ -45,11 +45,24 @@ def edges(times: pd.DatetimeIndex, step_hours: float) -> Any:
     return dates.date2num(bounds.tz_convert(None).to_numpy())  # type: ignore[no-untyped-call]
 
 
-def time_axis(axis: Axes) -> None:
-    locator = dates.AutoDateLocator(MARKET_TIMEZONE, minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+def time_axis(axis: Axes, times: pd.DatetimeIndex) -> None:
+    """Ticks on the clock of `times`."""
+    locator = dates.AutoDateLocator(times.tz, minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
     axis.xaxis.set_major_locator(locator)
-    axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, MARKET_TIMEZONE))  # type: ignore[no-untyped-call]
-    axis.set_xlabel("Market time")
+    axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, times.tz))  # type: ignore[no-untyped-call]
+    axis.set_xlabel(f"Time ({times.tz})")
+
+
+def legend_above(axis: Axes) -> None:
+    """In one row, where it hides nothing. An axis with nothing named gets none."""
+    if count := len(axis.get_legend_handles_labels()[1]):
+        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 0.95)}
+        axis.legend(**place, ncols=count, frameon=False, fontsize="small")
+
+
+def line(place: int) -> dict[str, Any]:
+    """Lines differ in pattern as well as colour."""
+    return {"color": COLOURS[place % len(COLOURS)], "linestyle": _LINES[place % len(_LINES)]}
 
 
 def png(picture: Figure) -> bytes:

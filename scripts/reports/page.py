@@ -15,7 +15,11 @@ from ...envs import Scenario
 from ...envs.scenario.description import describe
 from ..console import Table
 from ..plots import drawing
+from .tariff import tariff_terms
 
+KNOWS_ALL = (
+    "Every price, load and PV output is known in advance here; a real controller saves less."
+)
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
     autoescape=True,
@@ -39,12 +43,14 @@ def render(
     command: str,
 ) -> str:
     """The answer first, then the sections, the settings, the data and the command."""
+    settings = {**settings, "timezone": scenario.timezone, "currency": scenario.currency}
     return _TEMPLATES.get_template("report.html").render(
         title=title,
         answer=answer,
         sections=[(title, text, *_content(content)) for title, text, content in sections],
         scenario=scenario,
-        settings={key: _shown(value) for key, value in settings.items()},
+        tariff=tariff_terms(scenario),
+        settings={key: _shown(key, value) for key, value in settings.items() if key != "tariff"},
         command=command,
         version=metadata.version("storagegym"),
     )
@@ -52,10 +58,12 @@ def render(
 
 def heading(scenario: Scenario, steps: range) -> str:
     days, minutes = scenario.dates(steps), scenario.problem.step_hours * 60
-    return (
+    lines = [
         f"Scenario {scenario.name}, {days.first_day} to {days.last_day} in steps of {minutes:g} min"
-        f"\nData: {scenario.provenance}"
-    )
+        f" ({scenario.timezone})",
+        f"Data: {scenario.provenance}",
+    ]
+    return "\n".join(lines + [f"{part}: {text}" for part, text in tariff_terms(scenario).items()])
 
 
 def horizon_facts(scenario: Scenario) -> dict[str, Any]:
@@ -68,9 +76,10 @@ def horizon_facts(scenario: Scenario) -> dict[str, Any]:
 
 
 def labelled_csv(table: pd.DataFrame, scenario: Scenario) -> str:
-    """A table travels without its report, so it says itself if its data is synthetic."""
-    rounded = table.round(dict.fromkeys(table.select_dtypes("float"), 9))
-    return csv_text(rounded.assign(data="synthetic") if scenario.is_synthetic else rounded)
+    """A table travels alone, so it says itself if its data is synthetic or its money not euros."""
+    labels = {"currency": scenario.currency} if scenario.currency != "EUR" else {}
+    labels |= {"data": "synthetic"} if scenario.is_synthetic else {}
+    return csv_text(table.round(dict.fromkeys(table.select_dtypes("float"), 9)).assign(**labels))
 
 
 def _content(content: Figure | Table) -> tuple[str | None, Table | None]:
@@ -79,5 +88,7 @@ def _content(content: Figure | Table) -> tuple[str | None, Table | None]:
     return base64.b64encode(drawing.png(content)).decode(), None
 
 
-def _shown(value: Any) -> str:
-    return "no limit" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+def _shown(name: str, value: Any) -> str:
+    if value is None:
+        return "no limit" if name.startswith(("max_", "min_")) else "none"
+    return f"{value:g}" if isinstance(value, float) else str(value)

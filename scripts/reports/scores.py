@@ -12,13 +12,16 @@ from ...agents import Estimate, Score, Scoreboard
 from ...agents.catalog import ORACLES
 from ...data import write_atomically
 from ...envs.scenario.description import describe
-from .. import console
+from .. import console, plots
 from ..console import Table, figure
-from ..plots import figures as plots
 from . import page
 from .page import Section
 
 _AGENTS_BY_HOUR = 5
+_YARDSTICK = (
+    "A share is an agent's savings over those of the proven optimum, which knows every price, "
+    "load and PV output in advance."
+)
 
 
 def present_scores(
@@ -32,7 +35,7 @@ def present_scores(
     if as_json:
         console.show(summary)
     else:
-        console.show(_heading(board), _score_table(board), *_yardstick_lines(board))
+        console.show(_heading(board), _score_table(board), *_yardstick_lines(board), _YARDSTICK)
         if len(board.scores) > 1:
             console.show(_lead_table(board))
     if out is None:
@@ -60,8 +63,8 @@ def score_page(
     sections = [
         Section(
             "Scores",
-            "The share is the agent's savings over the optimum's. Intervals hold 95% of a "
-            "bootstrap over seeds and episodes. optimal and rbdp know every price.",
+            f"{_YARDSTICK} Intervals hold 95% of a bootstrap over seeds and episodes. optimal and "
+            "rbdp know everything too.",
             _score_table(board),
         ),
         Section("Shares", "Losses beyond a tenth are cut off.", plots.plot_shares(board)),
@@ -75,7 +78,9 @@ def score_page(
     # An agent that loses money would dwarf the others.
     leading = [s.name for s in contenders[:_AGENTS_BY_HOUR] if s.savings_share > 0]
     shown = decisions[decisions["agent"].isin(leading or [contenders[0].name])]
-    by_hour = plots.plot_regret_by_hour(shown, is_synthetic=scenario.is_synthetic)
+    by_hour = plots.plot_regret_by_hour(
+        shown, is_synthetic=scenario.is_synthetic, currency=scenario.currency
+    )
     text = "What the leading agents' decisions lost, by the hour in which they were made."
     sections.append(Section("Where the money was lost", text, by_hour))
     if learners:
@@ -90,23 +95,25 @@ def score_page(
 
 
 def _answer(best: Score) -> str:
+    regret = f"{figure(best.regret_eur)} {best.yardstick.scenario.currency}"
     if math.isnan(best.savings_share):
-        regret = figure(best.regret_eur)
-        return f"Even the optimum saves nothing here; {best.name} costs {regret} EUR more."
+        return f"Even the optimum saves nothing here; {best.name} costs {regret} more."
     return (
-        f"{best.name} takes {best.savings_share:.1%} of the optimal savings, and leaves "
-        f"{figure(best.regret_eur)} EUR."
+        f"{best.name} takes {best.savings_share:.1%} of the optimal savings, and leaves {regret}."
     )
 
 
 def _heading(board: Scoreboard) -> str:
     scenario, starts = board.yardstick.scenario, board.yardstick.starts
-    hours = scenario.episode_steps * scenario.problem.step_hours
-    foresight = scenario.foresight
+    steps = range(starts[0], starts[-1] + board.yardstick.plans[-1].level_kwh.size)
+    rule, foresight = scenario.episode_rule, scenario.foresight
+    lengths = {"month": "a month", "all": f"{len(steps) * scenario.problem.step_hours:,g} h"}
+    length = lengths[rule.kind] if rule.kind else f"{rule.hours:g} h"
     return (
-        f"{page.heading(scenario, range(starts[0], starts[-1] + scenario.episode_steps))}\n"
-        f"{len(starts)} test episodes of {hours:g} h, foresight "
+        f"{page.heading(scenario, steps)}\n"
+        f"{len(starts)} test episode{'s' * (len(starts) > 1)} of {length}, foresight "
         + (foresight if isinstance(foresight, str) else f"{foresight:g} h")
+        + ", load and PV hidden" * (scenario.load_foresight == "none")
     )
 
 
@@ -116,11 +123,15 @@ def _yardstick_lines(board: Scoreboard) -> list[str]:
     share = (
         f" ({yardstick.gap_eur / savings_eur:.3%} of the savings)" if savings_eur > 0.005 else ""
     )
+
+    def money(eur: float) -> str:
+        return f"{figure(eur)} {yardstick.scenario.currency}"
+
     return [
-        f"With no storage the site pays {figure(yardstick.no_storage_eur)} EUR. The optimum pays "
-        f"{figure(yardstick.optimum_eur)} EUR and saves {figure(savings_eur)} EUR.",
-        f"Its proven gap is {figure(yardstick.gap_eur)} EUR{share}: no policy can pay less than "
-        f"{figure(yardstick.lower_bound_eur)} EUR.",
+        f"With no storage the site pays {money(yardstick.no_storage_eur)}. The optimum, with "
+        f"everything known, pays {money(yardstick.optimum_eur)} and saves {money(savings_eur)}.",
+        f"Its proven gap is {money(yardstick.gap_eur)}{share}: no policy can pay less than "
+        f"{money(yardstick.lower_bound_eur)}.",
     ]
 
 
@@ -130,7 +141,8 @@ def _interval(estimate: Estimate, spec: str) -> str:
 
 
 def _score_table(board: Scoreboard) -> Table:
-    header = "Agent", "Share", "95% interval", "Cost EUR", "Regret EUR", "Corrected", "Cycles"
+    money = board.yardstick.scenario.currency
+    header = "Agent", "Share", "95% interval", f"Cost {money}", f"Regret {money}"
     rows = [
         (
             score.name,
@@ -144,7 +156,7 @@ def _score_table(board: Scoreboard) -> Table:
         )
         for score in board.ranked
     ]
-    return Table((*header, "us/step"), rows)
+    return Table((*header, "Corrected", "Cycles", "us/step"), rows)
 
 
 def _lead_table(board: Scoreboard) -> Table:

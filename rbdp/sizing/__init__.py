@@ -1,0 +1,18 @@
+"""What a storage does for a site, and the size that pays best."""
+
+from .investment import Investment
+from .sweep import MAX_CAPACITIES, Example, Size, Sizing, default_capacities_kwh, size
+from .usage import HOURS_PER_YEAR, Usage, usage_of
+
+__all__ = [
+    "HOURS_PER_YEAR",
+    "MAX_CAPACITIES",
+    "Example",
+    "Investment",
+    "Size",
+    "Sizing",
+    "Usage",
+    "default_capacities_kwh",
+    "size",
+    "usage_of",
+]

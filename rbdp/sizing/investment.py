@@ -1,0 +1,91 @@
+"""What a storage costs, and what its savings are worth over its life."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from .. import checks
+from ..errors import ProblemError
+
+MAX_FADING_YEARS = 100
+# A battery that lost this much a year would be gone in a few, so such a number is in per cent.
+MAX_FADE_PER_YEAR = 0.25
+
+
+@dataclass(frozen=True)
+class Investment:
+    """Paid once at the start. Savings come at the end of each year of the lifetime.
+
+    Attributes:
+        eur_per_kw: For the larger of the two power limits.
+        fixed_eur: For any storage at all, such as for its installation.
+        fade_per_year: The share of its capacity that the storage loses from each year to the
+            next. Its power stays.
+    """
+
+    eur_per_kwh: float
+    lifetime_years: float = 15.0
+    interest_rate: float = 0.05
+    _: KW_ONLY
+    eur_per_kw: float = 0.0
+    fixed_eur: float = 0.0
+    fade_per_year: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in "eur_per_kwh", "eur_per_kw", "fixed_eur":
+            checks.number(name, getattr(self, name), at_least=0)
+        checks.number("lifetime_years", self.lifetime_years, above=0)
+        for name, limit in ("interest_rate", 1), ("fade_per_year", MAX_FADE_PER_YEAR):
+            if (share := checks.number(name, getattr(self, name), at_least=0)) >= limit:
+                raise ProblemError(
+                    f"{name} is {share:g}; give a fraction: {share:g}% is {share / 100:g}."
+                )
+        if self.fade_per_year and self.lifetime_years > MAX_FADING_YEARS:
+            raise ProblemError(
+                f"lifetime_years is {self.lifetime_years:g}; with a fade, give "
+                f"{MAX_FADING_YEARS} at most."
+            )
+
+    @property
+    def annuity_factor(self) -> float:
+        """What one euro a year is worth today."""
+        return self._annuity(self.lifetime_years)
+
+    @property
+    def capacity_shares(self) -> list[float]:
+        """What is left of the capacity in each year. With no fade, one year stands for all."""
+        years = math.ceil(self.lifetime_years) if self.fade_per_year else 1
+        return [(1 - self.fade_per_year) ** year for year in range(years)]
+
+    def outlay_eur(self, capacity_kwh: float, power_kw: float) -> float:
+        if not capacity_kwh:
+            return 0.0
+        if self.eur_per_kw and power_kw == math.inf:
+            raise ProblemError(
+                "The investment has a price for each kW, but the storage's power has no limit; "
+                "set max_charge_kw and max_discharge_kw, or give the powers to try."
+            )
+        power_eur = self.eur_per_kw and self.eur_per_kw * power_kw
+        return self.fixed_eur + self.eur_per_kwh * capacity_kwh + power_eur
+
+    def present_value_eur(self, yearly_eur: Sequence[float]) -> float:
+        """Of the savings of each year in turn. The last one's go on to the end of the lifetime."""
+        ends = [*range(len(yearly_eur)), self.lifetime_years]
+        return sum(
+            eur * (self._annuity(ends[year + 1]) - self._annuity(ends[year]))
+            for year, eur in enumerate(yearly_eur)
+        )
+
+    def _annuity(self, years: float) -> float:
+        if self.interest_rate == 0:
+            return years
+        return -math.expm1(-years * math.log1p(self.interest_rate)) / self.interest_rate
+
+
+def payback_years(outlay_eur: float, yearly_eur: Sequence[float]) -> float:
+    """Not discounted. The last year's savings go on for as long as it takes."""
+    for year, eur in enumerate(yearly_eur):
+        if eur > 1e-6 and (outlay_eur <= eur or year == len(yearly_eur) - 1):
+            return year + outlay_eur / eur
+        outlay_eur -= eur
+    return math.inf

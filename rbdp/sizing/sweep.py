@@ -1,0 +1,261 @@
+"""Savings against capacity and power, and the size that pays best."""
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checkpoints import Progress
+from ..errors import InfeasibleError, NoPlanError, TooLargeError
+from ..model.curves import Curve
+from ..model.plan import Plan
+from ..model.problem import Problem
+from ..model.storage import Storage
+from ..parallel import in_threads
+from ..solving import solve
+from .investment import Investment, payback_years
+from .usage import HOURS_PER_YEAR, usage_of
+
+MAX_CAPACITIES = 10_000
+# With a fade, so many years are solved, the first and last among them. Others lie on the lines.
+SOLVED_YEARS = 4
+
+
+@dataclass(frozen=True)
+class Size:
+    """One size's result when new. With no plan, `fault` says why and the figures are NaN.
+
+    `payback_years` is not discounted, and infinite where nothing is saved or no storage is
+    bought. It, `investment_eur` and `net_present_value_eur` need an investment. `power_kw` is
+    the larger of the two limits. The last four figures are those of `Usage`.
+    """
+
+    capacity_kwh: float
+    cost_eur: float = math.nan
+    lower_bound_eur: float = math.nan
+    savings_eur: float = math.nan
+    savings_eur_per_year: float = math.nan
+    net_present_value_eur: float = math.nan
+    payback_years: float = math.nan
+    fault: str | None = None
+    power_kw: float = math.nan
+    investment_eur: float = math.nan
+    self_consumption: float = math.nan
+    self_sufficiency: float = math.nan
+    cycles_per_year: float = math.nan
+    highest_purchase_kw: float = math.nan
+
+
+class Example(NamedTuple):
+    """One size in full."""
+
+    size: Size
+    problem: Problem
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """The results of a sweep over `hours` of data, by power and then by capacity, as given.
+
+    Attributes:
+        powers_kw: The powers that were tried with each capacity, if any were given.
+        example: The storage that pays best, or with no investment the one nearest to the
+            problem's own. None if no storage has a plan.
+    """
+
+    sizes: tuple[Size, ...]
+    no_storage_eur: float
+    hours: float
+    investment: Investment | None
+    currency: str = "EUR"
+    powers_kw: tuple[float, ...] = ()
+    example: Example | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def best(self) -> Size | None:
+        """The highest net present value, which may be negative. None without an investment.
+
+        If its capacity is 0, it is best to buy none.
+        """
+        valued = [size for size in self.sizes if not math.isnan(size.net_present_value_eur)]
+        return max(valued, key=lambda size: size.net_present_value_eur, default=None)
+
+
+def size(
+    problem: Problem,
+    capacities_kwh: ArrayLike | None = None,
+    investment: Investment | None = None,
+    *,
+    powers_kw: ArrayLike | None = None,
+    scale_power: bool = True,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    **solve_options: Any,
+) -> Sizing:
+    """Solve `problem` for each capacity, starting and ending at the minimum level.
+
+    The minimum level and a self-discharge curve grow with the capacity. With `scale_power`,
+    so do the power limits and efficiency curves. With `powers_kw`, each capacity is instead
+    tried at each of those, as its limit both ways. `solve_options` go to `solve`.
+    """
+    own = problem.storage
+    checks.number("The capacity_kwh of the storage to scale", own.capacity_kwh, above=0)
+    if capacities_kwh is None:
+        capacities_kwh = default_capacities_kwh(problem)
+    capacities = checks.series("capacities_kwh", capacities_kwh).tolist()
+    powers = [] if powers_kw is None else checks.series("powers_kw", powers_kw).tolist()
+    if len(capacities) * max(len(powers), 1) > MAX_CAPACITIES:
+        raise TooLargeError(f"The limit is {MAX_CAPACITIES:,} capacities; take wider steps.")
+    checks.number("capacities_kwh", min(capacities), at_least=0)
+    checks.number("powers_kw", min(powers, default=1), above=0)
+    jobs = None if jobs is None else checks.count("jobs", jobs)
+    storages = [
+        _resized(own, capacity_kwh, scale_power)
+        if power_kw is None
+        else _with_power(_resized(own, capacity_kwh, False), power_kw)
+        for power_kw in powers or [None]
+        for capacity_kwh in capacities
+    ]
+    sweep = _Sweep(problem, investment, solve_options)
+    sizes = in_threads(sweep.result_of, list(enumerate(storages)), "capacities", progress, jobs)
+    facts = problem.no_storage_eur, sweep.hours, investment, problem.currency, tuple(powers)
+    return Sizing(tuple(sizes), *facts, sweep.example)
+
+
+def default_capacities_kwh(problem: Problem) -> list[float]:
+    """Ten steps to twice the problem's storage, or to what suits the site if that is far off."""
+    top_kwh = 2 * problem.storage.capacity_kwh
+    day_kwh = 24 * max(np.abs(problem.load_kw).mean(), problem.generation_kw.mean())
+    # A storage that sells at the buy price earns whatever the size of the site.
+    trades = problem.market.min_purchase_kw < 0 and problem.sell_prices_eur_per_mwh is None
+    if day_kwh > 0 and not trades and not day_kwh / 30 <= top_kwh <= 4 * day_kwh:
+        wanted_kwh = day_kwh if top_kwh > day_kwh else day_kwh / 8
+        decade = 10.0 ** math.floor(math.log10(wanted_kwh))
+        top_kwh = min(decade * lead for lead in (1, 2, 5, 10) if decade * lead >= wanted_kwh)
+    return [round(top_kwh * tenths / 10, 9) for tenths in range(11)]
+
+
+class _Sweep:
+    """Solves one size after another. It keeps one plan only, as thousands would fill the memory."""
+
+    def __init__(
+        self, problem: Problem, investment: Investment | None, solve_options: dict[str, Any]
+    ) -> None:
+        self._problem, self._investment, self._options = problem, investment, solve_options
+        self._lock, self._merit = threading.Lock(), (-math.inf, 0.0, 0)
+        self.hours = problem.steps * problem.step_hours
+        self.example: Example | None = None
+
+    def result_of(self, numbered: tuple[int, Storage], watch: Progress) -> Size:
+        place, storage = numbered
+        capacity_kwh, power_kw = storage.capacity_kwh, _power_kw(storage)
+        found, investment = Size(capacity_kwh, power_kw=power_kw), self._investment
+        if investment:
+            found = replace(found, investment_eur=investment.outlay_eur(capacity_kwh, power_kw))
+        try:
+            problem, plan = self._solved(storage, watch)
+            yearly_eur = self._yearly_eur(storage, plan, watch)
+        except (InfeasibleError, NoPlanError) as error:
+            return replace(found, fault=str(error))
+        usage = usage_of(problem, plan)
+        found = replace(
+            found,
+            cost_eur=plan.cost_eur,
+            lower_bound_eur=plan.lower_bound_eur,
+            savings_eur=plan.savings_eur,
+            savings_eur_per_year=yearly_eur[0],
+            self_consumption=usage.self_consumption,
+            self_sufficiency=usage.self_sufficiency,
+            cycles_per_year=usage.cycles_per_year,
+            highest_purchase_kw=usage.highest_purchase_kw,
+        )
+        if investment:
+            outlay_eur = found.investment_eur
+            found = replace(
+                found,
+                net_present_value_eur=investment.present_value_eur(yearly_eur) - outlay_eur,
+                payback_years=payback_years(outlay_eur, yearly_eur) if capacity_kwh else math.inf,
+            )
+        if capacity_kwh:
+            self._offer(Example(found, problem, plan), place)
+        return found
+
+    def _solved(self, storage: Storage, watch: Progress) -> tuple[Problem, Plan]:
+        empty_kwh = storage.min_level_kwh
+        problem = replace(
+            self._problem, storage=storage, initial_kwh=empty_kwh, final_kwh=empty_kwh
+        )
+        return problem, solve(problem, progress=watch, **self._options)
+
+    def _yearly_eur(self, storage: Storage, new: Plan, watch: Progress) -> list[float]:
+        """The savings in each year of the storage's life."""
+        shares = [1.0]
+        if self._investment and storage.capacity_kwh:
+            shares = self._investment.capacity_shares
+        years = np.unique(np.linspace(0, len(shares) - 1, SOLVED_YEARS).round().astype(int))
+        savings_eur = [new.savings_eur]
+        for year in years[1:]:
+            faded = _resized(storage, storage.capacity_kwh * shares[year], False)
+            savings_eur.append(self._solved(faded, watch)[1].savings_eur)
+        lost = 1 - np.array(shares)
+        return [
+            eur * HOURS_PER_YEAR / self.hours
+            for eur in np.interp(lost, lost[years], savings_eur).tolist()
+        ]
+
+    def _offer(self, example: Example, place: int) -> None:
+        found, own = example.size, self._problem.storage
+        merit = found.net_present_value_eur, 0.0, -place
+        if not self._investment:
+            power_off_kw = abs(found.power_kw - _power_kw(own)) if found.power_kw < math.inf else 0
+            merit = -abs(found.capacity_kwh - own.capacity_kwh), -power_off_kw, -place
+        with self._lock:
+            if merit > self._merit:
+                self._merit, self.example = merit, example
+
+
+def _power_kw(storage: Storage) -> float:
+    return max(storage.max_charge_kw, storage.max_discharge_kw)
+
+
+def _with_power(storage: Storage, power_kw: float) -> Storage:
+    """An efficiency curve stretches with its limit, if it had one."""
+    limits_kw = storage.max_charge_kw, storage.max_discharge_kw
+    charge, discharge = (power_kw / kw if 0 < kw < math.inf else 1.0 for kw in limits_kw)
+    return replace(
+        storage,
+        max_charge_kw=power_kw,
+        max_discharge_kw=power_kw,
+        charge_efficiency=_stretched(storage.charge_efficiency, charge),
+        discharge_efficiency=_stretched(storage.discharge_efficiency, discharge),
+    )
+
+
+def _resized(storage: Storage, capacity_kwh: float, scale_power: bool) -> Storage:
+    factor = capacity_kwh / storage.capacity_kwh
+    power_factor = factor if scale_power else 1.0
+    # Zero first, since an unlimited power times zero is no number.
+    return replace(
+        storage,
+        capacity_kwh=capacity_kwh,
+        min_level_kwh=min(storage.min_level_kwh * factor, capacity_kwh),
+        self_discharge_per_hour=_stretched(storage.self_discharge_per_hour, factor),
+        max_charge_kw=power_factor and storage.max_charge_kw * power_factor,
+        max_discharge_kw=power_factor and storage.max_discharge_kw * power_factor,
+        charge_efficiency=_stretched(storage.charge_efficiency, power_factor),
+        discharge_efficiency=_stretched(storage.discharge_efficiency, power_factor),
+    )
+
+
+def _stretched(curve: Curve, factor: float) -> Curve:
+    if factor and callable(curve):
+        return lambda point: curve(point / factor)
+    if factor and isinstance(curve, Sequence):
+        return [(point * factor, fraction) for point, fraction in curve]
+    return curve

@@ -1,0 +1,118 @@
+"""Pictures of agents beside the optimum and each other."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, PercentFormatter
+
+from ...rbdp import CostToGo
+from ..console import figure
+from . import drawing
+from .drawing import BLUE, ORANGE, RED, canvas, literal
+from .plans import draw_levels, draw_peaks, draw_plan, drawn_starts
+
+if TYPE_CHECKING:
+    from ...agents import Score, Scoreboard
+
+_MARKED_STEPS = 8
+
+
+def plot_against_optimum(score: "Score", episode: int | None = None, run: int = 0) -> Figure:
+    """One test episode beside its optimum; by default that with the median regret."""
+    yardstick, scenario = score.yardstick, score.yardstick.scenario
+    if episode is None:
+        regrets_eur = score.costs_eur[run] - [plan.cost_eur for plan in yardstick.plans]
+        episode = int(np.argsort(regrets_eur)[regrets_eur.size // 2])
+    plan, best, start = (
+        score.plan(episode, run),
+        yardstick.plans[episode],
+        yardstick.starts[episode],
+    )
+    problem = scenario.episode(start, start + plan.level_kwh.size)
+    times, money = scenario.times[start : start + problem.steps], literal(problem.currency)
+    title = f"{score.name} pays {plan.cost_eur - best.cost_eur:,.2f} {money} more than the optimum"
+    picture = canvas(9, 8, title, scenario.is_synthetic)
+    axes = picture.subplots(4, sharex=True, height_ratios=[1, 1.2, 1.2, 0.7])
+    x = draw_plan(axes[:3], problem, plan, times, literal(score.name))
+    draw_peaks(axes[1], problem, best, x, color=ORANGE, linestyle="--", label="Optimum's peak")
+    draw_levels(axes[2], problem, best, x, color=ORANGE, linestyle="--", label="Optimum")
+    axes[2].set_xlabel("")
+    lost_eur = CostToGo(problem).regret_eur(plan.purchase_kwh)
+    starts = drawn_starts(problem)
+    axes[3].stairs(np.add.reduceat(lost_eur, starts), x[[*starts, -1]], fill=True, color=RED)
+    costly = np.argsort(-lost_eur)[:_MARKED_STEPS]
+    costly = costly[lost_eur[costly] >= 0.01]
+    middles = (x[costly] + x[costly + 1]) / 2
+    axes[0].plot(
+        middles, problem.prices_eur_per_mwh[costly], "v", color=RED, label="Costliest steps"
+    )
+    for axis in axes[:3]:
+        drawing.legend_above(axis)
+    axes[3].set_ylabel(f"Regret ({money})")
+    drawing.time_axis(axes[3], times)
+    return picture
+
+
+def plot_shares(board: "Scoreboard") -> Figure:
+    """Each agent's share of the optimal savings, with its 95% interval."""
+    scores = sorted(board.scores.values(), key=lambda score: -score.cost_eur)
+    is_synthetic = board.yardstick.scenario.is_synthetic
+    picture = canvas(8, 1.4 + 0.36 * len(scores), "Share of the optimal savings", is_synthetic)
+    axis = picture.subplots()
+    # One ruinous agent must not squeeze the others, so bars end a little below zero.
+    floor = -0.1 if any(score.savings_share < 0 for score in scores) else 0.0
+    for row, score in enumerate(scores):
+        share, low, high = score.share_estimate
+        if not math.isnan(share):
+            axis.barh(row, max(share, floor), 0.6, color=BLUE if share >= 0 else ORANGE)
+            axis.plot([low, high], [row, row], "|-", color="black")
+        text = figure(share, ".1%")
+        axis.annotate(text, (1.13, row), ha="right", va="center", annotation_clip=False)
+    axis.set_yticks(range(len(scores)), [literal(score.name) for score in scores])
+    axis.set(xlim=(floor, 1.14), ylim=(-0.6, len(scores) - 0.4), xticks=np.arange(6) / 5)
+    axis.set_xlabel("Share of what the proven optimum saves with everything known; 95% interval")
+    axis.xaxis.set_major_formatter(PercentFormatter(1))
+    axis.grid(axis="y", visible=False)
+    return picture
+
+
+def plot_learning(board: "Scoreboard") -> Figure:
+    """The share on the validation slice during training, one line for each run."""
+    picture = canvas(8, 4, "Learning curves", board.yardstick.scenario.is_synthetic)
+    axis = picture.subplots()
+    learners = [score for score in board.scores.values() if score.runs[0].curve]
+    for place, score in enumerate(learners):
+        for number, run in enumerate(score.runs):
+            label = None if number else literal(score.name)
+            axis.plot(*zip(*run.curve, strict=True), marker=".", label=label, **drawing.line(place))
+    low, high = axis.get_ylim()
+    axis.set(xlabel="Samples trained on", ylabel="Savings share on validation")
+    axis.set_title("100% is the proven optimum with everything known", fontsize="small")
+    axis.set_ylim(max(low, -0.1) if high > 0 else low, None)
+    axis.xaxis.set_major_formatter(EngFormatter())
+    axis.yaxis.set_major_formatter(PercentFormatter(1))
+    if learners:
+        axis.legend()
+    return picture
+
+
+def plot_regret_by_hour(
+    decisions: pd.DataFrame, *, is_synthetic: bool = False, currency: str = "EUR"
+) -> Figure:
+    """Where in the day each agent of a table of decisions loses its money."""
+    picture = canvas(8, 4, "Regret by hour of day", is_synthetic)
+    axis = picture.subplots()
+    for place, (name, own) in enumerate(decisions.groupby("agent", sort=False)):
+        by_hour = own.groupby(own["time"].dt.hour)["regret_eur"].sum() / own["run"].nunique()
+        values = by_hour.reindex(range(24), fill_value=0)
+        axis.plot(
+            np.arange(24) + 0.5, values, marker=".", label=literal(str(name)), **drawing.line(place)
+        )
+    axis.set_xlabel(literal(f"Hour ({decisions['time'].dt.tz})"))
+    axis.set_ylabel(literal(f"Regret over the test period ({currency})"))
+    axis.set(xticks=range(0, 25, 3), xlim=(0, 24), ylim=(0, None))
+    picture.legend(loc="outside right center", frameon=False)
+    return picture
