@@ -61,8 +61,8 @@ class Scenario(Settings):
 
     _aligned: Aligned | None = field(default=None, repr=False)
 
-    def __post_init__(self, episode: object = None) -> None:
-        super().__post_init__(episode)
+    def __post_init__(self, *episode: object) -> None:
+        super().__post_init__(*episode)
         for name, kind in ("storage", Storage), ("market", Market):
             if not isinstance(part := getattr(self, name), kind):
                 raise ProblemError(f"{name} is {part!r}; give a {kind.__name__}(...).")

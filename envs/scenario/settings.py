@@ -61,10 +61,10 @@ class Settings:
     # `min_purchase_kw` was set in so many words, follows from a sell price, or stands for no limit.
     _export: Literal["stated", "implied", "free"] | None = field(default=None, repr=False)
 
-    def __post_init__(self, episode: object = None) -> None:
+    def __post_init__(self, *episode: object) -> None:
         # `dataclasses.replace` hands in the method.
-        if episode is not None and not callable(episode):
-            self._set("episode_kind", episode)
+        if episode[0] is not None and not callable(episode[0]):
+            self._set("episode_kind", episode[0])
         for name in _REMOVABLE:
             if is_none(getattr(self, name)):
                 self._set(name, None)

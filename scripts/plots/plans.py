@@ -96,7 +96,7 @@ def draw_peaks(axis: Axes, problem: Problem, plan: Plan, x: Floats, **style: Any
 def plot_usual_day(
     problem: Problem, plan: Plan, times: pd.DatetimeIndex, *, is_synthetic: bool = False
 ) -> Figure:
-    """The mean power at each time of day: at the meter with and without the storage, and its own."""
+    """The mean power by time of day: at the meter with and without the storage, and its own."""
     picture = canvas(8, 3.8, "The mean day", is_synthetic)
     axis, hours = picture.subplots(), problem.step_hours
     energies_kwh = {

@@ -113,7 +113,7 @@ class Comparison:
             values = [usage[key] for usage in self._usages]
             is_share = key.startswith("self_")
             if self._has_generation if is_share else max(values) > 1e-6:
-                spec = ",.2f" if key.endswith("kwh") and max(values) < 100 else spec
+                spec = ",.1f" if key.endswith("kwh") and max(values) < 100 else spec
                 rows.append((name, *(figure(value, spec) for value in values)))
         return Table(("Energy", *_SIDES), rows)
 

@@ -99,9 +99,10 @@ def _answer(sizing: Sizing, scenario: Scenario) -> list[str]:
         )
     lines.append(page.KNOWS_ALL)
     if sizing.investment and (fade := sizing.investment.fade_per_year):
+        left = sizing.investment.capacity_shares[-1]
         lines.append(
-            f"Savings are those of a new storage. Value and payback count a fade of {fade * 100:g}% "
-            f"a year, to {sizing.investment.capacity_shares[-1]:.0%} of the capacity."
+            f"Savings are those of a new storage. Value and payback count a fade of "
+            f"{fade * 100:g}% a year, to {left:.0%} of the capacity."
         )
     if sizing.hours < 0.95 * HOURS_PER_YEAR:
         lines.append(f"Yearly figures are scaled up from {sizing.hours / 24:,.4g} days of data.")

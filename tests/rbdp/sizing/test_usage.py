@@ -1,0 +1,30 @@
+import math
+from dataclasses import astuple
+
+import pytest
+
+from storagegym.rbdp import Market, Problem, Storage, simulate, usage_of
+
+
+def test_the_figures_of_two_hours_worked_out_by_hand():
+    # Of 9 kWh to spare, 5 go into the storage, 3 are sold and 1 is let go. 2 come back out.
+    problem = Problem(
+        Storage(8, charge_efficiency=0.8, discharge_efficiency=0.5),
+        [100, 100],
+        [1, 6],
+        generation_kw=[10, 0],
+        market=Market(None, min_purchase_kw=-3),
+        spill=True,
+    )
+    usage = usage_of(problem, simulate(problem, storage_kwh=[5, -2]))
+    assert astuple(usage) == pytest.approx((4, 3, 1, 4, 0.6, 3 / 7, 0.5 * 8766 / 2))
+    assert astuple(usage_of(problem, problem.no_storage)) == pytest.approx(
+        (6, 3, 6, 6, 0.1, 1 / 7, 0)
+    )
+
+
+def test_shares_of_nothing_are_undefined():
+    problem = Problem(Storage(0), [100], market=Market(None))
+    usage = usage_of(problem, problem.no_storage)
+    assert math.isnan(usage.self_consumption)
+    assert math.isnan(usage.self_sufficiency)

@@ -1,0 +1,175 @@
+"""`solve` and `size` as the owner of a home or a factory runs them."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+# Pierre Haessig's solar home control bench. Its file has no clock changes in these days.
+BENCH = """timezone = "Australia/Sydney"
+currency = "AUD"
+
+[storage]
+capacity_kwh = 8
+
+[market]
+lot_kw = "none"
+max_purchase_kw = 3
+
+[tariff.buy]
+market_factor = 0
+per_kwh = 0.20
+
+[[tariff.buy.window]]
+hours = "0:00-6:00"
+per_kwh = 0.10
+
+[site]
+initial_kwh = 4
+final_kwh = 4
+spill = true
+
+[data]
+period = "2011-11-29:2011-12-28"
+
+[data.load]
+file = '{file}'
+column = "GC"
+unit = "kW"
+
+[data.generation]
+file = '{file}'
+column = "GG"
+unit = "kW"
+scale = {scale}
+"""
+CALIFORNIA = """preset = "home"
+timezone = "Etc/GMT+8"
+currency = "USD"
+
+[tariff.buy]
+market_factor = 0
+per_kwh = 0.22
+
+[[tariff.buy.window]]
+hours = "4-9pm"
+per_kwh = 0.50
+"""
+FIXED = "--set tariff.buy={market_factor=0,per_kwh=0.3}"
+
+
+def result(run, line, *more):
+    status, out, err = run(f"{line} --json", *more)
+    assert status == 0, err
+    return json.loads(out)
+
+
+def test_the_solar_home_bench_from_a_scenario_file(run, real_data):
+    file = real_data / "solarhome_2011_2012_30min.csv"
+    Path("bench.toml").write_text(BENCH.format(file=file, scale=4 / 1.04))
+    plan = result(run, "solve --scenario bench.toml")
+    assert plan["cost_eur"] / 30 == pytest.approx(0.353734, abs=1e-6)
+    assert plan["no_storage_eur"] == pytest.approx(48.742, abs=0.001)
+    assert (plan["steps"], plan["scenario"]["synthetic"]) == (30 * 48, False)
+
+
+@pytest.mark.parametrize(
+    ("more", "optimum", "no_storage"),
+    [
+        ("", 1003.92, 1985.10),
+        ("--period 2016-08-01:2016-08-07 --set tariff.sell.per_kwh=0.30", 17.436, 42.18),
+    ],
+)
+def test_a_californian_home_on_a_time_of_use_tariff(run, real_data, more, optimum, no_storage):
+    Path("site.toml").write_text(CALIFORNIA)
+    file = real_data / "homes_california_2016_2017_hourly.csv"
+    line = f"solve --scenario site.toml --load-column load_a_kw --generation-column pv_a_kw {more}"
+    plan = result(run, line, "--load", file, "--generation", file)
+    assert plan["cost_eur"] == pytest.approx(optimum, abs=0.005)
+    assert plan["no_storage_eur"] == pytest.approx(no_storage, abs=0.005)
+
+
+def test_a_day_worked_out_by_hand_in_the_sites_zone_and_currency(run):
+    # 1 kW all day, and 4 kW of PV for four hours: 12 kWh to spare, of which the storage takes 10.
+    hours = pd.date_range("2024-06-01", periods=24, freq="h")
+    day = pd.DataFrame({"load kW": 1.0, "pv kW": 4.0 * hours.hour.isin(range(10, 14))}, hours)
+    day.to_csv("day.csv")
+    line = (
+        "solve --scenario home --site-timezone Asia/Tokyo --currency usd --load day.csv "
+        "--load-column load --generation day.csv --generation-column pv --sell-prices 50 "
+        f"{FIXED} --set charge_efficiency=1 --set discharge_efficiency=1"
+    )
+    plan = result(run, line)
+    assert (plan["bill"]["purchases"], plan["bill"]["sales"]) == pytest.approx((3, -0.1))
+    assert plan["no_storage"]["bill"]["sales"] == pytest.approx(-0.6)
+    assert plan["self_consumption"] == pytest.approx(14 / 16)
+    assert plan["self_sufficiency"] == pytest.approx(14 / 24)
+    assert plan["no_storage"]["self_consumption"] == pytest.approx(4 / 16)
+    assert plan["cycles_per_year"] == pytest.approx(365.25)
+    steps = pd.read_csv("results/solve/plan.csv")
+    assert (steps["time"][0], steps["currency"][0]) == ("2024-06-01T00:00:00+09:00", "USD")
+
+    for command, folder in (line, "solve"), (f"size{line[5:]} --investment 300", "size"):
+        _, out, err = run(command)
+        page = Path("results", folder, "report.html").read_text()
+        words = "\n".join(row for row in page.splitlines() if "base64" not in row)
+        assert all("USD" in text and "Asia/Tokyo" in text for text in (out, words))
+        assert "EUR" not in out + err + words
+        assert "synthetic" not in out + err + words
+
+
+def test_one_horizon_is_planned_with_everything_known(run):
+    line = "solve --scenario home --period 2024-01-02 --set max_purchase_kw=3"
+    assert result(run, line)["highest_purchase_kw"] <= 3 + 1e-9
+    status, _, err = run(f"train{line[5:]}")
+    assert status == 1
+    assert "overrun_eur_per_mwh" in err
+
+
+def test_size_says_to_buy_none_if_none_pays(run):
+    _, out, _ = run("size --scenario home --period 2024-01-02:2024-01-08 --investment 9000")
+    assert "best to buy none" in out
+    assert "2 kWh loses least" in out
+    assert "pays best" not in out
+
+
+def test_size_sweeps_the_power(run):
+    line = "size --scenario grid --period 2024-01-02:2024-01-04 --capacities 100,200 --powers 20,80"
+    sizing = result(run, f"{line} --investment 1 --investment-per-kw 2 --investment-fixed 7")
+    assert [size["investment_eur"] for size in sizing["sizes"]] == [147, 247, 267, 367]
+    assert (sizing["best_capacity_kwh"], sizing["best_power_kw"]) == (200, 80)
+    assert sizing["example"]["highest_purchase_kw"] == pytest.approx(80)
+
+
+def test_free_export_in_lots_grows_with_the_size(run):
+    line = "--scenario grid --lot-kw 500 --period 2024-01-02 --gap 0"
+    (swept,) = result(run, f"size {line} --capacities 6000")["sizes"]
+    own = "--set capacity_kwh=6000 --set max_charge_kw=3000 --set max_discharge_kw=3000"
+    assert swept["cost_eur"] == pytest.approx(result(run, f"solve {line} {own}")["cost_eur"])
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("size --fade 0.02", "add --investment"),
+        ("size --investment 300 --fade 2", "2% is 0.02"),
+        ("size --powers 5 --fixed-power", "keep one"),
+        ("size --powers 5kW", "--powers is 5kW"),
+        ("solve --site-timezone Europe/Berlim", "Europe/Berlin"),
+        ("solve --timezone UTC", "--site-timezone"),
+        ("solve --currency euro", "three letters"),
+        ("solve --prices prices.csv --currency USD", "EUR"),
+        ("solve --sell-prices-unit ct/kWh", "is for the file in --sell-prices"),
+        ("solve --prices-step-minutes 15", "is for the file in --prices"),
+        ("solve --lot-kw some", "lot_kw is 'some'"),
+        ("solve --set tariff.buy.vat=19", "write 0.19"),
+        ("solve --set tariff.buy.price=1", "Unknown setting 'tariff.buy.price'"),
+        ("benchmark --price-forecast prices.csv", "--foresight auction"),
+        ("benchmark --scenario home --lot-kw 100", 'load_foresight = "known"'),
+    ],
+)
+def test_a_mistake_gets_its_cure(run, line, message):
+    status, _, err = run(line)
+    assert status == 1
+    assert message in err
