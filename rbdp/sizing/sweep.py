@@ -66,7 +66,7 @@ class Sizing:
     Attributes:
         powers_kw: The powers that were tried with each capacity, if any were given.
         example: The storage that pays best, or with no investment the one nearest to the
-            problem's own. None if no storage has a plan.
+            problem's own. None if no storage has a plan to run.
     """
 
     sizes: tuple[Size, ...]
@@ -182,7 +182,7 @@ class _Sweep:
                 net_present_value_eur=investment.present_value_eur(yearly_eur) - outlay_eur,
                 payback_years=payback_years(outlay_eur, yearly_eur) if capacity_kwh else math.inf,
             )
-        if capacity_kwh:
+        if capacity_kwh and plan.method != "lp":
             self._offer(Example(found, problem, plan), place)
         return found
 

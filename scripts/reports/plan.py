@@ -23,18 +23,20 @@ _MAX_ROWS = 48
 def plan_table(scenario: Scenario, plan: Plan) -> pd.DataFrame:
     """One row a step. `level_kwh` is the level at the step's end."""
     table = scenario.frame.rename_axis("time").reset_index()
-    return table.assign(
+    table = table.assign(
         purchase_kwh=plan.purchase_kwh,
         level_kwh=plan.level_kwh,
         cost_eur=plan.step_cost_eur,
         no_storage_eur=scenario.problem.no_storage_step_eur,
-        storage_kwh=plan.storage_kwh,
-        curtailed_kwh=plan.curtailed_kwh,
     )
+    if plan.method == "lp":  # a bound, whose flows no storage could have
+        return table
+    return table.assign(storage_kwh=plan.storage_kwh, curtailed_kwh=plan.curtailed_kwh)
 
 
 def present_plan(scenario: Scenario, plan: Plan, out: Path, command: str, as_json: bool) -> None:
-    table, comparison = plan_table(scenario, plan), Comparison(scenario, scenario.problem, plan)
+    table = plan_table(scenario, plan)
+    comparison = None if plan.method == "lp" else Comparison(scenario, scenario.problem, plan)
     facts = "cost_eur", "lower_bound_eur", "no_storage_eur", "savings_eur", "gap_eur", "gap_share"
     described = page.horizon_facts(scenario)
     summary = console.json_text(
@@ -42,7 +44,7 @@ def present_plan(scenario: Scenario, plan: Plan, out: Path, command: str, as_jso
         | {"currency": scenario.currency, "timezone": scenario.timezone}
         | {name: getattr(plan, name) for name in facts}
         | {"rounding": plan.rounding and asdict(plan.rounding)}
-        | comparison.facts()
+        | (comparison.facts() if comparison else {})
         | {"scenario": described}
     )
     money = scenario.currency
@@ -55,7 +57,7 @@ def present_plan(scenario: Scenario, plan: Plan, out: Path, command: str, as_jso
     by_time = _condensed(table, money)
     picture = plot_plan(scenario.problem, plan, scenario.times, is_synthetic=scenario.is_synthetic)
     sections = [
-        *comparison.sections(),
+        *(comparison.sections() if comparison else ()),
         Section("The plan", "plan.csv has every step.", picture),
         Section("Over time", "The price is the mean buy price; sales count below zero.", by_time),
     ]
@@ -72,7 +74,7 @@ def present_plan(scenario: Scenario, plan: Plan, out: Path, command: str, as_jso
     console.show(
         page.heading(scenario, range(scenario.problem.steps)),
         by_time,
-        *comparison.tables(),
+        *(comparison.tables() if comparison else ()),
         *answer,
         f"Plan, picture and report: {out / 'plan.csv'}, {out / 'plan.png'}, {out / 'report.html'}",
     )

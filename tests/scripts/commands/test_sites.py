@@ -1,6 +1,7 @@
 """`solve` and `size` as the owner of a home or a factory runs them."""
 
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -113,7 +114,7 @@ def test_a_day_worked_out_by_hand_in_the_sites_zone_and_currency(run):
     for command, folder in (line, "solve"), (f"size{line[5:]} --investment 300", "size"):
         _, out, err = run(command)
         page = Path("results", folder, "report.html").read_text()
-        words = "\n".join(row for row in page.splitlines() if "base64" not in row)
+        words = re.sub(r"<style>.*</style>|<[^>]*>", "", page, flags=re.DOTALL)
         assert all("USD" in text and "Asia/Tokyo" in text for text in (out, words))
         assert "EUR" not in out + err + words
         assert "synthetic" not in out + err + words

@@ -74,7 +74,7 @@ def test_the_pages_fit_answer_first_and_keep_text_as_text(board, folder, run, wi
 
     run("size --scenario paper --prices prices.csv --investment 50")
     page = in_browser(Path("results/size"), width)
-    assert (page["overflows"], page["drawn"]) == (False, [True])
+    assert (page["overflows"], page["drawn"]) == (False, [True] * 2)
     assert re.search(r"pays best.*prices\.csv.*storagegym size --scenario", page["text"], re.DOTALL)
 
 
