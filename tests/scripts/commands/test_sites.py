@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-# Pierre Haessig's solar home control bench. Its file has no clock changes in these days.
+# Pierre Haessig's solar home control bench. Its file lacks the hour that April repeats.
 BENCH = """timezone = "Australia/Sydney"
 currency = "AUD"
 
@@ -38,11 +38,13 @@ period = "2011-11-29:2011-12-28"
 file = '{file}'
 column = "GC"
 unit = "kW"
+fill_gaps = "linear"
 
 [data.generation]
 file = '{file}'
 column = "GG"
 unit = "kW"
+fill_gaps = "linear"
 scale = {scale}
 """
 CALIFORNIA = """preset = "home"
