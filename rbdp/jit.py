@@ -21,7 +21,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _compiled(function: _Function, **options: object) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):  # a read-only install and no home folder
         compiled._cache = KernelCache(function)
@@ -36,6 +36,12 @@ def kernel(function: _Function) -> _Function:
 def borrowing(function: _Function) -> _Function:
     """A kernel that makes no array, and so can do without atomic reference counts."""
     return _compiled(function, _nrt=False)
+
+
+def part(function: _Function) -> _Function:
+    """A piece of a borrowing kernel. Python cannot call it, so it compiles much sooner."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(_Function, numba.njit(error_model="numpy", **options)(function))
 
 
 def inlined(function: _Function) -> _Function:

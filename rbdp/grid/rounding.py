@@ -14,7 +14,7 @@ from .. import checks
 from ..checkpoints import Checkpoints, Progress, block_steps
 from ..errors import NoPlanError, ProblemError, TooLargeError
 from ..jit import Floats, Ints, kernel
-from ..lots.feasibility import explain_infeasible, may_be_feasible
+from ..lots.feasibility import explain_infeasible, has_plan, may_be_feasible
 from ..model.losses import decay
 from ..model.physics import Physics, tabulate
 from ..model.plan import Plan, RoundingBounds
@@ -34,9 +34,12 @@ def solve_rbdp(problem: Problem, grid_kwh: float, progress: Progress | None) -> 
     physics = tabulate(problem)
     margin_kwh = grid_kwh * _margin_cells(physics)
     grid = _grid(problem, physics, grid_kwh, margin_kwh)
-    moves, orders_by_rank = _moves(physics, grid_kwh)
-    final_cell = math.ceil((physics.final_kwh - physics.min_level_kwh) / grid_kwh - 1e-9)
-    last_row = np.where(np.arange(grid.whole.size) >= final_cell, 0, _NEVER_64)
+    above_kwh = grid_kwh * np.arange(grid.whole.size) - (physics.final_kwh - physics.min_level_kwh)
+    rank_bits = (physics.shift_kwh.shape[1] - 1).bit_length()
+    final_eur = -physics.final_value_eur_per_kwh * np.maximum(above_kwh, 0.0)
+    ticks, final_ticks = _ticks(physics.cost_eur, final_eur, rank_bits)
+    moves, orders_by_rank = _moves(physics, grid_kwh, ticks, rank_bits)
+    last_row = np.where(above_kwh >= -1e-9 * grid_kwh, final_ticks << rank_bits, _NEVER_64)
 
     def compute(start: int, stop: int, end: Ints) -> tuple[Ranks, Ints]:
         return _block(grid, moves.window(start, stop), end)
@@ -104,7 +107,7 @@ def _decayed_cells(physics: Physics, levels_kwh: Floats, grid_kwh: float) -> Int
     return cells
 
 
-def _moves(physics: Physics, grid_kwh: float) -> tuple[Moves, Ints]:
+def _moves(physics: Physics, grid_kwh: float, ticks: Ints, rank_bits: int) -> tuple[Moves, Ints]:
     """The orders by how far they move the level, so that a tie never cycles the storage."""
     steps, orders = physics.shift_kwh.shape
     by_rank = np.argsort(np.abs(physics.shift_kwh), axis=1, kind="stable")
@@ -112,23 +115,22 @@ def _moves(physics: Physics, grid_kwh: float) -> tuple[Moves, Ints]:
     units = np.clip(np.rint(physics.shift_kwh * (_CELL / grid_kwh)), -(2.0**60), 2.0**60)
     shifts = np.where(np.isnan(units), FORBIDDEN, units).astype(np.int64).take(places)
     spills = by_rank < physics.spill_orders[:, np.newaxis]
-    rank_bits = (orders - 1).bit_length()
-    return Moves(
-        shifts, _ticks(physics.cost_eur, rank_bits).take(places), spills, rank_bits
-    ), by_rank
+    return Moves(shifts, ticks.take(places), spills, rank_bits), by_rank
 
 
-def _ticks(costs_eur: Floats, rank_bits: int) -> Ints:
+def _ticks(costs_eur: Floats, final_eur: Floats, rank_bits: int) -> tuple[Ints, Ints]:
     """The costs as whole ticks: coarse ones where they are exact, as quoted prices allow."""
     # No two values of a row differ by more than twice this, so the finest ticks fit int64.
-    reach_eur = max(float(np.abs(costs_eur).max(axis=1).sum()), 1e-9)
+    reach_eur = max(float(np.abs(costs_eur).max(axis=1).sum() + np.abs(final_eur).max()), 1e-9)
     finest_per_eur = (_NEVER_64 >> rank_bits) / (16 * reach_eur)
-    for per_eur in 1e3, 4e3, 1.2e4, 6e4, 1e5:
-        scaled = costs_eur * per_eur
+    all_eur = np.append(final_eur, costs_eur)
+    for per_eur in 1e3, 4e3, 1.2e4, 6e4, 1e5, finest_per_eur:
+        scaled = all_eur * per_eur
         ticks = np.rint(scaled)
         if per_eur < finest_per_eur and (np.abs(scaled - ticks) <= 1e-13 * np.abs(scaled)).all():
-            return ticks.astype(np.int64)
-    return np.rint(costs_eur * finest_per_eur).astype(np.int64)
+            break
+    whole = ticks.astype(np.int64)
+    return whole[final_eur.size :].reshape(costs_eur.shape), whole[: final_eur.size]
 
 
 def _block(grid: Grid, moves: Moves, end: Ints) -> tuple[Ranks, Ints]:
@@ -153,6 +155,8 @@ def _finer(problem: Problem, grid_kwh: float) -> str:
 
 
 def _no_room(problem: Problem, grid_kwh: float, margin_kwh: float) -> ProblemError:
+    if not may_be_feasible(problem):
+        return explain_infeasible(problem)
     room_kwh = problem.storage.capacity_kwh - problem.final_kwh
     return NoPlanError(
         f"On a grid of {grid_kwh:g} kWh, RBDP's rounding margin is {margin_kwh:,.4g} kWh, but "
@@ -164,7 +168,12 @@ def _no_room(problem: Problem, grid_kwh: float, margin_kwh: float) -> ProblemErr
 def _no_plan(problem: Problem, grid_kwh: float, margin_kwh: float) -> ProblemError:
     if not may_be_feasible(problem):
         return explain_infeasible(problem)
+    failure = (
+        f"RBDP finds no plan on a grid of {grid_kwh:g} kWh with its margin of {margin_kwh:,.4g} kWh"
+    )
+    if has_plan(problem):
+        return NoPlanError(f"{failure}, though the problem has one. {_finer(problem, grid_kwh)}")
     return NoPlanError(
-        f"RBDP finds no plan on a grid of {grid_kwh:g} kWh with its margin of {margin_kwh:,.4g} "
-        f"kWh, though the problem has one. {_finer(problem, grid_kwh)}"
+        f"{failure}, and there may be none. Leave more room between final_kwh and capacity_kwh, "
+        "lower lot_kw, or turn on spill; the method 'exact' searches further."
     )

@@ -1,84 +1,207 @@
-"""The yardstick: a feasible plan and a proven lower bound, refined until they are close."""
+"""The yardstick: a feasible plan and a proven lower bound, refined until they are close.
+
+A round is a bound and a beam search along it. The first tries step functions with nothing lost.
+If they have too many pieces, rounds on even cells follow where those suit the storage, and
+then, or else, rounds on lowered step functions.
+"""
 
 import math
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import NoReturn
 
 import numpy as np
 
-from ..checkpoints import Progress, block_steps
+from ..checkpoints import Progress
 from ..effort import Effort, OutOfTimeError, with_proof
 from ..errors import NoPlanError
+from ..jit import Floats, Ints
 from ..model.physics import Physics
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.simulation import replay
+from . import ending
+from .beam import search
+from .cell_bound import CellBound, is_leaky, most_cells, stillest_orders, suits_cells
+from .cells import Cells
 from .feasibility import explain_infeasible
-from .forward import make_guide, search
-from .recursion import Guide, LowerBound
+from .guide import make_guide
+from .pieces import Guide, Row, Rows
+from .recursion import LowerBound, most_pieces
 
-# Pieces in one block of steps, or in the scratch rows of one step: 16 bytes each.
-_MAX_PIECES_AT_ONCE = 2**24
-# What the first round may spend on a short horizon, in steps * orders * pieces.
-_FIRST_ROUND_WORK = 2**22
+# What the first round may spend on a short horizon, in steps * orders * pieces or cells.
+_FIRST_ROUND_WORK, _FIRST_CELLS_WORK = 2**22, 2**26
+_FEWEST_PIECES = 1024
+# A round on the fewest cells only looks for a plan to be the next round's reference.
+_FEWEST_CELLS, _FIRST_CELLS = 2048, (8192, 65_536)
+
+Bound = LowerBound | CellBound
 
 
 def refine(
     problem: Problem, physics: Physics, effort: Effort, progress: Progress | None, guided: bool
-) -> tuple[Plan, LowerBound | None]:
+) -> tuple[Plan, Bound | None]:
     """The best plan with its proof. Unless `guided`, also the rows that the proof rests on."""
-    watch = effort.watching(progress)
-    steps, orders = physics.shift_kwh.shape
-    most = min(effort.max_pieces, _MAX_PIECES_AT_ONCE // max(block_steps(steps), 3 * orders))
-    pieces = min(max(_FIRST_ROUND_WORK // (steps * orders), 1024), most)
-    last_planless = 16 * pieces  # hitting one exact level is a subset sum: more seldom helps
-    guide = _lazy_guide(problem, physics, progress) if guided else None
-    best: Plan | None = None
-    proof, lower_eur, report, cure = None, -math.inf, progress, "max_pieces"
-    while True:
-        try:
-            bound = LowerBound(physics, pieces, guide, report)
-            bound_eur = float(bound.at(0, problem.initial_kwh))
-            found = None
-            if bound_eur < math.inf:
-                width = 2 if bound.is_exact else min(max(pieces // 32, 32), 512)
-                found = search(physics, problem.initial_kwh, bound, width, report)
-        except OutOfTimeError:
-            cure = "time_limit_s"
-            break
-        if found is not None:
-            plan = replay(problem, physics, found)
-            best = plan if best is None or plan.cost_eur < best.cost_eur else best
-        elif best is None and (bound.is_exact or bound_eur == math.inf):
-            raise explain_infeasible(problem)
-        if bound_eur >= lower_eur:
-            proof, lower_eur = None if guided else bound, bound_eur
-        excess = math.inf
-        if best is not None:
-            best = with_proof(best, lower_eur)
-            if best.gap_eur <= effort.allowed_eur(best):
-                return best, proof
-            excess = best.gap_eur / (effort.allowed_eur(best) or 1e-300)
-        if pieces == most or bound.is_exact or (best is None and pieces >= last_planless):
-            break
-        del bound  # two rounds' rows need not be held at once
-        # The gap falls about as fast as the pieces grow, and at times much faster.
-        pieces, report = min(int(pieces * min(max(2 * excess, 2), 4)), most), watch
-
-    if best is None:
+    rounds, cure = _Rounds(problem, physics, effort, progress, guided), "max_pieces"
+    try:
+        rounds.run()
+    except OutOfTimeError:
+        cure = "time_limit_s"
+    if rounds.best is None:
         raise NoPlanError(
-            f"No plan was found or ruled out with {pieces:,} pieces a step ({cure}); leave more "
-            "room between final_kwh and capacity_kwh, lower lot_kw, or turn on spill.",
-            lower_eur,
+            f"No plan was found or ruled out with {rounds.pieces:,} pieces a step ({cure}); leave "
+            "more room between final_kwh and capacity_kwh, lower lot_kw, or turn on spill.",
+            rounds.lower_eur,
         )
-    effort.warn_short(best, problem.currency, cure)
-    return best, proof
+    if not rounds.is_done:
+        effort.warn_short(rounds.best, problem.currency, cure)
+    return rounds.best, rounds.proof
 
 
-def _lazy_guide(
-    problem: Problem, physics: Physics, progress: Progress | None
-) -> Callable[[], Guide]:
-    worth_eur_per_mwh = np.abs(problem.prices_eur_per_mwh).mean() + problem.market.fee_eur_per_mwh
-    return cache(
-        lambda: make_guide(physics, problem.initial_kwh, float(worth_eur_per_mwh) / 1000, progress)
-    )
+class _TooManyPiecesError(Exception):
+    pass
+
+
+def _give_up() -> NoReturn:
+    raise _TooManyPiecesError
+
+
+class _Rounds:
+    """The best plan and the highest bound so far, and the rounds that improve on them."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        physics: Physics,
+        effort: Effort,
+        progress: Progress | None,
+        guided: bool,
+    ) -> None:
+        self._problem, self._physics, self._effort, self._guided = problem, physics, effort, guided
+        self._report, self._watch = progress, effort.watching(progress)
+        self._most = most_pieces(physics, effort.max_pieces)
+        work = physics.shift_kwh.size
+        self.pieces = min(max(_FIRST_ROUND_WORK // work, _FEWEST_PIECES), self._most)
+        self.best: Plan | None = None
+        self.proof: Bound | None = None
+        self.lower_eur = -math.inf
+        self._orders: Ints | None = None
+        self._guide: Guide | None = None
+        self._final_levels_kwh: Floats = np.empty(0)  # that plans were seen to end on
+        self._knows_all_final_levels = False
+        if physics.final_value_eur_per_kwh:
+            levels_kwh = ending.final_levels_kwh(physics, problem.initial_kwh, self.pieces)
+            if levels_kwh is not None:
+                self._final_levels_kwh, self._knows_all_final_levels = levels_kwh, True
+
+    @property
+    def is_done(self) -> bool:
+        return self.best is not None and self.best.gap_eur <= self._effort.allowed_eur(self.best)
+
+    def run(self) -> None:
+        physics, effort = self._physics, self._effort
+        # A bound on cells never quite meets the plan, so it cannot prove a gap of zero.
+        cells = most_cells(physics, effort.max_pieces)
+        if effort.gap and cells >= _FIRST_CELLS[0] and suits_cells(physics):
+            with suppress(_TooManyPiecesError):
+                self._round_on_pieces(_give_up)
+            if not self.is_done:
+                self._rounds_on_cells(cells)
+        if not self.is_done:
+            self._rounds_on_pieces()
+
+    def _rounds_on_cells(self, most: int) -> None:
+        self._round_on_cells(_FEWEST_CELLS, may_skip_search=False)
+        fewest, enough = _FIRST_CELLS
+        cells = min(max(_FIRST_CELLS_WORK // self._physics.shift_kwh.size, fewest), enough, most)
+        first = cells
+        while self.best is not None:
+            self._round_on_cells(cells, may_skip_search=cells > first)
+            self._report = self._watch
+            if self.is_done or cells == most:
+                return
+            # The gap falls about as fast as the cells grow. A near miss costs a whole round.
+            cells = min(int(cells * min(max(1.7 * self._excess(), 2), 8)), most)
+
+    def _round_on_cells(self, cells: int, may_skip_search: bool) -> None:
+        physics = self._physics
+        references = stillest_orders(physics) if self._orders is None else self._orders
+        bound = CellBound(physics, cells, references, self._report)
+        self._take_bound(bound)
+        if not (may_skip_search and self.is_done):
+            width = min(max(cells // 2048, 2**14 // references.size, 16), 128)
+            self._search(bound.estimates(), width)
+
+    def _rounds_on_pieces(self) -> None:
+        last_planless = 16 * self.pieces  # hitting one exact level is a subset sum
+        # The guide takes longer than all else where the pieces are few.
+        is_guided = self._guided and not (is_leaky(self._physics) and self.pieces < self._most)
+        while True:
+            is_finest = self._round_on_pieces(self._make_guide if is_guided else None)
+            if self.is_done or is_finest or self.pieces == self._most:
+                return
+            if self.best is None and self.pieces >= last_planless:
+                return
+            # The gap falls about as fast as the pieces grow, and at times much faster.
+            self.pieces = min(int(self.pieces * min(max(2 * self._excess(), 2), 4)), self._most)
+            is_guided = self._guided
+
+    def _round_on_pieces(self, make_guide: Callable[[], Guide] | None) -> bool:
+        """Returns whether more pieces would change nothing."""
+        bound = LowerBound(self._physics, self._last_row(), self.pieces, make_guide, self._report)
+        self._take_bound(bound)
+        has_stairs = self._physics.final_value_eur_per_kwh and not self._knows_all_final_levels
+        self._search(bound.blocks, max(bound.beam_width, 32 if has_stairs else 0))
+        if self.best is None and not bound.was_lowered:
+            raise explain_infeasible(self._problem)
+        self._report = self._watch
+        return not (bound.was_lowered or has_stairs)
+
+    def _last_row(self) -> Row:
+        physics, levels_kwh = self._physics, self._final_levels_kwh
+        if physics.final_value_eur_per_kwh and not (self._knows_all_final_levels and self._guided):
+            stairs = (
+                min(self.pieces // 8, 4096) if self._knows_all_final_levels else self.pieces // 2
+            )
+            levels_kwh = np.append(levels_kwh, ending.even_levels_kwh(physics, stairs))
+        return ending.last_row(physics, ending.bound_margin_kwh(physics), levels_kwh)
+
+    def _take_bound(self, bound: Bound) -> None:
+        bound_eur = float(bound.at(0, self._problem.initial_kwh))
+        if bound_eur == math.inf and self.best is None:
+            raise explain_infeasible(self._problem)
+        if bound_eur >= self.lower_eur:
+            self.proof, self.lower_eur = None if self._guided else bound, bound_eur
+        self._prove()
+
+    def _search(self, blocks: Iterable[tuple[int, int, Rows | Cells]], width: int) -> None:
+        found = search(self._physics, self._problem.initial_kwh, blocks, width, self._report)
+        if found is None:
+            return
+        plan = replay(self._problem, self._physics, found.orders)
+        if not self._knows_all_final_levels:
+            seen_kwh = self._final_levels_kwh, found.other_levels_kwh, [found.level_kwh]
+            self._final_levels_kwh = np.concatenate(seen_kwh)
+        if self.best is None or plan.cost_eur < self.best.cost_eur:
+            self.best, self._orders = plan, found.orders
+            self._prove()
+
+    def _prove(self) -> None:
+        if self.best is not None:
+            lower_eur = ending.without_margin_eur(self._physics, self.lower_eur, self.best.cost_eur)
+            self.best = with_proof(self.best, lower_eur)
+
+    def _excess(self) -> float:
+        """The gap as a multiple of what is allowed."""
+        if self.best is None:
+            return math.inf
+        return self.best.gap_eur / (self._effort.allowed_eur(self.best) or 1e-300)
+
+    def _make_guide(self) -> Guide:
+        if self._guide is None:
+            problem = self._problem
+            worth = np.abs(problem.prices_eur_per_mwh).mean() + problem.market.fee_eur_per_mwh
+            self._guide = make_guide(
+                self._physics, problem.initial_kwh, float(worth) / 1000, self._report
+            )
+        return self._guide

@@ -13,10 +13,13 @@ from ..jit import Floats, Ints
 from ..model.diagnosis import diagnose
 from ..model.physics import Physics, tabulate
 from ..model.problem import Problem
-from .recursion import LowerBound, last_row, rows_before
+from .beam import search
+from .ending import bound_margin_kwh, last_row
+from .recursion import LowerBound, rows_before
 
 MAX_VIABLE_PIECES = 2**14
 _MAX_VIABLE_ENTRIES = 2**25
+_CHECKED_PIECES = 1024
 
 
 class Viable(NamedTuple):
@@ -30,7 +33,8 @@ def viable_levels(physics: Physics) -> Viable:
     """The exact union of intervals for every step."""
     # Half the tolerance: a level called viable is so in spite of the rounding of an edge.
     margin_kwh = physics.tolerance_kwh / 2
-    free, end = _free_of_cost(physics), last_row(physics, margin_kwh)
+    free = _free_of_cost(physics)
+    end = last_row(free, margin_kwh)
     most = min(MAX_VIABLE_PIECES, _MAX_VIABLE_ENTRIES // len(physics.shift_kwh))
     for pieces in 16, most:
         if (rows := rows_before(free, end, pieces, margin_kwh, None)) is not None:
@@ -45,13 +49,27 @@ def viable_levels(physics: Physics) -> Viable:
 
 def may_be_feasible(problem: Problem) -> bool:
     """False is a proof. True may be wrong where the viable levels have very many gaps."""
-    bound = LowerBound(_free_of_cost(tabulate(problem)), 1024)
-    return bool(bound.at(0, problem.initial_kwh) < math.inf)
+    return _viable_bound(problem) is not None
+
+
+def has_plan(problem: Problem) -> bool:
+    """True is a proof: a plan was found."""
+    if (viable := _viable_bound(problem)) is None:
+        return False
+    free, bound = viable
+    return search(free, problem.initial_kwh, bound.blocks, bound.beam_width) is not None
 
 
 def explain_infeasible(problem: Problem) -> InfeasibleError:
-    return diagnose(problem, may_be_feasible)
+    return diagnose(problem, may_be_feasible, has_plan)
+
+
+def _viable_bound(problem: Problem) -> tuple[Physics, LowerBound] | None:
+    """None if it rules the initial level out."""
+    free = _free_of_cost(tabulate(problem))
+    bound = LowerBound(free, last_row(free, bound_margin_kwh(free)), _CHECKED_PIECES)
+    return (free, bound) if bound.at(0, problem.initial_kwh) < math.inf else None
 
 
 def _free_of_cost(physics: Physics) -> Physics:
-    return physics._replace(cost_eur=np.zeros(physics.cost_eur.shape))
+    return physics._replace(cost_eur=np.zeros(physics.cost_eur.shape), final_value_eur_per_kwh=0.0)

@@ -15,14 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Floats32, Ints, borrowing
+from ..jit import Floats, Floats32, Ints, borrowing, part
 from ..model.losses import undo_decay
 from ..model.physics import Physics
-from .envelope import Pieces, Scratch, lowest_over_orders
+from .envelope import Scratch, lowest_over_orders
 
 # Sums of the same costs in another order differ by less than this.
 _NOISE_EUR = 1e-9
 _ONE = np.uint64(1)
+
+Row = tuple[Floats, Floats]  # upper edges and values
 
 
 class Rows(NamedTuple):
@@ -37,62 +39,95 @@ class Rows(NamedTuple):
         return self.edges_kwh.nbytes + self.values_eur.nbytes
 
 
+class Guide(NamedTuple):
+    """Steers where precision is spent. No bound rests on it."""
+
+    reach_eur: Floats32  # (steps, cells): the rough cost of reaching a level; no cells for even
+    noise_eur: float  # how rough
+
+
 @borrowing
 def recurse(
     physics: Physics,
     rows: Rows,
     max_pieces: int,
     margin_kwh: float,
-    guide_eur: Floats32,
-    guide_noise_eur: float,
-    may_merge: bool,
+    guide: Guide | None,
     scratch: Scratch,
 ) -> bool:
-    """Fill `rows` from its row 0. False if a row has too many pieces and may not be merged.
+    """Fill `rows` from its row 0. With no guide, False as soon as a row has too many pieces.
 
-    Levels count as feasible up to `margin_kwh` beyond their bounds. `guide_eur` is
-    (steps, cells), the rough cost of reaching each level; with no cells, all levels are
-    kept equally precise.
+    Levels count as feasible up to `margin_kwh` beyond their bounds.
     """
-    steps, edges, values = len(physics.shift_kwh), scratch.edges[0], scratch.values[0]
-    lowest_kwh, highest_kwh = physics.min_level_kwh - margin_kwh, physics.capacity_kwh + margin_kwh
-    all_edges, all_values = rows.edges_kwh, rows.values_eur
+    steps, all_edges, all_values = len(physics.shift_kwh), rows.edges_kwh, rows.values_eur
     coarseness = 1e-6
-
     for row in range(steps):
         step, start, stop = steps - 1 - row, rows.ends[row], rows.ends[row + 1]
-        later = all_edges[start:stop], all_values[start:stop]
-        count, edge_kwh = lowest_over_orders(physics, step, later, margin_kwh, scratch), lowest_kwh
-        for piece in range(count - 1):
-            edge_kwh = max(min(undo_decay(physics, edges[piece]), highest_kwh), edge_kwh)
-            edges[piece] = edge_kwh
-        edges[count - 1] = highest_kwh
-
-        into = all_edges[stop + 1 :], all_values[stop + 1 :]
-        slack_eur = scratch.values[1, :count]
-        for piece in range(count):
-            slack_eur[piece] = 0.0
-        kept = _merge((edges, values), slack_eur, 0.0, into, max_pieces)
-        if kept > max_pieces:
-            if not may_merge:
-                return False
-            _weigh(physics, (edges, values), guide_eur[step], guide_noise_eur, slack_eur)
-            kept = _merge((edges, values), slack_eur, coarseness, into, max_pieces)
-            while kept > max_pieces and coarseness < 1e12:
-                coarseness *= 1.5
-                kept = _merge((edges, values), slack_eur, coarseness, into, max_pieces)
-            if kept > max_pieces:
-                kept, coarseness = _merge_evenly((edges, values), count, into, max_pieces), 1e3
-            # Aim a little below the cap, so that the next row mostly fits at the first try.
-            coarseness = max(coarseness * max(kept / (0.85 * max_pieces), 0.5), 1e-12)
-        all_edges[stop], all_values[stop] = lowest_kwh, math.inf
-        all_edges[stop + kept + 1], all_values[stop + kept + 1] = math.inf, math.inf
-        rows.ends[row + 2] = stop + kept + 2
+        later_edges, later_values = all_edges[start:stop], all_values[start:stop]
+        count = lowest_over_orders(physics, step, later_edges, later_values, margin_kwh, scratch)
+        count = _tidy(physics, margin_kwh, scratch.edges, scratch.values, count)
+        if count <= max_pieces:
+            for piece in range(count):
+                at = np.uint64(stop + 1 + piece)
+                all_edges[at], all_values[at] = scratch.edges[piece], scratch.values[piece]
+        elif guide is None:  # numba compiles only the branch that the guide's type allows
+            return False
+        else:
+            own = scratch.edges[:count], scratch.values[:count]
+            slack_eur = scratch.values[count : 2 * count]
+            _weigh(physics, own, guide.reach_eur[step], guide.noise_eur, slack_eur)
+            into = all_edges[stop + 1 :], all_values[stop + 1 :]
+            count, coarseness = _fit(own, slack_eur, coarseness, into, max_pieces)
+        all_edges[stop], all_values[stop] = physics.min_level_kwh - margin_kwh, math.inf
+        all_edges[stop + count + 1] = all_values[stop + count + 1] = math.inf
+        rows.ends[row + 2] = stop + count + 2
     return True
 
 
+@part
+def _tidy(physics: Physics, margin_kwh: float, edges: Floats, values: Floats, count: int) -> int:
+    """Undo the decay, cut to the storage, drop empty pieces, and join equal ones."""
+    previous_kwh, highest_kwh = (
+        physics.min_level_kwh - margin_kwh,
+        physics.capacity_kwh + margin_kwh,
+    )
+    kept, low_eur, high_eur = np.uint64(0), -math.inf, math.inf
+    edges[count - 1] = math.inf
+    for piece in range(count):
+        edge_kwh, value_eur = undo_decay(physics, edges[piece]), values[piece]
+        edge_kwh = edge_kwh if edge_kwh < highest_kwh else highest_kwh
+        if edge_kwh > previous_kwh:
+            low_eur = low_eur if low_eur < value_eur else value_eur
+            high_eur = high_eur if high_eur > value_eur else value_eur
+            if low_eur < high_eur - _NOISE_EUR:
+                kept, low_eur, high_eur = kept + _ONE, value_eur, value_eur
+            edges[kept - _ONE], values[kept - _ONE], previous_kwh = edge_kwh, low_eur, edge_kwh
+    return np.int64(kept)  # type: ignore[return-value]
+
+
 @borrowing
-def _merge(row: Pieces, slack_eur: Floats, scale: float, into: Pieces, max_pieces: int) -> int:
+def fit(row: Row, into: Row, max_pieces: int, slack_eur: Floats) -> int:
+    """Lower a row, without its two outer pieces, to at most `max_pieces`. Returns how many."""
+    return _fit(row, slack_eur, 1e-9, into, max_pieces)[0]
+
+
+@part
+def _fit(
+    row: Row, slack_eur: Floats, coarseness: float, into: Row, max_pieces: int
+) -> tuple[int, float]:
+    """The number of pieces that are left, and the coarseness to try first on the next row."""
+    kept = _merge(row, slack_eur, coarseness, into, max_pieces)
+    while kept > max_pieces and coarseness < 1e12:
+        coarseness *= 1.5
+        kept = _merge(row, slack_eur, coarseness, into, max_pieces)
+    if kept > max_pieces:
+        kept, coarseness = _merge_evenly(row, into, max_pieces), 1e3
+    # Aim a little below the cap, so that the next row mostly fits at the first try.
+    return kept, max(coarseness * max(kept / (0.85 * max_pieces), 0.5), 1e-12)
+
+
+@part
+def _merge(row: Row, slack_eur: Floats, scale: float, into: Row, max_pieces: int) -> int:
     """Join neighbours at their minimum, lowering none by more than `scale` times its slack.
 
     An infinite piece never joins a finite one, so the feasible levels stay exact. Stops as
@@ -112,25 +147,26 @@ def _merge(row: Pieces, slack_eur: Floats, scale: float, into: Pieces, max_piece
     return np.int64(count)  # type: ignore[return-value]
 
 
-@borrowing
-def _merge_evenly(row: Pieces, count: int, into: Pieces, max_pieces: int) -> int:
+@part
+def _merge_evenly(row: Row, into: Row, max_pieces: int) -> int:
     """The last resort where the feasible levels alone have too many gaps: close some."""
     for piece in range(max_pieces):
-        start, stop = piece * count // max_pieces, (piece + 1) * count // max_pieces
+        start, stop = piece * row[0].size // max_pieces, (piece + 1) * row[0].size // max_pieces
         into[0][piece], into[1][piece] = row[0][stop - 1], math.inf
-        for value_eur in row[1][start:stop]:
-            into[1][piece] = min(into[1][piece], value_eur)
+        for joined in range(start, stop):
+            into[1][piece] = min(into[1][piece], row[1][joined])
     return max_pieces
 
 
-@borrowing
+@part
 def _weigh(
-    physics: Physics, row: Pieces, guide_eur: Floats32, noise_eur: float, slack_eur: Floats
+    physics: Physics, row: Row, guide_eur: Floats32, noise_eur: float, slack_eur: Floats
 ) -> None:
     """Give each piece more slack the more the best plan through it seems to lose."""
     (edges, values), cells = row, guide_eur.size
     if cells == 0:
-        slack_eur[:] = 1.0
+        for piece in range(slack_eur.size):
+            slack_eur[piece] = 1.0
         return
     cells_per_kwh = cells / (physics.capacity_kwh - physics.min_level_kwh + 1e-6)
     cell, best_eur = 0, math.inf

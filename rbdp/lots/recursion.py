@@ -1,31 +1,24 @@
 """Runs the step-function kernels over a horizon, block by block."""
 
-import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from ..checkpoints import Checkpoints, Progress
-from ..jit import Floats, Floats32
+from ..checkpoints import Checkpoints, Progress, block_steps
+from ..jit import Floats
 from ..model.physics import Physics
+from .ending import bound_margin_kwh
 from .envelope import make_scratch
-from .pieces import Rows, recurse
+from .guide import even_guide
+from .pieces import Guide, Row, Rows, recurse
 
-Row = tuple[Floats, Floats]
-
-
-class Guide(NamedTuple):
-    """Steers where precision is spent. No bound rests on it."""
-
-    reach_eur: Floats32  # (steps, cells): the rough cost of reaching a level
-    noise_eur: float  # how rough
+# Pieces in one block of steps, or in the scratch rows of one step: 16 bytes each.
+_MAX_PIECES_AT_ONCE = 2**24
 
 
-def last_row(physics: Physics, margin_kwh: float) -> Row:
-    """Nothing is left to pay from the final level upward."""
-    edges_kwh = [physics.final_kwh - margin_kwh, physics.capacity_kwh + margin_kwh, math.inf]
-    return np.array(edges_kwh), np.array([math.inf, 0.0, math.inf])
+def most_pieces(physics: Physics, max_pieces: int) -> int:
+    steps, orders = physics.shift_kwh.shape
+    return min(max_pieces, _MAX_PIECES_AT_ONCE // max(block_steps(steps), 3 * orders))
 
 
 def rows_before(
@@ -36,78 +29,83 @@ def rows_before(
     room = size + steps * (max_pieces + 2)
     rows = Rows(np.empty(room), np.empty(room), np.zeros(steps + 2, np.int64))
     rows.edges_kwh[:size], rows.values_eur[:size], rows.ends[1] = *end, size
-    reach_eur, noise_eur = guide or even_guide(steps)
-    scratch = make_scratch(physics.shift_kwh.shape[1], max_pieces)
-    if not recurse(
-        physics, rows, max_pieces, margin_kwh, reach_eur, noise_eur, bool(guide), scratch
-    ):
+    scratch = make_scratch(physics.shift_kwh.shape[1], max(max_pieces, size))
+    if not recurse(physics, rows, max_pieces, margin_kwh, guide, scratch):
         return None
     for array in rows.edges_kwh, rows.values_eur:
         array.resize(rows.ends[-1], refcheck=False)
     return rows
 
 
-def even_guide(steps: int) -> Guide:
-    """Treats all levels alike."""
-    return Guide(np.empty((steps, 0), np.float32), 1.0)
+def row_values_eur(row: Row, levels_kwh: Floats | float) -> Floats:
+    """Infinite for a level of NaN."""
+    return np.asarray(row[1][np.searchsorted(row[0][:-1], levels_kwh, side="right")])
 
 
 class LowerBound:
-    """A lower bound on the cost-to-go of every step, exact until a row passes `max_pieces`.
+    """A lower bound on the cost-to-go of every step before the row `end`.
 
-    `make_guide` is called when that first happens, so a small problem never pays for it.
+    Nothing is lost until a row passes `max_pieces`. `make_guide` is called when that first
+    happens, so a small problem never pays for it. Without it all levels are treated alike.
     """
 
     def __init__(
         self,
         physics: Physics,
+        end: Row,
         max_pieces: int,
         make_guide: Callable[[], Guide] | None = None,
         progress: Progress | None = None,
     ) -> None:
-        steps = len(physics.shift_kwh)
-        # Twice the tolerance: a feasible plan is never lost to the rounding of an edge.
-        margin_kwh = 2 * physics.tolerance_kwh
-        self._blocks = _Blocks(physics, max_pieces, margin_kwh, make_guide)
+        self._max_pieces, self._has_stairs = max_pieces, physics.final_value_eur_per_kwh != 0
+        self._blocks = Blocks(physics, max_pieces, make_guide)
         self.blocks: Checkpoints[Rows, Row] = Checkpoints(
-            steps,
-            last_row(physics, margin_kwh),
+            len(physics.shift_kwh),
+            end,
             self._blocks.compute,
             f"lower bound, {max_pieces:,} pieces",
             progress,
         )
+        self._blocks.make_guide = None  # it may not be picklable
+
+    @property
+    def was_lowered(self) -> bool:
+        return self._blocks.guide is not None
 
     @property
     def is_exact(self) -> bool:
-        return self._blocks.is_exact
+        """The optimum itself, at every level."""
+        return not (self.was_lowered or self._has_stairs)
+
+    @property
+    def beam_width(self) -> int:
+        """Exact rows lead straight to the optimum; a second plan guards against rounding."""
+        return min(max(self._max_pieces // 32, 32), 512) if self.was_lowered else 2
 
     def at(self, step: int, levels_kwh: Floats | float) -> Floats:
         """The bound at the start of a step; infinite for a level of NaN."""
         start, rows = self.blocks.at(step)
-        first, stop = rows.ends[start - step - 2 :][:2]
-        pieces = np.searchsorted(rows.edges_kwh[first : stop - 1], levels_kwh, side="right")
-        return np.asarray(rows.values_eur[first + pieces])
+        pieces = slice(*rows.ends[start - step - 2 :][:2])
+        return row_values_eur((rows.edges_kwh[pieces], rows.values_eur[pieces]), levels_kwh)
 
 
-class _Blocks:
-    # Apart from LowerBound, which would otherwise hold its rows in a reference cycle.
+class Blocks:
+    """Apart from `LowerBound`, which would otherwise hold its rows in a reference cycle."""
+
     def __init__(
-        self,
-        physics: Physics,
-        max_pieces: int,
-        margin_kwh: float,
-        make_guide: Callable[[], Guide] | None,
+        self, physics: Physics, max_pieces: int, make_guide: Callable[[], Guide] | None = None
     ) -> None:
-        self._physics, self._limits = physics, (max_pieces, margin_kwh)
-        self._make_guide = make_guide or (lambda: even_guide(len(physics.shift_kwh)))
-        self._guide: Guide | None = None
-        self.is_exact = True
+        self._physics, self._limits = physics, (max_pieces, bound_margin_kwh(physics))
+        self.make_guide = make_guide
+        self.guide: Guide | None = None
 
     def compute(self, start: int, stop: int, end: Row) -> tuple[Rows, Row]:
-        guide = self._guide and Guide(self._guide.reach_eur[start:stop], self._guide.noise_eur)
+        """The rows of some steps, and a copy of the first."""
+        guide = self.guide and Guide(self.guide.reach_eur[start:stop], self.guide.noise_eur)
         rows = rows_before(self._physics.window(start, stop), end, *self._limits, guide)
         if rows is None:
-            self._guide, self.is_exact = self._make_guide(), False
+            steps = len(self._physics.shift_kwh)
+            self.guide = self.make_guide() if self.make_guide else even_guide(steps)
             return self.compute(start, stop, end)
         first = slice(rows.ends[-2], None)
         return rows, (rows.edges_kwh[first].copy(), rows.values_eur[first].copy())

@@ -14,9 +14,14 @@ from .problem import Problem
 Check = Callable[[Problem], bool]
 
 
-def diagnose(problem: Problem, may_be_feasible: Check) -> InfeasibleError:
-    """Name the first step that cannot be served or the highest final level, and a cure."""
-    storage = problem.storage
+def diagnose(
+    problem: Problem, may_be_feasible: Check, has_plan: Check | None = None
+) -> InfeasibleError:
+    """Name the first step that cannot be served or the highest final level, and a cure.
+
+    Where a yes of `may_be_feasible` is no proof, that of `has_plan` is.
+    """
+    storage, has_plan = problem.storage, has_plan or may_be_feasible
     open_ended = replace(problem, final_kwh=storage.min_level_kwh)
     if may_be_feasible(open_ended):
         low_kwh, high_kwh = storage.min_level_kwh, problem.final_kwh
@@ -27,7 +32,7 @@ def diagnose(problem: Problem, may_be_feasible: Check) -> InfeasibleError:
         return InfeasibleError(
             f"No plan ends at final_kwh ({problem.final_kwh:g}) or above: the reachable final "
             f"levels go up to {round(high_kwh, 3):g} kWh. "
-            + _advice(["lower final_kwh", *_cures(problem, may_be_feasible)])
+            + _advice(["lower final_kwh", *_cures(problem, has_plan)])
         )
     step = bisect_left(
         range(problem.steps), True, key=lambda n: not may_be_feasible(open_ended.window(0, n + 1))
@@ -35,7 +40,7 @@ def diagnose(problem: Problem, may_be_feasible: Check) -> InfeasibleError:
     return InfeasibleError(
         f"No plan can serve step {step} (load {problem.load_kw[step]:g} kW, generation "
         f"{problem.generation_kw[step]:g} kW): every choice breaks a limit of level or power. "
-        + _advice(list(_cures(open_ended.window(0, step + 1), may_be_feasible)))
+        + _advice(list(_cures(open_ended.window(0, step + 1), has_plan)))
     )
 
 
@@ -45,7 +50,7 @@ def _advice(cures: list[str]) -> str:
     return f"It would help to {', or '.join(cures)}."
 
 
-def _cures(problem: Problem, may_be_feasible: Check) -> Iterator[str]:
+def _cures(problem: Problem, has_plan: Check) -> Iterator[str]:
     """The single changes that were tried and make the problem feasible."""
     storage, market = problem.storage, problem.market
     ample_kw = 2 * float(
@@ -71,7 +76,7 @@ def _cures(problem: Problem, may_be_feasible: Check) -> Iterator[str]:
         trials["lower lot_kw"] = with_market(lot_kw=market.lot_kw / 10)
     for cure, changed in trials.items():
         try:
-            if may_be_feasible(changed()):
+            if has_plan(changed()):
                 yield cure
         except ProblemError:
             continue

@@ -1,0 +1,131 @@
+"""The search for a plan: forward in time on exact levels, ranked by a cost-to-go."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checkpoints import Progress
+from ..jit import Floats, Ints, borrowing, part
+from ..model.losses import count_up_to, within_bounds
+from ..model.physics import Physics, transition
+from .cells import NEVER, ORIGIN, TILE, WIDTH, Cells
+from .ending import final_cost_eur
+from .pieces import Rows
+
+# Among plans of equal cost, the one that moves the least energy wins.
+TIE_EUR_PER_KWH = 1e-10
+_MAX_BEAM_ENTRIES = 2**25
+# (steps, width): the plan that each one continues, times the number of orders, plus its order.
+_Choices = NDArray[np.int32]
+_RANK, _PIECE, _LEVEL, _COST, _CHOICE = range(5)
+_FIELDS = 5
+_NO_ROWS = Rows(np.empty(0), np.empty(0), np.empty(0, np.int64))
+_NO_CELLS = Cells(np.empty((0, 0), np.int32), np.empty((0, 0)), 0.0)
+
+
+class Found(NamedTuple):
+    orders: Ints
+    level_kwh: float  # at the end
+    other_levels_kwh: Floats  # where the other plans of the beam end
+
+
+def search(
+    physics: Physics,
+    initial_kwh: float,
+    blocks: Iterable[tuple[int, int, Rows | Cells]],
+    width: int,
+    progress: Progress | None = None,
+    is_final: bool = True,
+) -> Found | None:
+    """The best plan that a beam of `width` finds, or None if it dies out.
+
+    The last level is judged by its true credit if it `is_final`, and else by the last row.
+    """
+    steps, orders = physics.shift_kwh.shape
+    width = max(min(width, _MAX_BEAM_ENTRIES // steps), 1)
+    choices, plans, count = np.empty((steps, width), np.int32), np.zeros((2, width, _FIELDS)), 1
+    plans[0, 0, _LEVEL] = initial_kwh
+    for start, stop, block in blocks:
+        rows, cells = (block, _NO_CELLS) if isinstance(block, Rows) else (_NO_ROWS, block)
+        count = _advance(
+            physics.window(start, stop), rows, cells, plans, count, choices[start:stop]
+        )
+        if not count:
+            return None
+        if progress:
+            progress("plan", stop, steps)
+    levels_kwh, costs_eur = plans[0, :count, _LEVEL], plans[0, :count, _RANK]
+    if is_final:
+        costs_eur = plans[0, :count, _COST] + final_cost_eur(physics, levels_kwh)
+    best, chosen = int(costs_eur.argmin()), np.empty(steps, np.int64)
+    if costs_eur[best] == math.inf:  # a bound's margin is wider than the tolerance
+        return None
+    _backtrack(choices, best, orders, chosen)
+    return Found(chosen, float(levels_kwh[best]), np.delete(levels_kwh, best))
+
+
+@borrowing
+def _advance(
+    physics: Physics, rows: Rows, cells: Cells, plans: Floats, count: int, choices: _Choices
+) -> int:
+    """Take the `count` plans in `plans[0]` through some steps. Returns how many are left."""
+    (steps, width), orders = choices.shape, physics.shift_kwh.shape[1]
+    for step in range(steps):
+        found, worst_eur = 0, math.inf
+        for plan in range(count):
+            for order in range(orders):
+                after_kwh = transition(physics, step, order, plans[0, plan, _LEVEL])
+                if not within_bounds(physics, after_kwh):
+                    continue
+                if rows.ends.size:
+                    start, stop = rows.ends[steps - 1 - step], rows.ends[steps - step]
+                    piece = count_up_to(rows.edges_kwh, start, stop - 1, after_kwh)
+                    ahead_eur = rows.values_eur[piece]
+                else:
+                    above_kwh = after_kwh - cells.frames[step + 1, ORIGIN]
+                    piece = TILE + int(above_kwh / cells.frames[step + 1, WIDTH])
+                    ticks = cells.ticks[step + 1, piece]
+                    ahead_eur = ticks * cells.tick_eur if ticks < NEVER else math.inf
+                tie_eur = TIE_EUR_PER_KWH * abs(physics.shift_kwh[step, order])
+                cost_eur = plans[0, plan, _COST] + (physics.cost_eur[step, order] + tie_eur)
+                if cost_eur + ahead_eur < worst_eur:
+                    choice = plan * orders + order
+                    new = cost_eur + ahead_eur, 1.0 * piece, after_kwh, cost_eur, 1.0 * choice
+                    found = _insert(plans, found, new)
+                    worst_eur = plans[1, width - 1, _RANK] if found == width else math.inf
+        count = found
+        for plan in range(count):
+            choices[step, plan] = plans[1, plan, _CHOICE]
+            for field in range(_FIELDS):
+                plans[0, plan, field] = plans[1, plan, field]
+    return count
+
+
+@part
+def _insert(plans: Floats, found: int, new: tuple[float, ...]) -> int:
+    """Keep `plans[1]` sorted by rank, with only the cheapest plan on each piece."""
+    place = 0
+    while place < found and plans[1, place, _PIECE] != new[_PIECE]:
+        place += 1
+    if place == plans.shape[1]:
+        place -= 1
+    elif place == found:
+        found += 1
+    elif plans[1, place, _RANK] <= new[_RANK]:
+        return found
+    while place > 0 and plans[1, place - 1, _RANK] > new[_RANK]:
+        for field in range(_FIELDS):
+            plans[1, place, field] = plans[1, np.uint64(place - 1), field]
+        place -= 1
+    for field in range(_FIELDS):
+        plans[1, place, field] = new[field]
+    return found
+
+
+@borrowing
+def _backtrack(choices: _Choices, plan: int, orders: int, chosen: Ints) -> None:
+    for step in range(len(choices) - 1, -1, -1):
+        plan, chosen[step] = choices[step, plan] // orders, choices[step, plan] % orders

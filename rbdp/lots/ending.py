@@ -1,0 +1,61 @@
+"""The cost-to-go after the last step: the final level, and the credit for what lies above it.
+
+The credit is a straight line, so a step function can only bound it: by a staircase that touches
+it at chosen levels. Where those are all the levels that a plan can end on, nothing is lost.
+"""
+
+import math
+
+import numpy as np
+
+from ..jit import Floats
+from ..model.physics import Physics, successors
+from .pieces import Row
+
+
+def bound_margin_kwh(physics: Physics) -> float:
+    """Twice the tolerance: a feasible plan is never lost to the rounding of an edge."""
+    return 2 * physics.tolerance_kwh
+
+
+def final_cost_eur(physics: Physics, levels_kwh: Floats) -> Floats:
+    """Less the credit, or infinite below the final level."""
+    costs_eur = physics.final_value_eur_per_kwh * (physics.final_kwh - levels_kwh)
+    return np.where(levels_kwh >= physics.final_kwh - physics.tolerance_kwh, costs_eur, math.inf)
+
+
+def last_row(physics: Physics, margin_kwh: float, touching_kwh: Floats | None = None) -> Row:
+    """Nowhere above `final_cost_eur`, and on it but for the margin at `touching_kwh`."""
+    value_eur_per_kwh = physics.final_value_eur_per_kwh
+    edges_kwh = np.array([physics.final_kwh - margin_kwh, physics.capacity_kwh + margin_kwh])
+    if value_eur_per_kwh and touching_kwh is not None:
+        corners_kwh = touching_kwh + math.copysign(margin_kwh / 2, value_eur_per_kwh)
+        edges_kwh = np.union1d(edges_kwh, corners_kwh.clip(*edges_kwh))
+    line_eur = value_eur_per_kwh * (physics.final_kwh - edges_kwh) + 0.0
+    stairs_eur = np.minimum(line_eur[:-1], line_eur[1:])
+    return np.append(edges_kwh, math.inf), np.concatenate([[math.inf], stairs_eur, [math.inf]])
+
+
+def even_levels_kwh(physics: Physics, count: int) -> Floats:
+    return np.linspace(physics.final_kwh, physics.capacity_kwh, count + 1)[1:-1]
+
+
+def final_levels_kwh(physics: Physics, initial_kwh: float, most: int) -> Floats | None:
+    """All levels that a plan can end on, or None if some step can reach more than `most`."""
+    levels_kwh, tolerance_kwh = np.array([initial_kwh]), physics.tolerance_kwh
+    for step in range(len(physics.shift_kwh)):
+        after_kwh = successors(physics, np.full(levels_kwh.size, step), levels_kwh)
+        is_inside = (after_kwh >= physics.min_level_kwh - tolerance_kwh) & (
+            after_kwh <= physics.capacity_kwh + tolerance_kwh
+        )
+        after_kwh = np.sort(after_kwh[is_inside])
+        levels_kwh = after_kwh[np.diff(after_kwh, prepend=-math.inf) > 1e-3 * tolerance_kwh]
+        if levels_kwh.size > most:
+            return None
+    return levels_kwh
+
+
+def without_margin_eur(physics: Physics, lower_eur: float, cost_eur: float) -> float:
+    """A bound that lies below a plan's cost only by the credit on the margin is that cost."""
+    credit_eur = 2 * bound_margin_kwh(physics) * abs(physics.final_value_eur_per_kwh)
+    return cost_eur if 0 < cost_eur - lower_eur <= credit_eur else lower_eur
