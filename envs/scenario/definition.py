@@ -116,6 +116,11 @@ class Scenario(Settings):
                     f"Steps of {describe_step(step)} hide the peaks of a load that is metered "
                     f"every {describe_step(metered)}."
                 )
+        if (self.problem.load_kw < 0).any() and self.problem.generation_kw.any():
+            notes.append(
+                "The load is below zero at times. If it is the grid meter's, it holds the "
+                "generation already, which then counts twice; give --generation 0."
+            )
         if any(has_values(sources[role]) for role in POWER_ROLES):
             for role in (role for role, source in sources.items() if source.is_synthetic):
                 flag = f"--{role}".replace("_", "-")
