@@ -104,7 +104,10 @@ def _change_tariff(settings: Table, changes: Table) -> Table:
             rate = part_from(Rate, f"tariff.{side}", (parts | new)[side] or {})
             value = {name: getattr(rate, name) for name in names_of(Rate)} | {key[0]: value}
         new[side] = value
-    has_new_prices = "sell_prices" in changes and not is_none(changes["sell_prices"])
+    # Sell prices that only take the place of others keep the terms that those had.
+    has_new_prices = settings.get("sell_prices") is None and not is_none(
+        changes.get("sell_prices", "none")
+    )
     if has_new_prices and "sell" not in new:
         parts["sell"] = None
     changes["tariff"] = tariff = part_from(Tariff, "tariff", parts | new)

@@ -41,6 +41,11 @@ def check_settings(settings: Settings) -> None:
             "The sell prices would count for nothing, as market_factor is 0 in [tariff.sell]; "
             "remove one of them."
         )
+    if isinstance(price := settings.sell_prices, float) and 0 < price < 1:
+        raise ScenarioError(
+            f"sell_prices is {price:g}, and is the price of a MWh; for {price:g} a kWh, "
+            f"write {1000 * price:g}."
+        )
     if settings.price_forecast is not None:
         _check_forecast_has_use(settings)
 

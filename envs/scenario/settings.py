@@ -20,7 +20,10 @@ _CHOICES = {
     "control": ("storage", "grid"),
 }
 # As a change, None leaves a setting alone, so the word takes one of these away.
-_REMOVABLE = ("sell_prices", "price_forecast", "episode_kind", "episode_hours", "action_levels")
+_REMOVABLE = (
+    *("sell_prices", "price_forecast", "period", "train", "test"),
+    *("episode_kind", "episode_hours", "action_levels"),
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

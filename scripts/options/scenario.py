@@ -101,6 +101,8 @@ EXPERIMENT = SITE | {
 }
 # One horizon is planned with everything known, so what only concerns agents is set aside.
 _ONE_HORIZON = {
+    "train": "none",
+    "test": "none",
     "foresight": "published",
     "load_foresight": "known",
     "price_forecast": "none",

@@ -125,6 +125,8 @@ def test_a_day_worked_out_by_hand_in_the_sites_zone_and_currency(run):
 def test_one_horizon_is_planned_with_everything_known(run):
     line = "solve --scenario home --period 2024-01-02 --set max_purchase_kw=3"
     assert result(run, line)["highest_purchase_kw"] <= 3 + 1e-9
+    Path("split.toml").write_text('preset = "auction"\n[data]\ntest = "2023"')
+    assert result(run, "solve --scenario split.toml --period 2024-01-02")["steps"] == 24
     status, _, err = run(f"train{line[5:]}")
     assert status == 1
     assert "overrun_eur_per_mwh" in err
@@ -164,6 +166,7 @@ def test_free_export_in_lots_grows_with_the_size(run):
         ("solve --currency euro", "three letters"),
         ("solve --prices prices.csv --currency USD", "EUR"),
         ("solve --sell-prices-unit ct/kWh", "is for the file in --sell-prices"),
+        ("solve --sell-prices 0.08", "for 0.08 a kWh, write 80"),
         ("solve --prices-step-minutes 15", "is for the file in --prices"),
         ("solve --lot-kw some", "lot_kw is 'some'"),
         ("solve --set tariff.buy.vat=19", "write 0.19"),
