@@ -41,7 +41,9 @@ def draw_plan(
 ) -> Any:
     """Draw on three axes that share their time, and return the bounds of the steps on it."""
     hours, sell_prices = problem.step_hours, problem.sell_prices_eur_per_mwh
-    x = hours * np.arange(problem.steps + 1) if times is None else drawing.edges(times, hours)
+    x: Floats = np.arange(problem.steps + 1, dtype=np.float64) * hours
+    if times is not None:
+        x = drawing.edges(times, hours)
     starts = drawn_starts(problem)
     label = None if sell_prices is None else "Buy"
     _draw_steps(axes[0], problem.prices_eur_per_mwh, x, starts, color=GREY, label=label)
