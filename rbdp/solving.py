@@ -2,6 +2,7 @@
 
 from .checkpoints import Progress
 from .continuous import exact as continuous
+from .demand.exact import solve_with_charges
 from .effort import Effort
 from .errors import ProblemError
 from .grid.rounding import solve_rbdp
@@ -10,10 +11,9 @@ from .model.flows import flows_of
 from .model.physics import tabulate
 from .model.plan import Plan
 from .model.problem import Problem
-from .programs import solve_program
+from .programs.running import solve_program
 
 METHODS = ("exact", "rbdp", "milp", "lp")
-MILP_TIME_LIMIT_S = 60.0
 
 
 def solve(
@@ -33,7 +33,7 @@ def solve(
     Args:
         problem: What to plan.
         method: `exact`, the paper's `rbdp`, or its `milp` or `lp` on HiGHS. The `lp` plan
-            ignores the lots: it is a bound, not a plan to run.
+            ignores the lots and may cheat on the physics: it is a bound, not a plan to run.
         gap: `exact` refines until its proven gap is within this share of the savings.
         gap_floor_eur: A gap that is enough however little is saved, unless `gap` is 0.
         time_limit_s: For `exact`, `lp` and `milp`, which otherwise stops after a minute.
@@ -53,12 +53,26 @@ def solve(
     if method not in METHODS:
         raise ProblemError(f"method is {method!r}; choose one of {', '.join(METHODS)}.")
     effort = Effort(gap, gap_floor_eur, time_limit_s, max_pieces)
-    if method == "exact" and not problem.market.has_lots:
-        return continuous.refine(problem, flows_of(problem), effort, progress)[0]
-    if method == "exact":
-        return refine(problem, tabulate(problem), effort, progress, guided=True)[0]
     if method == "rbdp":
+        _refuse_for_rbdp(problem)
         return solve_rbdp(problem, grid_kwh, progress)
-    if method == "milp":
-        return solve_program(problem, True, time_limit_s or MILP_TIME_LIMIT_S, simultaneous)
-    return solve_program(problem, False, time_limit_s, simultaneous)
+    if method != "exact":
+        return solve_program(problem, method, time_limit_s, simultaneous, progress)
+    if problem.demand_charges:
+        return solve_with_charges(problem, effort, progress)
+    if problem.market.has_lots:
+        return refine(problem, tabulate(problem), effort, progress, guided=True)[0]
+    return continuous.refine(problem, flows_of(problem), effort, progress)[0]
+
+
+def _refuse_for_rbdp(problem: Problem) -> None:
+    if not problem.market.has_lots:
+        raise ProblemError(
+            "'rbdp' needs lots, as it tries each order in turn, and this market has none; use "
+            "the method 'exact', or set lot_kw."
+        )
+    if problem.demand_charges:
+        raise ProblemError(
+            "'rbdp' cannot take a demand charge, as it keeps track of the level but not of the "
+            "peak; use the method 'exact'."
+        )

@@ -1,0 +1,1 @@
+"""`exact` under demand charges: a search over caps on the purchase, with a proven bound."""

@@ -1,0 +1,134 @@
+"""A HiGHS model, built from arrays and solved so that Ctrl-C works."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor, wait
+
+import highspy
+import numpy as np
+
+from ..checkpoints import Progress
+from ..errors import NoPlanError
+from ..jit import Bools, Floats, Ints
+
+Each = Floats | float  # one value for all steps, or one for each
+Term = tuple[Each, Ints]  # a factor and a variable
+
+_SHORT_LP_STEPS = 20_000
+_POLL_S = 0.1
+_NO_COLUMN = -1
+_Status = highspy.HighsModelStatus
+
+
+class Program:
+    """Grows by one variable or one constraint for every step, or for the steps in `where`.
+
+    In the other steps, a variable is the constant 0.
+    """
+
+    def __init__(self, steps: int) -> None:
+        self._highs, self._steps = highspy.Highs(), steps  # type: ignore[no-untyped-call]
+        self._highs.setOptionValue("output_flag", False)
+        self._is_mixed, self._constant_eur = False, 0.0
+        self._solution: Floats = np.empty(0)
+
+    def columns(self, low: Floats, high: Floats, cost_eur: Floats, whole: bool = False) -> Ints:
+        """Any number of variables, which need not belong to steps."""
+        columns, count = self._highs.getNumCol() + np.arange(low.size), low.size
+        self._highs.addVars(count, low, high)
+        self._highs.changeColsCost(count, columns.astype(np.int32), cost_eur)
+        if whole and count:
+            kinds, self._is_mixed = np.ones(count, np.uint8), True
+            self._highs.changeColsIntegrality(count, columns.astype(np.int32), kinds)
+        return columns
+
+    def variable(
+        self,
+        low: Each,
+        high: Each,
+        cost_eur: Each = 0.0,
+        whole: bool = False,
+        where: Bools | bool = True,
+    ) -> Ints:
+        steps, columns = np.full(self._steps, where), np.full(self._steps, _NO_COLUMN)
+        low, high, cost_eur = (self._each(value)[steps] for value in (low, high, cost_eur))
+        columns[steps] = self.columns(low, high, cost_eur, whole)
+        return columns
+
+    def require(self, low: Each, high: Each, *terms: Term, where: Bools | bool = True) -> None:
+        """`low <= sum of factor * variable <= high`."""
+        steps = np.full(self._steps, where)
+        factors = np.stack([self._each(factor) for factor, _ in terms], axis=1)[steps]
+        columns = np.stack([columns for _, columns in terms], axis=1).astype(np.int32)[steps]
+        used = (factors != 0) & (columns != _NO_COLUMN)
+        starts = (np.cumsum(used.sum(axis=1)) - used.sum(axis=1)).astype(np.int32)
+        bounds = self._each(low)[steps], self._each(high)[steps]
+        self._highs.addRows(len(used), *bounds, used.sum(), starts, columns[used], factors[used])
+
+    def either(
+        self, one: list[Term], most: Each, other: Ints, others_most: Each, where: Bools | bool
+    ) -> Ints:
+        """A binary: at 1 `other` is 0, and at 0 the sum `one` is at most 0."""
+        binary = self.variable(0, 1, whole=True, where=where)
+        self.require(-math.inf, 0, *one, (-most, binary), where=where)
+        self.require(-math.inf, others_most, (1, other), (others_most, binary), where=where)
+        return binary
+
+    def add_constant(self, cost_eur: float) -> None:
+        self._constant_eur += cost_eur
+
+    def solve(
+        self, time_limit_s: float | None, enough_eur: float, progress: Progress | None
+    ) -> float | None:
+        """The proven lower bound, or None if the program is infeasible."""
+        highs = self._highs
+        highs.setOptionValue("time_limit", float(time_limit_s or math.inf))
+        if self._is_mixed:
+            highs.setOptionValue("mip_rel_gap", 0.0)
+            highs.setOptionValue("mip_abs_gap", max(enough_eur, 1e-7))
+            highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
+        # Asking in every iteration slows the simplex down, and a short LP ends soon anyway.
+        highs.HandleUserInterrupt = self._is_mixed or self._steps > _SHORT_LP_STEPS
+        self._run(progress)
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+            return None
+        lower_eur = info.mip_dual_bound + self._constant_eur if self._is_mixed else -math.inf
+        solution = highs.getSolution()
+        if status != _Status.kOptimal and not (self._is_mixed and solution.value_valid):
+            raise NoPlanError(
+                f"HiGHS stopped with no plan ({highs.modelStatusToString(status).lower()}); "
+                "raise time_limit_s, or use the method 'exact'.",
+                lower_eur,
+            )
+        self._solution = np.append(solution.col_value, 0.0)  # the last is `_NO_COLUMN`
+        return lower_eur if self._is_mixed else info.objective_function_value + self._constant_eur
+
+    def values(self, variable: Ints) -> Floats:
+        return self._solution[variable]
+
+    def _run(self, progress: Progress | None) -> None:
+        """Solve on another thread, so that this one can take Ctrl-C.
+
+        highspy's own `startSolve` allows only one solve at a time in a process.
+        """
+
+        def run() -> None:
+            try:
+                self._highs.run()
+            finally:
+                # On Windows, a thread that ends with HiGHS's workers alive can deadlock.
+                highspy.Highs.resetThreadScheduler(False)  # type: ignore[attr-defined]
+
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                running = pool.submit(run)
+                # Windows delivers Ctrl-C only between waits.
+                while not wait([running], _POLL_S).done:
+                    if progress:
+                        progress("HiGHS", 0, self._steps)
+                running.result()
+            finally:
+                self._highs.cancelSolve()  # type: ignore[no-untyped-call]
+
+    def _each(self, value: Each) -> Floats:
+        return np.full(self._steps, value, dtype=np.float64)

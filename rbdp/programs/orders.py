@@ -1,0 +1,87 @@
+"""The paper's programs, for a site with lots. For each step, in kWh:
+
+    lot * lots + generation - load = charge - draw + refused
+
+`refused` is what spills at the power limit, and `overflow` what spills at the capacity. The MILP
+has binaries that rule out charging while drawing, spilling what the storage could take, and
+selling more than the order does where that would pay.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..model.physics import order_lots, tabulate
+from ..model.plan import Plan
+from ..model.problem import Problem
+from ..model.simulation import replay
+from .highs import Program, Term
+from .shared import add_level, add_overrun_and_peaks, link_levels, relaxed_plan
+
+
+def state_orders(
+    program: Program, problem: Problem, whole_lots: bool, simultaneous: bool
+) -> Callable[[], Plan]:
+    """Add the model, and return what reads the plan once it is solved."""
+    storage, market, hours = problem.storage, problem.market, problem.step_hours
+    physics, exclusive = tabulate(problem), whole_lots and not simultaneous
+    lot_kwh, need_kwh = problem.lot_kwh, (problem.load_kw - problem.generation_kw) * hours
+    fewest = market.min_purchase_kw / market.whole_lot_kw
+    most = market.hard_limit_kw / market.whole_lot_kw
+    if whole_lots:
+        fewest = market.min_lots
+        most = market.lots_within(market.hard_limit_kw) if simultaneous else order_lots(problem)[-1]
+    max_charge_kwh = storage.max_charge_kw * hours
+    max_draw_kwh = np.clip(need_kwh - fewest * lot_kwh, 0, storage.max_discharge_kw * hours)
+
+    lots = program.variable(fewest, most, problem.prices_eur_per_mwh * lot_kwh / 1000, whole_lots)
+    charge = program.variable(0, max_charge_kwh)
+    draw = program.variable(0, max_draw_kwh, storage.wear_eur_per_mwh / 1000)
+    level = add_level(program, problem)
+    if market.fee_eur_per_mwh:
+        billed = program.variable(0, math.inf, market.fee_eur_per_mwh * lot_kwh / 1000)
+        program.require(0, math.inf, (1, billed), (-1, lots))
+    add_overrun_and_peaks(program, problem, (lot_kwh, lots))
+
+    margin_eur = (problem.prices_eur_per_mwh - problem.sale_prices_eur_per_mwh) * lot_kwh / 1000
+    has_margin = (margin_eur != 0) & (fewest < 0)
+    sold = program.variable(0, -fewest, margin_eur, where=has_margin)
+    program.require(0, math.inf, (1, lots), (1, sold), where=has_margin)
+    if whole_lots:
+        # Charging while drawing can take more than any real order.
+        top = min(most, max(order_lots(problem)[-1], 0) + max_draw_kwh.max() / lot_kwh + 1)
+        program.either([(1, lots), (1, sold)], top, sold, -fewest, has_margin & (margin_eur < 0))
+
+    balance: list[Term] = [(lot_kwh, lots), (-1, charge), (1, draw)]
+    lost: list[Term] = []
+    if exclusive:
+        most_kwh = np.clip(most * lot_kwh - need_kwh, 0, max_charge_kwh)
+        charges = program.either([(1, charge)], most_kwh, draw, max_draw_kwh, True)
+    if problem.spill:
+        spill_lots = market.min_lots + physics.spill_orders - 1.0
+        surplus_kwh = np.maximum(spill_lots * lot_kwh - need_kwh, 0)
+        refused = program.variable(0, np.maximum(surplus_kwh - max_charge_kwh, 0))
+        overflow = program.variable(0, surplus_kwh)
+        balance.append((-1, refused))
+        lost.append((1, overflow))
+        if exclusive:
+            at_power_limit = refused, charge, np.minimum(max_charge_kwh, surplus_kwh)
+            for spilt, full, limit_kwh in at_power_limit, (overflow, level, storage.capacity_kwh):
+                spills = program.variable(0, 1, whole=True)
+                program.require(-math.inf, 0, (1, spilt), (-surplus_kwh, spills))
+                program.require(0, math.inf, (1, full), (-limit_kwh, spills))
+                program.require(-math.inf, most, (1, lots), (most - spill_lots, spills))
+                program.require(0, math.inf, (1, charges), (-1, spills))
+    program.require(need_kwh, need_kwh, *balance)
+    link_levels(program, problem, level, charge, draw, *lost)
+
+    def read() -> Plan:
+        bought = np.rint(program.values(lots)) if whole_lots else program.values(lots)
+        if exclusive:
+            return replay(problem, physics, (bought - market.min_lots).astype(np.int64))
+        resold_kwh = (program.values(sold) + np.minimum(bought, 0)) * has_margin * lot_kwh
+        flows_kwh = program.values(charge), program.values(draw), program.values(level)
+        return relaxed_plan(problem, bought * lot_kwh, *flows_kwh, resold_kwh, 0.0)
+
+    return read

@@ -1,0 +1,78 @@
+"""What the programs with and without lots have in common: the level, the tariff and the bill.
+
+level = r * previous level + charge_efficiency * charge - draw / discharge_efficiency
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..jit import Floats, Ints
+from ..model.losses import self_discharge
+from ..model.plan import Plan
+from ..model.problem import Problem
+from .highs import Program, Term
+
+
+def add_level(program: Program, problem: Problem) -> Ints:
+    storage, value_eur_per_kwh = problem.storage, problem.final_value_eur_per_mwh / 1000
+    floor_kwh, cost_eur = np.full(problem.steps, storage.min_level_kwh), np.zeros(problem.steps)
+    floor_kwh[-1], cost_eur[-1] = problem.final_kwh, -value_eur_per_kwh
+    program.add_constant(value_eur_per_kwh * problem.final_kwh)
+    return program.variable(floor_kwh, storage.capacity_kwh, cost_eur)
+
+
+def link_levels(
+    program: Program, problem: Problem, level: Ints, charge: Ints, draw: Ints, *lost: Term
+) -> None:
+    storage, retention = problem.storage, self_discharge(problem)[1]
+    is_first = np.arange(problem.steps) == 0
+    kept_kwh = np.where(is_first, retention * problem.initial_kwh, 0)
+    program.require(
+        kept_kwh,
+        kept_kwh,
+        (1, level),
+        (np.where(is_first, 0, -retention), np.roll(level, 1)),
+        (-np.asarray(storage.charge_efficiency, float), charge),
+        (1 / np.asarray(storage.discharge_efficiency, float), draw),
+        *lost,
+    )
+
+
+def add_overrun_and_peaks(program: Program, problem: Problem, *purchase_kwh: Term) -> None:
+    terms = problem.terms
+    if terms.overrun_eur_per_mwh:
+        overrun = program.variable(0, math.inf, terms.overrun_eur_per_mwh / 1000)
+        program.require(-math.inf, terms.soft_kwh, *purchase_kwh, (-1, overrun))
+    for charge in problem.demand_charges:
+        periods = charge.numbered(problem.steps)
+        if count := periods.max() + 1:
+            settings = charge.paid_kw, math.inf, charge.eur_per_kw
+            low, high, cost_eur = (np.full(count, value) for value in settings)
+            peak: Term = -problem.step_hours, program.columns(low, high, cost_eur)[periods]
+            program.require(-math.inf, 0, *purchase_kwh, peak, where=periods >= 0)
+
+
+def relaxed_plan(
+    problem: Problem,
+    purchase_kwh: Floats,
+    charge_kwh: Floats,
+    draw_kwh: Floats,
+    level_kwh: Floats,
+    resold_kwh: Floats,
+    fee_eur_per_mwh: float,
+) -> Plan:
+    """What a program claims that may charge while it draws, and sell what it buys in one step."""
+    plan = problem.plan_of(purchase_kwh, charge_kwh - draw_kwh, level_kwh)
+    extras_eur = {
+        "purchases": resold_kwh * problem.prices_eur_per_mwh / 1000,
+        "sales": -resold_kwh * problem.sale_prices_eur_per_mwh / 1000,
+        "fees": resold_kwh * fee_eur_per_mwh / 1000,
+        "wear": np.minimum(charge_kwh, draw_kwh) * problem.storage.wear_eur_per_mwh / 1000,
+    }
+    return replace(
+        plan,
+        step_cost_eur=plan.step_cost_eur + sum(extras_eur.values()),
+        bill=plan.bill | {name: plan.bill[name] + float(v.sum()) for name, v in extras_eur.items()},
+    )
