@@ -122,6 +122,36 @@ def test_a_day_worked_out_by_hand_in_the_sites_zone_and_currency(run):
         assert "synthetic" not in out + err + words
 
 
+def test_a_factory_is_sized_for_its_monthly_peaks(run, real_data):
+    files = "prices_de_2018_2024_hourly.csv", "load_metalworks_2018_15min.csv"
+    data = "--prices", real_data / files[0], "--load", real_data / files[1]
+    march = result(run, "solve --scenario peak --period 2018-03", *data)
+    assert march["no_storage_eur"] == pytest.approx(11_285.48, abs=0.005)
+    assert march["cost_eur"] == pytest.approx(10_437.58, abs=0.85)
+
+    status, out, err = run("size --scenario peak --capacities 0,175 --json", *data)
+    sizing = json.loads(out)
+    assert (status, "capacities: 1 of 2" in err, "Warning" in err) == (0, True, False)
+    assert sizing["no_storage_eur"] == pytest.approx(136_335.61, abs=0.005)
+    example, peaks = sizing["example"], pd.DataFrame(sizing["example"]["peaks"])
+    assert peaks["period"].tolist() == [f"2018-{month:02}" for month in range(1, 13)]
+    assert 12 * peaks["peak_kw"].sum() == pytest.approx(example["bill"]["demand"])
+    assert (peaks["peak_kw"] < peaks["no_storage_kw"] - 40).all()
+    assert "Load duration" in Path("results/size/report.html").read_text()
+
+
+def test_each_charge_shows_the_periods_that_it_bills(run):
+    charges = "[{per_kw=12,months='feb'},{per_kw=1,every='year',paid_kw=900}]"
+    line = f"solve --scenario peak --period 2024-01-29:2024-02-02 --set tariff.demand={charges}"
+    _, out, err = run(f"{line} --json")
+    february, year = json.loads(out)["peaks"]
+    assert (february["period"], year["period"], year["peak_kw"]) == ("2024-02", "2024", 900)
+    steps = pd.read_csv("results/solve/plan.csv").query("time > '2024-02'")
+    assert february["no_storage_kw"] == pytest.approx(steps["load_kw"].max())
+    assert february["peak_kw"] == pytest.approx(4 * steps["purchase_kwh"].max())
+    assert "Warning: The data runs from 2024-01-29 00:00" in err
+
+
 def test_one_horizon_is_planned_with_everything_known(run):
     line = "solve --scenario home --period 2024-01-02 --set max_purchase_kw=3"
     assert result(run, line)["highest_purchase_kw"] <= 3 + 1e-9

@@ -97,6 +97,24 @@ def test_plots_show_the_plan_in_market_time():
     assert level.get_xticks()[0] == pytest.approx(level.get_xlim()[0])
 
 
+def test_plots_show_the_sites_clock_currency_and_peaks():
+    scenario = load_scenario("peak", period="2024-06-03", timezone="UTC-8", currency="USD")
+    problem, plan = scenario.problem, solve(scenario.problem)
+    picture = plots.plot_plan(problem, plan, scenario.times)
+    drawing.png(picture)
+    price, purchase, level = picture.axes
+    assert (price.get_ylabel(), level.get_xlabel()) == ("Price (USD/MWh)", "Time (UTC-08:00)")
+    assert level.get_xticklabels()[0].get_text() == "Jun-03"
+    assert level.get_xticks()[0] == pytest.approx(level.get_xlim()[0], abs=1e-6)
+    assert price.patches[1].get_data().values == pytest.approx(problem.sell_prices_eur_per_mwh)
+    assert purchase.lines[0].get_ydata() == pytest.approx([plan.purchase_kwh.max()] * 2)
+    before, after = plots.plot_duration_curve(problem, plan).axes[0].lines
+    assert before.get_ydata()[1:] == pytest.approx(sorted(problem.load_kw, reverse=True))
+    assert (after.get_xdata()[-1], after.get_ydata()[0]) == (24, plan.peak_kw[0][0])
+    day = plots.plot_usual_day(problem, plan, scenario.times).axes[0]
+    assert day.patches[2].get_data().values == pytest.approx(4 * plan.storage_kwh)
+
+
 def test_every_axis_names_its_unit(board):
     week = board.yardstick.scenario.episode(0)
     pictures = [
