@@ -4,13 +4,28 @@ import importlib
 import os
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 from ..data.errors import quoted
 from ..data.files import read_toml
+from ..envs import Scenario
 from ..envs.errors import unknown
 from ..rbdp import ProblemError, checks
-from .contract import AgentError, Method, Settings
+from .contract import AgentError, Controller, Fit, Settings, Weights
+from .task import Task
+
+
+class Method(Protocol):
+    """A module with these three names is an agent."""
+
+    # Every setting and its default. A value in its place must be of the same kind.
+    DEFAULTS: Settings
+
+    def fit(self, task: Task, settings: Settings) -> Fit: ...
+
+    def controller(
+        self, scenario: Scenario, settings: Settings, weights: Weights, seed: int
+    ) -> Controller: ...
 
 
 class Entry(NamedTuple):

@@ -1,18 +1,18 @@
-"""What every agent's module provides, and what it is given."""
+"""What agents take and give."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ..envs import Scenario
-from ..rbdp.jit import Bools, Floats32, Ints
-from .task import Task
+from ..rbdp.jit import Floats32
 
-# From a batch of observations and masks to actions. It is given nothing else, so it cannot
-# know a price that the foresight hides.
-Controller = Callable[[Floats32, Bools], Ints]
+# Masks of the shape (batch, actions), or for a continuous action its bounds: (batch, 2).
+Limits = NDArray[Any]
+# From a batch of observations and limits to actions. It is given nothing else, so it cannot
+# know a price or a load that is hidden.
+Controller = Callable[[Floats32, Limits], NDArray[Any]]
 Weights = dict[str, NDArray[Any]]
 Settings = Mapping[str, Any]
 
@@ -36,16 +36,3 @@ class Checkpoint(NamedTuple):
 class Fit:
     weights: Weights = field(default_factory=dict)
     curve: tuple[Checkpoint, ...] = ()
-
-
-class Method(Protocol):
-    """A module with these three names is an agent."""
-
-    # Every setting and its default. A value in its place must be of the same kind.
-    DEFAULTS: Settings
-
-    def fit(self, task: Task, settings: Settings) -> Fit: ...
-
-    def controller(
-        self, scenario: Scenario, settings: Settings, weights: Weights, seed: int
-    ) -> Controller: ...

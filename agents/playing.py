@@ -8,34 +8,46 @@ import numpy as np
 
 from ..envs import Scenario
 from ..envs.core.episodes import Episodes
-from ..rbdp import Progress
+from ..rbdp import Plan, Progress
 from ..rbdp.jit import Floats, Ints
+from ..rbdp.model.flows import Flows
+from ..rbdp.model.simulation import replay, replay_flows
 from .contract import Controller
+
+_REPORT_EVERY_STEPS = 512
 
 
 @dataclass(frozen=True, eq=False)
 class Play:
-    """The executed orders of some episodes, as (episodes, steps), from which all else follows."""
+    """What was executed in some episodes, from which all else follows.
+
+    `orders` is (episodes, steps): with lots the number of each order, and without them the
+    storage's energy in kWh. A shorter episode's row ends in NaN.
+    """
 
     starts: Ints
-    orders: Ints
+    orders: Floats | Ints
     corrected_orders: int
     deciding_s: float
 
-    def _pick(self, table: Floats) -> Floats:
-        steps = self.starts[:, np.newaxis] + np.arange(self.orders.shape[1])
-        return np.asarray(table[steps, self.orders])
+    @property
+    def lengths(self) -> Ints:
+        return np.asarray((~np.isnan(self.orders)).sum(axis=1))
+
+    def plans(self, scenario: Scenario) -> list[Plan]:
+        """Each episode, checked and billed by the simulator."""
+        plans = []
+        for start, length, row in zip(self.starts, self.lengths, self.orders, strict=True):
+            problem = scenario.problem.window(start, start + length)
+            physics = scenario.physics.window(start, start + length)
+            if isinstance(physics, Flows):
+                plans.append(replay_flows(problem, physics, row[:length].astype(np.float64)))
+            else:
+                plans.append(replay(problem, physics, row[:length].astype(np.int64)))
+        return plans
 
     def episode_costs_eur(self, scenario: Scenario) -> Floats:
-        return np.asarray(self._pick(scenario.physics.cost_eur).sum(axis=1))
-
-    def purchases_kwh(self, scenario: Scenario) -> Floats:
-        return (self.orders + float(scenario.market.min_lots)) * scenario.problem.lot_kwh
-
-    def cycles(self, scenario: Scenario) -> float:
-        """The energy drawn from the storage, in units of its usable capacity."""
-        drawn_kwh = float(np.maximum(-self._pick(scenario.physics.shift_kwh), 0).sum())
-        return drawn_kwh / (scenario.storage.usable_kwh or np.inf)
+        return np.array([plan.cost_eur for plan in self.plans(scenario)])
 
 
 def play(
@@ -43,27 +55,57 @@ def play(
     controller: Controller,
     starts: Sequence[int] | Ints,
     progress: Progress | None = None,
+    stops: Ints | None = None,
 ) -> Play:
     """Play the episodes in order, as many at once as `episodes` has slots."""
     scenario, slots = episodes.scenario, np.arange(episodes.slots)
-    batches = np.reshape(starts, (-1, episodes.slots))
-    purchases_kwh = np.empty((*batches.shape, scenario.episode_steps))
+    batches, has_lots = np.reshape(starts, (-1, slots.size)), scenario.market.has_lots
+    rows: list[Floats] = []
     corrected, deciding_s = 0, 0.0
-    for done, (batch, bought_kwh) in enumerate(zip(batches, purchases_kwh, strict=True), 1):
-        observations = episodes.begin(slots, batch)
-        for step in range(scenario.episode_steps):
-            masks, began_s = episodes.masks, time.perf_counter()
-            actions = controller(observations, masks)
+    for done, batch in enumerate(batches):
+        ends = None if stops is None else stops.reshape(batches.shape)[done]
+        observations = episodes.begin(slots, batch, ends)
+        limits, lengths = episodes.limits, episodes.steps_left
+        executed_kwh = np.empty((slots.size, longest := int(lengths.max())))
+        for step in range(longest):
+            began_s = time.perf_counter()
+            actions = controller(observations, limits)
             deciding_s += time.perf_counter() - began_s
             outcome = episodes.step(actions)
-            observations, bought_kwh[:, step] = outcome.observations, outcome.purchase_kwh
+            executed_kwh[:, step] = outcome.purchase_kwh if has_lots else outcome.storage_kwh
             corrected += int(outcome.corrected.sum())
-        if progress:
-            progress("episodes", done, len(batches))
-    orders = orders_for(scenario, purchases_kwh).reshape(batches.size, -1)
-    return Play(batches.ravel(), orders, corrected, deciding_s)
+            before, observations, limits = (
+                (observations, limits),
+                outcome.observations,
+                episodes.limits,
+            )
+            # An episode that has ended waits at its last decision, which is then ignored.
+            if (waits := lengths <= step + 1).any():
+                observations[waits], limits[waits] = before[0][waits], before[1][waits]
+            if progress and (
+                step + 1 == longest or step % _REPORT_EVERY_STEPS == _REPORT_EVERY_STEPS - 1
+            ):
+                progress("steps played", done * longest + step + 1, len(batches) * longest)
+        rows += [row[:length] for row, length in zip(executed_kwh, lengths, strict=True)]
+    return Play(batches.ravel(), orders_for(scenario, rows), corrected, deciding_s)
 
 
-def orders_for(scenario: Scenario, purchases_kwh: Floats) -> Ints:
-    lots = np.rint(purchases_kwh / scenario.problem.lot_kwh).astype(np.int64)
-    return lots - scenario.market.min_lots
+def schedule_kwh(scenario: Scenario, plan: Plan) -> Floats:
+    """What is decided: the purchases with lots, and the storage's energy without."""
+    return plan.purchase_kwh if scenario.market.has_lots else plan.storage_kwh
+
+
+def orders_for(scenario: Scenario, schedules_kwh: Sequence[Floats]) -> Floats:
+    """`Play.orders` from each episode's `schedule_kwh`."""
+    table = padded(schedules_kwh)
+    if not scenario.market.has_lots:
+        return table
+    return np.rint(table / scenario.problem.lot_kwh) - scenario.market.min_lots
+
+
+def padded(rows: Sequence[Floats]) -> Floats:
+    """Rows of unequal length as one array, with NaN after the shorter ones."""
+    table = np.full((len(rows), max(map(len, rows))), np.nan)
+    for into, row in zip(table, rows, strict=True):
+        into[: len(row)] = row
+    return table

@@ -1,5 +1,6 @@
 """The training period as an agent may use it: a part to fit on, and a slice to validate on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,9 @@ import numpy as np
 from ..envs import Scenario
 from ..envs.core.episodes import Episodes
 from ..rbdp import Progress
-from ..rbdp.jit import Ints
+from ..rbdp.jit import Bools, Floats, Ints
+from .contract import Controller
+from .playing import play
 
 VALIDATION_EVERY = 8
 MAX_VALIDATION_EPISODES = 40
@@ -31,26 +34,70 @@ class Task:
             self.progress(label, done, total)
 
     @cached_property
-    def _whole_episodes(self) -> Ints:
-        return np.array(self.scenario.episode_starts(self.scenario.train_steps, "training"))
+    def _spans(self) -> Ints:
+        """(episodes, 2): starts and stops. A period that is one run is cut into weeks."""
+        scenario, period = self.scenario, self.scenario.train_steps
+        starts = np.array(scenario.episode_starts(period, "training"))
+        edges = np.append(starts, scenario.episode_stop(starts[-1], period))
+        if scenario.episode_rule.kind == "all":
+            unit = scenario.tariff.billing_period
+            inner = scenario.calendar.edges_in(unit or "day", range(*edges))
+            inner = inner if unit else inner[:-3:7]
+            edges = np.union1d(
+                edges, inner[inner > edges[0] + (not unit) * 72 / scenario.problem.step_hours]
+            )
+        return np.column_stack([edges[:-1], edges[1:]])
+
+    def stops_of(self, starts: Ints) -> Ints:
+        """Where the episodes of the training period that start there end."""
+        if self.scenario.episode_rule.kind == "all":
+            return np.asarray(self._spans[np.searchsorted(self._spans[:, 0], starts), 1])
+        return np.array([self.scenario.episode_stop(start) for start in starts])
 
     @cached_property
     def validation_starts(self) -> Ints:
         """Every eighth episode from the last one back, so that all seasons and years count."""
-        every = max(VALIDATION_EVERY, -(-self._whole_episodes.size // MAX_VALIDATION_EPISODES))
-        return self._whole_episodes[::-every][::-1]
+        every = max(VALIDATION_EVERY, -(-len(self._spans) // MAX_VALIDATION_EPISODES))
+        return self._spans[::-every, 0][::-1].copy()
+
+    @cached_property
+    def fit_steps(self) -> Bools:
+        """For each step of the data, whether it may be fitted on: not validation, nor test."""
+        free, period = np.zeros(self.scenario.problem.steps, np.bool_), self.scenario.train_steps
+        free[period.start : period.stop] = True
+        if len(self._spans) > 1:
+            for start, stop in zip(
+                self.validation_starts, self.stops_of(self.validation_starts), strict=True
+            ):
+                free[start:stop] = False
+        return free
 
     @cached_property
     def fit_starts(self) -> Ints:
         """Every start whose episode avoids the validation slice, unless there is none."""
-        period, length = self.scenario.train_steps, self.scenario.episode_steps
-        free = np.ones(period.stop - length + 1, np.bool_)
-        for start in self.validation_starts:
-            free[max(start - length + 1, 0) : start + length] = False
-        free[: period.start] = False
-        return np.flatnonzero(free) if free.any() else self.validation_starts
+        scenario, starts = self.scenario, self._spans[:, 0]
+        if scenario.episode_rule.kind != "all":
+            starts = np.array(scenario.draw_starts(scenario.train_steps, "training"))
+        is_fixed = scenario.episode_rule.is_fixed
+        stops = starts + scenario.episode_steps if is_fixed else self.stops_of(starts)
+        held_out = np.append(0, np.cumsum(~self.fit_steps))
+        free = starts[held_out[stops] == held_out[starts]]
+        return free if free.size else self.validation_starts
 
-    def fit_episodes(self, most: int) -> Ints:
-        """Up to `most` starts of episodes that do not overlap, spread over the part to fit on."""
-        starts = np.intersect1d(self._whole_episodes, self.fit_starts)
-        return starts[:: -(-starts.size // most)]
+    def fit_episodes(self, most_steps: int) -> Ints:
+        """Starts of episodes that do not overlap, spread over the part to fit on."""
+        return self._thinned(np.intersect1d(self._spans[:, 0], self.fit_starts), most_steps)
+
+    def trial(self, most_steps: int, starts: Ints | None = None) -> Callable[[Controller], Floats]:
+        """What a controller pays in each of some episodes; by default those to fit on."""
+        chosen = self.fit_episodes(most_steps) if starts is None else starts
+        episodes, stops = self.episodes(chosen.size), self.stops_of(chosen)
+        return lambda act: play(episodes, act, chosen, stops=stops).episode_costs_eur(self.scenario)
+
+    def tuning_starts(self, most_steps: int) -> Ints:
+        """Like `fit_episodes`, but of the whole training period. For picking a few settings."""
+        return self._thinned(self._spans[:, 0], most_steps)
+
+    def _thinned(self, starts: Ints, most_steps: int) -> Ints:
+        most = max(most_steps // int(np.diff(self._spans).max()), 1)
+        return starts[:: -(-starts.size // most)].copy()

@@ -8,8 +8,8 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from ..envs import ScenarioLike
-from ..envs.core.episodes import INFO_KEYS, Episodes, Outcome
-from ..envs.core.starts import scenario_and_starts
+from ..envs.core.episodes import Episodes, Outcome
+from ..envs.core.starts import make_episodes
 from ..rbdp.jit import Bools, Floats32, Ints
 
 
@@ -20,8 +20,7 @@ class StorageVecEnv(VecEnv):
         self.episodes, self._starts, self.render_mode = episodes, np.asarray(starts), None
         self._random = np.random.default_rng()
         layout = episodes.layout
-        actions: gymnasium.spaces.Discrete[np.int64] = gymnasium.spaces.Discrete(layout.orders)
-        super().__init__(episodes.slots, layout.observation_space(), actions)
+        super().__init__(episodes.slots, layout.observation_space(), layout.action_space())
 
     @classmethod
     def make(
@@ -33,8 +32,7 @@ class StorageVecEnv(VecEnv):
         **changes: Any,
     ) -> Self:
         """From the arguments of `StorageEnv`."""
-        loaded, starts = scenario_and_starts(scenario, split, changes)
-        return cls(Episodes(loaded, num_envs), starts)
+        return cls(*make_episodes(scenario, num_envs, split, changes))
 
     def action_masks(self) -> Bools:
         return self.episodes.masks
@@ -62,9 +60,9 @@ class StorageVecEnv(VecEnv):
         return self.episodes.begin(slots, self._random.choice(self._starts, slots.size))
 
     def _infos(self, outcome: Outcome) -> list[dict[str, Any]]:
-        columns = [getattr(outcome, key).tolist() for key in INFO_KEYS]
-        rows = zip(*columns, self.episodes.masks.view(np.int8), strict=True)
-        return [dict(zip((*INFO_KEYS, "action_mask"), row, strict=True)) for row in rows]
+        columns = {key: getattr(outcome, key).tolist() for key in self.episodes.info_keys}
+        columns |= self.episodes.limits_info()
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]

@@ -2,7 +2,8 @@
 
 import gymnasium
 
-from .core.layout import Layout, Outlook
+from .core.layout import Layout
+from .core.outlook import Outlook
 from .errors import ScenarioError
 from .scenario.definition import Scenario
 from .scenario.files import PRESETS, ScenarioLike, load_scenario

@@ -19,25 +19,27 @@ class Played(NamedTuple):
     reward_eur: float
 
 
-def as_text(problem: Problem, times: pd.DatetimeIndex, played: Sequence[Played]) -> str:
-    """The last step played."""
+def as_text(problem: Problem, times: pd.DatetimeIndex, played: Sequence[Played], known: int) -> str:
+    """The last step played. Only the first `known` prices may be shown."""
     capacity_kwh = problem.storage.capacity_kwh
     level_kwh = played[-1].level_kwh if played else problem.initial_kwh
     step = max(len(played) - 1, 0)
     bar = "#" * round(20 * level_kwh / (capacity_kwh or 1))
+    price = f"{problem.prices_eur_per_mwh[step]:8.2f}" if step < known else "  hidden"
     return (
-        f"{times[step]:%Y-%m-%d %H:%M}  {problem.prices_eur_per_mwh[step]:8.2f} EUR/MWh  "
+        f"{times[step]:%Y-%m-%d %H:%M}  {price} {problem.currency}/MWh  "
         f"bought {played[-1].purchase_kwh if played else 0:5g} kWh  [{bar:.<20}] "
-        f"{level_kwh:6.1f} kWh  saved {sum(step.reward_eur for step in played):.2f} EUR"
+        f"{level_kwh:6.1f} kWh  saved {sum(step.reward_eur for step in played):.2f} "
+        f"{problem.currency}"
     )
 
 
-def as_pixels(problem: Problem, played: Sequence[Played]) -> NDArray[np.uint8]:
+def as_pixels(problem: Problem, played: Sequence[Played], known: int) -> NDArray[np.uint8]:
     """Bars of price, purchase and level, from the top down. The episode fills the width."""
     purchases_kwh, levels_kwh, _ = np.reshape(played, (-1, 3)).T
     panels = (
-        (problem.prices_eur_per_mwh[: len(played)], 1.0),
-        (purchases_kwh, problem.lot_kwh),
+        (problem.prices_eur_per_mwh[: min(len(played), known)], 1.0),
+        (purchases_kwh, (problem.market.lot_kw or 1e-3) * problem.step_hours),
         (levels_kwh, problem.storage.capacity_kwh or 1.0),
     )
     image = np.full((3, _PANEL_HEIGHT + _GAP, _WIDTH, 3), 255, np.uint8)

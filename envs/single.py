@@ -3,37 +3,41 @@
 from typing import Any
 
 import gymnasium
-import numpy as np
 
 from ..rbdp import Problem
 from ..rbdp.jit import Bools, Floats32
 from . import rendering
-from .core.episodes import Episodes, whole_numbers
-from .core.starts import draw, requested_start, scenario_and_starts
+from .core.starts import draw, make_episodes, requested_start
 from .errors import ScenarioError, unknown
 from .scenario.files import ScenarioLike
 
 RENDER_MODES = ["ansi", "rgb_array"]
 
 
-class StorageEnv(gymnasium.Env[Floats32, np.int64]):
-    """A site buys energy in lots, and uses a lossy storage to buy when it is cheap.
+class StorageEnv(gymnasium.Env[Floats32, Any]):
+    """A site uses a lossy storage to buy when it is cheap, keep its own PV, and cut its peak.
 
-    Action: `Discrete(n)`, the number of lots above the minimum purchase. `action_masks()`
-    allows exactly the orders from which the episode can still be finished. Any other is
-    replaced by the nearest allowed one, which is billed, and flagged in `info`.
+    Action, with lots: `Discrete(n)`, the number of lots above the minimum purchase.
+    `action_masks()` allows exactly the orders from which the episode can still be finished.
+    Any other is replaced by the nearest allowed one, which is billed, and flagged in `info`.
 
-    Observation: a float32 vector of the level, the time, and the prices and load that the
-    foresight allows. `layout.decode` names its parts.
+    Action, without lots: `Box(-1, 1, (1,))`, a share of the storage's power or a target at the
+    meter, as `control` says. It is clipped to `info["action_bounds"]`, and flagged if it was.
+    `action_levels=n` makes it `Discrete(n)`, with a mask.
 
-    Reward: the euros saved in the step, against having no storage.
+    Observation: a float32 vector of the level, the time, the peak so far, and the prices and
+    load that the foresight allows. `layout.decode` names its parts.
 
-    Info: `purchase_kwh`, `level_kwh`, `cost_eur`, `corrected`, and `action_mask` as int8.
+    Reward: the money saved in the step, against having no storage. Under `auction`, a day's
+    rewards and costs all come with its last step.
+
+    Info: `purchase_kwh`, `level_kwh`, `cost_eur`, `corrected`; `action_mask` as int8 if the
+    action is discrete; without lots, `storage_kwh` and `action_bounds`.
 
     Start: at `initial_kwh`, at a step that the seed draws, or that
     `reset(options={"start": ...})` names by its number or its time.
 
-    End: `terminated` after `episode_hours`, at `final_kwh` or above.
+    End: `terminated` after `episode_hours` or the `episode`, at `final_kwh` or above.
 
     Args:
         scenario: A preset's name, a TOML file or a `Scenario`.
@@ -56,20 +60,19 @@ class StorageEnv(gymnasium.Env[Floats32, np.int64]):
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise ScenarioError(unknown("render_mode", render_mode, RENDER_MODES))
         self.render_mode = render_mode
-        self.scenario, self._starts = scenario_and_starts(scenario, split, changes)
-        self._episodes = Episodes(self.scenario, 1)
-        self.layout = self._episodes.layout
+        self.episodes, self._starts = make_episodes(scenario, 1, split, changes)
+        self.scenario, self.layout = self.episodes.scenario, self.episodes.layout
         self.observation_space = self.layout.observation_space()
-        self.action_space = gymnasium.spaces.Discrete(self.layout.orders)
+        self.action_space = self.layout.action_space()
         self._played: list[rendering.Played] = []
 
     @property
     def problem(self) -> Problem:
         """The current episode for `solve`, hidden prices and all."""
-        return self._episodes.problem(0)
+        return self.episodes.problem(0)
 
     def action_masks(self) -> Bools:
-        return self._episodes.masks[0]  # type: ignore[no-any-return]
+        return self.episodes.masks[0]  # type: ignore[no-any-return]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -77,20 +80,16 @@ class StorageEnv(gymnasium.Env[Floats32, np.int64]):
         super().reset(seed=seed)
         start = requested_start(self.scenario, options)
         start = draw(self._starts, self.np_random) if start is None else start
-        observation = self._episodes.begin([0], [start])[0]
+        observation = self.episodes.begin([0], [start])[0]
         self._played = []
-        return observation, {
-            "purchase_kwh": 0.0,
-            "level_kwh": self.scenario.problem.initial_kwh,
-            "cost_eur": 0.0,
-            "corrected": False,
-            "action_mask": self.action_masks().astype(np.int8),
+        outcome = self.episodes.at_rest(observation)
+        info = {key: getattr(outcome, key).item() for key in self.episodes.info_keys}
+        return observation, info | {
+            key: rows[0] for key, rows in self.episodes.limits_info().items()
         }
 
-    def step(self, action: np.int64 | int) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        is_plain = type(action) is np.int64 or (type(action) is int and abs(action) < 2**62)
-        order = action if is_plain else _one_action(action)
-        observation, reward_eur, ended, info = self._episodes.step_first(int(order))
+    def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        observation, reward_eur, ended, info = self.episodes.step_first(action)
         if self.render_mode:
             self._played.append(
                 rendering.Played(info["purchase_kwh"], info["level_kwh"], reward_eur)
@@ -98,15 +97,17 @@ class StorageEnv(gymnasium.Env[Floats32, np.int64]):
         return observation, reward_eur, ended, False, info
 
     def render(self) -> Any:
-        if self.render_mode == "ansi":
-            times = self.scenario.times[self._episodes.start(0) :]
-            label = "  (synthetic data)" if self.scenario.is_synthetic else ""
-            return rendering.as_text(self.problem, times, self._played) + label
-        return rendering.as_pixels(self.problem, self._played) if self.render_mode else None
-
-
-def _one_action(action: Any) -> int:
-    values = whole_numbers(action)
-    if values.size != 1:
-        raise ScenarioError(f"The action has shape {values.shape}; give one whole number.")
-    return int(values.item())
+        if self.render_mode is None:
+            return None
+        # Under `auction`, a day's prices show only once it has been played.
+        played, is_hidden = self._played, self.layout.foresight == "auction"
+        times = self.scenario.times[self.episodes.start(0) :]
+        known = max(len(played), 1)
+        if is_hidden and self.episodes.steps_left[0]:
+            known = int((times[: len(played)].normalize() < times[len(played)].normalize()).sum())
+        elif is_hidden:
+            known = len(played)
+        if self.render_mode == "rgb_array":
+            return rendering.as_pixels(self.problem, played, known)
+        label = "  (synthetic data)" if self.scenario.is_synthetic else ""
+        return rendering.as_text(self.problem, times, played, known) + label

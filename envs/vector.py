@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -11,13 +10,13 @@ from gymnasium.vector.utils import batch_space
 
 from ..rbdp import Problem
 from ..rbdp.jit import Bools, Floats, Floats32, Ints
-from .core.episodes import INFO_KEYS, Episodes, Outcome
-from .core.starts import draw, requested_start, scenario_and_starts
+from .core.episodes import Outcome
+from .core.starts import draw, make_episodes, requested_start
 from .errors import ScenarioError
 from .scenario.files import ScenarioLike
 
 
-class StorageVectorEnv(VectorEnv[Floats32, Ints, Any]):
+class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
     """`num_envs` copies of `StorageEnv` in one kernel, with its arguments but no rendering.
 
     It equals `SyncVectorEnv` step for step: copy `i` is seeded with `seed + i`, and the step
@@ -37,11 +36,14 @@ class StorageVectorEnv(VectorEnv[Floats32, Ints, Any]):
     ) -> None:
         if render_mode is not None:
             raise ScenarioError("The batched form does not render; use vectorization_mode='sync'.")
-        self.scenario, self._starts = scenario_and_starts(scenario, split, changes)
-        self._episodes = Episodes(self.scenario, num_envs)
-        self.num_envs, self.layout = num_envs, self._episodes.layout
+        self.episodes, self._starts = make_episodes(scenario, num_envs, split, changes)
+        self.num_envs, self.scenario, self.layout = (
+            num_envs,
+            self.episodes.scenario,
+            self.episodes.layout,
+        )
         self.single_observation_space = self.layout.observation_space()
-        self.single_action_space = gymnasium.spaces.Discrete(self.layout.orders)
+        self.single_action_space = self.layout.action_space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._randoms: dict[int, np.random.Generator] = {}
@@ -50,10 +52,10 @@ class StorageVectorEnv(VectorEnv[Floats32, Ints, Any]):
     @property
     def problems(self) -> list[Problem]:
         """Each copy's current episode, for `solve`."""
-        return [self._episodes.problem(slot) for slot in range(self.num_envs)]
+        return [self.episodes.problem(slot) for slot in range(self.num_envs)]
 
     def action_masks(self) -> Bools:
-        return self._episodes.masks
+        return self.episodes.masks
 
     def reset(
         self,
@@ -75,16 +77,15 @@ class StorageVectorEnv(VectorEnv[Floats32, Ints, Any]):
             if own is not None or slot not in self._randoms:
                 offset = 0 if isinstance(seed, Sequence) else slot
                 self._randoms[slot] = seeding.np_random(own if own is None else own + offset)[0]
-        nothing, no = np.zeros((4, self.num_envs)), np.zeros((2, self.num_envs), np.bool_)
-        outcome = Outcome(self._episodes.observations(), *nothing, *no)
+        outcome = self.episodes.at_rest(self.episodes.observations())
         self._begin(slots, requested_start(self.scenario, options), outcome)
         self._ended[slots] = False
         return outcome.observations, self._info(outcome, chosen.astype(np.bool_))
 
-    def step(self, actions: Ints) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
         if len(self._randoms) < self.num_envs:
             raise ScenarioError("Not every episode has begun; call reset() first.")
-        outcome = self._episodes.step(actions)
+        outcome = self.episodes.step(actions)
         if self._ended.any():
             self._begin(np.flatnonzero(self._ended), None, outcome)
         self._ended = outcome.ended.copy()
@@ -97,11 +98,11 @@ class StorageVectorEnv(VectorEnv[Floats32, Ints, Any]):
             draw(self._starts, self._randoms[slot]) if start is None else start
             for slot in slots.tolist()
         ]
-        outcome.observations[slots] = self._episodes.begin(slots, starts)
+        outcome.observations[slots] = self.episodes.begin(slots, starts)
         outcome.purchase_kwh[slots] = 0.0
         outcome.level_kwh[slots] = self.scenario.problem.initial_kwh
 
     def _info(self, outcome: Outcome, present: Bools) -> dict[str, Any]:
-        info = {key: getattr(outcome, key) for key in INFO_KEYS}
-        info["action_mask"] = self._episodes.masks.view(np.int8)
+        info = {key: getattr(outcome, key) for key in self.episodes.info_keys}
+        info |= self.episodes.limits_info()
         return info | {f"_{key}": present.copy() for key in info}

@@ -1,45 +1,69 @@
 """The best achievable cost from any step and level, and what each decision loses."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
 from .checkpoints import Progress
+from .continuous import exact as continuous
 from .effort import Effort
+from .errors import ProblemError
 from .jit import Floats
-from .lots.exact import refine
-from .model.physics import order_lots, successors, tabulate
+from .lots import exact as lots
+from .model.flows import Flows
+from .model.physics import order_lots, successors
+from .model.plan import Plan
 from .model.problem import Problem
-from .model.simulation import simulate
+from .model.simulation import physics_of, simulate
+from .solving import solve
 
 
 class CostToGo:
     """Solves a problem and keeps the cost-to-go of every step.
 
     Each value is a proven lower bound, infinite where no plan can finish. Where `is_exact`,
-    it is the optimum itself. Unlike `solve`, this spends the same care on all levels.
+    it is the optimum itself. Unlike `solve`, this spends the same care on all levels. Under a
+    demand charge the cost-to-go depends on the peaks too, and only `regret_eur` is given.
 
     Attributes:
         plan: The best plan found. Its lower bound is `cost_eur(0, problem.initial_kwh)`.
-        purchases_kwh: What each order buys.
+        purchases_kwh: What each order buys; empty without lots.
     """
 
     def __init__(
         self, problem: Problem, effort: Effort | None = None, progress: Progress | None = None
     ) -> None:
-        self.problem, self._physics = problem, tabulate(problem)
-        self.plan, bound = refine(problem, self._physics, effort or Effort(), progress, False)
-        assert bound is not None
-        self._bound, self.is_exact = bound, bound.is_exact
-        self.purchases_kwh: Floats = order_lots(problem) * problem.lot_kwh
+        effort, has_lots = effort or Effort(), problem.market.has_lots
+        # Charges of nothing leave the energy cost, with the same right to curtail.
+        free = [replace(charge, eur_per_kw=0.0) for charge in problem.demand_charges]
+        energy = replace(problem, demand_charges=free) if free else problem
+        self.problem, self._physics = problem, physics_of(energy)
+        self._bound: Any
+        if isinstance(self._physics, Flows):
+            self.plan, self._bound = continuous.refine(energy, self._physics, effort, progress)
+        else:
+            self.plan, self._bound = lots.refine(energy, self._physics, effort, progress, False)
+        if free:
+            self.plan = solve(problem, progress=progress, **vars(effort))
+        self.is_exact: bool = self._bound.is_exact and not free
+        self.purchases_kwh: Floats = (
+            order_lots(problem) * problem.lot_kwh if has_lots else np.empty(0)
+        )
 
     def cost_eur(self, step: int, level_kwh: ArrayLike) -> Floats:
         """The least cost of the steps from `step` on, for one level or an array of them."""
+        self._refuse_charges()
         step = checks.count("step", step, at_least=0, at_most=self.problem.steps)
-        return self._bound.at(step, _levels(level_kwh))[()]
+        return self._bound.at(step, _levels(level_kwh))[()]  # type: ignore[no-any-return]
 
     def order_costs_eur(self, step: int, level_kwh: ArrayLike) -> Floats:
         """The least cost from `step` on that starts with each order. Orders are the last axis."""
+        self._refuse_charges()
+        if isinstance(self._physics, Flows):
+            raise ProblemError("A site without lots has no orders; use cost_eur of the next step.")
         step = checks.count("step", step, at_least=0, at_most=self.problem.steps - 1)
         levels_kwh = _levels(level_kwh)
         after_kwh = successors(self._physics, np.full(levels_kwh.size, step), levels_kwh.flatten())
@@ -47,12 +71,43 @@ class CostToGo:
         costs_eur: Floats = self._physics.cost_eur[step] + self._bound.at(step + 1, after_kwh)
         return costs_eur.reshape(*levels_kwh.shape, -1)
 
-    def regret_eur(self, purchase_kwh: ArrayLike) -> Floats:
-        """What each step of a schedule loses. The sum is its cost less the lower bound."""
-        plan = simulate(self.problem, purchase_kwh)
-        levels_kwh = [self.problem.initial_kwh, *plan.level_kwh]
-        ahead_eur = np.array([self._bound.at(*place) for place in enumerate(levels_kwh)])
-        return np.maximum(plan.step_cost_eur + np.diff(ahead_eur), 0.0)
+    def regret_eur(
+        self, purchase_kwh: ArrayLike | None = None, *, storage_kwh: ArrayLike | None = None
+    ) -> Floats:
+        """What each step of a schedule loses. The sum is its cost less the lower bound.
+
+        Under a demand charge, a step loses the charge for what it buys above the optimum's
+        peak, and what it loses on energy beyond the optimum's own loss there. That can be
+        negative: the optimum gives up gains on energy to hold its peak.
+        """
+        return self.regrets_eur([simulate(self.problem, purchase_kwh, storage_kwh=storage_kwh)])[0]  # type: ignore[no-any-return]
+
+    def regrets_eur(self, plans: list[Plan]) -> Floats:
+        """(plans, steps): `regret_eur` of several plans for this problem at once."""
+        problem, plans = self.problem, [*plans, self.plan]
+        levels_kwh = np.array([np.append(problem.initial_kwh, p.level_kwh[:-1]) for p in plans]).T
+        ahead_eur = np.array([self._bound.at(*place) for place in enumerate(levels_kwh)]).T
+        lost_eur = np.array([plan.step_cost_eur for plan in plans]) + np.diff(ahead_eur, append=0.0)
+        if not problem.demand_charges:
+            return np.maximum(lost_eur[:-1], 0.0)
+        for charge, best_kw in zip(problem.demand_charges, self.plan.peak_kw, strict=True):
+            periods = charge.numbered(problem.steps)
+            numbers, firsts = np.unique(periods, return_index=True)
+            firsts = firsts[numbers >= 0]
+            for own_eur, plan in zip(lost_eur, plans, strict=True):
+                purchase_kw = plan.purchase_kwh / problem.step_hours
+                peak_kw, paid_eur = charge.billed(purchase_kw)
+                own_eur += charge.billed(purchase_kw, best_kw)[1] - paid_eur
+                own_eur[firsts] -= charge.eur_per_kw * np.maximum(best_kw - peak_kw, 0.0)
+        lost_eur[-1, -1] -= self.plan.gap_eur
+        return np.asarray(lost_eur[:-1] - lost_eur[-1])
+
+    def _refuse_charges(self) -> None:
+        if self.problem.demand_charges:
+            raise ProblemError(
+                "Under a demand charge the cost-to-go depends on the peaks as well as the level, "
+                "and is not kept; use regret_eur of a whole schedule."
+            )
 
 
 def _levels(level_kwh: ArrayLike) -> Floats:

@@ -1,8 +1,8 @@
-"""`random`: any allowed order, each as likely as the others."""
+"""`random`: any allowed action, each as likely as the others."""
 
 import numpy as np
 
-from ...envs import Scenario
+from ...envs import Layout, Scenario
 from ..contract import Controller, Fit, Settings, Weights
 from ..site import cheapest
 from ..task import Task
@@ -16,4 +16,6 @@ def fit(task: Task, settings: Settings) -> Fit:
 
 def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
     random = np.random.default_rng(seed)
+    if not Layout.of(scenario).orders:
+        return lambda _, bounds: random.uniform(bounds[:, 0], bounds[:, 1])
     return lambda _, masks: cheapest(random.random(masks.shape), masks)

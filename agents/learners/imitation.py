@@ -12,7 +12,6 @@ import numpy as np
 import torch
 
 from ...envs import Scenario
-from ...rbdp import simulate
 from ...rbdp.jit import Bools, Floats, Floats32, Ints
 from ...rbdp.model.physics import Physics, successors
 from ..contract import AgentError, Controller, Fit, Settings, Weights
@@ -110,23 +109,21 @@ class _Teacher:
 
     def __init__(self, task: Task, features: Features, max_steps: int) -> None:
         self._scenario, length = task.scenario, task.scenario.episode_steps
-        self._starts = task.fit_episodes(max(max_steps // length, 1))
+        self._starts = task.fit_episodes(max_steps)
         self._episodes = task.episodes(self._starts.size)
         self._steps = (self._starts[:, np.newaxis] + np.arange(length)).ravel()
         steps_left = np.tile(np.arange(length, 0, -1), self._starts.size)
         self.seen = features.see(self._episodes.previews(self._steps, steps_left))
         self._solved = []
         for start in self._starts:
-            self._solved.append(rough_cost_to_go(task.scenario, start))
+            self._solved.append(rough_cost_to_go(task.scenario, start, start + length))
             task.report("imitation labels", len(self._solved), self._starts.size)
 
     def visited_kwh(self, student: Controller | None) -> Floats:
         """(steps, 1): the levels that a student starts each step at, or the optimum does."""
         plans = [solved.plan for solved in self._solved]
         if student is not None:
-            bought_kwh = play(self._episodes, student, self._starts).purchases_kwh(self._scenario)
-            pairs = zip(self._solved, bought_kwh, strict=True)
-            plans = [simulate(solved.problem, bought) for solved, bought in pairs]
+            plans = play(self._episodes, student, self._starts).plans(self._scenario)
         first_kwh = self._scenario.problem.initial_kwh
         return np.array([[first_kwh, *plan.level_kwh[:-1]] for plan in plans]).reshape(-1, 1)
 

@@ -5,35 +5,36 @@ import math
 from ...envs import Scenario
 from ...rbdp import CostToGo, Effort, NoPlanError
 from ..contract import Checkpoint, Controller, Fit, Weights
-from ..playing import play
 from ..task import Task
 from ..yardstick import savings_share, solve_episode
 
 _ROUGH_PIECES = 256
 
 
-def rough_cost_to_go(scenario: Scenario, start: int) -> CostToGo:
+def rough_cost_to_go(scenario: Scenario, start: int, stop: int) -> CostToGo:
     """One quick round, unless that finds no plan."""
+    if not scenario.market.has_lots or scenario.problem.demand_charges:
+        return solve_episode(scenario, start, Effort(gap=0.02), stop=stop)
     try:
-        return solve_episode(scenario, start, Effort(gap_floor_eur=1e12, max_pieces=_ROUGH_PIECES))
+        rough = Effort(gap_floor_eur=1e12, max_pieces=_ROUGH_PIECES)
+        return solve_episode(scenario, start, rough, stop=stop)
     except NoPlanError:
-        return solve_episode(scenario, start, Effort(gap_floor_eur=1e12))
+        return solve_episode(scenario, start, Effort(gap_floor_eur=1e12), stop=stop)
 
 
 class Validator:
     def __init__(self, task: Task) -> None:
-        self._task, starts = task, task.validation_starts
-        self._episodes = task.episodes(starts.size)
+        starts = task.validation_starts
+        self._trial, spans = task.trial(0, starts), zip(starts, task.stops_of(starts), strict=True)
         # Only the learning curve is scaled by these plans, so a rough optimum will do.
-        plans = [rough_cost_to_go(task.scenario, start).plan for start in starts]
+        plans = [rough_cost_to_go(task.scenario, *span).plan for span in spans]
         self._no_storage_eur = sum(plan.no_storage_eur for plan in plans)
         self._optimum_eur = sum(plan.cost_eur for plan in plans)
         self._curve: list[Checkpoint] = []
         self._best: tuple[float, Weights] = math.inf, {}
 
     def offer(self, samples: int, controller: Controller, weights: Weights) -> None:
-        played = play(self._episodes, controller, self._task.validation_starts)
-        cost_eur = float(played.episode_costs_eur(self._task.scenario).sum())
+        cost_eur = float(self._trial(controller).sum())
         share = savings_share(self._no_storage_eur, cost_eur, self._optimum_eur)
         self._curve.append(Checkpoint(samples, float(share)))
         if cost_eur <= self._best[0]:

@@ -2,13 +2,14 @@
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...envs import Layout, Scenario, ScenarioLike, load_scenario
 from ...envs.core.episodes import Episodes
+from ...envs.core.layout import TIME_LEFT
 from ...rbdp import Progress
 from ...rbdp.jit import Bools, Floats32, Ints
 from ..catalog import AGENTS, ORACLES
@@ -17,7 +18,7 @@ from ..playing import play
 from ..saving import load_agent
 from ..trained import Agent, train
 from ..yardstick import scored_starts, yardstick_of
-from .oracles import play_oracle
+from .oracles import play_optimal, play_rbdp
 from .score import Run, Score
 
 
@@ -33,7 +34,8 @@ def evaluate(
 
     Args:
         policy: A function from an observation and a boolean mask to an action, which is
-            called step by step in the order of time. Or a Stable-Baselines3 model, an `Agent`,
+            given the bounds in the mask's place if the action is continuous. It is called
+            step by step in the order of time. Or a Stable-Baselines3 model, an `Agent`,
             a saved agent's folder, or an agent's name, which is trained first. A list of
             these counts as the seeds of one agent.
         scenario: A preset's name, a TOML file or a `Scenario`.
@@ -43,21 +45,41 @@ def evaluate(
     """
     loaded = load_scenario(scenario, **changes)
     scored_starts(loaded)
+    own_name, runs = runs_of(policy, loaded, progress)
+    return scores_of({name or own_name: runs}, loaded, progress)[name or own_name]
+
+
+def runs_of(
+    policy: Any, scenario: Scenario, progress: Progress | None
+) -> tuple[str, list[Run | None]]:
+    """A name for the policy, and a run for each of its seeds. None stands for the optimum."""
     policies = list(policy) if isinstance(policy, list | tuple) else [policy]
     if not policies:
         raise AgentError("The list of policies is empty; give one for each seed.")
-    policies = [_resolved(one, loaded, seed, progress) for seed, one in enumerate(policies)]
-    runs = tuple(_run(one, loaded, progress) for one in policies)
-    return Score(name or _name_of(policies[0]), yardstick_of(loaded, progress), runs)
+    policies = [_resolved(one, scenario, seed, progress) for seed, one in enumerate(policies)]
+    return _name_of(policies[0]), [_run(one, scenario, progress) for one in policies]
 
 
-def run_agent(agent: Agent, scenario: Scenario) -> Run:
+def scores_of(
+    runs: Mapping[str, Sequence[Run | None]], scenario: Scenario, progress: Progress | None
+) -> dict[str, Score]:
+    """Solve the test episodes once, after all have played, so that their regrets come with it."""
+    plans = [run.play.plans(scenario) for own in runs.values() for run in own if run]
+    yardstick = yardstick_of(scenario, progress, plans)
+    optimal = Run(play_optimal(yardstick))
+    return {
+        name: Score(name, yardstick, tuple(run or optimal for run in own))
+        for name, own in runs.items()
+    }
+
+
+def run_agent(agent: Agent, scenario: Scenario, progress: Progress | None = None) -> Run:
     """Play all test episodes in one batch."""
     starts = scored_starts(scenario)
     episodes = Episodes(scenario, starts.size)
     # A controller of its own warms the kernels up, so that compiling is not timed.
-    agent.controller(scenario)(episodes.begin(np.arange(starts.size), starts), episodes.masks)
-    return Run(play(episodes, agent.controller(scenario), starts), agent.curve)
+    agent.controller(scenario)(episodes.begin(np.arange(starts.size), starts), episodes.limits)
+    return Run(play(episodes, agent.controller(scenario), starts, progress), agent.curve)
 
 
 def _resolved(policy: Any, scenario: Scenario, seed: int, progress: Progress | None) -> Any:
@@ -68,13 +90,13 @@ def _resolved(policy: Any, scenario: Scenario, seed: int, progress: Progress | N
     return load_agent(policy)
 
 
-def _run(policy: Any, scenario: Scenario, progress: Progress | None) -> Run:
+def _run(policy: Any, scenario: Scenario, progress: Progress | None) -> Run | None:
     starts = scored_starts(scenario)
     if isinstance(policy, str):
-        return Run(play_oracle(policy, yardstick_of(scenario, progress)))
+        return None if policy == "optimal" else Run(play_rbdp(scenario))
     if isinstance(policy, Agent):
-        run = run_agent(policy, scenario)
-        policy.warn_if_trained_on(scenario, range(starts[0], starts[-1] + scenario.episode_steps))
+        run = run_agent(policy, scenario, progress)
+        policy.warn_if_trained_on(scenario, range(starts[0], scenario.episode_stop(starts[-1])))
         return run
     episodes = Episodes(scenario, 1)
     if hasattr(policy, "predict"):
@@ -103,7 +125,11 @@ def _one_by_one(policy: Callable[[Floats32, Bools], Any]) -> Controller:
 
 def _predicting(model: Any, layout: Layout) -> Callable[[Floats32, Bools], Any]:
     shape = getattr(getattr(model, "observation_space", None), "shape", (layout.size,))
-    orders = getattr(getattr(model, "action_space", None), "n", layout.orders)
+    orders = (
+        getattr(getattr(model, "action_space", None), "n", 0)
+        if hasattr(model, "action_space")
+        else layout.orders
+    )
     if (shape, orders) != ((layout.size,), layout.orders):
         raise AgentError(
             f"The model takes observations of shape {shape} and has {orders} actions, but this "
@@ -112,15 +138,15 @@ def _predicting(model: Any, layout: Layout) -> Callable[[Floats32, Bools], Any]:
         )
     takes_masks = "action_masks" in inspect.signature(model.predict).parameters
     scaler = getattr(model, "get_vec_normalize_env", lambda: None)()
-    state, step = None, 0
+    state, left = None, 0.0
 
     def predict(observation: Floats32, mask: Bools) -> Any:
-        nonlocal state, step
+        nonlocal state, left
         options = {"action_masks": mask} if takes_masks else {}
         seen = observation if scaler is None else scaler.normalize_obs(observation)
-        state = None if step % layout.episode_steps == 0 else state  # a recurrent policy's memory
+        state = None if observation[TIME_LEFT] > left else state  # a recurrent policy's memory
         action, state = model.predict(seen, state=state, deterministic=True, **options)
-        step += 1
+        left = observation[TIME_LEFT]
         return action
 
     return predict

@@ -1,30 +1,37 @@
-"""`optimal` and `rbdp`: plans made with every price known, then played like any other agent."""
+"""`optimal` and `rbdp`: plans made with everything known, then billed like any other agent's."""
 
 import time
-from dataclasses import replace
 
-import numpy as np
-
-from ...envs.core.episodes import Episodes
+from ...envs import Scenario
 from ...rbdp import Problem, fitting_grid_kwh, solve
 from ...rbdp.jit import Floats
-from ..playing import Play, orders_for, play
-from ..yardstick import Yardstick
+from ..contract import AgentError
+from ..playing import Play, orders_for, schedule_kwh
+from ..yardstick import Yardstick, scored_starts
 
 
-def play_oracle(name: str, yardstick: Yardstick) -> Play:
-    scenario, starts = yardstick.scenario, yardstick.starts
-    if name == "optimal":
-        purchases_kwh = [plan.purchase_kwh for plan in yardstick.plans]
-        solving_s = yardstick.solving_s
-    else:
-        _rbdp_kwh(scenario.episode(starts[0]))  # so that compiling is not timed
-        began_s = time.perf_counter()
-        purchases_kwh = [_rbdp_kwh(scenario.episode(start)) for start in starts]
-        solving_s = time.perf_counter() - began_s
-    columns = iter(orders_for(scenario, np.array(purchases_kwh)).T)
-    played = play(Episodes(scenario, starts.size), lambda *_: next(columns), starts)
-    return replace(played, deciding_s=solving_s)
+def play_optimal(yardstick: Yardstick) -> Play:
+    scenario = yardstick.scenario
+    orders = orders_for(scenario, [schedule_kwh(scenario, plan) for plan in yardstick.plans])
+    return Play(yardstick.starts, orders, 0, yardstick.solving_s)
+
+
+def play_rbdp(scenario: Scenario) -> Play:
+    if reason := why_not_rbdp(scenario):
+        raise AgentError(reason)
+    starts = scored_starts(scenario)
+    _rbdp_kwh(scenario.episode(starts[0]))  # so that compiling is not timed
+    began_s = time.perf_counter()
+    purchases_kwh = [_rbdp_kwh(scenario.episode(start)) for start in starts]
+    return Play(starts, orders_for(scenario, purchases_kwh), 0, time.perf_counter() - began_s)
+
+
+def why_not_rbdp(scenario: Scenario) -> str | None:
+    if not scenario.market.has_lots:
+        return "'rbdp' needs lots, and this site has none; leave it out, and use 'optimal'."
+    if scenario.problem.demand_charges:
+        return "'rbdp' cannot bill a demand charge; leave it out, and use 'optimal'."
+    return None
 
 
 def _rbdp_kwh(problem: Problem) -> Floats:

@@ -12,13 +12,14 @@ from ... import envs, rbdp
 from ...data import write_atomically
 from ...envs import Scenario
 from ..contract import Settings
-from ..playing import Play
+from ..playing import Play, padded
 from ..saving import checksum, curve_as_json, curve_from_json
 from ..trained import LEARNING_LIBRARIES, LIBRARIES
 from ..yardstick import scored_starts
 from .score import Run
 
-FORMAT = 1
+# In 1, `orders` were whole numbers in rows of one length.
+FORMAT = 2
 
 
 class RunStore:
@@ -44,7 +45,7 @@ class RunStore:
                 return None
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             return None
-        facts = np.array(stored["orders"]), stored["corrected_orders"], stored["deciding_s"]
+        facts = padded(stored["orders"]), stored["corrected_orders"], stored["deciding_s"]
         curve = curve_from_json(stored["curve"])
         return Run(Play(scored_starts(self._scenario), *facts), curve)
 
@@ -57,7 +58,7 @@ class RunStore:
             "corrected_orders": run.play.corrected_orders,
             "deciding_s": run.play.deciding_s,
             "curve": curve_as_json(run.curve),
-            "orders": run.play.orders.tolist(),
+            "orders": [row[~np.isnan(row)].tolist() for row in run.play.orders],
         }
         write_atomically(path, json.dumps(stored | {"sha256": checksum(stored)}))
 

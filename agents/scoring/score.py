@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...rbdp import Plan, checks, simulate
+from ...rbdp import Plan, checks
 from ...rbdp.jit import Floats
+from ...rbdp.model.curves import DISCHARGE_EFFICIENCY
 from ..contract import AgentError, Checkpoint
-from ..playing import Play
+from ..playing import Play, padded
 from ..yardstick import Yardstick, savings_share
 
 RESAMPLES = 2000
@@ -41,14 +42,26 @@ class Score:
     runs: tuple[Run, ...]
 
     @cached_property
+    def plans(self) -> list[list[Plan]]:
+        """For each seed, what it did in each episode."""
+        return [run.play.plans(self.yardstick.scenario) for run in self.runs]
+
+    @cached_property
     def costs_eur(self) -> Floats:
         """(seeds, episodes)."""
-        return np.array([run.play.episode_costs_eur(self.yardstick.scenario) for run in self.runs])
+        return np.array([[plan.cost_eur for plan in plans] for plans in self.plans])
 
     @cached_property
     def purchases_kwh(self) -> Floats:
-        """(seeds, episodes, steps), as executed."""
-        return np.array([run.play.purchases_kwh(self.yardstick.scenario) for run in self.runs])
+        """(seeds, episodes, steps), as executed. A shorter episode ends in NaN."""
+        return np.array([padded([plan.purchase_kwh for plan in plans]) for plans in self.plans])
+
+    @property
+    def regret_by_part_eur(self) -> dict[str, float]:
+        """`regret_eur`, split into the demand charge and all else."""
+        demand_eur = np.mean([sum(plan.bill["demand"] for plan in plans) for plans in self.plans])
+        demand_eur -= sum(plan.bill["demand"] for plan in self.yardstick.plans)
+        return {"energy": self.regret_eur - float(demand_eur), "demand": float(demand_eur)}
 
     @property
     def cost_eur(self) -> float:
@@ -79,12 +92,19 @@ class Score:
 
     @property
     def cycles(self) -> float:
-        return float(np.mean([run.play.cycles(self.yardstick.scenario) for run in self.runs]))
+        """The energy drawn from the storage, in units of its usable capacity."""
+        problem = self.yardstick.scenario.problem
+        out_kwh = -np.concatenate([plan.storage_kwh for plans in self.plans for plan in plans])
+        out_kwh, storage = out_kwh[out_kwh > 0], problem.storage
+        given = DISCHARGE_EFFICIENCY.values(
+            storage.discharge_efficiency, out_kwh / problem.step_hours
+        )
+        return float((out_kwh / given).sum()) / len(self.runs) / (storage.usable_kwh or math.inf)
 
     @property
     def decision_s(self) -> float:
         """The time in the policy for each decision. Built-in agents decide in batches."""
-        return float(np.mean([run.play.deciding_s / run.play.orders.size for run in self.runs]))
+        return float(np.mean([run.play.deciding_s / run.play.lengths.sum() for run in self.runs]))
 
     def minus(self, other: "Score") -> Estimate:
         """The difference in share. Both are resampled on the same weeks, which cancels luck."""
@@ -98,30 +118,34 @@ class Score:
         runs, episodes = self.costs_eur.shape
         checks.count("run", run, at_least=0, at_most=runs - 1)
         checks.count("episode", episode, at_least=0, at_most=episodes - 1)
-        problem = self.yardstick.scenario.episode(self.yardstick.starts[episode])
-        return simulate(problem, self.purchases_kwh[run, episode])
+        return self.plans[run][episode]
+
+    def step_regrets_eur(self, episode: int, run: int = 0) -> Floats:
+        """What each step of that plan lost."""
+        steps = self.plan(episode, run).step_cost_eur.size
+        return np.asarray(self.yardstick.regrets_of([self.plans[run]])[0, episode, :steps])
 
     def decisions(self, step_regrets_eur: Floats | None = None) -> pd.DataFrame:
         """One row for each step of each run, with the euros that the decision lost.
 
-        The regrets of a run add up to its cost less the lower bound. Unless they are given,
-        the episodes are solved again for them.
+        The regrets of a run add up to its cost less the lower bound.
         """
         if step_regrets_eur is None:
-            step_regrets_eur = self.yardstick.step_regrets_eur(self.purchases_kwh)
-        scenario, (run, episode, step) = self.yardstick.scenario, np.indices(step_regrets_eur.shape)
-        steps = (self.yardstick.starts[episode] + step).ravel()
-        plans = [self.plan(episode, run) for run, episode in np.ndindex(self.costs_eur.shape)]
+            step_regrets_eur = self.yardstick.regrets_of(self.plans)
+        scenario, is_played = self.yardstick.scenario, ~np.isnan(self.purchases_kwh)
+        run, episode, step = np.nonzero(is_played)
+        steps, plans = self.yardstick.starts[episode] + step, [p for own in self.plans for p in own]
         columns = {
             "agent": self.name,
-            "run": run.ravel(),
-            "episode": episode.ravel(),
+            "run": run,
+            "episode": episode,
             "time": scenario.times[steps],
             "price_eur_per_mwh": scenario.problem.prices_eur_per_mwh[steps],
-            "purchase_kwh": self.purchases_kwh.ravel(),
+            "purchase_kwh": self.purchases_kwh[is_played],
             "level_kwh": np.concatenate([plan.level_kwh for plan in plans]),
             "cost_eur": np.concatenate([plan.step_cost_eur for plan in plans]),
-            "regret_eur": step_regrets_eur.ravel(),
+            "regret_eur": step_regrets_eur[is_played],
+            "storage_kwh": np.concatenate([plan.storage_kwh for plan in plans]),
         }
         return pd.DataFrame(columns)
 
@@ -129,6 +153,7 @@ class Score:
         return {
             "cost_eur": self.cost_eur,
             "regret_eur": self.regret_eur,
+            "regret_by_part_eur": self.regret_by_part_eur,
             "savings_share": self.savings_share,
             "savings_share_interval": self.share_estimate[1:],
             "regret_interval_eur": self.regret_estimate_eur[1:],
@@ -141,7 +166,8 @@ class Score:
     def __repr__(self) -> str:
         share = "undefined" if math.isnan(self.savings_share) else f"{self.savings_share:.1%}"
         data = ", on synthetic data" if self.yardstick.scenario.is_synthetic else ""
-        return f"<Score of {self.name}: share {share}, regret {self.regret_eur:,.2f} EUR{data}>"
+        regret = f"{self.regret_eur:,.2f} {self.yardstick.scenario.currency}"
+        return f"<Score of {self.name}: share {share}, regret {regret}{data}>"
 
     def _share(self, cost_eur: Floats | float) -> Floats:
         return savings_share(self.yardstick.no_storage_eur, cost_eur, self.yardstick.optimum_eur)

@@ -49,10 +49,9 @@ class Scoreboard:
         return pd.DataFrame(rows, columns=["agent", "other", "share_difference", "low", "high"])
 
     def decisions(self, progress: Progress | None = None) -> pd.DataFrame:
-        """`Score.decisions` of all agents, with each episode solved once."""
+        """`Score.decisions` of all agents."""
         scores = list(self.scores.values())
-        purchases_kwh = np.concatenate([score.purchases_kwh for score in scores])
-        regrets_eur = self.yardstick.step_regrets_eur(purchases_kwh, progress)
+        regrets_eur = self.yardstick.regrets_of([run for s in scores for run in s.plans], progress)
         parts = np.split(regrets_eur, np.cumsum([len(score.runs) for score in scores])[:-1])
         tables = [score.decisions(part) for score, part in zip(scores, parts, strict=True)]
         return pd.concat(tables, ignore_index=True)

@@ -7,28 +7,28 @@ all run on this.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ...rbdp import InfeasibleError, Problem, checks
+from ...rbdp import Problem, checks
 from ...rbdp.jit import Bools, Floats, Floats32, Ints
-from ...rbdp.lots.feasibility import explain_infeasible, viable_levels
 from ..errors import ScenarioError
 from ..scenario.definition import Scenario
-from . import kernels
+from . import observing, step_flows, step_lots
 from .layout import Layout
-from .timeline import make_timeline
+from .observing import LEAST_ACTION, LEVEL_KWH, MOST_ACTION, PEAKS, STEP, STEPS_LEFT
+from .timeline import SETTLES, make_timeline
+from .viability import Viability
 
 MAX_SLOTS = 2**20
-# The fields of an `Outcome` that go into `info`, beside the mask.
-INFO_KEYS = ("purchase_kwh", "level_kwh", "cost_eur", "corrected")
 
 
 class Outcome(NamedTuple):
-    """One step of every slot, in new arrays."""
+    """One step of every slot, in new arrays. With lots, `storage_kwh` is not worked out."""
 
     observations: Floats32
     reward_eur: Floats
     purchase_kwh: Floats
+    storage_kwh: Floats
     level_kwh: Floats
     cost_eur: Floats
     corrected: Bools
@@ -36,111 +36,195 @@ class Outcome(NamedTuple):
 
 
 class Episodes:
-    """`slots` episodes, each started by `begin`. Prices before `first_step` are never shown."""
+    """`slots` episodes, each started by `begin`. Data before `first_step` is never shown.
 
-    def __init__(self, scenario: Scenario, slots: int, first_step: int = 0) -> None:
+    An episode that is a whole period runs to the end of `within`, if that is given.
+
+    Attributes:
+        info_keys: The fields of an `Outcome` that go into `info`, beside `limits_info`.
+    """
+
+    def __init__(
+        self, scenario: Scenario, slots: int, first_step: int = 0, within: range | None = None
+    ) -> None:
         self.scenario, self.layout = scenario, Layout.of(scenario)
         self.slots = checks.count("num_envs", slots, at_most=MAX_SLOTS)
+        problem, self._has_lots = scenario.problem, scenario.market.has_lots
         self._first_step = checks.count(
-            "first_step", first_step, at_least=0, at_most=scenario.problem.steps - 1
+            "first_step", first_step, at_least=0, at_most=problem.steps - 1
         )
-        self._physics = scenario.physics
+        self.info_keys: tuple[str, ...] = "purchase_kwh", "level_kwh", "cost_eur", "corrected"
+        self.info_keys += () if self._has_lots else ("storage_kwh",)
+        self._physics: Any = scenario.physics
         self._timeline = make_timeline(scenario, self.layout, first_step)
-        self._size, self._lot_kwh = self.layout.size, scenario.problem.lot_kwh
-        self._min_lots = scenario.market.min_lots
-        self._starts = np.full(slots, -1)
-        rows = 1 if scenario.has_constant_load else slots
-        self._state = kernels.State(
+        self._size, self._is_discrete, self._within = (
+            self.layout.size,
+            self.layout.orders > 0,
+            within,
+        )
+        self._spans = np.full((slots, 2), -1)
+        self._viability = Viability(scenario, slots)
+        self._first_values = np.zeros(PEAKS + self.layout.charges)
+        self._first_values[LEVEL_KWH] = problem.initial_kwh
+        self._first_values[PEAKS:] = [
+            c.paid_kw * problem.step_hours for c in problem.demand_charges
+        ]
+        self._state = observing.State(
             place=np.zeros((slots, 2), np.int64),
-            level_kwh=np.zeros(slots),
+            values=np.zeros((slots, self._first_values.size)),
             allowed=np.ones((slots, self.layout.orders), np.bool_),
-            viable_edges_kwh=np.empty((rows, 0)),
-            viable_ends=np.zeros((rows, scenario.episode_steps + 2), np.int64),
+            viable_edges_kwh=self._viability.edges_kwh,
+            viable_ends=self._viability.ends,
         )
 
     @property
     def masks(self) -> Bools:
-        """(slots, orders): the orders from which each episode can still be finished."""
+        """(slots, actions): the discrete actions from which each episode can still be finished."""
+        if not self._is_discrete:
+            raise ScenarioError(
+                "A continuous action has no mask; use info['action_bounds'], or set action_levels."
+            )
         return self._state.allowed.copy()
 
+    @property
+    def bounds(self) -> Floats:
+        """(slots, 2): without lots, the least and the most action that can still finish."""
+        return self._state.values[:, LEAST_ACTION : MOST_ACTION + 1].copy()
+
+    @property
+    def limits(self) -> NDArray[Any]:
+        """What a policy is given beside the observations: `masks`, or else `bounds`."""
+        return self.masks if self._is_discrete else self.bounds
+
+    @property
+    def steps_left(self) -> Ints:
+        return self._state.place[:, STEPS_LEFT].copy()
+
+    def limits_info(self) -> dict[str, NDArray[Any]]:
+        """`action_mask` as int8 and `action_bounds`, where each applies."""
+        info: dict[str, NDArray[Any]] = {} if self._has_lots else {"action_bounds": self.bounds}
+        return info | {"action_mask": self.masks.view(np.int8)} if self._is_discrete else info
+
     def problem(self, slot: int) -> Problem:
-        return self.scenario.episode(self.start(slot))
+        return self.scenario.episode(self.start(slot), self._spans[slot, 1])
 
     def start(self, slot: int) -> int:
         """The step of the scenario's data at which a slot's episode began."""
-        if self._starts[slot] < 0:
+        if self._spans[slot, 0] < 0:
             raise ScenarioError("No episode has begun; call reset() first.")
-        return int(self._starts[slot])
+        return int(self._spans[slot, 0])
 
-    def begin(self, slots: ArrayLike, starts: ArrayLike) -> Floats32:
-        """Start an episode in each of `slots`, and return their observations."""
+    def steps_to_settle(self, slot: int) -> int:
+        """Until a running slot's next reward: under `auction` the rest of the day, else 1."""
+        step, left = self._state.place[slot]
+        settles = self._timeline.clock[step : step + min(left, 2 * self.layout.day_steps), SETTLES]
+        return int(settles.argmax()) + 1 if settles.any() else int(left)
+
+    def begin(
+        self, slots: ArrayLike, starts: ArrayLike, stops: ArrayLike | None = None
+    ) -> Floats32:
+        """Start an episode in each of `slots`, and return their observations.
+
+        `stops` end the episodes sooner than the scenario does.
+        """
         chosen = np.arange(self.slots)[np.asarray(slots)]
-        steps = self._checked_steps(starts, self.layout.episode_steps)
-        self._state.place[chosen, kernels.STEPS_LEFT] = 0  # in case one cannot be started
-        if not self.scenario.has_constant_load:
-            for slot, start in zip(chosen.tolist(), steps.tolist(), strict=True):
-                self._find_viable(slot, start)
-        elif self._starts.max() < 0:
-            self._find_viable(0, int(steps[0]))
-        state = self._state
-        self._starts[chosen] = state.place[chosen, kernels.STEP] = steps
-        state.place[chosen, kernels.STEPS_LEFT] = self.layout.episode_steps
-        state.level_kwh[chosen] = self.scenario.problem.initial_kwh
+        steps, ends = self._checked_spans(starts, stops)
+        self._state.place[chosen, STEPS_LEFT] = 0  # in case one cannot be started
+        try:
+            self._viability.prepare(chosen, steps, ends)
+        finally:
+            state = self._state = self._state._replace(viable_edges_kwh=self._viability.edges_kwh)
+        self._spans[chosen, 0] = state.place[chosen, STEP] = steps
+        self._spans[chosen, 1], state.place[chosen, STEPS_LEFT] = ends, ends - steps
+        state.values[chosen] = self._first_values
         return self.observations(chosen)
 
     def observations(self, slots: ArrayLike | None = None) -> Floats32:
         """The current observations of some slots, or of all."""
         chosen = np.arange(self.slots)[slice(None) if slots is None else np.asarray(slots)]
         observations = np.empty((chosen.size, self._size), np.float32)
-        kernels.observe_all(self._physics, self._timeline, self._state, chosen, observations)
+        observe: Any = step_lots.observe_all if self._has_lots else step_flows.observe_all
+        observe(self._physics, self._timeline, self._state, chosen, observations)
         return observations
+
+    def at_rest(self, observations: Floats32) -> Outcome:
+        """The outcome that goes with a reset."""
+        numbers, flags = np.zeros((5, self.slots)), np.zeros((2, self.slots), np.bool_)
+        numbers[observing.LEVEL_AFTER] = self.scenario.problem.initial_kwh
+        return Outcome(observations, *numbers, *flags)
 
     def step(self, actions: ArrayLike) -> Outcome:
         """Play one step of every running episode. The rows of the others are undefined."""
-        orders = whole_numbers(actions)
-        if orders.shape != (self.slots,):
+        values = whole_numbers(actions) if self._is_discrete else real_numbers(actions)
+        if values.shape != (self.slots,) and (self._is_discrete or values.shape != (self.slots, 1)):
             raise ScenarioError(
-                f"The actions have shape {orders.shape}; give {self.slots}, one an episode."
+                f"The actions have shape {values.shape}; give {self.slots}, one an episode."
             )
         observations = np.empty((self.slots, self._size), np.float32)
-        out = np.zeros((6, self.slots))
-        kernels.advance_all(self._physics, self._timeline, self._state, orders, observations, out)
-        return Outcome(
-            observations,
-            out[kernels.REWARD],
-            (out[kernels.ORDER] + self._min_lots) * self._lot_kwh,
-            out[kernels.LEVEL_AFTER],
-            out[kernels.COST],
-            out[kernels.CORRECTED] > 0,
-            out[kernels.ENDED] > 0,
-        )
+        numbers, flags = np.zeros((5, self.slots)), np.zeros((2, self.slots), np.bool_)
+        given = self._physics, self._timeline, self._state
+        if self._has_lots:
+            step_lots.advance_all(*given, values, observations, numbers, flags)
+        else:
+            reals = np.asarray(values.ravel(), np.float64)
+            step_flows.advance_all(*given, reals, observations, numbers, flags)
+        return Outcome(observations, *numbers, *flags)
 
-    def step_first(self, action: int) -> tuple[Floats32, float, bool, dict[str, Any]]:
+    def step_first(self, action: Any) -> tuple[Floats32, float, bool, dict[str, Any]]:
         """`step` for slot 0 alone, as plain numbers: observation, reward, ended and info."""
         state = self._state
-        if not state.place[0, kernels.STEPS_LEFT]:
+        if not state.place[0, STEPS_LEFT]:
             raise ScenarioError("No episode is running; call reset() first.")
+        number = _one_whole(action) if self._is_discrete else _one_real(action)
         observation = np.empty(self._size, np.float32)
-        reward_eur, order, level_kwh, cost_eur, corrected, ended = kernels.advance_one(
-            self._physics, self._timeline, state, action, observation
-        )
-        info = {
-            "purchase_kwh": (order + self._min_lots) * self._lot_kwh,
+        if self._has_lots:
+            result = step_lots.advance_one(
+                self._physics, self._timeline, state, int(number), observation
+            )
+        else:
+            result = step_flows.advance_one(
+                self._physics, self._timeline, state, float(number), observation
+            )
+        reward_eur, purchase_kwh, storage_kwh, level_kwh, cost_eur, corrected, ended = result
+        info: dict[str, Any] = {
+            "purchase_kwh": purchase_kwh,
             "level_kwh": level_kwh,
             "cost_eur": cost_eur,
             "corrected": corrected,
-            "action_mask": state.allowed[0].astype(np.int8),
         }
+        if not self._has_lots:
+            info["storage_kwh"] = storage_kwh
+            info["action_bounds"] = state.values[0, LEAST_ACTION:PEAKS].copy()
+        if self._is_discrete:
+            info["action_mask"] = state.allowed[0].astype(np.int8)
         return observation, reward_eur, ended, info
 
     def previews(self, steps: ArrayLike, steps_left: ArrayLike) -> Floats32:
         """What an empty storage observes at some steps, with no episode begun. For fitting."""
-        left = whole_numbers(steps_left).clip(0, self.layout.episode_steps)
         at = self._checked_steps(steps, 1)
+        left = whole_numbers(steps_left).clip(0, self.scenario.episode_steps)
         left = np.minimum(left, self.scenario.problem.steps - at)
-        observations = np.empty((at.size, self._size), np.float32)
-        kernels.describe_all(self._timeline, at, left, observations)
+        observations = np.zeros((at.size, self._size), np.float32)
+        observing.describe_all(self._timeline, at, left, observations)
         return observations
+
+    def _checked_spans(self, starts: ArrayLike, stops: ArrayLike | None) -> tuple[Ints, Ints]:
+        scenario, longest = self.scenario, self.scenario.episode_steps
+        if stops is None and scenario.episode_rule.is_fixed and not self.layout.charges:
+            steps = self._checked_steps(starts, longest)
+            return steps, steps + longest
+        steps = self._checked_steps(starts, 1)
+        if stops is None:
+            distinct, places = np.unique(steps, return_inverse=True)
+            return steps, np.array([scenario.episode_stop(s, self._within) for s in distinct])[
+                places
+            ]
+        ends = whole_numbers(stops, "stop").ravel()
+        for start, stop in zip(steps.tolist(), ends.tolist(), strict=True):
+            if not start < stop <= min(start + longest, scenario.problem.steps):
+                raise ScenarioError(f"The steps {start} to {stop} are no part of an episode.")
+            scenario.episode_rule.check_billing(start, stop)
+        return steps, ends
 
     def _checked_steps(self, given: ArrayLike, length: int) -> Ints:
         steps, last = whole_numbers(given, "start").ravel(), self.scenario.problem.steps - length
@@ -152,24 +236,45 @@ class Episodes:
             )
         return steps
 
-    def _find_viable(self, row: int, start: int) -> None:
-        scenario = self.scenario
-        edges_kwh, ends = viable_levels(self._physics.window(start, start + scenario.episode_steps))
-        if not edges_kwh[ends[-2] :].searchsorted(scenario.problem.initial_kwh, side="right") % 2:
-            reason = explain_infeasible(scenario.episode(start))
-            raise InfeasibleError(f"The episode from {scenario.times[start]}: {reason}")
-        state = self._state
-        if (missing := edges_kwh.size - state.viable_edges_kwh.shape[1]) > 0:
-            wider = np.pad(state.viable_edges_kwh, ((0, 0), (0, missing + edges_kwh.size // 4)))
-            state = self._state = state._replace(viable_edges_kwh=wider)
-        state.viable_edges_kwh[row, : edges_kwh.size], state.viable_ends[row] = edges_kwh, ends
-
 
 def whole_numbers(given: ArrayLike, name: str = "action") -> Ints:
     values = np.asarray(given)
     if values.dtype.kind == "f" and (np.abs(values) < 2**53).all() and not (values % 1).any():
         return values.astype(np.int64)
     if values.dtype.kind not in "iu":
-        shown = values.ravel()[:3].tolist()
-        raise ScenarioError(f"The {name} must be a whole number, not {str(shown)[1:-1][:60]}.")
+        raise ScenarioError(f"The {name} must be a whole number, not {_shown(values)}.")
     return np.array(values, np.int64)
+
+
+def real_numbers(given: ArrayLike) -> Floats:
+    values = np.asarray(given)
+    if values.dtype.kind not in "fiu" or np.isnan(values).any():
+        wrong = values[np.isnan(values)] if values.dtype.kind == "f" else values
+        raise ScenarioError(
+            f"The action must be a number from -1 to 1, not {_shown(wrong)}; check the policy's "
+            "output. The step was not played."
+        )
+    return np.array(values, np.float64)
+
+
+def _one_whole(action: Any) -> int:
+    if type(action) is np.int64 or (type(action) is int and abs(action) < 2**62):
+        return int(action)
+    return int(_only(whole_numbers(action), "whole number"))
+
+
+def _one_real(action: Any) -> float:
+    value = action.item() if type(action) is np.ndarray and action.size == 1 else action
+    if type(value) is float and value == value:
+        return value
+    return float(_only(real_numbers(action), "number"))
+
+
+def _only(values: NDArray[Any], kind: str) -> Any:
+    if values.size != 1:
+        raise ScenarioError(f"The action has shape {values.shape}; give one {kind}.")
+    return values.item()
+
+
+def _shown(values: NDArray[Any]) -> str:
+    return str(values.ravel()[:3].tolist())[1:-1][:60]

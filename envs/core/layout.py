@@ -1,51 +1,38 @@
-"""What stands where in an observation."""
+"""What stands where in an observation, and what an action is."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import gymnasium
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...rbdp.jit import Floats, Floats32, Ints
+from ...rbdp.jit import Floats, Floats32
+from ...rbdp.model.physics import order_lots
+from ..errors import ScenarioError
 from ..scenario.definition import Scenario
+from .actions import Controls, convert
+from .outlook import Outlook
 
 PRICE_SCALE_EUR_PER_MWH = 100.0
 # Fixed, since bounds taken from the data would tell of hidden prices.
 LIMIT = 1e4
 # From 13:00 to the end of a tomorrow of 25 hours.
 PUBLISHED_HOURS = 36
+LONGEST_MONTH_HOURS = 31 * 24 + 1
+NEEDED_PEAK_DAYS = 28
 LEVEL, TIME_LEFT, KNOWN, CLOCK, SCALARS = 0, 1, 2, 3, 7
-
-
-class Outlook(NamedTuple):
-    """Observations in their own units. The first axis is the batch.
-
-    Attributes:
-        level_kwh: The level at the start of the step.
-        steps_left: To the end of the episode, this step included.
-        hour: The time of day in market time, from 0 to below 24.
-        weekday: Monday is 0.
-        known_steps: How many of the prices ahead are real; at least the current one.
-        ahead_eur_per_mwh: From the current step on. The usual price stands in for a hidden one.
-        past_eur_per_mwh: The last 24 hours, oldest first.
-        usual_eur_per_mwh: For the next 24 hours, the mean at that time over the last 7 days.
-        net_load_kw: Load less generation from the current step on; empty if it is constant.
-    """
-
-    level_kwh: Floats
-    steps_left: Ints
-    hour: Floats
-    weekday: Ints
-    known_steps: Ints
-    ahead_eur_per_mwh: Floats32
-    past_eur_per_mwh: Floats32
-    usual_eur_per_mwh: Floats32
-    net_load_kw: Floats32
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Seven numbers, then the prices ahead, the past day, the usual day and the net load."""
+    """Seven numbers, the prices ahead, the past day, the usual day, and then `parts`.
+
+    It follows from the scenario's rules and not from its data, so a policy fits other data too.
+    `orders` is the number of discrete actions, and 0 if the action is continuous.
+    """
 
     foresight: str | float
     step_hours: float
@@ -55,31 +42,105 @@ class Layout:
     load_steps: int
     orders: int
     capacity_kwh: float
-    lot_kw: float
+    lot_kw: float | None
+    sets_meter: bool = False
+    charge_kw: float = 0.0
+    discharge_kw: float = 0.0
+    hides_load: bool = False
+    shows_sell_price: bool = False
+    shows_generation: bool = False
+    shows_forecast: bool = False
+    charges: int = 0
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        hours, foresight = scenario.problem.step_hours, scenario.foresight
-
-        def steps_in(span_hours: float) -> int:
-            return max(int(span_hours / hours + 1e-9), 1)
-
-        ahead_hours = {"published": PUBLISHED_HOURS, "none": 0}.get(str(foresight), foresight)
-        return cls(
+        problem, foresight, storage = scenario.problem, scenario.foresight, scenario.storage
+        hours, has_lots = problem.step_hours, scenario.market.has_lots
+        hides_load = scenario.load_foresight == "none" and not scenario.has_constant_load
+        shows_forecast = scenario.price_forecast is not None
+        has_windows = any(
+            rate and rate.window for rate in (scenario.tariff.buy, scenario.tariff.sell)
+        )
+        ahead_hours = 0.0 if foresight == "none" else foresight
+        if isinstance(ahead_hours, str):
+            ahead_hours = PUBLISHED_HOURS
+        elif shows_forecast or has_windows or not scenario.needs_market:
+            ahead_hours = max(ahead_hours, PUBLISHED_HOURS)
+        load_hours = 0 if hides_load else PUBLISHED_HOURS
+        layout = cls(
             foresight=foresight,
             step_hours=hours,
-            episode_steps=scenario.episode_steps,
-            ahead_steps=steps_in(float(ahead_hours)),
-            day_steps=steps_in(24),
-            load_steps=0 if scenario.has_constant_load else steps_in(PUBLISHED_HOURS),
-            orders=scenario.physics.shift_kwh.shape[1],
-            capacity_kwh=scenario.storage.capacity_kwh,
+            episode_steps=_nominal_steps(scenario),
+            ahead_steps=steps_in(ahead_hours, hours),
+            day_steps=steps_in(24, hours),
+            load_steps=0 if scenario.has_constant_load else steps_in(load_hours, hours),
+            orders=order_lots(problem).size if has_lots else scenario.action_levels or 0,
+            capacity_kwh=storage.capacity_kwh,
             lot_kw=scenario.market.lot_kw,
+            hides_load=hides_load,
+            shows_sell_price=problem.sell_prices_eur_per_mwh is not None,
+            shows_generation=not scenario.generation.is_constant
+            and (scenario.show_generation or not has_lots),
+            shows_forecast=shows_forecast,
+            charges=len(problem.demand_charges),
+        )
+        if has_lots:
+            return layout
+        in_kw, out_kw = storage.max_charge_kw, storage.max_discharge_kw
+        return replace(
+            layout,
+            sets_meter=scenario.control == "grid",
+            charge_kw=(in_kw if in_kw < math.inf else storage.most_in_kw(hours)) or 1.0,
+            discharge_kw=(out_kw if out_kw < math.inf else storage.most_out_kw(hours)) or 1.0,
         )
 
     @property
+    def power_scale_kw(self) -> float:
+        """The unit of power in an observation: a lot, or else the storage's power."""
+        return self.lot_kw or max(self.charge_kw, self.discharge_kw)
+
+    @cached_property
+    def parts(self) -> dict[str, slice]:
+        """Where each array of an `Outlook` stands. Those that are not shown are empty."""
+        day, is_auction = self.day_steps, self.foresight == "auction"
+        load_day = day * self.hides_load
+        sizes = {
+            "ahead_eur_per_mwh": self.ahead_steps,
+            "past_eur_per_mwh": day,
+            "usual_eur_per_mwh": day,
+            "net_load_kw": self.load_steps,
+            "sell_eur_per_mwh": self.ahead_steps * self.shows_sell_price,
+            "generation_kw": self.load_steps * self.shows_generation,
+            **{f"{kind}_load_kw": load_day for kind in ("past", "usual", "monthly", "weekday")},
+            **{
+                f"{kind}_generation_kw": load_day * self.shows_generation
+                for kind in ("past", "usual", "clear")
+            },
+            **{f"{kind}_eur_per_mwh": day * is_auction for kind in ("monthly", "weekday")},
+            "billed": self.charges * steps_in(PUBLISHED_HOURS, self.step_hours),
+            "forecast_steps": int(self.shows_forecast),
+            "calendar": 5 * (is_auction or self.hides_load),
+            "period_left": self.charges,
+            "needed_peaks_kw": self.charges * NEEDED_PEAK_DAYS,
+            "peak_kw": self.charges,
+        }
+        stops = (SCALARS + np.cumsum(list(sizes.values()))).tolist()
+        return {
+            name: slice(stop - size, stop)
+            for (name, size), stop in zip(sizes.items(), stops, strict=True)
+        }
+
+    @property
     def size(self) -> int:
-        return SCALARS + self.ahead_steps + 2 * self.day_steps + self.load_steps
+        return self.parts["peak_kw"].stop  # type: ignore[no-any-return]
+
+    def unit_of(self, part: str) -> float:
+        """What 1 in an observation stands for."""
+        if part.endswith("_eur_per_mwh"):
+            return PRICE_SCALE_EUR_PER_MWH
+        if part.endswith("_kw"):
+            return self.power_scale_kw
+        return self.ahead_steps if part == "forecast_steps" else 1.0
 
     def observation_space(self) -> gymnasium.Space[Any]:
         high = np.full(self.size, LIMIT, np.float32)
@@ -88,12 +149,20 @@ class Layout:
         low[:CLOCK] = 0
         return gymnasium.spaces.Box(low, high)
 
+    def action_space(self) -> gymnasium.Space[Any]:
+        if self.orders:
+            return gymnasium.spaces.Discrete(self.orders)
+        return gymnasium.spaces.Box(-1.0, 1.0, (1,), np.float32)
+
     def decode(self, observations: Floats32) -> Outlook:
         """Name the parts of one observation or a batch; the result is always a batch."""
         rows = np.asarray(observations, np.float32).reshape(-1, self.size)
         scalars = rows[:, :SCALARS].astype(np.float64).T
-        past, load = SCALARS + self.ahead_steps, self.size - self.load_steps
-        prices = rows[:, :load] * np.float32(PRICE_SCALE_EUR_PER_MWH)
+        scaled = rows * self._units
+        parts = {name: scaled[:, place] for name, place in self.parts.items()}
+        for name in ("billed", "needed_peaks_kw") if self.charges else ():
+            parts[name] = parts[name].reshape(len(rows), self.charges, -1)
+        parts["forecast_steps"] = parts["forecast_steps"].round()
         day_turn, week_turn = np.arctan2(scalars[CLOCK::2], scalars[CLOCK + 1 :: 2]) / (2 * np.pi)
         return Outlook(
             level_kwh=scalars[LEVEL] * self.capacity_kwh,
@@ -101,8 +170,50 @@ class Layout:
             hour=np.rint(day_turn * 1440) % 1440 / 60,
             weekday=np.rint(week_turn * 7).astype(np.int64) % 7,
             known_steps=np.rint(scalars[KNOWN] * self.ahead_steps).astype(np.int64),
-            ahead_eur_per_mwh=prices[:, SCALARS:past],
-            past_eur_per_mwh=prices[:, past : past + self.day_steps],
-            usual_eur_per_mwh=prices[:, past + self.day_steps :],
-            net_load_kw=rows[:, load:] * np.float32(self.lot_kw),
+            **parts,
         )
+
+    @cached_property
+    def controls(self) -> Controls:
+        energies_kwh = self.charge_kw * self.step_hours, self.discharge_kw * self.step_hours
+        return Controls(self.sets_meter, *energies_kwh, self.orders)
+
+    def action_for(self, storage_kwh: ArrayLike, net_load_kw: ArrayLike = 0.0) -> Floats:
+        """Without lots: the action that puts this energy into the storage, in the same shape.
+
+        Under `control="grid"` that depends on the step's load less its generation.
+        """
+        return self._converted(storage_kwh, net_load_kw, to_action=True)
+
+    def storage_kwh_for(self, action: ArrayLike, net_load_kw: ArrayLike = 0.0) -> Floats:
+        """The inverse of `action_for`."""
+        return self._converted(action, net_load_kw, to_action=False)
+
+    def _converted(self, values: ArrayLike, net_load_kw: ArrayLike, to_action: bool) -> Floats:
+        if self.lot_kw is not None:
+            raise ScenarioError("With lots, an action is a number of lots above the minimum.")
+        both = np.array(np.broadcast_arrays(values, net_load_kw), np.float64)
+        given, need_kw = both.reshape(2, -1)
+        results = convert(self.controls, given, need_kw * self.step_hours, to_action)
+        return results.reshape(both.shape[1:])
+
+    @cached_property
+    def _units(self) -> Floats32:
+        units = np.ones(self.size, np.float32)
+        for name, place in self.parts.items():
+            units[place] = self.unit_of(name)
+        return units
+
+
+def steps_in(span_hours: float, step_hours: float) -> int:
+    return max(int(span_hours / step_hours + 1e-9), 1)
+
+
+def _nominal_steps(scenario: Scenario) -> int:
+    """The time left is a share of this. Where episodes differ in length, no data decides it."""
+    rule, hours = scenario.episode_rule, scenario.problem.step_hours
+    if rule.kind is not None:
+        return steps_in(LONGEST_MONTH_HOURS, hours)
+    if scenario.foresight == "auction":
+        return steps_in((scenario.episode_hours or 7 * 24) + 1, hours)
+    return scenario.episode_steps

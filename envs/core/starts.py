@@ -1,39 +1,46 @@
 """Which episode comes next: the seed's choice, or the caller's."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...data import MARKET_TIMEZONE
 from ...data.errors import quoted
 from ..errors import ScenarioError, unknown
 from ..scenario.definition import Scenario
 from ..scenario.files import ScenarioLike, load_scenario
-from .episodes import whole_numbers
+from .episodes import Episodes, whole_numbers
 
 SPLITS = ("train", "test", "all")
 
 
-def scenario_and_starts(
-    scenario: ScenarioLike, split: str | None, changes: dict[str, Any]
-) -> tuple[Scenario, range]:
-    """An environment's scenario, and the steps at which a seed may start an episode."""
+def make_episodes(
+    scenario: ScenarioLike, slots: int, split: str | None, changes: dict[str, Any]
+) -> tuple[Episodes, Sequence[int]]:
+    """An environment's core, and the steps at which a seed may start an episode."""
     loaded = load_scenario(scenario, **changes)
     if split is None:
         has_periods = loaded.train is not None or loaded.test is not None
-        too_short = len(loaded.train_steps) < loaded.episode_steps
         is_own = changes.get("prices") is not None
-        split = "all" if not has_periods and (is_own or too_short) else "train"
+        split = "train" if has_periods or (not is_own and _can_train(loaded)) else "all"
     if split not in SPLITS:
         raise ScenarioError(unknown("split", split, SPLITS))
-    steps = range(loaded.problem.steps) if split == "all" else getattr(loaded, f"{split}_steps")
-    starts = loaded.episode_starts(steps, split)
-    return loaded, range(starts.start, starts.stop)
+    everything = range(loaded.problem.steps)
+    steps = everything if split == "all" else getattr(loaded, f"{split}_steps")
+    starts = loaded.draw_starts(steps, split)
+    return Episodes(loaded, slots, within=everything if split == "all" else None), starts
 
 
-def draw(starts: range, random: np.random.Generator) -> int:
+def _can_train(scenario: Scenario) -> bool:
+    try:
+        return bool(scenario.episode_starts(scenario.train_steps, "train"))
+    except ScenarioError:
+        return False
+
+
+def draw(starts: Sequence[int], random: np.random.Generator) -> int:
     # Several times as fast as `integers`, which counts with a thousand episodes.
     return starts[int(random.random() * len(starts))]
 
@@ -50,7 +57,7 @@ def requested_start(scenario: Scenario, options: dict[str, Any] | None) -> int |
     times = scenario.times
     try:
         time = pd.Timestamp(start)
-        time = time.tz_localize(MARKET_TIMEZONE, ambiguous=True) if time.tz is None else time
+        time = time.tz_localize(scenario.timezone, ambiguous=True) if time.tz is None else time
         return int(np.flatnonzero(times == time)[0])
     except (ValueError, IndexError):
         raise ScenarioError(

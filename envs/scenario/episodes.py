@@ -37,6 +37,11 @@ class EpisodeRule:
         """The length that all episodes have on the clock, if they have one."""
         return None if self.kind else self._length * (24 if self.whole_days else self._step_hours)
 
+    @property
+    def is_fixed(self) -> bool:
+        """All episodes have the same number of steps, and may start at any."""
+        return self.kind is None and not self.whole_days
+
     @cached_property
     def longest_steps(self) -> int:
         if self.kind == "all":

@@ -45,7 +45,10 @@ class RegretReward(
     def step(self, action: np.int64) -> tuple[Floats32, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, _, terminated, truncated, info = self.env.step(action)
         self._step += 1
-        ahead_eur = float(self._cost_to_go.cost_eur(self._step, info["level_kwh"]))
+        # The last step's cost already holds the final value.
+        ahead_eur = (
+            0.0 if terminated else float(self._cost_to_go.cost_eur(self._step, info["level_kwh"]))
+        )
         regret_eur = max(info["cost_eur"] + ahead_eur - self._ahead_eur, 0.0)
         self._ahead_eur = ahead_eur
         return observation, -regret_eur, terminated, truncated, info | {"regret_eur": regret_eur}

@@ -60,15 +60,16 @@ def evaluate(
     if out:
         console.prepare_folder(out)
     with console.progress_bars() as progress:
-        rivals = {}
-        if agents is not None:
-            names, runs_folder = options.agent_names(agents), out and out / "runs"
-            rivals = library.benchmark(
-                scenario, names, seeds=seeds, jobs=jobs, runs_folder=runs_folder, progress=progress
-            ).scores
-        name = f"{name} (yours)" if name in rivals else name
-        score = library.evaluate(subject, scenario, name=name, progress=progress)
-    board = library.Scoreboard(score.yardstick, {name: score} | rivals)
+        names = [] if agents is None else options.agent_names(agents)
+        board = library.benchmark(
+            scenario,
+            names,
+            seeds=seeds,
+            jobs=jobs,
+            runs_folder=out and out / "runs",
+            progress=progress,
+            policies={f"{name} (yours)" if name in names else name: subject},
+        )
     present_scores(board, out, context.obj, as_json)
 
 

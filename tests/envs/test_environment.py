@@ -65,7 +65,7 @@ def test_masks_are_exact_and_no_actions_break_a_limit_or_beat_the_optimum():
     assert played > 60
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", ["paper", "battery", "factory"])
 def test_long_episodes_of_stubborn_actions_stay_feasible(preset):
     env = make(scenario=preset, period="2024-06", final_kwh=700)
     for action in 0, env.action_space.n - 1, 99, -1:

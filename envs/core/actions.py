@@ -1,0 +1,52 @@
+"""Without lots: from an action between -1 and 1 to the storage's energy, and back.
+
+With `control="storage"` the action is a share of the storage's power. With `"grid"` it is a
+target at the meter, in units of that power: `2 * action` up to a half, and `0.5 / (1 - action)`
+beyond. So every target can be set, on a scale that no data enters.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...rbdp.jit import Floats, borrowing, kernel
+
+
+class Controls(NamedTuple):
+    by_meter: bool
+    in_kwh: float  # a step at full power, and above zero
+    out_kwh: float
+    levels: int  # of a discrete action; 0 for a continuous one
+
+
+@borrowing
+def storage_kwh_of(controls: Controls, action: float, need_kwh: float) -> float:
+    """`need_kwh` is the step's load less its generation."""
+    if not controls.by_meter:
+        return action * (controls.in_kwh if action > 0 else controls.out_kwh)
+    size = min(abs(action), 1.0)
+    target_kwh = max(controls.in_kwh, controls.out_kwh) * (
+        2 * size if size <= 0.5 else 0.5 / (1 - size)
+    )
+    return (target_kwh if action > 0 else -target_kwh) - need_kwh
+
+
+@borrowing
+def action_of(controls: Controls, storage_kwh: float, need_kwh: float) -> float:
+    if not controls.by_meter:
+        share = storage_kwh / (controls.in_kwh if storage_kwh > 0 else controls.out_kwh)
+        return min(max(share, -1.0), 1.0)
+    target = (need_kwh + storage_kwh) / max(controls.in_kwh, controls.out_kwh)
+    size = abs(target) / 2 if abs(target) <= 1 else 1 - 0.5 / abs(target)
+    return size if target > 0 else 0.0 - size
+
+
+@kernel
+def convert(controls: Controls, values: Floats, need_kwh: Floats, to_action: bool) -> Floats:
+    results = np.empty(values.size)
+    for place in range(values.size):
+        if to_action:
+            results[place] = action_of(controls, values[place], need_kwh[place])
+        else:
+            results[place] = storage_kwh_of(controls, values[place], need_kwh[place])
+    return results
