@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
-from ...rbdp import CostToGo
 from ..console import figure
 from . import drawing
 from .drawing import BLUE, ORANGE, RED, canvas, literal
@@ -31,7 +30,7 @@ def plot_against_optimum(score: "Score", episode: int | None = None, run: int = 
         yardstick.plans[episode],
         yardstick.starts[episode],
     )
-    problem = scenario.episode(start, start + plan.level_kwh.size)
+    problem = scenario.episode(start, yardstick.stops[episode])
     times, money = scenario.times[start : start + problem.steps], literal(problem.currency)
     title = f"{score.name} pays {plan.cost_eur - best.cost_eur:,.2f} {money} more than the optimum"
     picture = canvas(9, 8, title, scenario.is_synthetic)
@@ -40,7 +39,7 @@ def plot_against_optimum(score: "Score", episode: int | None = None, run: int = 
     draw_peaks(axes[1], problem, best, x, color=ORANGE, linestyle="--", label="Optimum's peak")
     draw_levels(axes[2], problem, best, x, color=ORANGE, linestyle="--", label="Optimum")
     axes[2].set_xlabel("")
-    lost_eur = CostToGo(problem).regret_eur(plan.purchase_kwh)
+    lost_eur = score.step_regrets_eur(episode, run)
     starts = drawn_starts(problem)
     axes[3].stairs(np.add.reduceat(lost_eur, starts), x[[*starts, -1]], fill=True, color=RED)
     costly = np.argsort(-lost_eur)[:_MARKED_STEPS]
@@ -63,7 +62,7 @@ def plot_shares(board: "Scoreboard") -> Figure:
     picture = canvas(8, 1.4 + 0.36 * len(scores), "Share of the optimal savings", is_synthetic)
     axis = picture.subplots()
     # One ruinous agent must not squeeze the others, so bars end a little below zero.
-    floor = -0.1 if any(score.savings_share < 0 for score in scores) else 0.0
+    floor = -0.1 if any(score.savings_share < -1e-6 for score in scores) else 0.0
     for row, score in enumerate(scores):
         share, low, high = score.share_estimate
         if not math.isnan(share):

@@ -5,14 +5,12 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ...envs import Scenario
 from ...rbdp import Plan, Problem, usage_of
 from ..console import Table, figure
 from ..plots import plot_duration_curve, plot_usual_day
 from .page import Section
-from .tariff import demand_terms
+from .tariff import BillingPeriod, billed_peaks_kw, billing_periods
 
 _PARTS = {"demand": "Demand charge", "final_value": "Value of what is left"}
 _ENERGY = {
@@ -76,20 +74,16 @@ class Comparison:
 
     @cached_property
     def _peaks(self) -> list[dict[str, Any]]:
-        rows, problem = [], self.problem
-        for number, rate in enumerate(self.scenario.tariff.demand):
-            periods, firsts = np.unique(
-                problem.demand_charges[number].numbered(problem.steps), return_index=True
-            )
-            starts = self.scenario.times[firsts[periods >= 0]]
-            names = starts.strftime("%Y-%m" if rate.every == "month" else "%Y")
-            peaks_kw = (plan.peak_kw[number].tolist() for plan in (problem.no_storage, self.plan))
-            rows += [
-                {"charge": number, "period": name, "no_storage_kw": before_kw, "peak_kw": after_kw}
-                | {"savings_eur": rate.per_kw * (before_kw - after_kw)}
-                for name, before_kw, after_kw in zip(names, *peaks_kw, strict=True)
-            ]
-        return rows
+        before_kw, after_kw = map(billed_peaks_kw, (self.problem.no_storage, self.plan))
+        return [
+            {"charge": period.charge, "period": period.name, "no_storage_kw": old, "peak_kw": new}
+            | {"savings_eur": self.problem.demand_charges[period.charge].eur_per_kw * (old - new)}
+            for period, old, new in zip(self._periods, before_kw, after_kw, strict=True)
+        ]
+
+    @cached_property
+    def _periods(self) -> list[BillingPeriod]:
+        return billing_periods(self.scenario, self.problem)
 
     def _bill(self) -> Table | None:
         """None if it has just one part."""
@@ -118,13 +112,13 @@ class Comparison:
         return Table(("Energy", *_SIDES), rows)
 
     def _peak_table(self) -> Table | None:
-        rates, money = self.scenario.tariff.demand, self.problem.currency
         rows = [
             (
-                row["period"] + f", {demand_terms(rates[row['charge']], money)}" * (len(rates) > 1),
+                period.title,
                 *(figure(row[key], ",.1f") for key in ("no_storage_kw", "peak_kw")),
                 figure(row["savings_eur"]),
             )
-            for row in self._peaks
+            for period, row in zip(self._periods, self._peaks, strict=True)
         ]
-        return Table(("Peak in kW", *_SIDES, f"Saved {money}"), rows) if rows else None
+        header = "Peak in kW", *_SIDES, f"Saved {self.problem.currency}"
+        return Table(header, rows) if rows else None

@@ -6,6 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...agents import Estimate, Score, Scoreboard
@@ -16,8 +17,9 @@ from .. import console, plots
 from ..console import Table, figure
 from . import page
 from .page import Section
+from .tariff import billed_peaks_kw, billing_periods
 
-_AGENTS_BY_HOUR = 5
+_LEADING_AGENTS = 5
 _YARDSTICK = (
     "A share is an agent's savings over those of the proven optimum, which knows every price, "
     "load and PV output in advance."
@@ -72,11 +74,14 @@ def score_page(
     if len(ranked) > 1:
         text = "Each agent against the next, on the same episodes, in percentage points."
         sections.append(Section("Paired differences", text, _lead_table(board)))
+    if scenario.tariff.demand:
+        text = "The peak that each period is billed for, as a mean over an agent's seeds."
+        sections.append(Section("Peaks", text, _peak_table(board, contenders[:_LEADING_AGENTS])))
     for score in dict.fromkeys([contenders[0], *learners[:1]]):
         text = "The test episode with the median regret, beside the optimum."
         sections.append(Section(f"What {score.name} did", text, plots.plot_against_optimum(score)))
     # An agent that loses money would dwarf the others.
-    leading = [s.name for s in contenders[:_AGENTS_BY_HOUR] if s.savings_share > 0]
+    leading = [s.name for s in contenders[:_LEADING_AGENTS] if s.savings_share > 1e-6]
     shown = decisions[decisions["agent"].isin(leading or [contenders[0].name])]
     by_hour = plots.plot_regret_by_hour(
         shown, is_synthetic=scenario.is_synthetic, currency=scenario.currency
@@ -105,7 +110,7 @@ def _answer(best: Score) -> str:
 
 def _heading(board: Scoreboard) -> str:
     scenario, starts = board.yardstick.scenario, board.yardstick.starts
-    steps = range(starts[0], starts[-1] + board.yardstick.plans[-1].level_kwh.size)
+    steps = range(starts[0], board.yardstick.stops[-1])
     rule, foresight = scenario.episode_rule, scenario.foresight
     lengths = {"month": "a month", "all": f"{len(steps) * scenario.problem.step_hours:,g} h"}
     length = lengths[rule.kind] if rule.kind else f"{rule.hours:g} h"
@@ -135,28 +140,45 @@ def _yardstick_lines(board: Scoreboard) -> list[str]:
     ]
 
 
-def _interval(estimate: Estimate, spec: str) -> str:
+def _interval(estimate: Estimate, spec: str, board: Scoreboard) -> str:
     _, low, high = estimate
+    if len(board.yardstick.plans) == 1 and high - low < 1e-12:
+        return "one episode"  # drawing it again and again says nothing of its luck
     return "undefined" if math.isnan(low) else f"{100 * low:{spec}} to {100 * high:{spec}}"
 
 
 def _score_table(board: Scoreboard) -> Table:
     money = board.yardstick.scenario.currency
     header = "Agent", "Share", "95% interval", f"Cost {money}", f"Regret {money}"
+    has_peaks = bool(board.yardstick.scenario.tariff.demand)
     rows = [
         (
             score.name,
             figure(score.savings_share, ".1%"),
-            _interval(score.share_estimate, "z.1f"),
+            _interval(score.share_estimate, "z.1f", board),
             figure(score.cost_eur),
             figure(score.regret_eur),
+            *[figure(score.regret_by_part_eur["demand"])] * has_peaks,
             figure(score.corrected_orders, ",.0f"),
             figure(score.cycles, ",.0f"),
             figure(score.decision_s * 1e6, ",.1f"),
         )
         for score in board.ranked
     ]
-    return Table((*header, "Corrected", "Cycles", "us/step"), rows)
+    return Table((*header, *["Of it on peaks"] * has_peaks, "Corrected", "Cycles", "us/step"), rows)
+
+
+def _peak_table(board: Scoreboard, scores: list[Score]) -> Table:
+    yardstick, rows = board.yardstick, []
+    for episode, (start, stop) in enumerate(zip(yardstick.starts, yardstick.stops, strict=True)):
+        problem = yardstick.scenario.episode(start, stop)
+        columns = [[problem.no_storage], [yardstick.plans[episode]]]
+        columns += [[run[episode] for run in score.plans] for score in scores]
+        peaks_kw = [np.mean([billed_peaks_kw(plan) for plan in plans], axis=0) for plans in columns]
+        periods = billing_periods(yardstick.scenario, problem, start)
+        for period, *row_kw in zip(periods, *peaks_kw, strict=True):
+            rows.append((period.title, *(figure(peak_kw, ",.1f") for peak_kw in row_kw)))
+    return Table(("Peak in kW", "No storage", "Optimum", *(score.name for score in scores)), rows)
 
 
 def _lead_table(board: Scoreboard) -> Table:
@@ -164,5 +186,5 @@ def _lead_table(board: Scoreboard) -> Table:
     for better, worse in pairwise(board.ranked):
         lead = better.minus(worse)
         name = f"{better.name} over {worse.name}"
-        rows.append((name, figure(100 * lead.value, "+.2f"), _interval(lead, "+z.2f")))
+        rows.append((name, figure(100 * lead.value, "+.2f"), _interval(lead, "+z.2f", board)))
     return Table(("Paired difference", "Points", "95% interval"), rows)

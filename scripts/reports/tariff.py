@@ -1,6 +1,35 @@
 """A tariff in words, so that a reader can hold it against the bill."""
 
+from typing import NamedTuple
+
+import numpy as np
+
 from ...envs import DemandRate, Rate, Scenario, Tariff
+from ...rbdp import Plan, Problem
+
+
+class BillingPeriod(NamedTuple):
+    """A month or year of one demand charge. `title` also names the charge, if there are several."""
+
+    charge: int
+    name: str
+    title: str
+
+
+def billing_periods(scenario: Scenario, problem: Problem, start: int = 0) -> list[BillingPeriod]:
+    """Those of a problem that begins at the step `start`, in the order of `billed_peaks_kw`."""
+    found, rates = [], scenario.tariff.demand
+    for number, (rate, charge) in enumerate(zip(rates, problem.demand_charges, strict=True)):
+        periods, firsts = np.unique(charge.numbered(problem.steps), return_index=True)
+        times = scenario.times[start + firsts[periods >= 0]]
+        terms = f", {_demand(rate, scenario.currency)}" * (len(rates) > 1)
+        names = times.strftime("%Y-%m" if rate.every == "month" else "%Y")
+        found += [BillingPeriod(number, name, name + terms) for name in names]
+    return found
+
+
+def billed_peaks_kw(plan: Plan) -> list[float]:
+    return [float(peak_kw) for peaks_kw in plan.peak_kw for peak_kw in peaks_kw]
 
 
 def tariff_terms(scenario: Scenario) -> dict[str, str]:
@@ -16,11 +45,11 @@ def tariff_terms(scenario: Scenario) -> dict[str, str]:
         else:
             terms["Sell"] = "at the buy price"
     if tariff.demand:
-        terms["Demand"] = "; ".join(demand_terms(rate, money) for rate in tariff.demand)
+        terms["Demand"] = "; ".join(_demand(rate, money) for rate in tariff.demand)
     return terms
 
 
-def demand_terms(rate: DemandRate, money: str) -> str:
+def _demand(rate: DemandRate, money: str) -> str:
     parts = f"{rate.per_kw:g} {money}/kW a {rate.every}", rate.when
     return ", ".join(filter(None, parts)) + f", at least {rate.paid_kw:g} kW" * bool(rate.paid_kw)
 

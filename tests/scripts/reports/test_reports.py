@@ -11,7 +11,7 @@ import pytest
 
 from storagegym.agents import Scoreboard, benchmark, evaluate, train
 from storagegym.envs import load_scenario
-from storagegym.rbdp import Investment, size, solve
+from storagegym.rbdp import CostToGo, Investment, size, solve
 from storagegym.scripts import plots
 from storagegym.scripts.plots import drawing
 from storagegym.scripts.reports.scores import present_scores
@@ -113,6 +113,22 @@ def test_plots_show_the_sites_clock_currency_and_peaks():
     assert (after.get_xdata()[-1], after.get_ydata()[0]) == (24, plan.peak_kw[0][0])
     day = plots.plot_usual_day(problem, plan, scenario.times).axes[0]
     assert day.patches[2].get_data().values == pytest.approx(4 * plan.storage_kwh)
+
+
+def test_a_report_on_months_shows_the_peaks_and_solves_nothing_again(tmp_path, monkeypatch, capsys):
+    settings = {"period": "2024-01:2024-03", "test": "2024-02:2024-03", "step_minutes": 60}
+    scenario = load_scenario("peak", currency="CHF", **settings)
+    board = benchmark(scenario, ["idle"])
+    monkeypatch.setattr(CostToGo, "__init__", lambda *_: pytest.fail("solved again"))
+    present_scores(board, tmp_path, "storagegym benchmark", as_json=False)
+    out = capsys.readouterr().out
+    assert "2 test episodes of a month, foresight published, load and PV hidden" in out
+    page = re.sub(r"<[^>]*>", " ", (tmp_path / "report.html").read_text())
+    load_kw, best_kw = scenario.frame["load_kw"]["2024-03"].max(), board.yardstick.plans[1].peak_kw
+    assert re.search(rf"2024-03 +{load_kw:.1f} +{best_kw[0][0]:.1f} +{load_kw:.1f}", page)
+    for text in out, page:
+        assert "proven optimum, which knows every price" in text
+        assert ("CHF" in text, "EUR" in text) == (True, False)
 
 
 def test_every_axis_names_its_unit(board):
