@@ -5,9 +5,12 @@ from .contract import AgentError, Checkpoint, Controller, LeakWarning
 from .forecasting.prices import Forecaster, known_or_usual
 from .saving import load_agent, save_agent
 from .scoring.evaluation import evaluate
-from .scoring.experiment import benchmark
+from .scoring.experiment import benchmark, score_forecast
+from .scoring.forecast_score import ForecastScore
 from .scoring.score import Estimate, Score
 from .scoring.scoreboard import Scoreboard
+from .scoring.standings import Standings
+from .scoring.suite import benchmark_suite
 from .trained import Agent, train
 from .yardstick import Yardstick
 
@@ -18,16 +21,20 @@ __all__ = [
     "Checkpoint",
     "Controller",
     "Estimate",
+    "ForecastScore",
     "Forecaster",
     "LeakWarning",
     "Score",
     "Scoreboard",
+    "Standings",
     "Yardstick",
     "benchmark",
+    "benchmark_suite",
     "evaluate",
     "known_or_usual",
     "load_agent",
     "read_settings",
     "save_agent",
+    "score_forecast",
     "train",
 ]

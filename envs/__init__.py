@@ -1,6 +1,4 @@
-"""Scenarios, the environment and its vector form. Importing this registers `Storage-v0`."""
-
-import gymnasium
+"""Scenarios, the environment and its vector form. Importing this registers the tasks."""
 
 from .core.layout import Layout
 from .core.outlook import Outlook
@@ -10,11 +8,13 @@ from .scenario.files import PRESETS, ScenarioLike, load_scenario
 from .scenario.sources import Files, Synthetic, Zone
 from .scenario.tariffs.terms import DemandRate, Rate, RateWindow, Tariff
 from .single import StorageEnv
+from .tasks import TASKS, load_task, register
 from .vector import StorageVectorEnv
 from .wrappers.regret import RegretReward
 
 __all__ = [
     "PRESETS",
+    "TASKS",
     "DemandRate",
     "Files",
     "Layout",
@@ -31,10 +31,7 @@ __all__ = [
     "Tariff",
     "Zone",
     "load_scenario",
+    "load_task",
 ]
 
-gymnasium.register(
-    "Storage-v0",
-    entry_point="storagegym.envs.single:StorageEnv",
-    vector_entry_point="storagegym.envs.vector:StorageVectorEnv",
-)
+register()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...rbdp import Plan, checks
-from ...rbdp.jit import Floats
+from ...rbdp.jit import Floats, Ints
 from ...rbdp.model.curves import DISCHARGE_EFFICIENCY
 from ..contract import AgentError, Checkpoint
 from ..playing import Play, padded
@@ -78,13 +78,17 @@ class Score:
         return float(self._share(self.cost_eur))
 
     @property
+    def shares_by_seed(self) -> Floats:
+        return self._share(self.costs_eur.sum(axis=1))
+
+    @property
     def share_estimate(self) -> Estimate:
-        return _estimate(self.savings_share, self._resampled_shares)
+        return estimate_from(self.savings_share, self._resampled_shares)
 
     @property
     def regret_estimate_eur(self) -> Estimate:
         _, cost_eur, optimum_eur = self._resampled_eur
-        return _estimate(self.regret_eur, cost_eur - optimum_eur)
+        return estimate_from(self.regret_eur, cost_eur - optimum_eur)
 
     @property
     def corrected_orders(self) -> float:
@@ -111,7 +115,15 @@ class Score:
         if other.yardstick.scenario.fingerprint != self.yardstick.scenario.fingerprint:
             raise AgentError("The two scores are of different scenarios; score both on one.")
         differences = self._resampled_shares - other._resampled_shares
-        return _estimate(self.savings_share - other.savings_share, differences)
+        return estimate_from(self.savings_share - other.savings_share, differences)
+
+    def resampled_runs(self) -> Floats:
+        """(RESAMPLES, seeds): the shares of seeds drawn anew, each row on weeks drawn anew."""
+        no_storage_eur, _, optimum_eur = self._resampled_eur
+        shares = savings_share(no_storage_eur, self.costs_eur @ self._weeks.T, optimum_eur).T
+        own = f"{self.yardstick.scenario.fingerprint} {self.name}".encode(errors="replace")
+        seeds = np.random.default_rng(list(own)).integers(len(self.runs), size=shares.shape)
+        return np.take_along_axis(shares, seeds, axis=1)
 
     def plan(self, episode: int, run: int = 0) -> Plan:
         """What the agent did in one test episode."""
@@ -157,7 +169,7 @@ class Score:
             "savings_share": self.savings_share,
             "savings_share_interval": self.share_estimate[1:],
             "regret_interval_eur": self.regret_estimate_eur[1:],
-            "savings_share_by_seed": self._share(self.costs_eur.sum(axis=1)).tolist(),
+            "savings_share_by_seed": self.shares_by_seed.tolist(),
             "corrected_orders": self.corrected_orders,
             "cycles": self.cycles,
             "decision_s": self.decision_s,
@@ -172,11 +184,16 @@ class Score:
     def _share(self, cost_eur: Floats | float) -> Floats:
         return savings_share(self.yardstick.no_storage_eur, cost_eur, self.yardstick.optimum_eur)
 
+    @property
+    def _weeks(self) -> Ints:
+        """How often each episode is drawn. Agents, and tasks on the same weeks, share the draws."""
+        episodes = len(self.yardstick.plans)
+        return np.random.default_rng(0).multinomial(episodes, [1 / episodes] * episodes, RESAMPLES)
+
     @cached_property
     def _resampled_eur(self) -> tuple[Floats, Floats, Floats]:
         """The no-storage cost, the agent's and the optimum's, over weeks and seeds drawn anew."""
-        (seeds, episodes), plans = self.costs_eur.shape, self.yardstick.plans
-        weeks = np.random.default_rng(0).multinomial(episodes, [1 / episodes] * episodes, RESAMPLES)
+        seeds, weeks, plans = len(self.runs), self._weeks, self.yardstick.plans
         # Each agent's seeds are its own, so they are drawn apart from those of the others.
         random = np.random.default_rng([1, *self.name.encode(errors="replace")])
         weights = random.multinomial(seeds, [1 / seeds] * seeds, RESAMPLES) / seeds
@@ -191,7 +208,7 @@ class Score:
         return savings_share(*self._resampled_eur)
 
 
-def _estimate(value: float, resampled: Floats) -> Estimate:
+def estimate_from(value: float, resampled: Floats) -> Estimate:
     # Where the optimum saves nothing in many draws, a ratio to its savings has no interval.
     if math.isnan(value) or np.isnan(resampled).mean() > 0.025:
         return Estimate(value, math.nan, math.nan)

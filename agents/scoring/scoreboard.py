@@ -10,15 +10,28 @@ import pandas as pd
 from ...envs.scenario.description import describe
 from ...rbdp import Progress
 from ..yardstick import Yardstick
+from .forecast_score import ForecastScore
 from .score import Score
 
 FORMAT = 1
+YARDSTICK = (
+    "A share is an agent's savings over those of the proven optimum, which knows every price, "
+    "load and PV output in advance."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Scoreboard:
+    """`forecast` is there if the scenario has a price forecast, and `mpc` has played with it."""
+
     yardstick: Yardstick
     scores: dict[str, Score]
+    forecast: ForecastScore | None = None
+
+    @property
+    def fingerprint(self) -> str:
+        """Of the scenario and its data. Scores compare only where it is the same."""
+        return self.yardstick.scenario.fingerprint
 
     @property
     def ranked(self) -> list[Score]:
@@ -38,6 +51,7 @@ class Scoreboard:
                 "cycles": score.cycles,
                 "decision_s": score.decision_s,
                 "runs": len(score.runs),
+                "fingerprint": self.fingerprint,
             }
             for name, score in self.scores.items()
         ]
@@ -67,4 +81,6 @@ class Scoreboard:
             "agents": {name: score.summary() for name, score in self.scores.items()},
             "differences": self.differences().to_dict("records"),
             "scenario": describe(yardstick.scenario),
-        }
+            "fingerprint": self.fingerprint,
+            "yardstick": YARDSTICK,
+        } | ({"forecast": self.forecast.summary()} if self.forecast else {})

@@ -1,0 +1,126 @@
+"""Each agent on each of several tasks."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ...envs import TASKS, Scenario, ScenarioLike, load_scenario, load_task
+from ...envs.errors import unknown
+from ...envs.scenario.changes import given_changes
+from ...envs.tasks import task_id
+from ...rbdp import Progress
+from ..catalog import AGENTS
+from ..contract import AgentError, Settings
+from .experiment import Experiment, checked_names, conduct, naming, why_not
+from .standings import Standings
+
+SUITE_AGENTS = tuple(
+    name for name in ("threshold", "rule", "mpc", "sdp", "smpc", "ppo", "learned") if name in AGENTS
+)
+QUICK_SETTINGS: Mapping[str, Settings] = {
+    "ppo": {"steps": 100_000},
+    "dqn": {"steps": 50_000},
+    "imitation": {"rounds": 2, "epochs": 5, "max_steps": 10_000},
+}
+_QUICK_MONTHS = 12
+
+
+def benchmark_suite(
+    tasks: Sequence[ScenarioLike] = tuple(TASKS),
+    agents: Sequence[str] = SUITE_AGENTS,
+    *,
+    seeds: int = 1,
+    quick: bool = False,
+    settings: Mapping[str, Settings] | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
+    runs_folder: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    policies: Mapping[str, Any] | None = None,
+    **changes: Any,
+) -> Standings:
+    """`benchmark` on each task, whose other arguments these are.
+
+    Args:
+        tasks: Ids from `TASKS`, TOML files or `Scenario`s. A file's task is called by its stem.
+        agents: Names from `AGENTS`. Each plays the tasks that it can.
+        quick: Train briefly, and keep to the last year of each task's training period. This
+            is for trying things out: it never touches a test period.
+        policies: Your own, by name, as `evaluate` takes them. In the place of one, a dict
+            from a task's name to the policy for it plays only those tasks.
+        changes: Settings for every task, such as `prices` and `test`.
+    """
+    names, policies = checked_names(agents, settings, policies), policies or {}
+    for name in (name for name in names if name in policies):
+        raise AgentError(f"Your policy and a built-in agent are both called {name}; rename yours.")
+    scenarios = _loaded(tasks, changes, quick)
+    settings = dict(settings or {})
+    for name in QUICK_SETTINGS.keys() & names if quick else ():
+        settings[name] = {**QUICK_SETTINGS[name], **settings.get(name, {})}
+    own = {name: _by_task(name, policy, list(scenarios)) for name, policy in policies.items()}
+    skipped = {
+        name: {task: reason for task, one in scenarios.items() if (reason := why_not(name, one))}
+        for name in names
+    }
+    for name, by_task in own.items():
+        skipped[name] = {task: "It has no policy." for task in scenarios if task not in by_task}
+    experiments = []
+    for task, scenario in scenarios.items():
+        players = [name for name in names if task not in skipped[name]]
+        yours = {name: by_task[task] for name, by_task in own.items() if task in by_task}
+        if not players and not yours:
+            raise AgentError(f"None of these agents can play {task}; leave it out of the tasks.")
+        experiments.append(Experiment(scenario, players, settings, yours, task))
+    boards = conduct(experiments, seeds, jobs, cluster, runs_folder, progress)
+    return Standings(
+        dict(zip(scenarios, boards, strict=True)),
+        {name: reasons for name, reasons in skipped.items() if reasons},
+        bool(quick),
+        bool(given_changes(changes)),
+    )
+
+
+def shortened(scenario: Scenario) -> Scenario:
+    """The last year of the training period in whole months, with its last quarter as the test."""
+    edges = scenario.calendar.edges_in("month", scenario.train_steps)[-_QUICK_MONTHS - 1 :]
+    if edges.size < 3 or scenario.tariff.billing_period == "year":
+        raise AgentError(
+            "A quick run needs two whole months of training data, and no yearly demand charge; "
+            "run this task in full."
+        )
+    first, test, stop = edges[[0, -1 - max((edges.size - 1) // 4, 1), -1]]
+    periods = {"period": range(first, stop), "train": range(first, test), "test": range(test, stop)}
+    return load_scenario(scenario, **{key: scenario.dates(one) for key, one in periods.items()})
+
+
+def _loaded(
+    tasks: Sequence[ScenarioLike], changes: Mapping[str, Any], quick: bool
+) -> dict[str, Scenario]:
+    scenarios: dict[str, Scenario] = {}
+    for task in [tasks] if isinstance(tasks, str | os.PathLike | Scenario) else tasks:
+        known = task_id(task)
+        if isinstance(task, str) and not (known or Path(task).suffix or os.path.isfile(task)):  # noqa: PTH113 (never raises)
+            raise AgentError(f"{unknown('task', task, TASKS)} Or name a TOML file.")
+        with naming(known):
+            scenario = load_task(task, **changes)
+        name = known or scenario.name
+        if name in scenarios or (not known and name in TASKS):
+            raise AgentError(f"The name {name} is another task's; give each task once, by its own.")
+        with naming(name):
+            scenarios[name] = shortened(scenario) if quick else scenario
+    if not scenarios:
+        raise AgentError(f"There are no tasks; name some of {', '.join(TASKS)}, or TOML files.")
+    return scenarios
+
+
+def _by_task(name: str, policy: Any, tasks: list[str]) -> dict[str, Any]:
+    """Registered tasks that are not played may stay in a dict, so that one dict serves any run."""
+    if not isinstance(policy, Mapping):
+        return dict.fromkeys(tasks, policy)
+    named = {key if key in tasks else task_id(key) or key: one for key, one in policy.items()}
+    for key in (key for key in named if key not in tasks and key not in TASKS):
+        raise AgentError(f"The policies of {name}: {unknown('task', key, tasks)}")
+    if not named.keys() & tasks:
+        raise AgentError(f"{name} has a policy for none of the tasks {', '.join(tasks)}; add one.")
+    return named
