@@ -124,7 +124,7 @@ def _storable(agent: Agent) -> dict[str, Any]:
         try:
             stored[key] = json.loads(json.dumps(value, default=_plain))
         except TypeError:
-            if key in ("policy_kwargs", "forecaster"):
+            if key == "policy_kwargs" or key.endswith("forecaster"):
                 raise AgentError(
                     f"The setting {key} holds Python code, which a saved agent cannot carry; "
                     "keep this agent in memory, or use plain values."

@@ -6,36 +6,25 @@ one model.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from ...envs import Layout, Outlook
-from ...envs.core.layout import PUBLISHED_HOURS
 from ...rbdp.jit import Floats, Floats32, Ints, kernel
 from ..contract import AgentError, Weights
-from ..task import Task
+from .power import checked
+from .samples import History, steps_to_midnight
+from .samples import history as history
+from .samples import horizon_steps as horizon_steps
 
 # From an outlook and a number of steps to prices in EUR/MWh, of the shape (batch, steps).
 Forecaster = Callable[[Outlook, int], Floats | Floats32]
 
-_MAX_SAMPLE_VALUES = 2**25
 _RIDGE = 10.0
+# With no price of today, there are more inputs and less to learn from them.
+_AUCTION_RIDGE = 100.0
 # Spikes count as this many spreads at most, or they would be all that the fit explains.
 _CLIP = 6.0
-
-
-class History(NamedTuple):
-    """Outlooks of the training period, and the prices that followed each."""
-
-    outlook: Outlook
-    prices_eur_per_mwh: Floats32
-
-
-def horizon_steps(layout: Layout) -> int:
-    """How far agents plan: 36 hours, within the episode and the load that they see."""
-    steps = max(int(PUBLISHED_HOURS / layout.step_hours + 1e-9), 1)
-    return min(layout.load_steps or max(steps, layout.ahead_steps), layout.episode_steps)
 
 
 def known_or_usual(outlook: Outlook, steps: int) -> Floats32:
@@ -46,14 +35,10 @@ def known_or_usual(outlook: Outlook, steps: int) -> Floats32:
 
 
 def predict(forecaster: Forecaster, outlook: Outlook, steps: int) -> Floats:
-    """A forecaster's checked answer, with the known prices put in their places."""
-    guess, known = np.asarray(forecaster(outlook, steps)), known_or_usual(outlook, steps)
-    if guess.shape != known.shape or guess.dtype.kind not in "fiu" or not np.isfinite(guess).all():
-        raise AgentError(
-            f"The forecaster gave the shape {guess.shape}; it must give finite prices of the "
-            f"shape {known.shape}, which is (observations, steps)."
-        )
-    is_known = np.arange(steps) < outlook.known_steps[:, np.newaxis]
+    """A forecaster's checked answer, with known prices and a given forecast in their places."""
+    known, told = known_or_usual(outlook, steps), outlook.forecast_steps
+    guess = checked(forecaster(outlook, steps), known.shape, "forecaster")
+    is_known = np.arange(steps) < (told if told.size else outlook.known_steps[:, np.newaxis])
     return np.where(is_known, known, guess).astype(np.float64)
 
 
@@ -80,27 +65,25 @@ def steps_per_hour(outlook: Outlook) -> int:
     return max(round(outlook.usual_eur_per_mwh.shape[1] / 24), 1)
 
 
-def history(task: Task) -> History:
-    episodes, period = task.episodes(1), task.scenario.train_steps
-    layout = episodes.layout
-    horizon = horizon_steps(layout)
-    steps = np.arange(period.start, period.stop - horizon + 1)
-    if steps.size * layout.size > _MAX_SAMPLE_VALUES:
-        steps = np.random.default_rng(0).choice(steps, _MAX_SAMPLE_VALUES // layout.size, False)
-    outlook = layout.decode(episodes.previews(steps, period.stop - steps))
-    prices = task.scenario.problem.prices_eur_per_mwh.astype(np.float32)
-    return History(outlook, prices[steps[:, np.newaxis] + np.arange(horizon)])
+def settled_steps(outlook: Outlook, layout: Layout) -> Ints:
+    """The steps ahead that are decided before any further price is learnt."""
+    if layout.foresight == "auction":
+        return np.maximum(steps_to_midnight(outlook), outlook.known_steps)
+    return outlook.known_steps
 
 
 def fit_ridge(past: History) -> Weights:
+    from sklearn.linear_model import ridge_regression
+
     outlook, horizon = past.outlook, past.prices_eur_per_mwh.shape[1]
     base, spread, inputs = _inputs(outlook, horizon)
     misses = hourly((past.prices_eur_per_mwh - base) / spread, steps_per_hour(outlook))
     coefficients = np.zeros((24, inputs.shape[1], misses.shape[1]), np.float32)
-    for hour in range(24):
+    penalty = _AUCTION_RIDGE if outlook.monthly_eur_per_mwh.size else _RIDGE
+    for hour in np.unique(outlook.hour.astype(np.int64)):
         rows = outlook.hour.astype(np.int64) == hour
         x, y = inputs[rows].astype(np.float64), misses[rows].clip(-_CLIP, _CLIP)
-        coefficients[hour] = np.linalg.solve(x.T @ x + _RIDGE * np.eye(x.shape[1]), x.T @ y)
+        coefficients[hour] = ridge_regression(x, y, penalty).T.reshape(coefficients.shape[1:])
     return {"forecast": coefficients}
 
 
@@ -123,9 +106,13 @@ def _inputs(outlook: Outlook, steps: int) -> tuple[Floats32, Floats32, Floats32]
     centre = usual.mean(axis=1, keepdims=True)
     ahead = base[:, : outlook.ahead_eur_per_mwh.shape[1]]
     blocks = [hourly(part, per_hour) for part in (ahead, outlook.past_eur_per_mwh, usual)]
+    if outlook.monthly_eur_per_mwh.size:
+        longer = outlook.monthly_eur_per_mwh, outlook.weekday_eur_per_mwh
+        blocks += [hourly(part, per_hour) for part in longer]
     prices = np.concatenate([base[:, :1], *blocks], axis=1)
     weekday = 2 * np.eye(7, dtype=np.float32)[outlook.weekday]
     parts = [((prices - centre) / spread).clip(-_CLIP, _CLIP), np.arcsinh(centre / spread), weekday]
+    parts += [4 * outlook.calendar] if outlook.calendar.size else []
     return base, spread, np.concatenate(parts, axis=1)
 
 

@@ -1,27 +1,25 @@
-"""`mpc`: plans the coming 36 hours on a forecast, carries out the first step, and plans again."""
+"""`mpc`: plans the coming 36 hours on one forecast, takes the first step, and plans again."""
 
-import numpy as np
+from functools import partial
 
-from ...envs import Outlook, Scenario
-from ...rbdp.jit import Floats
-from ..contract import AgentError, Controller, Fit, Settings, Weights
-from ..forecasting.prices import fit_ridge, history, predict, ridge_forecaster
+from ...envs import Layout, Scenario
+from ..contract import Controller, Fit, Settings, Weights
+from ..forecasting.futures import FORECASTERS, fit_forecasts
 from ..task import Task
-from .lookahead import planner
+from .planner import Planner, Stance
+from .tuning import MARGINS, replanning, tuned
 
-DEFAULTS: Settings = {"levels": 2001, "forecaster": None}
+DEFAULTS: Settings = {"levels": 2001, **FORECASTERS}
+_HEDGES = (-0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
 
 
 def fit(task: Task, settings: Settings) -> Fit:
-    return Fit() if settings["forecaster"] else Fit(fit_ridge(history(task)))
+    layout, weights = Layout.of(task.scenario), fit_forecasts(task, settings) | replanning(task)
+    moves = {"hedge": _HEDGES} if layout.hides_load else {}
+    moves |= {"margin": MARGINS} if layout.charges else {}
+    first = Stance(hedge=1.0 if layout.hides_load and layout.charges else 0.0)
+    return Fit(tuned(task, weights, partial(Planner, task.scenario, settings), first, moves))
 
 
 def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
-    forecaster = settings["forecaster"] or ridge_forecaster(weights)
-    if not callable(forecaster):
-        raise AgentError("forecaster must be a function of an outlook and a number of steps.")
-
-    def prices(outlook: Outlook, steps: int) -> Floats:
-        return predict(forecaster, outlook, steps)[..., np.newaxis]
-
-    return planner(scenario, prices, np.ones((1, 1)), settings["levels"])
+    return Planner(scenario, settings, weights)

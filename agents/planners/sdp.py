@@ -3,32 +3,54 @@
 A hidden price is the ridge forecast plus an error. On the training period, the errors at each
 lead are sorted into equally likely states, and the moves between states are counted. The
 policy for that chain is worked out anew at each step, so it values being able to react.
+
+Without lots, each step's price and load are drawn anew from past errors, whatever came before.
 """
+
+from functools import partial
 
 import numpy as np
 
-from ...envs import Outlook, Scenario
+from ...envs import Layout, Outlook, Scenario
 from ...rbdp import checks
 from ...rbdp.jit import Floats
 from ..contract import AgentError, Controller, Fit, Settings, Weights
 from ..forecasting import prices as forecast
+from ..forecasting.futures import FORECASTERS, Forecaster, fit_forecasts
+from ..forecasting.samples import history
+from ..site import Site
 from ..task import Task
-from .lookahead import planner
+from . import smpc
+from .planner import Planner, Stance
+from .tuning import MARGINS, replanning, tuned
 
-DEFAULTS: Settings = {"levels": 1001, "states": 7}
+DEFAULTS: Settings = {"levels": 1001, "states": 7, "paths": 20, **FORECASTERS}
+_HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 _MAX_STATES = 50
 
 
 def fit(task: Task, settings: Settings) -> Fit:
+    scenario = task.scenario
+    layout, has_lots = Layout.of(scenario), scenario.market.has_lots
+    weights = fit_forecasts(
+        task, settings, scenario.needs_market and not (has_lots or layout.charges)
+    )
+    weights |= replanning(task) | (_fit_chain(task, settings, weights) if has_lots else {})
+    moves = {"hedge": _HEDGES} if layout.hides_load else {}
+    moves |= {"margin": MARGINS} if layout.charges else {}
+    make = partial(controller, scenario, settings, seed=0)
+    return Fit(tuned(task, weights, make, Stance(mixing_per_hour=1.0), moves))
+
+
+def _fit_chain(task: Task, settings: Settings, weights: Weights) -> Weights:
     states = checks.count("states", settings["states"], at_most=_MAX_STATES)
-    past = forecast.history(task)
-    weights = forecast.fit_ridge(past)
+    past, forecaster = history(task), Forecaster(Site(task.scenario), settings, weights)
     outlook, steps = past.outlook, past.prices_eur_per_mwh.shape[1]
-    guess = forecast.predict(forecast.ridge_forecaster(weights), outlook, steps)
+    guess = forecaster.buy_eur_per_mwh(outlook)
     errors = (past.prices_eur_per_mwh - guess) / forecast.spread_eur_per_mwh(outlook)
 
     # Leads count from the first hidden step.
-    leads = np.arange(steps) - outlook.known_steps[:, np.newaxis]
+    leads = np.arange(steps) - forecaster.settled_steps(outlook)[:, np.newaxis]
     offsets, state = np.zeros((steps, states)), np.full(errors.shape, -1)
     for lead in range(steps):
         here = leads == lead
@@ -39,20 +61,20 @@ def fit(task: Task, settings: Settings) -> Fit:
     moved = (state[:, :-1] >= 0) & (state[:, 1:] >= 0)
     counts = np.ones((states, states))
     np.add.at(counts, (state[:, :-1][moved], state[:, 1:][moved]), 1)
-    return Fit(weights | {"offsets": offsets, "chain": counts / counts.sum(axis=1, keepdims=True)})
+    return {"offsets": offsets, "chain": counts / counts.sum(axis=1, keepdims=True)}
 
 
 def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
-    forecaster, offsets = forecast.ridge_forecaster(weights), weights["offsets"]
+    if not scenario.market.has_lots:
+        return smpc.controller(scenario, settings, weights, seed)
+    layout, offsets = Layout.of(scenario), weights["offsets"]
     chain = np.array(weights["chain"], np.float64)
     if chain.shape != offsets.shape[1:] * 2 or not chain.size:
         raise AgentError("The chain does not match its states; train the agent again.")
 
-    def prices(outlook: Outlook, steps: int) -> Floats:
-        leads = np.arange(steps) - outlook.known_steps[:, np.newaxis]
-        errors = np.where(leads[..., np.newaxis] >= 0, offsets[leads.clip(0)], 0.0)
-        spread = forecast.spread_eur_per_mwh(outlook)[..., np.newaxis]
-        mean = forecast.predict(forecaster, outlook, steps)[..., np.newaxis]
-        return np.asarray(mean + spread * errors)
+    def errors(outlook: Outlook) -> Floats:
+        leads = np.arange(len(offsets)) - forecast.settled_steps(outlook, layout)[:, np.newaxis]
+        shares = np.where(leads[..., np.newaxis] >= 0, offsets[leads.clip(0)], 0.0)
+        return np.asarray(forecast.spread_eur_per_mwh(outlook)[..., np.newaxis] * shares)
 
-    return planner(scenario, prices, chain, settings["levels"])
+    return Planner(scenario, settings, weights, prices=(errors, chain))

@@ -1,0 +1,54 @@
+"""`rule`: uses the site's own PV first. Under a demand charge, holds the peak under a cap.
+
+The cap is the period's peak so far, or the peak that the rest of it is likely to need, times a
+factor that is picked on the training period. Below the cap, the storage refills.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...envs import Scenario
+from ...rbdp.jit import Floats32
+from ..contract import Controller, Fit, Limits, Settings, Weights
+from ..forecasting.peaks import PeakForecaster, fit_peaks
+from ..site import Site, cheapest
+from ..task import Task
+
+DEFAULTS: Settings = {}
+_FACTORS = (0.95, 1.0, 1.04, 1.08, 1.12, 1.18, 1.25)
+_FIT_STEPS = 25_000
+
+
+def fit(task: Task, settings: Settings) -> Fit:
+    if not task.scenario.problem.demand_charges:
+        return Fit()
+    trial, peaks = task.trial(0, task.tuning_starts(_FIT_STEPS)), fit_peaks(task)
+    choices = [peaks | {"factor": np.array([factor])} for factor in _FACTORS]
+    return Fit(
+        min(choices, key=lambda own: trial(controller(task.scenario, settings, own, 0)).sum())
+    )
+
+
+def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
+    site = Site(scenario)
+    layout = site.layout
+    peaks = PeakForecaster(scenario, weights) if layout.charges else None
+
+    def act(observations: Floats32, limits: Limits) -> NDArray[Any]:
+        outlook = layout.decode(observations)
+        target_kw = np.zeros(len(limits))
+        if peaks:
+            caps_kw = np.maximum(
+                outlook.peak_kw, weights["factor"] * peaks.coming_kw(outlook, -7.0)
+            )
+            target_kw = np.where(outlook.billed[..., 0], caps_kw, 1e12).min(axis=1)
+        if site.has_lots:
+            above_kwh = site.purchases_kwh - target_kw[:, np.newaxis] * layout.step_hours
+            return cheapest(np.where(above_kwh > 1e-3, 1e12 + above_kwh, -above_kwh), limits)
+        return site.toward(
+            outlook, limits, (target_kw - site.net_kw(outlook, 1)[:, 0]) * layout.step_hours
+        )
+
+    return act

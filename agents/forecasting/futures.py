@@ -1,0 +1,146 @@
+"""The coming hours as a planner takes them: a forecast, and paths around it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...envs import Outlook
+from ...rbdp.jit import Floats, Floats32, Ints
+from ..contract import AgentError, Settings, Weights
+from ..site import Site
+from ..task import Task
+from . import analogues, prices
+from .peaks import fit_peaks
+from .power import fit_power, predict_kw
+from .samples import history, horizon_steps, require_days
+
+# A user's own functions take the place of the fitted forecasts.
+FORECASTERS: Settings = {"forecaster": None, "load_forecaster": None, "generation_forecaster": None}
+_POWER_DAYS, _PRICE_DAYS, _LEAST_DAYS = 400, 120, 14
+_SPREAD_PATHS = 16
+
+
+class Futures(NamedTuple):
+    """Each array is (batch, steps, paths). One that is the same on all paths has only one."""
+
+    buy_eur_per_mwh: Floats
+    sell_eur_per_mwh: Floats
+    net_kw: Floats
+    generation_kw: Floats
+
+    @property
+    def paths(self) -> int:
+        return max(part.shape[2] for part in self)
+
+    def mean(self) -> "Futures":
+        return Futures(*(part.mean(axis=2, keepdims=True) for part in self))
+
+
+class Forecaster:
+    """Holds what `fit_forecasts` found. It sees only observations."""
+
+    def __init__(self, site: Site, settings: Settings, weights: Weights) -> None:
+        for name in FORECASTERS:
+            if not (settings.get(name) is None or callable(settings[name])):
+                raise AgentError(f"{name} must be a function of an outlook and a number of steps.")
+        self._site, self._settings, self._weights = site, settings, weights
+        self._prices = settings.get("forecaster") or prices.ridge_forecaster(weights)
+        self.steps = horizon_steps(site.layout)
+
+    def buy_eur_per_mwh(self, outlook: Outlook) -> Floats:
+        """(batch, steps)."""
+        return prices.predict(self._prices, outlook, self.steps)
+
+    def power_kw(self, outlook: Outlook) -> tuple[Floats, Floats]:
+        """Load and generation, each (batch, steps)."""
+        site, steps = self._site, self.steps
+        generation_kw = site.generation_kw(outlook, steps)
+        if not site.layout.hides_load:
+            return site.net_kw(outlook, steps) + generation_kw, generation_kw
+        load_kw = site.net_kw(outlook, 1)[:, 0] + generation_kw[:, 0]
+        own = self._settings.get("load_forecaster"), self._settings.get("generation_forecaster")
+        if site.layout.shows_generation:
+            now_kw = generation_kw[:, 0]
+            generation_kw = predict_kw(own[1], self._weights, "generation", outlook, now_kw, steps)
+        return predict_kw(own[0], self._weights, "load", outlook, load_kw, steps), generation_kw
+
+    def futures(
+        self,
+        outlook: Outlook,
+        paths: int,
+        spread: float,
+        hedge: float,
+        price_errors: Floats | None = None,
+    ) -> Futures:
+        """`spread` scales the load's errors, and `hedge` adds so many of their deviations."""
+        buy = self.buy_eur_per_mwh(outlook)[..., np.newaxis]
+        buy = sell = buy if price_errors is None else buy + price_errors
+        if self._site.layout.shows_sell_price:
+            shown = outlook.sell_eur_per_mwh
+            leads = np.arange(self.steps)
+            leads = np.where(leads < shown.shape[1], leads, shown.shape[1] - 1)
+            stand_in = outlook.ahead_eur_per_mwh[:, leads, np.newaxis]
+            sell = shown[:, leads, np.newaxis] + self._site.sell_slope * (buy - stand_in)
+        load_kw, generation_kw = self.power_kw(outlook)
+        powers_kw = np.stack([load_kw, generation_kw], axis=2)[:, np.newaxis]
+        if self._site.layout.hides_load and (paths > 1 or hedge):
+            keys = analogues.keys_of(load_kw - generation_kw, outlook)
+            errors = analogues.draw(
+                "power", self._weights, outlook, keys, max(paths, _SPREAD_PATHS * (paths == 1))
+            )
+            errors -= errors.mean(axis=1, keepdims=True)
+            powers_kw[:, 0, :, 0] += hedge * (errors[..., 0] - errors[..., 1]).std(axis=1)
+            if paths > 1:
+                powers_kw = np.maximum(powers_kw + spread * errors, np.minimum(powers_kw, 0.0))
+        load_kw, generation_kw = powers_kw.transpose(3, 0, 2, 1)
+        return Futures(buy, sell, load_kw - generation_kw, generation_kw)
+
+    def price_errors(self, outlook: Outlook, paths: int) -> Floats:
+        """(batch, steps, paths): past misses, for the steps whose prices can still be reacted to."""
+        keys = _price_keys(self.buy_eur_per_mwh(outlook), outlook)
+        errors = analogues.draw("price", self._weights, outlook, keys, paths)[..., 0].transpose(
+            0, 2, 1
+        )
+        errors = (errors - errors.mean(axis=2, keepdims=True)) * prices.spread_eur_per_mwh(outlook)[
+            ..., np.newaxis
+        ]
+        is_open = np.arange(self.steps) >= self.settled_steps(outlook)[:, np.newaxis]
+        return np.asarray(errors * is_open[..., np.newaxis], np.float64)
+
+    def settled_steps(self, outlook: Outlook) -> Ints:
+        """The steps ahead that are decided before any further price is learnt."""
+        return prices.settled_steps(outlook, self._site.layout)
+
+
+def fit_forecasts(task: Task, settings: Settings, with_price_paths: bool = False) -> Weights:
+    site, problem = Site(task.scenario), task.scenario.problem
+    weights = {} if settings.get("forecaster") else prices.fit_ridge(history(task))
+    if site.layout.charges:
+        weights |= fit_peaks(task)
+    if site.layout.hides_load:
+        require_days(task, _LEAST_DAYS, "a forecast of the load")
+        past = history(task, _POWER_DAYS)
+        weights |= fit_power(past, "load", problem.load_kw)
+        if site.layout.shows_generation:
+            weights |= fit_power(past, "generation", problem.generation_kw)
+        load_kw, generation_kw = Forecaster(site, settings, weights).power_kw(past.outlook)
+        errors = (
+            past.after(problem.load_kw) - load_kw,
+            past.after(problem.generation_kw) - generation_kw,
+        )
+        keys = analogues.keys_of(load_kw - generation_kw, past.outlook)
+        weights |= analogues.collect("power", past.outlook, keys, np.stack(errors, axis=2))
+    if with_price_paths:
+        past = history(task, _PRICE_DAYS)
+        guess = Forecaster(site, settings, weights).buy_eur_per_mwh(past.outlook)
+        misses = (past.prices_eur_per_mwh - guess) / prices.spread_eur_per_mwh(past.outlook)
+        weights |= analogues.collect(
+            "price", past.outlook, _price_keys(guess, past.outlook), misses[..., np.newaxis]
+        )
+    return weights
+
+
+def _price_keys(guess: Floats, outlook: Outlook) -> Floats32:
+    return analogues.keys_of(
+        (guess - guess.mean(axis=1, keepdims=True)) / prices.spread_eur_per_mwh(outlook), outlook
+    )

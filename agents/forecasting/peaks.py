@@ -1,0 +1,39 @@
+"""The peak that the rest of a billing period will need anyway."""
+
+import numpy as np
+
+from ...envs import Outlook, Scenario
+from ...rbdp.jit import Floats
+from ..contract import Weights
+from ..task import Task
+
+_PERIOD_DAYS = {"month": 30.4, "year": 365.0}
+_LEAST_KNOWN_DAYS = 7
+
+
+def fit_peaks(task: Task) -> Weights:
+    """The needs of the training period's last days, for a run that has no past of its own."""
+    episodes, last = task.episodes(1), task.scenario.train_steps.stop - 1
+    return {
+        "needed_peaks_kw": episodes.layout.decode(episodes.previews([last], [1])).needed_peaks_kw[0]
+    }
+
+
+class PeakForecaster:
+    def __init__(self, scenario: Scenario, weights: Weights) -> None:
+        self._period_days = np.array([_PERIOD_DAYS[rate.every] for rate in scenario.tariff.demand])
+        self._stand_in_kw = weights["needed_peaks_kw"]
+
+    def days_left(self, outlook: Outlook) -> Floats:
+        return outlook.period_left * self._period_days
+
+    def coming_kw(self, outlook: Outlook, skipped_days: float = 0.0) -> Floats:
+        """(batch, charges): the median of the highest need among the days that are left."""
+        daily_kw = outlook.needed_peaks_kw
+        is_short = (daily_kw > 0).argmax(axis=2) > daily_kw.shape[2] - _LEAST_KNOWN_DAYS
+        is_short |= ~daily_kw.any(axis=2)
+        daily_kw = np.sort(np.where(is_short[..., np.newaxis], self._stand_in_kw, daily_kw), axis=2)
+        days = np.maximum(self.days_left(outlook) - skipped_days, 1e-3)
+        place = 0.5 ** (1 / days) * (daily_kw.shape[2] - 1)
+        weights = np.maximum(1 - np.abs(np.arange(daily_kw.shape[2]) - place[..., np.newaxis]), 0.0)
+        return np.asarray((weights * daily_kw).sum(axis=2))

@@ -1,0 +1,89 @@
+"""Outlooks of the training period, and what followed each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...envs import Layout, Outlook
+from ...envs.core.layout import PUBLISHED_HOURS, steps_in
+from ...rbdp.jit import Floats, Floats32, Ints
+from ..contract import AgentError
+from ..task import Task
+
+_MAX_SAMPLE_VALUES = 2**25
+
+
+class History(NamedTuple):
+    """`steps` are the places of the outlooks in the scenario's data."""
+
+    outlook: Outlook
+    prices_eur_per_mwh: Floats32
+    steps: Ints
+
+    def after(self, series: Floats) -> Floats32:
+        """(outlooks, horizon): what a series of the scenario did from each on."""
+        leads = np.arange(self.prices_eur_per_mwh.shape[1])
+        return series.astype(np.float32)[self.steps[:, np.newaxis] + leads]
+
+
+def horizon_steps(layout: Layout) -> int:
+    """How far agents plan: 36 hours, within the episode and the load that they see."""
+    steps = steps_in(PUBLISHED_HOURS, layout.step_hours)
+    return min(steps if layout.load_steps else max(steps, layout.ahead_steps), layout.episode_steps)
+
+
+def history(task: Task, days: int | None = None) -> History:
+    """No step of the validation slice is among what followed.
+
+    With `days`, one outlook an hour on at most so many days, spread over the period.
+    """
+    episodes, period = task.episodes(1), task.scenario.train_steps
+    layout = episodes.layout
+    horizon = horizon_steps(layout)
+    steps = np.arange(period.start, period.stop - horizon + 1)
+    held_out = np.append(0, np.cumsum(~task.fit_steps))
+    steps = steps[held_out[steps + horizon] == held_out[steps]]
+    if not steps.size:
+        raise AgentError(
+            f"The training period is too short to fit a forecast for {horizon * layout.step_hours:g} "
+            "hours; give a week or more before the test period."
+        )
+    if days is not None:
+        # The first day has no past.
+        steps = steps[steps >= min(period.start + layout.day_steps, steps[-1])]
+        hours = (
+            task.scenario.times[steps].tz_localize(None).to_numpy().astype("M8[h]").astype(np.int64)
+        )
+        known_days = np.unique(hours // 24)
+        chosen = known_days[
+            np.linspace(0, known_days.size - 1, min(days, known_days.size)).astype(int)
+        ]
+        steps = steps[(np.diff(hours, prepend=-1) != 0) & np.isin(hours // 24, chosen)]
+    elif steps.size * layout.size > _MAX_SAMPLE_VALUES:
+        steps = np.random.default_rng(0).choice(steps, _MAX_SAMPLE_VALUES // layout.size, False)
+    outlook = layout.decode(episodes.previews(steps, period.stop - steps))
+    prices = task.scenario.problem.prices_eur_per_mwh.astype(np.float32)
+    prices = prices[steps[:, np.newaxis] + np.arange(horizon)]
+    if layout.shows_forecast:
+        # Where the forecast does not reach back, the fit for the days after it takes it as true.
+        today = np.arange(horizon) < steps_to_midnight(outlook)[:, np.newaxis]
+        np.copyto(
+            outlook.ahead_eur_per_mwh[:, :horizon],
+            prices,
+            where=today & (outlook.forecast_steps <= outlook.known_steps[:, np.newaxis]),
+        )
+    return History(outlook, prices, steps)
+
+
+def steps_to_midnight(outlook: Outlook) -> Ints:
+    """By the clock, so a clock change that lies ahead is not counted."""
+    return np.rint((24 - outlook.hour) / 24 * outlook.usual_eur_per_mwh.shape[1]).astype(np.int64)
+
+
+def require_days(task: Task, days: int, purpose: str) -> None:
+    found = len(task.scenario.train_steps) * task.scenario.problem.step_hours / 24
+    if found < days:
+        raise AgentError(
+            f"The training period has {found:.3g} days, and {purpose} needs {days}; give more "
+            "data before the test period, or a later test period."
+        )

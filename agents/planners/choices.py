@@ -1,0 +1,127 @@
+"""The actions that are worth weighing in the current step, with what each leads to."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...envs import Outlook
+from ...rbdp.continuous.recursion import precision_of
+from ...rbdp.jit import Floats
+from ...rbdp.model import meter
+from ...rbdp.model.flows import flows_of
+from ...rbdp.model.physics import successors
+from ..contract import Limits
+from ..site import Site, cheapest
+from .values_flows import outcomes
+from .values_lots import TIE_EUR_PER_KWH
+
+# Of two plans of one cost, the one that needs the grid later wins: a forecast may be wrong.
+_PREFERENCE = 1e-4
+_CURVE_SHARE = 0.005
+
+
+class Choices(NamedTuple):
+    """Each array is (batch, choices). The cost is infinite where a choice is not allowed."""
+
+    actions: NDArray[Any]
+    shares: Floats  # of the usable capacity, after the step
+    purchase_kwh: Floats
+    cost_eur: Floats  # without a demand charge
+
+    def best(self, later_eur: Floats) -> NDArray[Any]:
+        chosen = cheapest(self.cost_eur + later_eur, self.cost_eur < np.inf)
+        return self.actions[np.arange(chosen.size), chosen]
+
+
+class Chooser:
+    """Without lots, the choices are the step's own corners and a grid of `nodes` levels."""
+
+    def __init__(self, site: Site, nodes: int) -> None:
+        self._site, storage = site, site.blank.storage
+        self._low_kwh, self._usable_kwh = storage.min_level_kwh, max(storage.usable_kwh, 1e-9)
+        self._nodes_kwh = np.linspace(storage.min_level_kwh, storage.capacity_kwh, nodes)
+        if not site.has_lots:
+            self.flows = flows_of(site.blank)
+            self.bends_kwh = precision_of(self.flows, _CURVE_SHARE, 2).storage_bends_kwh
+
+    def spare_kwh(self, generation_kw: Floats) -> Floats:
+        return np.maximum(generation_kw, 0.0) * (
+            self._site.layout.step_hours * self._site.blank.spill
+        )
+
+    def choices(
+        self, outlook: Outlook, limits: Limits, buy: Floats, sell: Floats, peaks_kw: Floats
+    ) -> Choices:
+        """`buy` and `sell` are the current step's prices. `peaks_kw` are purchases to try too."""
+        if self._site.has_lots:
+            return self._orders(outlook, limits, buy, sell)
+        site, layout = self._site, self._site.layout
+        net_kw, steps = site.net_kw(outlook, 1), np.empty((buy.size, 5))
+        steps[:, meter.NEED], steps[:, meter.HIGHEST] = (
+            net_kw[:, 0] * layout.step_hours,
+            self.flows.site[0, meter.HIGHEST],
+        )
+        steps[:, meter.SPARE] = self.spare_kwh(site.generation_kw(outlook, 1)[:, 0])
+        steps[:, meter.BUY], steps[:, meter.SELL] = buy, sell
+        if layout.orders:
+            actions = np.broadcast_to(np.arange(layout.orders), limits.shape)
+            storage_kwh = layout.storage_kwh_for(
+                np.linspace(-1, 1, layout.orders) + 0 * net_kw, net_kw
+            )
+            storage_kwh = storage_kwh.clip(-self.flows.max_out_kwh, self.flows.max_in_kwh)
+        else:
+            reach_kwh = site.reach_kwh(outlook, limits)
+            tried_kwh = self._tried_kwh(outlook, steps, peaks_kw * layout.step_hours)
+            storage_kwh = np.column_stack(
+                [reach_kwh, tried_kwh.clip(reach_kwh[:, :1], reach_kwh[:, 1:])]
+            )
+            actions = layout.action_for(storage_kwh, net_kw).clip(limits[:, :1], limits[:, 1:])
+        after_kwh, purchase_kwh, cost_eur = outcomes(
+            self.flows, steps, outlook.level_kwh, storage_kwh
+        )
+        cost_eur += (
+            _PREFERENCE
+            * (np.abs(buy[:, np.newaxis]) + 1)
+            / 1000
+            * np.abs(steps[:, :1] + storage_kwh)
+        )
+        cost_eur = np.where(limits, cost_eur, np.inf) if layout.orders else cost_eur
+        return Choices(
+            actions, (after_kwh - self._low_kwh) / self._usable_kwh, purchase_kwh, cost_eur
+        )
+
+    def _tried_kwh(self, outlook: Outlook, steps: Floats, peaks_kwh: Floats) -> Floats:
+        flows, need_kwh = self.flows, steps[:, meter.NEED, np.newaxis]
+        shifts_kwh = (
+            np.append(self._nodes_kwh, flows.final_kwh)
+            - min(flows.retention, 1) * outlook.level_kwh[:, np.newaxis]
+        )
+        if flows.shift_curve_kwh.size:
+            to_nodes_kwh = np.interp(shifts_kwh, *flows.shift_curve_kwh[::-1])
+        else:
+            to_nodes_kwh = shifts_kwh * np.where(
+                shifts_kwh > 0, 1 / flows.charge_efficiency, flows.discharge_efficiency
+            )
+        corners_kwh = np.array([0.0, flows.terms.soft_kwh, flows.terms.lowest_kwh]) - need_kwh
+        own_kwh = np.append(self.bends_kwh, 0.0) + 0 * need_kwh
+        spilling_kwh = corners_kwh[:, :2] - steps[:, meter.SPARE, np.newaxis]
+        return np.column_stack(
+            [own_kwh, corners_kwh, spilling_kwh, peaks_kwh - need_kwh, to_nodes_kwh]
+        )
+
+    def _orders(self, outlook: Outlook, masks: Limits, buy: Floats, sell: Floats) -> Choices:
+        physics, purchase_kwh = self._site.physics(outlook, 1), self._site.purchases_kwh
+        after_kwh = successors(physics, np.arange(buy.size), outlook.level_kwh)
+        prices = np.where(purchase_kwh > 0, buy[:, np.newaxis], sell[:, np.newaxis]) / 1000
+        cost_eur = (
+            physics.cost_eur
+            + purchase_kwh * prices
+            + TIE_EUR_PER_KWH * np.nan_to_num(np.abs(physics.shift_kwh))
+        )
+        return Choices(
+            np.broadcast_to(np.arange(purchase_kwh.size), masks.shape),
+            np.nan_to_num((after_kwh - self._low_kwh) / self._usable_kwh, nan=0.0),
+            np.broadcast_to(purchase_kwh, masks.shape),
+            np.where(masks, cost_eur, np.inf),
+        )

@@ -1,0 +1,61 @@
+"""Values on an even grid of levels, as both kinds of site use them."""
+
+import numpy as np
+
+from ...rbdp.jit import Floats, borrowing, kernel
+from ...rbdp.model.losses import Vessel
+
+STUCK_EUR = 1e9
+
+
+@borrowing
+def closing_values(
+    vessel: Vessel,
+    buy: Floats,
+    sell: Floats,
+    ends_episode: bool,
+    spacing_kwh: float,
+    values: Floats,
+) -> float:
+    """Beyond the horizon, energy is worth a little less than its mean price.
+
+    Prices are (steps, paths) in EUR/MWh. Returns a price for a kWh that no plan would pay.
+    """
+    total, dearest = 0.0, 0.0
+    for step in range(len(buy)):
+        for path in range(buy.shape[1]):
+            total += (buy[step, path] + sell[step, path]) / 2000
+            dearest = max(dearest, abs(buy[step, path]) / 1000, abs(sell[step, path]) / 1000)
+    steep_eur = 100 * (dearest + 0.1)
+    for state in range(len(values)):
+        for node in range(values.shape[1]):
+            level_kwh = vessel.min_level_kwh + node * spacing_kwh
+            left_kwh = level_kwh - vessel.final_kwh
+            if ends_episode:
+                values[state, node] = -left_kwh * (
+                    vessel.final_value_eur_per_kwh if left_kwh > 0 else steep_eur
+                )
+            else:
+                values[state, node] = -0.8 * total / max(buy.size, 1) * level_kwh
+    return steep_eur
+
+
+@borrowing
+def between(values: Floats, place: float) -> float:
+    node = np.uint64(min(int(place), values.size - 2))
+    below, above = values[node], values[node + np.uint64(1)]
+    # Next to a dead end, take the live side: a blend would spread it by a node a step.
+    if max(below, above) > STUCK_EUR / 1000:
+        return float(min(below, above))
+    return float(below + min(place - node, 1.0) * (above - below))
+
+
+@kernel
+def read_off(values: Floats, shares: Floats) -> Floats:
+    """(batch, choices): each row of `values` at shares of the usable capacity."""
+    found = np.empty(shares.shape)
+    for row in range(len(shares)):
+        for choice in range(shares.shape[1]):
+            share = min(shares[row, choice], 1.0) if shares[row, choice] > 0 else 0.0
+            found[row, choice] = between(values[row], share * (values.shape[1] - 1))
+    return found

@@ -1,0 +1,49 @@
+"""`smpc`: plans against many futures, each the forecast plus a whole path of its past errors.
+
+A path may go on as any other, so no plan counts on knowing which one it is on.
+"""
+
+from functools import partial
+
+from ...envs import Layout, Scenario
+from ..contract import Fit, Settings, Weights
+from ..forecasting.futures import FORECASTERS, fit_forecasts
+from ..task import Task
+from .planner import Planner, Stance
+from .tuning import MARGINS, replanning, tuned
+
+DEFAULTS: Settings = {"levels": 501, "paths": 20, **FORECASTERS}
+_HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6)
+_MIXINGS = (0.03, 0.1, 0.3, 0.6, 1.0)
+# With lots, each path needs a fine grid of levels.
+_MAX_PATHS_WITH_LOTS = 8
+
+
+def fit(task: Task, settings: Settings) -> Fit:
+    scenario = task.scenario
+    layout = Layout.of(scenario)
+    weights = fit_forecasts(
+        task, settings, with_price_paths=scenario.needs_market and not layout.charges
+    )
+    moves = {"hedge": _HEDGES, "mixing_per_hour": _MIXINGS} if layout.hides_load else {}
+    moves |= {"margin": MARGINS} if layout.charges else {}
+    make = partial(controller, scenario, settings, seed=0)
+    return Fit(tuned(task, weights | replanning(task), make, Stance(), moves))
+
+
+def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Planner:
+    paths = (
+        min(settings["paths"], _MAX_PATHS_WITH_LOTS)
+        if scenario.market.has_lots
+        else settings["paths"]
+    )
+    if "price_errors" not in weights:
+        return Planner(scenario, settings, weights, paths)
+    planner: Planner = Planner(
+        scenario,
+        settings,
+        weights,
+        paths,
+        (lambda seen: planner.forecaster.price_errors(seen, paths), None),
+    )
+    return planner

@@ -1,0 +1,52 @@
+"""Picks a planner's stance by what it would have paid in the training period."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..contract import Controller, Weights
+from ..task import Task
+from .planner import Stance
+
+MARGINS = (-0.09, -0.06, -0.03, 0.0, 0.03, 0.06, 0.1, 0.15)
+# Peaks are rare, so they need more steps to tell two stances apart.
+_TUNING_STEPS, _PEAK_TUNING_STEPS = 6_000, 25_000
+
+
+def tuned(
+    task: Task,
+    weights: Weights,
+    make: Callable[[Weights], Controller],
+    first: Stance,
+    moves: Mapping[str, Sequence[float]],
+) -> Weights:
+    """`weights` with the best stance. `moves` has a rising list of values for some fields.
+
+    Each field in turn steps along its list while that pays by more than luck would explain.
+    """
+    if not moves:
+        return weights | first.weights
+    most_steps = _PEAK_TUNING_STEPS if task.scenario.problem.demand_charges else _TUNING_STEPS
+    trial = task.trial(0, task.tuning_starts(most_steps))
+    best, best_eur = first, trial(make(weights | first.weights))
+    for done, (name, values) in enumerate(moves.items()):
+        task.report("tuning", done, len(moves))
+        start = values.index(getattr(best, name))
+        for onward in values[start + 1 :], values[:start][::-1]:
+            for value in onward:
+                other = replace(best, **{name: value})
+                costs_eur = trial(make(weights | other.weights))
+                gains_eur = best_eur - costs_eur
+                if gains_eur.mean() <= 0.5 * gains_eur.std() / np.sqrt(gains_eur.size):
+                    break
+                best, best_eur = other, costs_eur
+            if getattr(best, name) != values[start]:
+                break
+    task.report("tuning", len(moves), len(moves))
+    return weights | best.weights
+
+
+def replanning(task: Task) -> Weights:
+    """With lots, a plan is kept for up to an hour while nothing new is learnt."""
+    return {"replan_steps": np.array([max(round(1 / task.scenario.problem.step_hours), 1)])}
