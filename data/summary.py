@@ -11,18 +11,21 @@ from .reading.options import SERIES_NAMES
 from .series import describe_span, describe_step, index_of, span_of, step_of
 
 
-def clean_csv(series: pd.Series) -> str:
+def clean_csv(series: pd.Series, currency: str = "EUR") -> str:
     """UTC interval starts and values, under a header that carries the unit."""
     starts = index_of(series).tz_convert(None).to_numpy()
     times = np.datetime_as_string(starts, unit="s", timezone="UTC")
-    frame = pd.DataFrame({"start_utc": times, series.name: series.to_numpy()})
+    name = str(series.name).replace("_eur_", f"_{currency.lower()}_")
+    frame = pd.DataFrame({"start_utc": times, name: series.to_numpy()})
     return frame.to_csv(index=False, lineterminator="\n")
 
 
-def summary_text(series: pd.Series, facts: Mapping[str, object], as_json: bool) -> str:
+def summary_text(
+    series: pd.Series, facts: Mapping[str, object], as_json: bool, currency: str = "EUR"
+) -> str:
     """The facts with the series' step, period and range. Only JSON has facts that are lists."""
     is_price = series.name == SERIES_NAMES["prices"]
-    kind, unit = ("prices", "EUR/MWh") if is_price else ("power", "kW")
+    kind, unit = ("prices", f"{currency}/MWh") if is_price else ("power", "kW")
     (start, end), step = span_of(series), step_of(series)
     lowest, mean, highest = float(series.min()), float(series.mean()), float(series.max())
     if as_json:

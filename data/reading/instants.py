@@ -7,14 +7,25 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
 from ..series import MARKET_TIMEZONE, Floats, Ints, zone_named
 from .notes import Notes, counted
 from .options import Kind, ReadOptions
 from .tables.timeline import Timeline
 from .times.clocks import clock_text, instants_of, offsets_at
-from .times.regular import Samples
+from .times.regular import RhythmError, Samples
 from .times.stamps import DAY_S, HOUR_S, UNSET, Place
+
+# One zone for each rule of changing the clocks, and what to call the zones that share it.
+_CLOCK_RULES = {
+    "UTC": "one that never changes, such as UTC or UTC+10",
+    "Europe/London": "Europe/London, Europe/Dublin or Europe/Lisbon",
+    "Europe/Berlin": "Europe/Berlin",
+    "Europe/Helsinki": "Europe/Helsinki or Europe/Athens",
+    "America/New_York": "America/New_York, America/Chicago, America/Denver or America/Los_Angeles",
+    "Australia/Sydney": "Australia/Sydney or Australia/Adelaide",
+    "Pacific/Auckland": "Pacific/Auckland",
+    "America/Santiago": "America/Santiago",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +39,29 @@ class _Attempt:
 
 
 def samples_of(
-    timeline: Timeline, values: Floats, place: Place, kind: Kind, options: ReadOptions, notes: Notes
+    timeline: Timeline,
+    values: Floats,
+    place: Place,
+    kind: Kind,
+    options: ReadOptions,
+    notes: Notes,
+    are_points: bool = False,
 ) -> tuple[Samples, str]:
-    """The values at their instants, oldest first, and the zone that they were read in."""
+    """The values at their instants, oldest first, and the zone that they were read in.
+
+    With `are_points`, the times are those of readings, and mark no side of an interval.
+    """
     rows = np.arange(len(values))
     moves = np.sign(np.diff(timeline.wall_s))
     if moves.sum() < 0:
         rows = rows[::-1]
         notes.add("The rows run newest first and were turned round.")
     timeline, values = timeline.take(rows), values[rows]
-    timeline = _on_the_grid(timeline, kind, notes)
-    side = timeline.side or _side_by_span(timeline, kind, notes)
+    if are_points:
+        side = "start"
+    else:
+        timeline = _on_the_grid(without_jitter(timeline, notes), kind, notes)
+        side = timeline.side or _side_by_span(timeline, kind, notes)
 
     attempts = list(_attempts(timeline, side))
     faults = [_faults(attempt, values) for attempt in attempts] if len(attempts) > 1 else [0]
@@ -50,6 +73,15 @@ def samples_of(
             doubtful=min(faults) > 0,
         )
     exists = best.utc_s != UNSET
+    has_rhythm = not (are_points and options.step_s and exists.all())
+    by_clock = has_rhythm and (timeline.offset_s == UNSET).any()
+    if by_clock and (zones := _better_zones(best, timeline, side, values)):
+        notes.add(
+            f"The file's clock does not fit {best.zone}, but it fits {zones}. "
+            "Check the timezone option.",
+            doubtful=options.timezone is None,
+            is_cause=True,
+        )
     if not exists.all():
         _check_skipped(best, timeline, values, lambda row: place(rows[row]), options, notes)
     if best.repeats_an_hour and min((moves > 0).mean(), (moves < 0).mean()) > 0.2:
@@ -71,14 +103,20 @@ def _typical_step_s(wall_s: Ints) -> int:
     return int(steps_s[(len(steps_s) - 1) // 2]) if len(steps_s) else 0
 
 
-def _on_the_grid(timeline: Timeline, kind: Kind, notes: Notes) -> Timeline:
-    """Undo a logger's jitter, and move readings taken within a step to the step's start."""
+def without_jitter(timeline: Timeline, notes: Notes) -> Timeline:
+    """The times on whole minutes, if a logger wrote them a few seconds off."""
     wall_s, step_s = timeline.wall_s, _typical_step_s(timeline.wall_s)
     minutes_s = (wall_s + 30) // 60 * 60
     if step_s >= 55 and 0 < np.abs(wall_s - minutes_s).max() <= min(step_s / 10, 20):
         notes.add("Times that are a few seconds off were rounded to the minute.")
-        wall_s, step_s = minutes_s, _typical_step_s(minutes_s)
-        timeline = replace(timeline, length_s=(timeline.length_s + 30) // 60 * 60)
+        length_s = (timeline.length_s + 30) // 60 * 60
+        return replace(timeline, wall_s=minutes_s, length_s=length_s, rest_s=None)
+    return timeline
+
+
+def _on_the_grid(timeline: Timeline, kind: Kind, notes: Notes) -> Timeline:
+    """Move readings taken within a step to the step's start."""
+    wall_s, step_s = timeline.wall_s, _typical_step_s(timeline.wall_s)
     is_bare = timeline.side is None and (timeline.offset_s == UNSET).all()
     if kind == "power" and is_bare and step_s and HOUR_S % step_s == 0:
         late_s = wall_s % step_s
@@ -89,7 +127,7 @@ def _on_the_grid(timeline: Timeline, kind: Kind, notes: Notes) -> Timeline:
                 doubtful=not timeline.zones.stated,
             )
             return replace(timeline, wall_s=wall_s - late_s, side="start")
-    return replace(timeline, wall_s=wall_s)
+    return timeline
 
 
 def _side_by_span(timeline: Timeline, kind: Kind, notes: Notes) -> str:
@@ -178,6 +216,29 @@ def _faults(attempt: _Attempt, values: Floats) -> int:
     return int(breaks + np.count_nonzero(np.nan_to_num(values[~exists])))
 
 
+def _misfits(attempt: _Attempt, values: Floats) -> int:
+    """The faults of a reading, without those of rows that merely stand twice."""
+    rows = pd.DataFrame({"utc_s": attempt.utc_s, "value": values}).drop_duplicates().index
+    return _faults(replace(attempt, utc_s=attempt.utc_s[rows]), values[rows])
+
+
+def _better_zones(best: _Attempt, timeline: Timeline, side: str, values: Floats) -> str:
+    """The zones under whose clock changes the times break their rhythm less often, if any."""
+    exists = best.utc_s != UNSET
+    steps_s = np.diff(best.utc_s[exists])
+    if len(steps_s) < 2:
+        return ""
+    is_like_a_change = (np.abs(steps_s - np.median(steps_s)) == HOUR_S) | (steps_s == 0)
+    if exists.all() and not is_like_a_change.any():
+        return ""
+    fits = {}
+    for zone, names in _CLOCK_RULES.items():
+        other = replace(timeline, zones=replace(timeline.zones, options=(zone_named(zone),)))
+        fits[names] = min(_misfits(attempt, values) for attempt in _attempts(other, side))
+    fewest = min(*fits.values(), _misfits(best, values) - 1)
+    return "; ".join(names for names, count in fits.items() if count == fewest)
+
+
 def _check_skipped(
     attempt: _Attempt,
     timeline: Timeline,
@@ -191,7 +252,7 @@ def _check_skipped(
     real = skipped & (np.nan_to_num(values) != 0)
     row = int((real if real.any() else skipped).argmax())
     if skipped.all() or (real.any() and not attempt.repeats_an_hour and not options.fill_gaps):
-        raise DataError(
+        raise RhythmError(
             f"{clock_text(timeline.wall_s[row])} in {place(row)} does not exist in {attempt.zone}, "
             "where the clocks go forward. If the file's clock never changes, set the timezone "
             "option to UTC or UTC+1. If its times end their intervals, set the stamps option to "
@@ -229,8 +290,11 @@ def _zone_report(
         if options.timezone:
             notes.add("The times carry their own UTC offsets, so the timezone option is unused.")
         return "UTC" if not timeline.offset_s.any() else "UTC offsets in the file"
-    if not timeline.zones.stated:
-        notes.add(f"The file names no time zone, so its times are read in {best.zone}.")
+    zones = timeline.zones
+    if not zones.stated or zones.doubt:
+        by = f", by {zones.source}" if zones.source else ""
+        line = f"The file names no time zone, so its times are read in {best.zone}{by}."
+        notes.add(f"{line} {zones.doubt}".strip(), doubtful=bool(zones.doubt))
     elif options.timezone is None:
         rivals = [
             attempt.zone

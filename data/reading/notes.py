@@ -8,12 +8,21 @@ from ..errors import quoted
 
 @dataclass
 class Notes:
-    """Every note in order, and again those that could mean a wrong result."""
+    """What the reader has to tell.
+
+    Attributes:
+        lines: Every note in order.
+        warnings: Those that could mean a wrong result.
+        causes: What to add to the error if the times then have a gap or a repeat.
+    """
 
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    causes: list[str] = field(default_factory=list)
 
-    def add(self, line: str, *, doubtful: bool = False) -> None:
+    def add(self, line: str, *, doubtful: bool = False, is_cause: bool = False) -> None:
+        if is_cause:
+            self.causes.append(line)
         self.lines.append(line)
         if doubtful:
             self.warnings.append(line)

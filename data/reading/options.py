@@ -11,7 +11,7 @@ from typing import Literal
 import pandas as pd
 
 from ..errors import DataError, quoted
-from ..series import zone_named
+from ..series import MARKET_TIMEZONE, zone_named
 
 Kind = Literal["prices", "power"]
 
@@ -82,13 +82,25 @@ class ReadOptions:
                     f"The encoding {quoted(self.encoding)} is unknown. Use one like cp1250."
                 ) from None
 
+    @property
+    def currency_code(self) -> str:
+        return (self.currency or "EUR").upper()
+
+    @property
+    def home_timezone(self) -> str:
+        return self.default_timezone or MARKET_TIMEZONE
+
+    @property
+    def step_s(self) -> int | None:
+        return None if self.step_minutes is None else round(self.step_minutes * 60)
+
 
 @dataclass(frozen=True, eq=False)
 class Reading:
     """A series and how its file was understood.
 
     Attributes:
-        series: EUR/MWh or kW at one fixed step, indexed by interval starts in market time.
+        series: Prices per MWh, or kW, at one fixed step, indexed by interval starts in market time.
         column: Where the values stood.
         unit: The unit that they had in the file.
         timezone: The zone that the file's times were read in.

@@ -1,27 +1,23 @@
-"""From a file to a regular series: each stage of the reader in turn."""
+"""From a file to a regular series: the reader's public functions."""
 
 import logging
 import warnings
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..errors import DataError, DataWarning, printable, quoted
+from ..errors import DataError, DataWarning, quoted
 from ..files import FilePath, read_bytes
 from ..limits import MAX_FILE_BYTES
-from .cells.units import settle_unit, to_kilowatts, to_prices, unit_in
-from .detection import table_in
-from .instants import samples_of
-from .notes import Notes
+from ..series import join_in_time, step_of
+from .cells.units import unit_in
+from .notes import Notes, listed
 from .options import SERIES_NAMES, Kind, Reading, ReadOptions
-from .tables.day_rows import slot_columns, unfold
-from .tables.selection import choose_columns, choose_rows, wishes_of
-from .tables.table import check_other_rows, check_width
-from .tables.timeline import check_own_times, timeline_of
-from .tables.values import check_not_cumulative, kind_of_table, stray_headers, unit_texts, values_of
-from .times.regular import regular_series
+from .sheets import tables_in
+from .stages import read_table
+from .tables.table import Table
+from .tables.values import kind_of_table
 
 _NO_OPTIONS = ReadOptions()
 _log = logging.getLogger("storagegym.data")
@@ -32,12 +28,12 @@ def read_prices(
     column: str | int | None = None,
     unit: str | None = None,
     timezone: str | None = None,
-    **options: str | int | None,
+    **options: Any,
 ) -> pd.Series:
-    """Prices in EUR/MWh, at one fixed step, indexed by interval starts in market time.
+    """Prices per MWh, at one fixed step, indexed by interval starts in market time.
 
-    The options are those of `ReadOptions`. Whatever could mean a wrong result is issued as a
-    `DataWarning`; `read_file` returns the full account.
+    The options are those of `ReadOptions`, whose currency is the euro unless stated. Whatever could
+    mean a wrong result is issued as a `DataWarning`; `read_file` returns the full account.
     """
     return _read(path, "prices", {"column": column, "unit": unit, "timezone": timezone, **options})
 
@@ -47,14 +43,14 @@ def read_power(
     column: str | int | None = None,
     unit: str | None = None,
     timezone: str | None = None,
-    **options: str | int | None,
+    **options: Any,
 ) -> pd.Series:
     """Load or generation in kW. In all else it is like `read_prices`."""
     return _read(path, "power", {"column": column, "unit": unit, "timezone": timezone, **options})
 
 
 def read_file(path: FilePath, kind: Kind | None, options: ReadOptions = _NO_OPTIONS) -> Reading:
-    """Read `prices` or `power` from CSV, TSV, xlsx, JSON or ENTSO-E XML, and tell how.
+    """Read `prices` or `power` from a text, workbook, Parquet file or archive, and tell how.
 
     With a kind of None, the unit and the headers decide, and prices are the default.
     It issues no warnings: they are in the result, for the caller to show.
@@ -71,62 +67,50 @@ def read_file(path: FilePath, kind: Kind | None, options: ReadOptions = _NO_OPTI
 def _read_content(content: bytes, kind: Kind | None, options: ReadOptions) -> Reading:
     notes = Notes()
     kind = kind or unit_in(options.unit or "").kind
-    whole = table = table_in(content, kind or "prices", options, notes)
-    kind = kind or kind_of_table(table, options.column)
-    check_width(table)
-    timeline = timeline_of(table, options, notes)
-    keep, labels, wishes = choose_rows(
-        table, timeline, kind, wishes_of(table, options.column), notes
-    )
-    if not keep.all():
-        table, timeline = table.take(keep), timeline.take(keep)
-
-    if timeline.has_clock:
-        places = choose_columns(table, timeline, kind, wishes, notes)
-        check_own_times(table, timeline, places[0])
-        cells = values_of(table, timeline, places, options.decimal)
-        values = np.where(np.isnan(cells[:, 0]), cells[:, -1], cells[:, 0])
-        rows = np.arange(len(values))
-        title = " and ".join(table.title(place) for place in places)
-    else:
-        places, names_repeat = slot_columns(table, timeline, wishes)
-        cells = values_of(table, timeline, places, options.decimal)
-        timeline, values, rows = unfold(table, timeline, cells, names_repeat, notes)
-        title = f"{table.title(places[0])} to {table.title(places[-1])}"
-    check_other_rows(whole, places[0], notes)
-    if np.isnan(values).all():
-        raise DataError(f"There are no numbers in {quoted(title)}. Check the column option.")
-
-    close, context = (
-        unit_texts(table, places, labels, kind),
-        [*table.context, *stray_headers(table)],
-    )
-    unit = settle_unit(kind, close, context, options.unit, notes)
-    if kind == "prices":
-        values, unit = to_prices(values, unit, notes)
-
-    def place(entry: int) -> str:
-        return table.place(rows[entry])
-
-    samples, zone = samples_of(timeline, values, place, kind, options, notes)
-    if kind == "power":
-        check_not_cumulative(samples.values, title, unit, notes)
-    series, step = regular_series(
-        samples,
-        lambda raw, hours: raw if kind == "prices" else to_kilowatts(raw, unit, hours),
-        place,
-        options,
-        notes,
-    )
-    return Reading(
-        series=series.rename(SERIES_NAMES[kind]),
-        column=printable(", ".join([*labels, title])),
-        unit=str(unit),
-        timezone=zone,
-        step=step,
+    longest, *others = tables_in(content, kind or "prices", options, notes)
+    kind = kind or kind_of_table(longest, options.column)
+    try:
+        readings = [read_table(longest, kind, options, notes)]
+    except DataError as error:
+        if not others:
+            raise
+        raise DataError(f"{_names(longest)}: {error} The sheet option picks another.") from error
+    for table in others:
+        own = Notes()
+        try:
+            readings.append(read_table(table, kind, options, own))
+        except DataError as error:
+            notes.add(f"Left out {_names(table)}: {error}", doubtful=True)
+            continue
+        for line in own.lines:
+            notes.add(f"{_names(table)}: {line}", doubtful=line in own.warnings)
+    series = readings[0].series if len(readings) == 1 else _joined(readings, notes)
+    return replace(
+        readings[0],
+        series=series,
+        step=step_of(series) if others else readings[0].step,
         notes=tuple(notes.lines),
         warnings=tuple(notes.warnings),
     )
+
+
+def _names(table: Table) -> str:
+    return listed([part.grid.name for part in table.parts], 3)
+
+
+def _joined(readings: list[Reading], notes: Notes) -> pd.Series:
+    """One series from tables of different layouts."""
+    columns = list(dict.fromkeys(reading.column for reading in readings))
+    if len(columns) > 1:
+        notes.add(
+            f"Joined columns of different names: {listed(columns)}. If they are not one series, "
+            "set the sheet option.",
+            doubtful=True,
+        )
+    try:
+        return join_in_time([reading.series for reading in readings])
+    except DataError as error:
+        raise DataError(f"{error} The sheet option picks one sheet or file.") from error
 
 
 def _read(path: FilePath, kind: Kind, options: dict[str, Any]) -> pd.Series:

@@ -14,7 +14,10 @@ STANDARD_OUTPUT = Path("-")
 def read(
     context: typer.Context,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, JSON or ENTSO-E XML.")
+        Path,
+        typer.Argument(
+            metavar="FILE", help="CSV, a workbook, JSON, XML, Parquet, or a zip or gzip."
+        ),
     ],
     kind: Annotated[
         str | None,
@@ -52,6 +55,7 @@ def read(
     if out is not None and out.is_file() and file.is_file() and out.samefile(file):
         raise DataError(f"--out would overwrite {file} itself. Name another file.")
     options = ReadOptions(**{name: context.params[name] for name in reading.OPTIONS})
+    currency = options.currency_code
     found = read_file(file, kind, options)  # type: ignore[arg-type]
     for note in found.notes:
         if note in found.warnings:
@@ -63,13 +67,14 @@ def read(
         "file": str(file),
         "column": found.column,
         "unit": found.unit,
+        "currency": found.currency,
         "timezone": found.timezone,
         "notes": found.notes,
         "warnings": found.warnings,
     }
     if out == STANDARD_OUTPUT:
-        typer.echo(clean_csv(found.series), nl=False)
+        typer.echo(clean_csv(found.series, currency), nl=False)
     elif out is not None:
-        write_atomically(out, clean_csv(found.series))
+        write_atomically(out, clean_csv(found.series, currency))
         facts["written"] = str(out)
-    typer.echo(summary_text(found.series, facts, as_json), err=out == STANDARD_OUTPUT)
+    typer.echo(summary_text(found.series, facts, as_json, currency), err=out == STANDARD_OUTPUT)

@@ -1,6 +1,7 @@
 """Synthetic series, and ways to write them as users have them."""
 
 import io
+import zipfile
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,12 +11,10 @@ import pandas as pd
 SPRING, SUMMER, AUTUMN = "2024-03-30", "2024-06-14", "2024-10-26"
 
 
-def days_from(day, minutes=60, days=3, seed=0):
-    """Whole market days of values from 20 to 150, with two decimals."""
+def days_from(day, minutes=60, days=3, seed=0, zone="Europe/Berlin"):
+    """Whole days of values from 20 to 150, with two decimals."""
     first = pd.Timestamp(day)
-    start, end = (
-        at.tz_localize("Europe/Berlin") for at in (first, first + pd.Timedelta(days=days))
-    )
+    start, end = (at.tz_localize(zone) for at in (first, first + pd.Timedelta(days=days)))
     index = pd.date_range(start, end, freq=f"{minutes}min", inclusive="left")
     return pd.Series(np.random.default_rng(seed).uniform(20, 150, len(index)).round(2), index)
 
@@ -79,7 +78,7 @@ def market_document(*time_series):
     )
 
 
-def time_series(series, sequence=1, currency="EUR", curve="A03"):
+def time_series(series, sequence=1, currency="EUR", curve="A03", market="A01"):
     """An ENTSO-E time series that leaves out each value that repeats the one before."""
     step = series.index[1] - series.index[0]
     start, end = (at.tz_convert("UTC") for at in (series.index[0], series.index[-1] + step))
@@ -91,6 +90,7 @@ def time_series(series, sequence=1, currency="EUR", curve="A03"):
     tag = "classificationSequence_AttributeInstanceComponent.position"
     return (
         f"<TimeSeries><currency_Unit.name>{currency}</currency_Unit.name><{tag}>{sequence}</{tag}>"
+        f"<contract_MarketAgreement.type>{market}</contract_MarketAgreement.type>"
         f"<price_Measure_Unit.name>MWH</price_Measure_Unit.name><curveType>{curve}</curveType>"
         f"<Period><timeInterval><start>{start:%Y-%m-%dT%H:%MZ}</start>"
         f"<end>{end:%Y-%m-%dT%H:%MZ}</end></timeInterval>"
@@ -99,4 +99,30 @@ def time_series(series, sequence=1, currency="EUR", curve="A03"):
 
 
 def assert_same(found, expected):
+    expected = expected.tz_convert("Europe/Berlin")
     pd.testing.assert_series_equal(found, expected, check_names=False, check_freq=False, rtol=1e-9)
+
+
+def zipped(files, method=zipfile.ZIP_DEFLATED):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", method) as archive:
+        for name, packed in files.items():
+            archive.writestr(name, packed)
+    return content.getvalue()
+
+
+def open_document(rows):
+    """An ods workbook whose one sheet has this XML for its rows."""
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    return zipped(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest/>",
+            "content.xml": f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f'<table:table table:name="Data">{rows}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        }
+    )

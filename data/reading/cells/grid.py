@@ -117,6 +117,9 @@ class Grid:
         decimal: The decimal mark that the format implies where numbers leave it open.
         row_word: What a message calls a row.
         first_row: The number that a message gives the first row.
+        row_numbers: The number of each row, where they do not count on from `first_row`.
+        lacks_year: Whether the dates were given some year because they had none.
+        counted_in: The zone of the start option, if the times were counted from it.
         hidden: Whether the sheet is one that the user does not see.
         notes: What was chosen or left out in making the grid.
     """
@@ -128,12 +131,28 @@ class Grid:
     decimal: str | None = None
     row_word: str = "row"
     first_row: int = 1
+    row_numbers: Sequence[int] = ()
+    lacks_year: bool = False
+    counted_in: str = ""
     hidden: bool = False
     notes: tuple[str, ...] = ()
 
     @property
     def height(self) -> int:
         return len(self.columns[0]) if self.columns else 0
+
+    def any_cell(self, test: Callable[[str], object]) -> Flags:
+        """For each row, whether the shape of one of its cells passes the test."""
+        found = np.zeros(self.height, dtype=bool)
+        for column in self.columns:
+            found |= column.where(test)
+        return found
+
+    def place(self, row: int) -> str:
+        """`row 17`, counted as the user's editor counts."""
+        return (
+            f"{self.row_word} {self.row_numbers[row] if self.row_numbers else row + self.first_row}"
+        )
 
     def row(self, place: int) -> list[str]:
         """The texts of one row, trimmed."""

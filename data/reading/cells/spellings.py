@@ -44,7 +44,7 @@ _CLOCK_END = r"(?:\s*(?P<half>[ap])\.?\s?m\b\.?|\s*(?:uhr|h)\b|\s?[ab]\b)?"
 _CLOCKS = [
     re.compile(pattern + _CLOCK_END, re.IGNORECASE)
     for pattern in (
-        r"(?P<hour>00?)[ab]?[:.h](?P<minute>00)(?:[:.](?P<second>00)(?:[.,](?P<tenth>0)0*)?)?",
+        r"(?P<hour>00?)[ab]?[:.h](?P<minute>00)(?:[:.](?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)?",
         r"(?P<hour>00)-(?P<minute>00)-(?P<second>00)",
         r"(?P<hour>00)(?P<minute>00)(?P<second>00)?",
         r"(?P<hour>00?)",

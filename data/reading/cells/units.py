@@ -1,23 +1,23 @@
-"""Units: what a file says they are, and the way to EUR/MWh and kW."""
+"""Units: what a file says they are, and the way to prices per MWh and to kW."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from ...errors import DataError, quoted
 from ...series import Floats
 from ..notes import Notes
-from ..options import Kind
+from ..options import Kind, ReadOptions
 from . import words
+from .money import Money, money_in
 
 _KILOWATTS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 _SIZES = {name.lower(): name for name in _KILOWATTS}
-_CHOICES = {
-    "prices": "EUR/MWh, ct/kWh or EUR/kWh",
-    "power": "W, kW or MW, or to Wh, kWh or MWh for the energy of a step",
-}
+# Currencies in which wholesale prices are of about the same size as in euros.
+_LIKE_EUROS = ("EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD")
 _SPELLED_OUT = [
     (re.compile(pattern), short)
     for pattern, short in (
@@ -25,6 +25,7 @@ _SPELLED_OUT = [
         (r"\b(kilo|mega|giga)?watts?\b", r"\1w"),
         (r"\b(?:(k)ilo|(m)ega|(g)iga)(?=wh?\b)", r"\1\2\3"),
         (r"\b([kmg]?w)h ?/ ?h\b", r"\1"),
+        (r"\b([kmg]wh)rs?\b", r"\1"),
         (r"\b([kmg]) (wh?)\b", r"\1\2"),
         (r"\b([kmg]w)[ *·-]h\b", r"\1h"),
         (r"(eur|ct|cents?)(?:per)?([km]wh)\b", r"\1/\2"),
@@ -32,13 +33,6 @@ _SPELLED_OUT = [
         (r"a‚¬", "€"),  # noqa: RUF001 (a euro sign saved as UTF-8 and opened as Windows-1252)
     )
 ]
-_CENTS = re.compile(r"\b(?:euro?[- ]?)?(?:cts?|cents?|snt)\b|¢|\bc ?(?:€|eur\b|/|per\b)|€ ?c\b")
-_EUROS = re.compile(r"€|\beur(?:os?)?\b")
-_FOREIGN = re.compile(
-    r"\b(?:aud|bgn|brl|cad|chf|cny|czk|dkk|gbp|hrk|huf|inr|isk|jpy|krw|mkd|mxn|nok|nzd|pln|ron"
-    r"|rsd|rub|sek|sgd|uah|usd|zar|dollars?|pence|rappen|kroner|kronor|zł)\b|[$£¥₹₺]"
-    r"|\b(?:[oø]re|kr|kc|p|rp|ft|lei|try|tl|fr)(?=\.? ?(?:/|per|pr\.?) ?[km]wh)"
-)
 _ENERGY = re.compile(r"(?<![a-z])([kmg]?w)h\b(?! ?/ ?(?:m2|a|y|year|d|day|kwp)\b)")
 _POWER = re.compile(r"(?<![a-z])([kmg]w|(?:(?<=[ (\[])|^)w(?=$|[)\]]))(?:el?|ac)?\b(?! ?/ ?m)")
 _PER = re.compile(r"(?:/|\bper|\bpro|\bje) ?[kmg]wh\b")
@@ -52,39 +46,40 @@ class Unit:
     """As much of a unit as a text gives away.
 
     Attributes:
-        money: `EUR`, `ct` or another currency.
+        money: What a price is counted in.
         size: `W`, `kW`, `MW` or `GW`.
         hours: Whether the size is that of an energy, such as kWh.
         is_price: Whether it is money, or something per energy.
     """
 
-    money: str = ""
+    money: Money | None = None
     size: str = ""
     hours: bool = False
     is_price: bool = False
 
     def __str__(self) -> str:
         amount = self.size + ("h" if self.hours else "")
-        return f"{self.money}/{amount}".strip("/") if self.is_price else amount
+        return (
+            f"{self.money.name if self.money else ''}/{amount}".strip("/")
+            if self.is_price
+            else amount
+        )
 
     @property
     def kind(self) -> Kind | None:
         return "prices" if self.is_price else "power" if self.size else None
 
-    @property
-    def is_foreign(self) -> bool:
-        return self.money not in ("", "EUR", "ct")
+    def is_foreign_to(self, currency: str) -> bool:
+        return self.money is not None and currency not in self.money.codes
 
 
+@lru_cache(maxsize=4096)
 def unit_in(text: str) -> Unit:
     """The unit that a header or a note names."""
     line = words.plain(text)
     for pattern, short in _SPELLED_OUT:
         line = pattern.sub(short, line)
-    if foreign := _FOREIGN.search(line):
-        money = foreign[0].upper()
-    else:
-        money = "ct" if _CENTS.search(line) else "EUR" if _EUROS.search(line) else ""
+    money = money_in(text, line)
     energy, power = list(_ENERGY.finditer(line)), list(_POWER.finditer(line))
     if money or _PER.search(line):
         return Unit(money, _SIZES[energy[-1][1]] if energy else "", bool(energy), is_price=True)
@@ -120,45 +115,49 @@ def is_other_quantity(text: str) -> bool:
 
 
 def settle_unit(
-    kind: Kind, close: Sequence[str], context: Sequence[str], option: str | None, notes: Notes
-) -> Unit:
-    """The values' unit. A price's unit may lack parts, which `to_prices` supplies.
+    kind: Kind, close: Sequence[str], context: Sequence[str], options: ReadOptions, notes: Notes
+) -> tuple[Unit, str | None]:
+    """The values' unit, and the currency if the file states it.
+
+    A price's unit may lack parts, which `to_prices` supplies.
 
     Args:
         kind: What the values are to be.
         close: What the values' own header, their cells and any column of units say.
         context: The text around the table, which counts where `close` leaves the unit open.
-        option: The user's word, which overrides all but a foreign currency.
+        options: Their unit overrides all but another currency than theirs.
         notes: Where to record an override.
     """
+    currency, choices = options.currency_code, _choices(kind, options.currency_code)
     said = [(text, unit) for text in close if (unit := unit_in(text)).kind]
     if not any(unit.size and (unit.money or kind == "power") for _, unit in said):
         around = _units_around(kind, context)
-        if any(unit.money for _, unit in said):
-            around = [(text, unit) for text, unit in around if not unit.is_foreign]
+        if any(unit.money and not unit.money.is_hundredth for _, unit in said):
+            around = [(text, unit) for text, unit in around if not unit.is_foreign_to(currency)]
         said += around
     own = [(text, unit) for text, unit in said if unit.kind == kind]
-    foreign = [(text, unit) for text, unit in own if unit.is_foreign]
-    if foreign:
-        raise _foreign_error(*foreign[0])
+    for text, unit in own:
+        _check_currency(text, unit, currency)
+    monies = [unit.money for _, unit in own if unit.money]
+    stated = currency if any(m.name != "ct" or len(m.codes) == 1 for m in monies) else None
 
-    if option is not None:
-        given = _given(kind, option)
+    if options.unit is not None:
+        given = _given(kind, options.unit, currency)
         for text, unit in said:
             if _conflict(unit, given):
                 notes.add(f"Read as {given}, though the file says {quoted(text)}.", doubtful=True)
                 break
-        return given
+        return given, stated
     if said and not own:
         text, unit = said[0]
         raise DataError(
             f"{quoted(text)} is in {unit}, which is no unit of {kind}. Check that this is the "
-            f"right file and column, or set the unit option to {_CHOICES[kind]}."
+            f"right file and column, or set the unit option to {choices}."
         )
     if not own and (kind == "power" or any(map(is_other_quantity, close))):
         heading = f" in {quoted(close[0])}" if close and close[0] else ""
         raise DataError(
-            f"The file states no unit of {kind}{heading}. Set the unit option to {_CHOICES[kind]}."
+            f"The file states no unit of {kind}{heading}. Set the unit option to {choices}."
         )
     if not own and close and kind_named(close[0]) == "power":
         notes.add(
@@ -166,24 +165,28 @@ def settle_unit(
             "Check the file and the column, or set the unit option.",
             doubtful=True,
         )
-    return _agreed(kind, own)
+    return _agreed(kind, own, choices), stated
 
 
-def to_prices(values: Floats, unit: Unit, notes: Notes) -> tuple[Floats, Unit]:
-    """The values in EUR/MWh, and the whole unit that they were read in."""
-    size = unit.size or ("kW" if unit.money == "ct" else "MW")
+def to_prices(
+    values: Floats, unit: Unit, options: ReadOptions, notes: Notes
+) -> tuple[Floats, Unit]:
+    """The values per MWh in the asked currency, and the whole unit that they were read in."""
+    currency = options.currency_code
+    in_hundredths = unit.money is not None and unit.money.is_hundredth
+    size = unit.size or ("kW" if in_hundredths else "MW")
     if not unit.money and size != "MW":
         raise DataError(
-            f"The prices are per {size}h, but the file does not say whether in euros or cents. "
-            f"Set the unit option to {_CHOICES['prices']}."
+            f"The prices are per {size}h, but the file does not say whether in "
+            f"{'euros' if currency == 'EUR' else currency} or cents. "
+            f"Set the unit option to {_choices('prices', currency)}."
         )
-    whole = Unit(unit.money or "EUR", size, hours=True, is_price=True)
-    factor = (10 if whole.money == "ct" else 1000) / _KILOWATTS[size]
-    prices = scaled(values, factor)
+    whole = Unit(unit.money if in_hundredths else Money.of(currency), size, True, is_price=True)
+    prices = scaled(values, (10 if in_hundredths else 1000) / _KILOWATTS[size])
     typical = float(np.nanmedian(np.abs(prices)))
     if not unit.size:
-        guess = "EUR/kWh" if typical < 1 else "ct/kWh" if typical < 18 else "another unit"
-        odd = not 18 <= typical <= 1000
+        guess = f"{currency}/kWh" if typical < 1 else "ct/kWh" if typical < 18 else "another unit"
+        odd = typical < 18 or (typical > 1000 and currency in _LIKE_EUROS)
         doubt = (
             f"With a typical size of {typical:.3g} they look like {guess}: set the unit option."
             if odd
@@ -194,10 +197,16 @@ def to_prices(values: Floats, unit: Unit, notes: Notes) -> tuple[Floats, Unit]:
             doubtful=odd,
         )
     elif not unit.money:
-        notes.add("The file names no known currency, so it is read as euros.", doubtful=True)
-    if (wild := (prices < -5_000) | (prices > 20_000)).any():
         notes.add(
-            f"A price of {prices[wild][0]:,.0f} EUR/MWh is far outside the market's range. "
+            f"The file names no known currency, so it is read as {currency}. "
+            "If it is another, set the currency option.",
+            doubtful=currency == "EUR",
+        )
+    # Australia's cap is the highest of these markets'.
+    highest = 25_000 if currency == "AUD" else 20_000
+    if currency in _LIKE_EUROS and (wild := (prices < -5_000) | (prices > highest)).any():
+        notes.add(
+            f"A price of {prices[wild][0]:,.0f} {currency}/MWh is far outside the market's range. "
             "Check the unit, and whether it stands for a missing value.",
             doubtful=True,
         )
@@ -218,13 +227,22 @@ def scaled(values: Floats, factor: Floats | float) -> Floats:
     return np.where(np.abs(tidy - product) <= 1e-15 * np.abs(product), tidy, product)
 
 
-def _given(kind: Kind, option: str) -> Unit:
+def _choices(kind: Kind, currency: str) -> str:
+    if kind == "power":
+        return "W, kW or MW, or to Wh, kWh or MWh for the energy of a step"
+    return f"{currency}/MWh, {'p' if currency == 'GBP' else 'ct'}/kWh or {currency}/kWh"
+
+
+def _given(kind: Kind, option: str, currency: str) -> Unit:
     unit = unit_in(option)
-    if unit.is_foreign and kind == "prices":
-        raise _foreign_error(option, unit)
+    if unit.money and unit.money.name == "ct" and len(unit.money.codes) > 1:
+        unit = replace(unit, money=replace(unit.money, codes=(currency,)))
+    if kind == "prices":
+        _check_currency(option, unit, currency)
     if unit.kind != kind or not unit.size or (kind == "prices" and not unit.money):
         raise DataError(
-            f"{quoted(option)} is no unit of {kind}. Set the unit option to {_CHOICES[kind]}."
+            f"{quoted(option)} is no unit of {kind}. "
+            f"Set the unit option to {_choices(kind, currency)}."
         )
     return unit
 
@@ -247,26 +265,31 @@ def _units_around(kind: Kind, context: Sequence[str]) -> list[tuple[str, Unit]]:
 
 
 def _conflict(one: Unit, other: Unit) -> bool:
-    if one.kind != other.kind or (one.money and other.money and one.money != other.money):
+    if one.kind != other.kind or (
+        one.money and other.money and not one.money.agrees_with(other.money)
+    ):
         return True
     return bool(one.size and other.size) and (one.size, one.hours) != (other.size, other.hours)
 
 
-def _agreed(kind: Kind, said: list[tuple[str, Unit]]) -> Unit:
+def _agreed(kind: Kind, said: list[tuple[str, Unit]], choices: str) -> Unit:
     agreed = Unit(is_price=kind == "prices")
     for text, unit in said:
         if agreed.kind and _conflict(agreed, unit):
             raise DataError(
                 f"The file gives the unit as both {agreed} and {quoted(text)}. "
-                f"Keep one unit in a file, or set the unit option to {_CHOICES[kind]}."
+                f"Keep one unit in a file, or set the unit option to {choices}."
             )
         sized = unit if unit.size else agreed
         agreed = Unit(unit.money or agreed.money, sized.size, sized.hours, agreed.is_price)
     return agreed
 
 
-def _foreign_error(text: str, unit: Unit) -> DataError:
-    return DataError(
-        f"The prices are in {unit.money} ({quoted(text)}), not in euros. "
-        "Export them in EUR, or convert them and change the header."
-    )
+def _check_currency(text: str, unit: Unit, currency: str) -> None:
+    if unit.money and unit.is_foreign_to(currency):
+        codes = " or ".join(unit.money.codes[:4])
+        raise DataError(
+            f"The prices are in {unit.money.name} ({quoted(text)}), not in {currency}, and no "
+            f"currency is converted. Set the currency option to {codes}, or export them in "
+            f"{currency}."
+        )

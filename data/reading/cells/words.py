@@ -37,25 +37,49 @@ DATE_PARTS = (
     re.compile(r"^(month|monat|mm|mois|mes|mese|mo)$"),
     re.compile(r"^(day|tag|dd|jour|dia|giorno|dy)$"),
 )
-NOT_DELIVERY = re.compile(r"creat|updat|publi|modif|export|issued|erstellt|geandert|\bstand\b")
+NOT_DELIVERY = re.compile(r"creat|updat|publi|modif|export|issue|emisi|erstellt|geandert|\bstand\b")
 
-PRICE = re.compile(r"price|preis|prix|prijs|pre[cz]+i?o|\bpris|hinta|cena|day.?ahead|spot|auction")
+PRICE = re.compile(
+    r"price|preis|prix|prijs|pre[cz]+i?o|\bpris|hinta|cena|day.?ahead|spot|auction"
+    r"|\b(rrp|lb?mp|mcp|spp)\b"
+)
+PRICE_PART = re.compile(
+    r"congestion|\bloss|system energy|component|\b(mc[cel]|mlc|mghg|ghg)\b|\blmp (cong|ene)"
+)
 POWER = re.compile(
     r"load|power|demand|consum|generation|product|\bpv\b|solar|energ|electricity"
-    r"|last|leistung|verbrauch|bezug|erzeugung|einspeis|ertrag"
+    r"|last|leistung|verbrauch|bezug|erzeugung|einspeis|ertrag|usage"
 )
 VALUE = re.compile(r"^(values?|werte?|messwert|valeur|valore?|waarde)$")
 VOLUME = re.compile(r"volum|menge|quantity")
 INTRADAY = re.compile(r"intra.?day|\bida ?\d")
 BOOKKEEPING = re.compile(
     r"^(index|row|zeile|nr|no|#|unnamed.*|year|jahr|month|monat|day|tag|week(day)?|hour|stunde)\.?$"
-    r"|status|quality|qualitat|\bflag|\bid$"
+    r"|status|quality|qualitat|\bflag"
 )
-METER_READING = re.compile(r"za(e)?hlerstand|meter reading|cumulative|kumuliert|\b[12]\.8\.0\b")
+IDENTIFIER = re.compile(
+    r"\b(id|ptid|uuid|nbr|ean|nmi|prm|mpan|mprn|cups|serial|version)\b|code$|^meter( n\w+)?$"
+)
+STATUS = re.compile(
+    r"status|statut|\bstato\b|qualit|kwaliteit|kvalitet|\bgute|validat|(?<!hour )(?<!dst )\bflag"
+)
+REMARK = re.compile(
+    r"\b(notes?|comments?|remarks?|info|spare|extra|text)\b|bemerk|kommentar|hinweis|notiz"
+)
+METER_READING = re.compile(
+    r"za?e?hlerst|meter ?reading|meterstand|register read|cumul|kumul|\b[12]\.8\.[012]\b"
+)
+TOTAL = re.compile(r"total|today|daily|lifetime|counter|\bindex|gesamt|heute|tages")
 
 UNIT = re.compile(r"\b(units?|uom|currency|wa(e)?hrung|unite|eenheid|valuta)\b|einheit")
 AREA = re.compile(r"area|(?<!time)(?<!time )(?<!zeit)zone|\bbzn\b|country|region|gebiet|\bland\b")
 SERIES_KEY = re.compile(r"\bid\b|^meter( n\w+)?$|zahlpunkt|obis|channel|kanal|sequen[cz]")
+# Rows with different labels in such a column are different series, even at different times.
+OWN_SERIES = re.compile(
+    r"(entity|statistic) id|^(nmi|suffix)$|usage point|direction|production type|contract type"
+    r"|^settlement ?point( name)?$|^p?node( name)?$"
+)
+DAY_AHEAD = re.compile(r"day.?ahead")
 SEQUENCE = re.compile(r"sequen[cz]")
 
 # A lone "de" between words is French or Spanish, not the country.
@@ -65,3 +89,8 @@ GERMANY = re.compile(
 )
 AUSTRIA = re.compile(r"austria|sterreich|\bat\b")
 NEIGHBOURS = re.compile(r"anrainer|neighbo|spread|>")
+# Markets and places whose clocks are far from Central Europe's.
+FAR_AWAY = re.compile(
+    r"\b(ercot|caiso|nyiso|miso|pjm|isone|ieso|aeso|aemo|lb?mp|rrp|nmi|(nsw|qld|vic|tas)1?|sa1"
+    r"|texas|california|australia|sydney|elexon|mpan)\b|\b(hb|lz) (north|south|west|houston)"
+)

@@ -3,14 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import timedelta, timezone, tzinfo
 
 from ...errors import DataError, quoted
 from ...series import MARKET_TIMEZONE, zone_named
 from .words import plain
 
 # Each abbreviation's hours ahead of UTC, and the zone whose clocks people mean by it.
-ABBREVIATIONS = {
+ABBREVIATIONS: dict[str, tuple[float, str]] = {
     "UTC": (0, "UTC"),
     "GMT": (0, "UTC"),
     "Z": (0, "UTC"),
@@ -33,7 +33,18 @@ ABBREVIATIONS = {
     "MDT": (-6, "America/Denver"),
     "PST": (-8, "America/Los_Angeles"),
     "PDT": (-7, "America/Los_Angeles"),
+    "HST": (-10, "Pacific/Honolulu"),
+    "AEST": (10, "Australia/Sydney"),
+    "AEDT": (11, "Australia/Sydney"),
+    "ACST": (9.5, "Australia/Adelaide"),
+    "ACDT": (10.5, "Australia/Adelaide"),
+    "AWST": (8, "Australia/Perth"),
+    "NZST": (12, "Pacific/Auckland"),
+    "NZDT": (13, "Pacific/Auckland"),
+    "JST": (9, "Asia/Tokyo"),
 }
+# North American markets write "prevailing time" for the clock as it changes.
+_PREVAILING = {"ept": "EST", "cpt": "CST", "mpt": "MST", "ppt": "PST"}
 # Publishers whose files name no zone and are not in market time.
 _PUBLISHERS = {"pvgis": "UTC"}
 
@@ -53,11 +64,15 @@ _LOCAL_TIME = re.compile(r"local|lokal|ortszeit")
 
 @dataclass(frozen=True)
 class Zones:
-    """The zones that a file's times may be in, the likeliest first, and who said so."""
+    """The zones that a file's times may be in, the likeliest first, and who said so.
+
+    `doubt` is the warning for times that are read in a zone which the file gives cause to doubt.
+    """
 
     options: tuple[tzinfo, ...]
     source: str
     stated: bool = True
+    doubt: str = ""
 
 
 def zones_for(
@@ -99,10 +114,15 @@ def zones_in(text: str) -> tuple[tzinfo, ...]:
             pass
     words = plain(text)
     named = [match[match.lastindex or 0].upper() for match in _ABBREVIATION.finditer(words)]
+    named += [name for word, name in _PREVAILING.items() if word in re.findall(r"\w+", words)]
     changing = [ABBREVIATIONS[name] for name in named if ABBREVIATIONS[name][1] != "UTC"]
     if changing:
         hours, place = changing[0]
-        local, fixed = zone_named(place), zone_named(f"UTC{hours:+d}")
+        local = zone_named(place)
+        fixed: tzinfo = timezone(timedelta(hours=hours))
+        # Australia's market keeps standard time all year, as does much of the country.
+        if set(named) <= {"AEST", "ACST"}:
+            return fixed, local
         return (fixed,) if _STANDARD_TIME.search(words) else (local, fixed)
     if offset := _OFFSET.search(words):
         fixed = zone_named(offset[1].replace(" ", ""))

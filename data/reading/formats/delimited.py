@@ -14,17 +14,22 @@ from ..cells.spellings import is_date
 # The comma is last, as it also stands within the cells of files that use the others.
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 60
+_STARTS_WITH_NUMBER = re.compile(r"[\s\"']{0,20}-?\d")
 _BLANKS_BETWEEN_CELLS = re.compile(r"(?<=\S) +(?=\S)(?![\[(]|\d{1,2}:\d\d|[AaPp][Mm]\b|in\b|- )")
 
 
-def delimited_grids(text: str) -> list[Grid]:
+def delimited_grids(text: str, decimal_option: str | None = None) -> list[Grid]:
     """The cells of a text, parted by whichever separator yields times and numbers."""
     lines = text.split("\n")
     sample = _sample(lines)
     scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
     separator = max(scores, key=scores.__getitem__)
     decimal = "." if separator == "," else None
-    if 2 * scores[separator] < len(sample):
+    if separator == "," and _is_one_column(lines, sample, decimal_option):
+        separator, decimal = ";", ","
+    elif not any(scores.values()) and all(is_number(shape_of(line)) for line in sample[1:]):
+        decimal = "."
+    elif 2 * scores[separator] < len(sample):
         # A spreadsheet that did not know the separator saves each line as one quoted cell.
         for repair in (_unquoted, _with_tabs):
             repaired = [repair(line) for line in sample]
@@ -49,6 +54,10 @@ def _sample(lines: list[str]) -> list[str]:
     """Lines from all over the file that start like data."""
     spread = lines[:: max(len(lines) // (10 * _SAMPLE_LINES), 1) | 1]
     data = [line[:5000] for line in spread if shape_of(line[:200]).count("0") >= 5]
+    if 2 * len(data) < len(spread):
+        # Rows without times may have few digits.
+        short = [line[:5000] for line in spread if _STARTS_WITH_NUMBER.match(line)]
+        data = short if len(short) > 2 * len(data) else data
     return data[:: max(len(data) // _SAMPLE_LINES, 1)]
 
 
@@ -60,6 +69,14 @@ def _score(sample: list[str], separator: str) -> int:
         if sum(bool(cell.strip()) for cell in cells) > 1:
             score += 2 if any(map(is_date, cells)) else any(map(is_number, cells[:4]))
     return score
+
+
+def _is_one_column(lines: list[str], sample: list[str], decimal_option: str | None) -> bool:
+    """Whether lines like `12,5` are one number each, as the option or a lone header tells."""
+    if not all(is_number(shape_of(line)) for line in sample):
+        return False
+    header = next((line for line in lines if line.strip()), "")
+    return decimal_option == "," or not ("," in header or is_number(shape_of(header)))
 
 
 def _unquoted(line: str) -> str:

@@ -3,20 +3,19 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
+from xml.etree.ElementTree import Element
 
 from ...errors import DataError, quoted
 from ...limits import allowed_steps
 from ..cells.grid import Column, Grid
+from .markup import text_at
 
 _AREAS = {"10Y1001A1001A82H": "DE-LU", "10Y1001A1001A63L": "DE-AT-LU"}
 _MARKETS = {"A01": "day-ahead", "A07": "intraday"}
 _UNITS = {"MAW": "MW", "KWT": "kW"}
 _REPEATING_CURVE = "A03"
 _RESOLUTION = re.compile(r"PT(\d{1,4})([MH])")
-_LABELS = ("area", "market", "sequence", "source", "unit")
+_LABELS = ("area", "contract type", "sequence", "production type", "unit")
 
 
 @dataclass(frozen=True)
@@ -29,9 +28,8 @@ class _Period:
     repeats: bool
 
 
-def xml_grids(text: str) -> list[Grid]:
+def entsoe_grids(root: Element) -> list[Grid]:
     """One row for each step of each time series, labelled with its area and sequence."""
-    root = _parsed(text)
     periods = [
         _period(series, period)
         for series in root.iter("TimeSeries")
@@ -43,7 +41,7 @@ def xml_grids(text: str) -> list[Grid]:
             f"The platform sent no data but the message {quoted(reason, 200)}."
             if reason
             else f"This is an XML or HTML document ({quoted(root.tag)}) without ENTSO-E time "
-            "series. Export the data as CSV or xlsx."
+            "series or Green Button readings. Export the data as CSV or xlsx."
         )
     steps, points = sum(p.steps for p in periods), sum(len(p.points) for p in periods)
     if steps > allowed_steps(points):
@@ -73,66 +71,49 @@ def xml_grids(text: str) -> list[Grid]:
     return [Grid(columns, decimal=".", row_word="point", first_row=0, notes=notes)]
 
 
-def _parsed(text: str) -> Element:
-    try:
-        root: Element = ElementTree.fromstring(text.lstrip(), forbid_dtd=True)
-    except DefusedXmlException as error:
-        raise DataError(
-            "The document declares a document type or entities, which is past the limits of XML "
-            "that is read. If it is a web page, download the data itself."
-        ) from error
-    except (ParseError, ValueError) as error:
-        raise DataError(
-            f"The XML is broken ({error}). It may be cut short, or a web page: download it again."
-        ) from error
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-    return root
-
-
-def _text(element: Element, *paths: str) -> str:
-    return next(filter(None, (element.findtext(path, "").strip() for path in paths)), "")
-
-
 def _period(series: Element, period: Element) -> _Period:
-    start_s, end_s = (_instant(_text(period, f"timeInterval/{side}")) for side in ("start", "end"))
-    written = _text(period, "resolution")
+    start_s, end_s = (
+        _instant(text_at(period, f"timeInterval/{side}")) for side in ("start", "end")
+    )
+    written = text_at(period, "resolution")
     resolution = _RESOLUTION.fullmatch(written.upper())
     step_s = int(resolution[1]) * {"M": 60, "H": 3600}[resolution[2]] if resolution else 0
     if step_s == 0 or end_s <= start_s or (end_s - start_s) % step_s:
         raise DataError(
-            f"The period from {quoted(_text(period, 'timeInterval/start'))} is no whole number of "
-            f"steps of {quoted(written)}. Export the data in minutes or hours."
+            f"The period from {quoted(text_at(period, 'timeInterval/start'))} is no whole "
+            f"number of steps of {quoted(written)}. Export the data in minutes or hours."
         )
     steps = (end_s - start_s) // step_s
     points: dict[int, str] = {}
     for point in period.findall("Point"):
-        position, value = _text(point, "position"), _text(point, "price.amount", "quantity")
+        position, value = text_at(point, "position"), text_at(point, "price.amount", "quantity")
         number = int(position) if position.isdecimal() and len(position) < 10 else 0
         if not 1 <= number <= steps or points.setdefault(number, value) != value:
             raise DataError(
                 f"Position {quoted(position)} stands twice or outside the period from "
-                f"{quoted(_text(period, 'timeInterval/start'))}. Download the file again."
+                f"{quoted(text_at(period, 'timeInterval/start'))}. Download the file again."
             )
-    repeats = _text(series, "curveType").upper() == _REPEATING_CURVE
+    repeats = text_at(series, "curveType").upper() == _REPEATING_CURVE
     return _Period(_labels(series), start_s, step_s, steps, points, repeats)
 
 
 def _labels(series: Element) -> tuple[str, ...]:
-    area = _text(
+    area = text_at(
         series, "in_Domain.mRID", "inBiddingZone_Domain.mRID", "outBiddingZone_Domain.mRID"
     )
-    market = _text(series, "contract_MarketAgreement.type")
-    sequence = _text(series, "classificationSequence_AttributeInstanceComponent.position")
-    amount = _text(series, "price_Measure_Unit.name", "quantity_Measure_Unit.name")
-    source = _text(series, "MktPSRType/psrType")
+    # Prices were all day-ahead before the platform began to name their market.
+    unnamed = "A01" if series.find("currency_Unit.name") is not None else ""
+    market = text_at(series, "contract_MarketAgreement.type") or unnamed
+    sequence = text_at(series, "classificationSequence_AttributeInstanceComponent.position")
+    amount = text_at(series, "price_Measure_Unit.name", "quantity_Measure_Unit.name")
+    source = text_at(series, "MktPSRType/psrType")
     consumes = source and series.find("outBiddingZone_Domain.mRID") is not None
     return (
         _AREAS.get(area, area),
         _MARKETS.get(market, market),
         f"Sequence {sequence}" if sequence else "",
         f"{source} consumption" if consumes else source,
-        f"{_text(series, 'currency_Unit.name')}/{_UNITS.get(amount, amount)}".strip("/"),
+        f"{text_at(series, 'currency_Unit.name')}/{_UNITS.get(amount, amount)}".strip("/"),
     )
 
 

@@ -1,30 +1,25 @@
-"""Excel workbooks."""
+"""Workbooks: xlsx, ods and xls."""
 
 import io
-import re
-import zipfile
-import zlib
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
+from itertools import zip_longest
+from typing import Any
 
+import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from ...errors import DataError, quoted
-from ...limits import MAX_CELLS, MAX_UNPACKED_BYTES
+from ...errors import DataError
 from ..cells.grid import Column, Grid, check_size
+from .archives import Allowance
 from .delimited import delimited_grids
-
-_CELL = re.compile(rb"""\br\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]{0,200}(?<!/)>""")
-_ROW = re.compile(rb"""row\s[^<>]{0,200}?\br\s*=\s*["'](\d{1,12})["'][^<>]{0,400}(?<!/)>""")
-_STRING_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d{1,30})""")
-_CHUNK_BYTES = 1 << 22
-_BYTES_A_CELL = 20
-_DAMAGED = "The workbook is damaged or cut short. Download it or save it again."
+from .extents import DAMAGED, check_extents
 
 
-def workbook_grids(content: bytes) -> list[Grid]:
-    """A grid for each worksheet."""
-    _check_archive(content)
+def zipped_workbook_grids(content: bytes, allowance: Allowance) -> list[Grid]:
+    """A grid for each worksheet of an xlsx or ods file."""
+    check_extents(content, allowance)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [
@@ -36,68 +31,47 @@ def workbook_grids(content: bytes) -> list[Grid]:
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in the library's Rust code is no Exception.
-        raise DataError(_DAMAGED) from error
-
-    grids = []
-    for name, shown, start, rows in contents:
-        first_row, first_column = start or (0, 0)
-        columns = [Column.of_cells([_plain(c) for c in cells]) for cells in zip(*rows, strict=True)]
-        grid = Grid([Column.of_texts([""] * len(rows))] * first_column + columns)
-        if len(columns) == 1:  # A CSV file that was opened with the wrong separator.
-            grid = delimited_grids("\n".join(columns[0].texts).replace("\r", ""))[0]
-        grids.append(replace(grid, name=name, first_row=first_row + 1, hidden=not shown))
-    return grids
+        raise DataError(DAMAGED) from error
+    return [_grid(name, shown, start or (0, 0), rows) for name, shown, start, rows in contents]
 
 
-def _check_archive(content: bytes) -> None:
-    """Refuse what would exhaust memory, since the library allocates before it checks."""
+def xls_grids(content: bytes) -> list[Grid]:
+    """A grid for each worksheet of an old Excel file."""
+    # Not calamine, which would set memory aside for a far cell before it could be checked.
+    import xlrd
+
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = archive.infolist()
-            unpacked = sum(member.file_size for member in members)
-            if unpacked > MAX_UNPACKED_BYTES:
-                raise DataError(
-                    f"The workbook unpacks to {unpacked / 1024**2:,.0f} MB, above the limit of "
-                    f"{MAX_UNPACKED_BYTES // 1024**2:,} MB. Save the sheet as CSV."
-                )
-            if not any(member.filename.lower().endswith("workbook.xml") for member in members):
-                example = f", holding {quoted(members[0].filename)}" if members else ""
-                raise DataError(
-                    f"This is an archive{example}, and no xlsx workbook. "
-                    "Unpack it, or save the sheet as xlsx or CSV."
-                )
-            extents = [_extent(archive, member) for member in members]
-    except DataError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError) as error:
-        raise DataError(_DAMAGED) from error
-    # All sheets are held at once, so their cells count together.
-    widest = max(columns for _, columns in extents)
-    height = sum(rows * columns for rows, columns in extents) // max(widest, 1)
-    check_size(height, widest, stored=unpacked // _BYTES_A_CELL)
+        book = xlrd.open_workbook(file_contents=content, ragged_rows=True, logfile=io.StringIO())
+    except Exception as error:
+        raise DataError(
+            "This is an old xls file that is damaged, or a password-protected workbook. "
+            "Save it as xlsx or CSV, with no password."
+        ) from error
+    sheets = book.sheets()
+    widest = max([1, *(sheet.ncols for sheet in sheets)])
+    check_size(sum(s.nrows * s.ncols for s in sheets) // widest, widest, stored=len(content) // 6)
+
+    def cells_of(row: Sequence[Any]) -> Iterator[object]:
+        for cell in row:
+            if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < 1e6:
+                stamp = xlrd.xldate_as_datetime(cell.value, book.datemode)
+                yield timedelta(days=cell.value) if cell.value <= 1 else stamp
+            else:
+                yield cell.value if cell.ctype in (xlrd.XL_CELL_TEXT, xlrd.XL_CELL_NUMBER) else ""
+
+    return [
+        _grid(s.name, not s.visibility, (0, 0), [list(cells_of(row)) for row in s.get_rows()])
+        for s in sheets
+    ]
 
 
-def _extent(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> tuple[int, int]:
-    """The rows and columns up to the furthest cell with content in one part of the archive."""
-    rows = columns = 0
-    with archive.open(member) as stream:
-        tail = b""
-        while chunk := stream.read(_CHUNK_BYTES):
-            text, tail = tail + chunk, chunk[-1000:]
-            if any(int(count) > MAX_CELLS for count in _STRING_COUNT.findall(text[:2000])):
-                raise DataError(_DAMAGED)
-            cells = _CELL.findall(text)
-            numbers = {row for _, row in cells} or set(_ROW.findall(text))
-            rows = max([rows, *map(int, numbers)])
-            columns = max([columns, rows > 0, *map(_column_number, {name for name, _ in cells})])
-    return rows, columns
-
-
-def _column_number(letters: bytes) -> int:
-    number = 0
-    for letter in letters.upper():
-        number = 26 * number + letter - ord("A") + 1
-    return number
+def _grid(name: str, shown: bool, start: tuple[int, int], rows: Sequence[Sequence[object]]) -> Grid:
+    columns = [Column.of_cells([_plain(c) for c in cells]) for cells in zip_longest(*rows)]
+    grid = Grid([Column.of_texts([""] * len(rows))] * start[1] + columns)
+    # A CSV file that was opened with the wrong separator.
+    if len(columns) == 1 and 2 * np.isnan(columns[0].stored).sum() > len(rows):
+        grid = delimited_grids("\n".join(columns[0].texts).replace("\r", ""))[0]
+    return replace(grid, name=name, first_row=start[0] + 1, hidden=not shown)
 
 
 def _plain(cell: object) -> object:

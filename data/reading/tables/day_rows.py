@@ -81,6 +81,7 @@ def unfold(
         offset_s=np.full(len(wall_s), UNSET),
         length_s=np.full(len(wall_s), step_s),
         side="start",
+        rest_s=None,
     )
     notes.add(f"Each row is a day of {counted(day, 'step')}.")
     return unfolded, np.concatenate(values), np.concatenate(rows)

@@ -9,20 +9,23 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DataError, quoted
-from ...series import Flags, Ints, zone_named
+from ...series import Flags, Floats, Ints, zone_named
 from ..cells import words
 from ..cells.grid import Column
 from ..cells.numbers import guessed_numbers_of, is_number
 from ..cells.spellings import is_clock, is_date
-from ..cells.units import kind_named, unit_in
-from ..cells.zones import ABBREVIATIONS, REGION, Zones, zones_for, zones_in
+from ..cells.units import unit_in
+from ..cells.zones import ABBREVIATIONS, REGION, Zones, zones_in
 from ..notes import Notes
 from ..options import ReadOptions
 from ..times.clocks import day_bounds_s, offsets_at
 from ..times.stamps import DAY_S, HOUR_S, UNSET, Stamps, days_of, numeric_stamps_of, stamps_of
+from ..times.typical import days_in_year
 from .table import Table
+from .timezones import contradicts, zones_of
 
 PERIOD_NUMBER = re.compile(r"\s*(?:[^\W\d]{1,8}[\s._]?)?(\d{1,3})\s?[abAB]?\s*")
+_PART_OF_HOUR = re.compile("interval|quarter|viertel")
 _ZONE_CELL = re.compile(
     rf"{'|'.join(ABBREVIATIONS)}|(UTC|GMT)?[+-]\d\d:\d\d|(UTC|GMT)[+-]\d+|{REGION.pattern}", re.I
 )
@@ -41,6 +44,7 @@ class Timeline:
         main: The place of the column that the dates come from.
         columns: The places of all columns that hold times and so no values.
         has_clock: False if the rows have only dates.
+        rest_s: The parts of a second that `wall_s` lacks, if there are any.
     """
 
     wall_s: Ints
@@ -51,6 +55,7 @@ class Timeline:
     main: int
     columns: frozenset[int]
     has_clock: bool = True
+    rest_s: Floats | None = None
 
     def take(self, rows: Ints | Flags) -> Self:
         """The same timeline with only these rows."""
@@ -59,6 +64,7 @@ class Timeline:
             wall_s=self.wall_s[rows],
             offset_s=self.offset_s[rows],
             length_s=self.length_s[rows],
+            rest_s=None if self.rest_s is None else self.rest_s[rows],
         )
 
 
@@ -67,7 +73,7 @@ def timeline_of(table: Table, options: ReadOptions, notes: Notes) -> Timeline:
     dated = _dated_columns(table)
     main = min(dated, key=lambda place: _rank(table, place, dated[place][0], options))
     start, range_end = dated[main]
-    days = days_of(start, table.columns[main], table.place, options.date_order, notes)
+    days = _days(table, main, start, options, notes)
     clocks = [place for place, column in enumerate(table.columns) if column.mostly(is_clock)]
     used, parts, numbers = {*dated, *clocks}, [main], None
 
@@ -78,17 +84,8 @@ def timeline_of(table: Table, options: ReadOptions, notes: Notes) -> Timeline:
     _check_clocks(table, parts, start, numbers)
     names = [f"{table.columns[place].name} {table.columns[place].legend}" for place in parts]
     offset_s, label = _offsets(table, start, used)
-    other_names = [
-        c.name for c in table.columns if kind_named(c.name) or not c.where(str.strip).any()
-    ]
-    context = [*table.context, *other_names] if (offset_s == UNSET).any() else []
     header = label or next((name for name in reversed(names) if zones_in(name)), " ".join(names))
-    zones = zones_for(header, context, options.timezone, options.default_timezone)
-    if _contradicts(header, options):
-        notes.add(
-            f"Times are read in {options.timezone}, though the file says {quoted(header.strip())}.",
-            doubtful=True,
-        )
+    zones = zones_of(table, header, bool((offset_s == UNSET).any()), options, notes)
 
     if numbers is not None:
         name = table.columns[parts[1]].name
@@ -96,7 +93,9 @@ def timeline_of(table: Table, options: ReadOptions, notes: Notes) -> Timeline:
         return Timeline(wall_s, offset_s, length_s, zones, "start", main, frozenset(used))
     clock_s = np.maximum(start.clock_s, 0)
     end = range_end if _has_clock(range_end) else _end_column(table, parts, dated, clocks, clock_s)
-    side = "start" if end else options.stamps or _side(table, parts, clock_s)
+    side = "start" if end else options.stamps or _side(table, parts, clock_s, notes)
+    if len(parts) == 3 and _is_within_hour(table.columns[parts[2]]):
+        side = "start"
     wall_s = days * DAY_S + clock_s
     has_clock = len(parts) > 1 or _has_clock(start)
     return Timeline(
@@ -108,6 +107,7 @@ def timeline_of(table: Table, options: ReadOptions, notes: Notes) -> Timeline:
         main,
         frozenset(used),
         has_clock,
+        start.rest_s if start.rest_s.any() else None,
     )
 
 
@@ -126,6 +126,23 @@ def check_own_times(table: Table, timeline: Timeline, values: int) -> None:
             f"The file holds tables side by side, whose times differ in "
             f"{table.place(int(differs.argmax()))}. Keep one table in a file."
         )
+
+
+def _days(table: Table, main: int, stamps: Stamps, options: ReadOptions, notes: Notes) -> Ints:
+    if table.grid.lacks_year and options.year is None:
+        raise DataError(
+            "The dates have no year. Set the year option to the year that they stand for."
+        )
+    if options.start is not None and not table.grid.counted_in:
+        notes.add("The rows have their own times, so the start option is unused.", doubtful=True)
+    column, custom = table.columns[main], table.publisher.date_order
+    days = days_of(stamps, column, table.place, options.date_order, custom, notes)
+    if options.year is None:
+        return days
+    moved = days_in_year(days, options.year, table.place)
+    if not table.grid.lacks_year and (moved != days).any():
+        notes.add(f"The file's dates are moved to {options.year}, and so to other weekdays.")
+    return moved
 
 
 def _dated_columns(table: Table) -> dict[int, tuple[Stamps, Stamps]]:
@@ -164,15 +181,6 @@ def _is_end(column: Column) -> bool:
     return words.says(words.END, column.name) and not words.says(words.START, column.name)
 
 
-def _contradicts(header: str, options: ReadOptions) -> bool:
-    stated = zones_in(header)
-    if options.timezone is None or not stated:
-        return False
-    seasons = np.array(["2024-01-15", "2024-07-15"], dtype="datetime64[s]").astype(np.int64)
-    given = offsets_at(seasons, zone_named(options.timezone))
-    return not any((offsets_at(seasons, zone) == given).all() for zone in stated)
-
-
 def _rank(table: Table, place: int, stamps: Stamps, options: ReadOptions) -> tuple[bool, ...]:
     """Sorts the best time column first: whole, of the delivery's start, and absolute."""
     column = table.columns[place]
@@ -183,7 +191,7 @@ def _rank(table: Table, place: int, stamps: Stamps, options: ReadOptions) -> tup
         words.says(words.NOT_DELIVERY, column.name),
         _is_end(column),
         not _has_clock(stamps),
-        _contradicts(title, options),
+        contradicts(title, options),
         not absolute,
     )
 
@@ -215,6 +223,9 @@ def _time_of_day(
         if minutes and (minute := _period_numbers(table.columns[minutes[0]])) is not None:
             stamps.clock_s = numbers * HOUR_S + minute * 60
             return [place, minutes[0]], stamps, no_end, None
+        if numbers.max() <= 24 and (within := _within_hour(table, place)):
+            stamps.clock_s = (numbers - min(numbers.min(), 1)) * HOUR_S + within[1]
+            return [place, within[0]], stamps, no_end, None
         if numbers.min() == 0 and numbers.max() == 23:
             stamps.clock_s = numbers * HOUR_S
             if np.bincount(days - days.min()).max() % 23 or len(np.unique(days)) > 1:
@@ -223,10 +234,23 @@ def _time_of_day(
     return None
 
 
+def _is_within_hour(column: Column) -> bool:
+    return words.says(_PART_OF_HOUR, column.name)
+
+
+def _within_hour(table: Table, hours: int) -> tuple[int, Ints] | None:
+    """The column after the hours that numbers each hour's quarters, and their starts."""
+    column = table.columns[min(hours + 1, len(table.columns) - 1)]
+    numbers = _period_numbers(column) if _is_within_hour(column) else None
+    if numbers is None or numbers.min() < 1 or numbers.max() > 12 or column is table.columns[hours]:
+        return None
+    return hours + 1, (numbers - 1) * (900 if numbers.max() <= 4 else 300)
+
+
 def _period_numbers(column: Column) -> Ints | None:
     """The numbers of cells like `7`, `H07` or `Hour 3B`, if all cells are such."""
     codes, texts = pd.factorize(column.texts)
-    matches = [PERIOD_NUMBER.fullmatch(text[:20]) for text in texts[:1000]]
+    matches = [PERIOD_NUMBER.fullmatch(text[:20].removesuffix(".0")) for text in texts[:1000]]
     numbers = [int(match[1]) for match in matches if match]
     if len(numbers) < len(texts) or max(numbers) > 300:
         return None
@@ -337,12 +361,19 @@ def _lengths(clock_s: Ints, end: Stamps | None) -> Ints:
     return np.where((length_s % 900 == 840) & (clock_s % 900 == 0), length_s + 60, length_s)
 
 
-def _side(table: Table, parts: list[int], clock_s: Ints) -> str | None:
+def _side(table: Table, parts: list[int], clock_s: Ints, notes: Notes) -> str | None:
     columns = [table.columns[place] for place in parts]
     if any(map(_is_end, columns)):
         return "end"
     if any(words.says(words.START, column.name) for column in columns):
         return "start"
+    if (publisher := table.publisher).side:
+        notes.add(
+            f"The times are read as the {publisher.side}s of their intervals, as is usual with "
+            f"{publisher.name}. The stamps option says which they are.",
+            doubtful=publisher.side_varies,
+        )
+        return publisher.side
     return "end" if (clock_s == DAY_S).any() and not (clock_s == 0).any() else None
 
 

@@ -8,6 +8,7 @@ from ...errors import DataError, quoted
 from ...series import Floats
 from ..cells import words
 from ..cells.grid import Column
+from ..cells.names import matching
 from ..cells.numbers import (
     first_misfit,
     first_open_cell,
@@ -16,10 +17,8 @@ from ..cells.numbers import (
     proven_marks,
     units_in,
 )
-from ..cells.units import Unit, is_only_a_unit, kind_named, unit_in
-from ..notes import Notes
+from ..cells.units import is_only_a_unit, kind_named, unit_in
 from ..options import Kind
-from .selection import matching
 from .table import Table
 from .timeline import Timeline
 
@@ -47,6 +46,8 @@ def unit_texts(table: Table, places: Sequence[int], labels: Sequence[str], kind:
     """All that speaks of these columns' unit: headers, cells, and columns that hold units."""
     columns = [table.columns[place] for place in places]
     texts = [f"{column.name} {column.legend}".strip() for column in columns]
+    if kind == "prices" and words.plain(texts[0]) == table.publisher.price_column:
+        texts = [""]
     texts += [unit for column in columns for unit in units_in(column)]
     texts += [label for label in labels if unit_in(label).kind == kind]
     holders = [place for place, column in enumerate(table.columns) if _holds_units(column, kind)]
@@ -56,7 +57,9 @@ def unit_texts(table: Table, places: Sequence[int], labels: Sequence[str], kind:
         place for place in holders if not unit_in(table.columns[place].distinct()[0]).size
     ]
     for place in sorted({*(beside or holders), *is_currency}):
-        texts += table.columns[place].distinct()
+        # Many codes, such as GEL, are known for currencies only by their header.
+        prefix = "currency " * (kind == "prices" and words.says(words.UNIT, table.title(place)))
+        texts += [t if unit_in(t).kind else prefix + t for t in table.columns[place].distinct()]
     return list(dict.fromkeys(texts))
 
 
@@ -64,6 +67,8 @@ def kind_of_table(table: Table, column: str | int | None) -> Kind:
     """What the wished column holds, or else the headers, the first row or the text around."""
     titles = [f"{c.name} {c.legend}" for c in table.columns]
     wished = [title for place, title in enumerate(titles, 1) if str(place) == str(column)]
+    if table.publisher.price_column and not column:
+        return "prices"
     wished = wished or [titles[place] for place in matching(str(column or ""), titles) if column]
     first_row = [column.texts[0] for column in table.columns]
     for texts, guess in (
@@ -81,19 +86,6 @@ def stray_headers(table: Table) -> list[str]:
     return [
         c.name for c in table.columns if is_only_a_unit(c.name) and not c.where(str.strip).any()
     ]
-
-
-def check_not_cumulative(values: Floats, title: str, unit: Unit, notes: Notes) -> None:
-    """A meter's running total is no energy of a step."""
-    known = values[~np.isnan(values)]
-    rises = np.diff(known)
-    if len(known) < 3 or (rises < 0).any() or not rises.any():
-        return
-    cure = "Export the energy or power of each step, or take the differences."
-    if words.says(words.METER_READING, title):
-        raise DataError(f"{quoted(title)} holds a meter's running total. {cure}")
-    if unit.hours and (len(known) > 48 or known[0] > 20 * (known[-1] - known[0])):
-        notes.add(f"The values never fall, as in a meter's running total. {cure}", doubtful=True)
 
 
 def _holds_units(column: Column, kind: Kind) -> bool:
@@ -119,6 +111,8 @@ def _decimal_mark(table: Table, timeline: Timeline, columns: list[Column]) -> st
         return min(proofs)
     column, row = open_cells[0]
     text = column.texts[row]
+    if not table.publisher.groups_thousands:
+        return "," if "," in text else "."
     if table.grid.decimal and table.grid.decimal in text:
         return table.grid.decimal
     # Where dates have dots, a comma never groups thousands.

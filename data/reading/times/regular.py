@@ -21,6 +21,10 @@ _STEPS_FOR_A_CHANGE = 12
 _STEPS_FOR_A_CHANGE_AT_AN_END = 3
 
 
+class RhythmError(DataError):
+    """Times with a gap, a repeat or an odd step, for which the caller may know a cause."""
+
+
 @dataclass(frozen=True, eq=False)
 class Samples:
     """Values in the order of time.
@@ -85,7 +89,7 @@ def regular_series(
         missing = counted(int(np.isnan(values).sum()), "step")
         where = _describe_gap(samples, empty, int(gaps[0]), start_s, length_s, place)
         if options.fill_gaps is None:
-            raise DataError(
+            raise RhythmError(
                 f"There is a gap {where}; {missing} missing in all."
                 f"{_autumn_hint(samples, start_s, gaps)} "
                 "Add the values, or set the fill_gaps option to linear, previous or zero."
@@ -101,7 +105,7 @@ def regular_series(
     return pd.Series(values, index=regular_index(start, step, len(values))), step
 
 
-def _step_text(seconds: int) -> str:
+def step_text(seconds: int) -> str:
     return describe_step(pd.Timedelta(seconds=int(seconds)))
 
 
@@ -125,7 +129,7 @@ def _without_duplicates(
         f"{place(samples.rows[one])} and {samples.values[other]:g} in {place(samples.rows[other])}"
     )
     if options.duplicates is None:
-        raise DataError(
+        raise RhythmError(
             f"{clash}. Remove one, or set the duplicates option to first, last or mean. "
             "If the clocks change then, check the timezone and stamps options."
         )
@@ -165,14 +169,14 @@ def _lengths(samples: Samples, empty: Samples, place: Place, notes: Notes) -> In
     if (changes := np.flatnonzero(np.diff(length_s))).size:
         row = int(changes[0])
         notes.add(
-            f"The step changes from {_step_text(length_s[row])} to "
-            f"{_step_text(length_s[row + 1])} in {place(samples.rows[row + 1])}. "
+            f"The step changes from {step_text(length_s[row])} to "
+            f"{step_text(length_s[row + 1])} in {place(samples.rows[row + 1])}. "
             "The longer steps are split into the shortest.",
             doubtful=len(changes) > 1 and not given_s.all(),
         )
     elif len(empty.values) and _inside(samples, empty, length_s).any():
         notes.add(
-            f"Values stand only every {_step_text(length_s[0])}, with empty rows between, "
+            f"Values stand only every {step_text(length_s[0])}, with empty rows between, "
             "so that is the step."
         )
     return length_s
@@ -234,16 +238,16 @@ def _check_grid(samples: Samples, start_s: Ints, length_s: Ints, step_s: int, pl
     uneven = (apart_s < length_s[:-1]) | (apart_s % step_s != 0)
     if uneven.any():
         row = int(uneven.argmax())
-        raise DataError(
+        raise RhythmError(
             f"{samples.clock(samples.utc_s[row + 1])} in {place(samples.rows[row + 1])} does not "
-            f"fit the step of {_step_text(length_s[row])} after "
+            f"fit the step of {step_text(length_s[row])} after "
             f"{samples.clock(samples.utc_s[row])}. Correct it, or export the data at a fixed step."
         )
     steps, limit = (start_s[-1] + length_s[-1] - start_s[0]) // step_s, allowed_steps(len(start_s))
     if steps > limit:
         row = int(apart_s.argmax()) + 1 if len(apart_s) else 0
         raise DataError(
-            f"The times span {steps:,} steps of {_step_text(step_s)}, above the limit of {limit:,} "
+            f"The times span {steps:,} steps of {step_text(step_s)}, above the limit of {limit:,} "
             f"for {counted(len(start_s), 'row')}. Check the date in {place(samples.rows[row])}, "
             "which follows the widest gap."
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import DataError, quoted
 from ...period import FIRST_YEAR, LAST_YEAR
-from ...series import Flags, Ints
+from ...series import Flags, Floats, Ints
 from ..cells.grid import Column
 from ..cells.numbers import guessed_numbers_of, is_number
 from ..cells.spellings import Spelling, spellings_of
@@ -36,6 +36,7 @@ class Stamps:
         open: Whether the order of the date's parts is open.
         clock_s: Seconds since midnight.
         offset_s: Seconds ahead of UTC.
+        rest_s: What rounding to whole seconds took from `clock_s`.
         marks: What parts the open dates.
         labels: The zone abbreviations met.
     """
@@ -44,13 +45,16 @@ class Stamps:
     open: Flags
     clock_s: Ints
     offset_s: Ints
+    rest_s: Floats
     marks: set[str] = field(default_factory=set)
     labels: set[str] = field(default_factory=set)
 
     @classmethod
     def unset(cls, rows: int) -> Self:
         blank = np.full(rows, UNSET)
-        return cls(np.full((3, rows), UNSET), np.zeros(rows, bool), blank, blank.copy())
+        return cls(
+            np.full((3, rows), UNSET), np.zeros(rows, bool), blank, blank.copy(), np.zeros(rows)
+        )
 
 
 def stamps_of(column: Column, ranges_first: bool = False) -> tuple[Stamps, Stamps]:
@@ -86,12 +90,19 @@ def numeric_stamps_of(column: Column) -> tuple[Stamps, Flags] | None:
             seconds = (values.clip(-1e30, 1e30) - origin) * seconds_each
             rows = (seconds >= _EPOCH_RANGE_S[0]) & (seconds <= _EPOCH_RANGE_S[1])
             if rows.sum() < 2 or np.median(np.abs(np.diff(seconds[rows]))) <= DAY_S:
-                return _from_seconds(np.where(rows, seconds, 0).round(), offset_s), rows
+                return _from_seconds(np.where(rows, seconds, 0), offset_s), rows
     return None
 
 
-def days_of(stamps: Stamps, column: Column, place: Place, order: str | None, notes: Notes) -> Ints:
-    """Each row's date in days since 1970, with the order of day and month settled."""
+def days_of(
+    stamps: Stamps,
+    column: Column,
+    place: Place,
+    order: str | None,
+    custom: str | None,
+    notes: Notes,
+) -> Ints:
+    """Each row's date in days since 1970, by the given order, the dates or else custom."""
     orders = [order] if order else list(_ORDERS) if stamps.open.any() else ["day-first"]
     readings = {name: _days(stamps, name) for name in orders}
     faults = {name: int((days == UNSET).sum()) for name, days in readings.items()}
@@ -107,6 +118,8 @@ def days_of(stamps: Stamps, column: Column, place: Place, order: str | None, not
     jumps = {name: int((np.diff(np.unique(days)) > 1).sum()) for name, days in valid.items()}
     # Dates that run on without a break win. Where none do, custom or the user must decide.
     left = [name for name in valid if jumps[name] == 0] or list(valid)
+    if custom in left:
+        return valid[custom]
     if stamps.marks == {"."} and "day-first" in left:
         return valid["day-first"]
     if len(left) > 1 and stamps.marks != {"-"}:
@@ -140,14 +153,17 @@ def _fill(stamps: Stamps, rows: Ints, spelling: Spelling, digits: np.ndarray) ->
         valid = (minute < 60) & (second < 60) & (hour <= (12 if spelling.half else 24))
         if spelling.half:
             hour = hour % 12 + (12 if spelling.half == "p" else 0)
-        clock_s = hour * HOUR_S + minute * 60 + second + (part("tenth") >= 5)
+        first, end = spelling.spans.get("fraction", (0, 0))
+        fraction_s = part("fraction") / 10 ** (end - first)
+        clock_s = hour * HOUR_S + minute * 60 + second + (fraction_s >= 0.5)
+        stamps.rest_s[rows] = fraction_s - (fraction_s >= 0.5)
         stamps.clock_s[rows] = np.where(valid, clock_s, 2 * DAY_S)
     if spelling.sign:
         stamps.offset_s[rows] = spelling.sign * (
             part("offset_hour") * HOUR_S + part("offset_minute") * 60
         )
     if spelling.label:
-        stamps.offset_s[rows] = ABBREVIATIONS[spelling.label][0] * HOUR_S
+        stamps.offset_s[rows] = round(ABBREVIATIONS[spelling.label][0] * HOUR_S)
         stamps.labels.add(spelling.label)
 
 
@@ -162,12 +178,18 @@ def _is_mostly_dates(stamps: Stamps, numeric: Flags) -> bool:
 
 
 def _from_seconds(seconds: np.ndarray, offset_s: int) -> Stamps:
-    days, clock_s = np.divmod(seconds.astype(np.int64), DAY_S)
+    days, clock_s = np.divmod(seconds.round().astype(np.int64), DAY_S)
     months = days.astype("datetime64[D]").astype("datetime64[M]")
     year, month = np.divmod(months.astype(np.int64), 12)
     day = days - months.astype("datetime64[D]").astype(np.int64)
     date = np.stack([day + 1, month + 1, year + 1970])
-    return Stamps(date, np.zeros(len(days), bool), clock_s, np.full(len(days), offset_s))
+    return Stamps(
+        date,
+        np.zeros(len(days), bool),
+        clock_s,
+        np.full(len(days), offset_s),
+        (seconds - seconds.round()).round(3),
+    )
 
 
 def _days(stamps: Stamps, order: str) -> Ints:

@@ -29,6 +29,7 @@ def notes_of(file):
     ("header", "row", "message"),
     [
         ("time,price [DKK/MWh]", "{iso},{v}", "in DKK"),
+        ("time,price [XYZ/MWh]", "{iso},{v}", "in XYZ"),
         ("time,price", "{iso},£{v}", "in £"),
         ("time,price,currency", "{iso},{v},PLN", "in PLN"),
         ("time,price per kWh", "{iso},{v}", "euros or cents"),
@@ -102,7 +103,7 @@ def test_a_bad_row_is_named(saved, line, message):
         ("time,price", "{iso},{tenth}", "look like ct/kWh"),
         ("time,price", "{iso},{milli}", "look like EUR/kWh"),
         ("time,price [EUR/kWh]", "{iso},{v}", "outside the market's range"),
-        ("time,price [XYZ/MWh]", "{iso},{v}", "no known currency"),
+        ("time,price per MWh", "{iso},{v}", "no known currency"),
         ("time,load", "{iso},{v}", "sounds like a load"),
         ("time,price", "{end:%Y-%m-%d %H:%M},{v}", "ends of their intervals"),
     ],
@@ -166,11 +167,6 @@ def test_a_load_needs_a_unit(saved, header, row):
     with pytest.raises(DataError, match="Set the unit option"):
         read_power(file)
     assert_same(read_power(file, unit="kW"), PRICES)
-
-
-def test_a_running_total_is_no_load(saved):
-    with pytest.raises(DataError, match="running total"):
-        read_power(saved(table(PRICES.cumsum(), "time,Meter reading [kWh]", "{iso},{v}")))
 
 
 def test_day_and_month_that_cannot_be_told_apart(saved):

@@ -6,20 +6,51 @@ import pytest
 from storagegym import data
 
 
-def test_every_publishers_file_reads_as_expected(real_data):
-    folder = real_data / "formats"
+def cases_in(folder):
+    """Each file's reader, path, options and right reading."""
     for name, expected in json.loads((folder / "expected.json").read_text()).items():
         reader = getattr(data, expected.pop("reader", "read_prices"))
-        series = reader(folder / name, **expected.pop("options", {}))
-        found = {
-            "first_start_utc": f"{series.index[0].tz_convert('UTC'):%Y-%m-%dT%H:%M:%SZ}",
-            "step_minutes": data.step_of(series) / pd.Timedelta(minutes=1),
-            "steps": len(series),
-            "first": series.iloc[0],
-            "last": series.iloc[-1],
-            "sum": series.sum(),
-        }
-        assert found == pytest.approx(expected, abs=0.0051), name
+        expected["first_start_utc"] = pd.Timestamp(expected["first_start_utc"]).isoformat()
+        expected.pop("unit", None)
+        yield (
+            reader,
+            folder / name,
+            expected.pop("options", {}),
+            pytest.approx(expected, abs=0.0051),
+        )
+
+
+def figures_of(series):
+    return {
+        "first_start_utc": series.index[0].tz_convert("UTC").isoformat(),
+        "step_minutes": data.step_of(series) / pd.Timedelta(minutes=1),
+        "steps": len(series),
+        "first": series.iloc[0],
+        "last": series.iloc[-1],
+        "sum": series.sum(),
+    }
+
+
+@pytest.mark.parametrize("folder", ["formats", "layouts"])
+def test_every_publishers_file_reads_as_expected(real_data, folder):
+    for reader, file, options, expected in cases_in(real_data / folder):
+        assert figures_of(reader(file, **options)) == expected, file.name
+
+
+@pytest.mark.parametrize("folder", ["formats", "layouts"])
+def test_without_an_option_a_file_reads_right_or_names_it(real_data, folder):
+    for reader, file, options, expected in cases_in(real_data / folder):
+        for missing in filter(None, {tuple(options), *((name,) for name in options)}):
+            given = {name: value for name, value in options.items() if name not in missing}
+            try:
+                is_right, said = figures_of(reader(file, **given)) == expected, ""
+            except data.DataError as error:
+                is_right, said = False, str(error)
+            except data.DataWarning:
+                with pytest.warns(data.DataWarning) as caught:
+                    reader(file, **given)
+                is_right, said = False, " ".join(str(warning.message) for warning in caught)
+            assert is_right or any(f"{name} option" in said for name in missing), (file, missing)
 
 
 def test_the_papers_workbook_aligns_with_the_metalworks_load(real_data):

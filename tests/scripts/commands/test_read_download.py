@@ -52,6 +52,22 @@ def test_read_keeps_standard_output_for_the_csv():
     assert_same(read_power("clean.csv"), SERIES)
 
 
+def test_read_keeps_the_currency_in_the_summary_and_the_clean_file():
+    Path("usd.csv").write_text(table(SERIES, "time,$/MWh", "{iso},{v}"))
+    summary = json.loads(run("read usd.csv --currency USD --out clean.csv --json").stdout)
+    assert (summary["currency"], summary["values_unit"]) == ("USD", "USD/MWh")
+    assert_same(read_prices("clean.csv", currency="USD"), SERIES)
+    with pytest.raises(DataError, match="in USD"):
+        read_prices("clean.csv")
+
+
+def test_read_takes_totals_without_times():
+    Path("totals.csv").write_text("kWh\n100\n101\n103\n")
+    line = "read totals.csv --cumulative --start 2024-01-01 --step-minutes 30 --json"
+    summary = json.loads(run(line).stdout)
+    assert (summary["lowest"], summary["highest"], summary["steps"]) == (2, 4, 2)
+
+
 def test_read_warns_of_a_doubtful_reading():
     with pytest.warns(DataWarning, match="though the file says"):
         run("read prices.csv --unit EUR/MWh")

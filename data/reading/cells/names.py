@@ -1,0 +1,45 @@
+"""Finding columns, labels and sheets by the names that users give them."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from . import words
+from .units import unit_in, without_unit
+
+
+def matching(wish: str, names: Sequence[str], loosely: bool = True) -> list[int]:
+    """The places of the names that fit a user's word best."""
+    wanted = _letters(wish)
+    whole = re.compile(rf"(?<!\w){re.escape(wanted)}(?!\w)")
+    tests: list[Callable[[str], object]] = [
+        lambda name: name.strip() == wish,
+        lambda name: wanted and wanted in (_letters(name), _letters(without_unit(name))),
+    ]
+    if loosely and wanted:
+        is_zone = re.fullmatch(r"(de|ger|germany|deutschland)( lu\w*)?", wanted)
+        tests += [
+            lambda name: is_zone and is_german(name),
+            lambda name: whole.search(_letters(name)),
+            lambda name: (
+                len(wanted) > 3 and wanted.replace(" ", "") in _letters(name).replace(" ", "")
+            ),
+        ]
+    for test in tests:
+        if found := [place for place, name in enumerate(names) if test(name)]:
+            return found
+    return []
+
+
+def _letters(name: str) -> str:
+    return " ".join(re.findall(r"\w+", words.plain(name)))
+
+
+def is_german(name: str) -> bool:
+    return words.says(words.GERMANY, name) and not words.says(words.NEIGHBOURS, name)
+
+
+def are_one_german_zone(names: Sequence[str]) -> bool:
+    """Whether these are the German zone before and after Austria left it in October 2018."""
+    with_austria = sum(words.says(words.AUSTRIA, name) for name in names)
+    same_unit = len({unit_in(name) for name in names}) == 1
+    return len(names) == 2 and all(map(is_german, names)) and with_austria == 1 and same_unit

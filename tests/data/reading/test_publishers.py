@@ -1,0 +1,380 @@
+"""Synthetic series in the layouts of markets and meters, on ordinary days and at clock changes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from storagegym.data import DataError, DataWarning, ReadOptions, read_file, read_power, read_prices
+from tests.data.writing import (
+    AUTUMN,
+    SPRING,
+    SUMMER,
+    assert_same,
+    days_from,
+    steps_of,
+    table,
+    workbook,
+    zipped,
+)
+
+AMERICAN_DAYS = pytest.mark.parametrize("day", ["2024-03-10", "2024-11-03", "2024-01-05"])
+EUROPEAN_DAYS = pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27", "2024-02-05"])
+TEXAS = {"timezone": "America/Chicago", "currency": "USD"}
+
+
+def ercot_rows(prices, by_quarter=False):
+    for step in steps_of(prices):
+        hour = step.t.hour + 1
+        time = [hour, step.t.minute // 15 + 1] if by_quarter else [f"{hour:02}:00"]
+        for point, price in (("HB_NORTH", step.v), ("LZ_WEST", 7.5)):
+            yield [f"{step.t:%m/%d/%Y}", *time, "NY"[step.t.fold], point, float(price)]
+
+
+@AMERICAN_DAYS
+@pytest.mark.parametrize("times", [["Hour Ending"], ["Delivery Hour", "Delivery Interval"]])
+def test_ercot(saved, day, times):
+    prices = days_from(day, 60 if len(times) == 1 else 15, days=1, zone="America/Chicago")
+    header = [
+        "Delivery Date",
+        *times,
+        "Repeated Hour Flag",
+        "Settlement Point",
+        "Settlement Point Price",
+    ]
+    file = saved(workbook(Data=[header, *ercot_rows(prices, len(times) == 2)]))
+    assert_same(read_prices(file, "HB_NORTH", **TEXAS), prices)
+    with pytest.warns(DataWarning, match="America/Chicago, by the convention of ERCOT"):
+        assert_same(read_prices(file, "HB_NORTH", currency="USD"), prices)
+
+
+def test_ercot_a_sheet_a_month(saved):
+    prices = days_from("2024-10-31", days=5, zone="America/Chicago")
+    header = ["DeliveryDate", "HourEnding", "DSTFlag", "SettlementPoint", "SettlementPointPrice"]
+    sheets = {"Nov": prices[24:], "Oct": prices[:24]}
+    file = saved(workbook(**{k: [header, *ercot_rows(v)] for k, v in sheets.items()}, Dec=[header]))
+    assert_same(read_prices(file, "HB_NORTH", sheet="all", **TEXAS), prices)
+    with pytest.raises(DataError, match=r"sheet option.*or to all"):
+        read_prices(file, "HB_NORTH", **TEXAS)
+
+
+@AMERICAN_DAYS
+def test_nyiso(saved, day):
+    prices = days_from(day, days=1, zone="America/New_York")
+    header = "Time Stamp,Name,PTID,LBMP ($/MWHr),Losses ($/MWHr),Congestion ($/MWHr)"
+    zones = ("N.Y.C.,1,{v}", "WEST,2,7.5", "NORTH,3,8.5")
+    file = saved(table(prices, header, "\n".join(f"{{t:%m/%d/%Y %H:%M}},{z},1.5,0" for z in zones)))
+    assert_same(read_prices(file, "N.Y.C.", timezone="America/New_York", currency="USD"), prices)
+    assert read_prices(file, "WEST", timezone="America/New_York", currency="USD").max() == 7.5
+
+
+@AMERICAN_DAYS
+def test_pjm(saved, day):
+    prices = days_from(day, days=1, zone="America/New_York")
+    header = (
+        "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,type,zone,"
+        "system_energy_price_rt,total_lmp_rt,congestion_price_rt,row_is_current,version_nbr"
+    )
+    times = "{utc:%m/%d/%Y %I:%M:%S %p},{t:%m/%d/%Y %I:%M:%S %p}"
+    text = table(
+        prices,
+        header,
+        f"{times},51,EAST,ZONE,,9.5,{{v}},1,True,2\n{times},52,WEST,HUB,,9.5,7,1,True,1",
+    )
+    text += table(prices[:2], "", f"{times},51,EAST,ZONE,,9.5,3,1,False,1")
+    for column in ("EAST", "51, total_lmp_rt"):
+        with pytest.warns(DataWarning, match="row_is_current: False"):
+            assert_same(read_prices(saved(text), column, currency="USD"), prices)
+
+
+def test_caiso(saved):
+    prices = days_from("2024-11-03", days=1, zone="America/Los_Angeles")
+    header = (
+        "INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,OPR_DT,OPR_HR,"
+        "NODE,LMP_TYPE,XML_DATA_ITEM,POS,MW,GROUP"
+    )
+    row = "{utc:%Y-%m-%dT%H:%M:%S}-00:00,{end:%Y-%m-%dT%H:%M:%S%z},{t:%Y-%m-%d},{number},HUB,"
+    parts = ("MCC,LMP_CONG_PRC,1,0.5,2", "LMP,LMP_PRC,1,{v},1", "MCE,LMP_ENE_PRC,1,9.5,3")
+    text = header + "\n" + "".join(table(prices, "", row + part) for part in parts)
+    assert_same(read_prices(saved(zipped({"oasis.csv": text})), currency="USD"), prices)
+
+
+def test_aemo_months_in_a_zip_across_the_change_to_five_minutes(saved):
+    old, new = (
+        days_from(day, minutes, days=days, zone="Etc/GMT-10")
+        for day, minutes, days in (("2021-09-30", 30, 1), ("2021-10-01", 5, 4))
+    )
+    new.iloc[7] = 15_100
+    layout = (
+        "REGION,SETTLEMENTDATE,TOTALDEMAND,RRP,PERIODTYPE",
+        "SA1,{end:%Y/%m/%d %H:%M:%S},900.5,{v},TRADE",
+    )
+    file = saved(zipped({"202109.csv": table(old, *layout), "202110.csv": table(new, *layout)}))
+    options = {"currency": "AUD", "default_timezone": "Australia/Adelaide"}
+    reading = read_file(file, None, ReadOptions(column="RRP", **options))
+    assert reading.series.tolist() == [*old.repeat(6), *new]
+    assert (reading.series.index[0], reading.unit, reading.warnings) == (
+        old.index[0],
+        "AUD/MWh",
+        (),
+    )
+    with pytest.warns(DataWarning, match="though AEMO writes them in UTC.10"):
+        read_prices(saved(table(old, *layout)), timezone="Australia/Sydney", currency="AUD")
+
+
+@EUROPEAN_DAYS
+def test_agile(saved, day):
+    prices = days_from(day, 30, days=1, zone="Europe/London")
+    header = "Period from,Period to,Agile Import price (p/kWh),Agile Export price (p/kWh)"
+    file = saved(table(prices, header, "{t:%d/%m/%Y %H:%M},{end:%d/%m/%Y %H:%M},{tenth},7.5"))
+    assert_same(read_prices(file, "Import", timezone="Europe/London", currency="GBP"), prices)
+
+
+def omie_day(prices):
+    day, hourly = prices.index[0], len(prices) < 30
+    periods = [str(n + 1) if hourly else f"H{n // 4 + 1}Q{n % 4 + 1}" for n in range(len(prices))]
+    cells = ";".join(f"{price:7.2f}" for price in prices).replace(".", ",")
+    return (
+        f"Mercado;Fecha Emisión :{day - pd.Timedelta(hours=11):%d/%m/%Y - %H:%M};;{day:%d/%m/%Y};"
+        f"Precio del mercado diario (EUR/MWh);;;;\n\n;{';'.join(periods)};\n"
+        f"Precio en el sistema español (EUR/MWh);{cells};\n"
+        f"Precio en el sistema portugués (EUR/MWh);{'7,00;' * len(prices)}\n"
+        f"Energía total (MWh);{'21.345,6;' * len(prices)}\n;;;\n"
+    ).encode("cp1252")
+
+
+@EUROPEAN_DAYS
+@pytest.mark.parametrize("minutes", [60, 15])
+def test_omie(saved, day, minutes):
+    prices = days_from(day, minutes, days=2)
+    days = {f"{date}.txt": omie_day(own) for date, own in prices.groupby(prices.index.date)}
+    assert_same(read_prices(saved(days[f"{day}.txt"]), "español"), prices[:day])
+    assert_same(read_prices(saved(zipped(days)), "español"), prices)
+    assert_same(read_prices(saved(b"".join(days.values())), "español"), prices)
+
+
+@EUROPEAN_DAYS
+def test_fluvius(saved, day):
+    load = days_from(day, 15, days=1)
+    load.iloc[40] = 0
+    lines = [
+        f'{s.t:%d-%m-%Y;%H:%M:%S};{s.end:%d-%m-%Y;%H:%M:%S};="5414";1SAG1;{way} '
+        f"{'Dag' if 6 < s.t.hour < 22 else 'Nacht'};"
+        + (f"{s.energy:de};kWh;Gevalideerd" if s.v and way == "Afname" else ";kWh;Geen verbruik")
+        for s in sorted(steps_of(load), key=lambda step: step.clock)
+        for way in ("Afname", "Injectie")
+    ]
+    header = (
+        "Van Datum;Van Tijdstip;Tot Datum;Tot Tijdstip;"
+        "EAN;Meter;Register;Volume;Eenheid;Validatiestatus"
+    )
+    file = saved("\n".join([header, *lines]))
+    assert_same(read_power(file, "Afname"), load)
+    with pytest.raises(DataError, match=r"'Afname', 'Injectie'\. Set the column option"):
+        read_power(file)
+    with pytest.raises(DataError, match="set the column option to 'Afname'"):
+        read_power(file, "Afname Nacht")
+    with pytest.warns(DataWarning, match="set the column option to 'Afname'"):
+        read_power(file, "Afname Dag")
+
+
+@EUROPEAN_DAYS
+def test_enedis(saved, day):
+    load = days_from(day, 30, days=1)
+    preamble = "Identifiant PRM;Date de debut;Unite;Pas en minutes\n0123;01/01/2024;W;\n\n"
+    file = saved(preamble + table(load, "Horodate;Valeur", "{end:%Y-%m-%dT%H:%M:%S%z};{kilo}"))
+    assert_same(read_power(file, stamps="end"), load)
+    with pytest.warns(DataWarning, match="stamps option"):
+        assert_same(read_power(file), load)
+
+
+@AMERICAN_DAYS
+@pytest.mark.parametrize("minutes", [15, 60])
+def test_green_button_csv(saved, day, minutes):
+    load = days_from(day, minutes, days=1, zone="America/Los_Angeles")
+    lines = [
+        f"Electric usage,{s.t:%Y-%m-%d,%H:%M},{s.end - pd.Timedelta(minutes=1):%H:%M},"
+        f"{s.energy},0,$0.10,"
+        for s in steps_of(load)
+    ]
+    header = "Name,Nobody\n\nTYPE,DATE,START TIME,END TIME,IMPORT (kWh),EXPORT (kWh),COST,NOTES"
+    file = saved("\n".join([header, *lines]))
+    assert_same(read_power(file, "import", timezone="America/Los_Angeles"), load)
+
+
+def nem12_channel(load, nmi="6001234567", suffix="E1", unit="KWH", quality="A"):
+    minutes = (load.index[1] - load.index[0]).seconds // 60
+    lines = [f"200,{nmi},E1B1,1,{suffix},N1,M1,{unit},{minutes},"]
+    for date, own in load.groupby(load.index.date):
+        energies = own * minutes / 60 * (1000 if unit == "Wh" else 1)
+        lines += [f"300,{date:%Y%m%d},{','.join(map(str, energies))},{quality},,,20241201000000,"]
+    return "\n".join(lines) + "\n"
+
+
+NEM_LOAD = days_from("2024-10-05", 30, zone="Etc/GMT-10")
+
+
+@pytest.mark.parametrize("head", ["100,NEM12,202412010000,A,B\n", ""])
+def test_nem12_with_several_meters_and_channels(saved, head):
+    channels = [
+        nem12_channel(NEM_LOAD[:48]),
+        nem12_channel(NEM_LOAD + 1, suffix="B1", unit="Wh"),
+        nem12_channel(NEM_LOAD, suffix="Q1", unit="kVArh"),
+        nem12_channel(NEM_LOAD[48:], quality="S14"),
+        "500,O,S01,20241201000000,\n",
+        nem12_channel(NEM_LOAD + 2, nmi="6007654321"),
+    ]
+    file = saved(head + "".join(channels) + "900\n")
+    assert_same(read_power(file, "6001234567, E1"), NEM_LOAD)
+    assert_same(read_power(file, "B1"), NEM_LOAD + 1)
+    assert_same(read_power(file, "6007654321"), NEM_LOAD + 2)
+    with pytest.raises(DataError, match=r"by 'NMI'.*as in 'E1, 6001234567'"):
+        read_power(file, "E1")
+    with pytest.raises(DataError, match="no unit of power"):
+        read_power(file, "Q1")
+
+
+def test_nem12_with_a_change_of_meter(saved):
+    fine = days_from("2024-10-08", 5, days=1, zone="Etc/GMT-10")
+    found = read_power(saved(nem12_channel(NEM_LOAD) + nem12_channel(fine) + "900"))
+    assert found.tolist() == pytest.approx([*NEM_LOAD.repeat(6), *fine])
+
+
+def test_nem12_null_intervals_are_a_gap(saved):
+    text = (
+        nem12_channel(NEM_LOAD[:48], quality="V")
+        + "400,1,10,A,,\n400,11,12,N,,\n400,13,48,F14,,\n900"
+    )
+    with pytest.raises(DataError, match=r"gap from 2024-10-05 05:00 to 2024-10-05 06:00.*row 2"):
+        read_power(saved(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("100,NEM13,202412010000,A,B\n250,6001234567\n900", "NEM13"),
+        (nem12_channel(NEM_LOAD).replace(",30,", ",15,"), "48 values in row 2.*needs 96"),
+        (nem12_channel(NEM_LOAD).replace(",30,", ",0,"), "'0' minutes in row 1"),
+        (nem12_channel(NEM_LOAD) + "400,1,99,N", "row 5 lie outside"),
+    ],
+    ids=["NEM13", "count", "interval", "event"],
+)
+def test_a_broken_nem12_file_says_why(saved, text, message):
+    with pytest.raises(DataError, match=message):
+        read_power(saved(text))
+
+
+def entry(link, tag, content="", related=None, title=""):
+    links = f'<link rel="self" href="{link}"/>' + f'<link rel="related" href="{related}"/>' * bool(
+        related
+    )
+    return (
+        f"<entry>{links}<title>{title}</title>"
+        f"<content><e:{tag}>{content}</e:{tag}></content></entry>"
+    )
+
+
+def espi_meter(point, meter, values, exponent=0, uom=72, flow=1, accumulation=4, failed=()):
+    """The entries of a reading type, and those of its meter and readings."""
+    kind = (
+        f"<e:accumulationBehaviour>{accumulation}</e:accumulationBehaviour><e:uom>{uom}</e:uom>"
+        f"<e:flowDirection>{flow}</e:flowDirection>"
+        f"<e:powerOfTenMultiplier>{exponent}</e:powerOfTenMultiplier>"
+    )
+    readings = "".join(
+        "<e:IntervalReading>"
+        + "<e:ReadingQuality><e:quality>10</e:quality></e:ReadingQuality>" * (s.row in failed)
+        + f"<e:timePeriod><e:duration>{(s.end - s.t).total_seconds():.0f}</e:duration>"
+        f"<e:start>{s.epoch}</e:start></e:timePeriod>"
+        f"<e:value>{s.energy * 10 ** (3 - exponent):.0f}</e:value></e:IntervalReading>"
+        for s in steps_of(values)
+    )
+    link, own_type = f"UsagePoint/{point}/MeterReading/{meter}", f"ReadingType/{point}{meter}"
+    return (
+        entry(own_type, "ReadingType", kind),
+        entry(link, "MeterReading", related=own_type),
+        entry(f"{link}/IntervalBlock/1", "IntervalBlock", readings),
+    )
+
+
+def feed(points, *meters):
+    """A feed in which only the links tell what belongs together."""
+    heads = [entry(f"UsagePoint/{n}", "UsagePoint", title=name) for n, name in enumerate(points, 1)]
+    body = "".join(heads + [part for parts in zip(*meters, strict=True) for part in parts])
+    return (
+        f'<feed xmlns="http://www.w3.org/2005/Atom" xmlns:e="http://naesb.org/espi">{body}</feed>'
+    )
+
+
+def test_green_button_with_several_meters(saved):
+    load = days_from("2024-11-02", 15, zone="America/Denver")
+    text = feed(
+        ["House", "Barn", "Gas"],
+        espi_meter(1, 1, load.resample("24h").mean()),
+        espi_meter(1, 2, load, exponent=-3),
+        espi_meter(1, 3, load + 1, exponent=-1, flow=19),
+        espi_meter(2, 1, (load * 4).round() * 4, exponent=3),
+        espi_meter(3, 1, load, uom=169),
+    )
+    assert_same(read_power(saved(text), "House, delivered"), load)
+    assert_same(read_power(saved(text), "received"), load + 1)
+    assert_same(read_power(saved(text), "Barn"), (load * 4).round() * 4)
+    with pytest.raises(DataError, match=r"'House', 'Barn'\. Set the column option"):
+        read_power(saved(text))
+
+
+def test_green_button_totals_failed_readings_and_gas(saved):
+    load = days_from(SUMMER)
+    totals = feed(["House"], espi_meter(1, 1, load.cumsum() + 90_000, accumulation=1))
+    assert_same(read_power(saved(totals)), load[1:])
+    with pytest.raises(DataError, match=r"gap.*failed checks"):
+        read_power(saved(feed(["House"], espi_meter(1, 1, load, failed=[5]))))
+    with pytest.raises(DataError, match="no readings of electricity"):
+        read_power(saved(feed(["Gas"], espi_meter(1, 1, load, uom=169))))
+
+
+def test_home_assistant_sensors_are_never_mixed(saved):
+    load = days_from(SUMMER, 1, days=1)
+    row = "sensor.{},{{kilo}},{{utc:%Y-%m-%dT%H:%M:%S}}.000Z"
+    text = table(load[:600], "entity_id,state,last_changed", row.format("house"))
+    file = saved(text + table(load[600:], "", row.format("house_pv")))
+    assert_same(read_power(file, "sensor.house", unit="W"), load[:600])
+    with pytest.raises(DataError, match="several series by 'entity_id'"):
+        read_power(file, unit="W")
+
+
+@pytest.mark.parametrize(("year", "zone"), [(2023, "America/Denver"), (2024, "UTC-7")])
+def test_pvwatts_keeps_standard_time_all_year(saved, year, zone):
+    typical = days_from("2023-01-01", days=365, zone="Etc/GMT+7")
+    header = (
+        "PVWatts: Hourly Data\nDC System Size (kW):,4\n\n"
+        "Month,Day,Hour,Wind (m/s),AC System Output (W)"
+    )
+    text = table(typical, header, "{t.month},{t.day},{t.hour},2.5,{kilo}", "Totals, , ,99,99")
+    reading = read_file(saved(text), "power", ReadOptions(year=year, timezone=zone))
+    leap_day = typical["2023-02-28"].to_numpy()[: 24 * (year == 2024)]
+    assert reading.series.index[0] == pd.Timestamp(f"{year}-01-01 07:00Z")
+    assert reading.series.tolist() == pytest.approx(
+        np.insert(typical.to_numpy(), 59 * 24, leap_day)
+    )
+    assert ["29 February" in line for line in reading.warnings] == [True] * (year == 2024)
+
+
+@pytest.mark.parametrize("day", [SPRING, AUTUMN])
+@pytest.mark.parametrize(
+    "row",
+    ['"{t:%b %d, %I:%M %p}",{v}', " {t:%m/%d  %H:%M:%S},{v}", "{t:%d.%m. %H:%M},{v}"],
+)
+def test_dates_without_a_year(saved, day, row):
+    load = days_from(day, zone="Etc/GMT-1")
+    file = saved(table(load, "Time stamp,Power | (kW)", row))
+    assert_same(read_power(file, year=2024), load)
+    with pytest.raises(DataError, match="year option"):
+        read_power(file)
+
+
+def test_a_typical_year_of_months_from_different_years(saved):
+    load = days_from("2023-01-31", days=2, zone="UTC")
+    text = table(load[:24], "time(UTC),kW", "2009{t:%m%d:%H%M},{v}")
+    assert_same(
+        read_power(saved(text + table(load[24:], "", "2016{t:%m%d:%H%M},{v}")), year=2023), load
+    )
