@@ -24,8 +24,9 @@ _Block = TypeVar("_Block", bound=_Sized)
 _Row = TypeVar("_Row")
 
 
-def block_steps(steps: int) -> int:
-    return max(math.isqrt(steps), 32)
+def block_steps(steps: int, cheap_steps: int = 0) -> int:
+    """Where `cheap_steps` take little time and room, short blocks would spend both in Python."""
+    return max(math.isqrt(steps), 32, min(steps // 8, cheap_steps))
 
 
 class Checkpoints(Generic[_Block, _Row]):

@@ -1,4 +1,4 @@
-"""The numba decorators that every kernel uses, their array types, and two array helpers."""
+"""The numba decorators that every kernel uses, their array types, and a few helpers."""
 
 import contextlib
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -88,3 +89,17 @@ def copy(_typing: Any, into: Any, at: Any, source: Any, start: Any, count: Any) 
 
     index = numba.types.intp
     return numba.types.void(into, index, source, index, index), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def either(_typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no`, kept from becoming a branch that the processor must guess."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = ir.IntType(64)  # x86 chooses between floats only with a branch
+        chosen = builder.select(values[0], *(builder.bitcast(value, bits) for value in values[1:]))
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return builder.bitcast(chosen, values[1].type)
+
+    kind = numba.types.float64 if isinstance(yes, numba.types.Float) else numba.types.int64
+    return kind(numba.types.boolean, kind, kind), generate

@@ -18,21 +18,31 @@ _INT = ir.IntType(32)
 
 @intrinsic  # type: ignore[untyped-decorator]
 def lower_lanes(
-    _typing: Any, row: Any, cell: Any, source: Any, whole: Any, parts: Any, part: Any, cost: Any
+    _typing: Any,
+    values: Any,
+    into: Any,
+    old: Any,
+    wholes: Any,
+    fractions: Any,
+    cell: Any,
+    terms: Any,
 ) -> Any:
-    """For `LANES` cells from `cell` on, `row[c] = min(row[c], source[index] + cost)`.
+    """`values[into + l]` becomes the least of `values[old + l]` and all terms, for each lane `l`.
 
-    `index` is `whole[c] + (parts[c] + part >> FRACTION_BITS)`. The indices must lie within
-    `LANES` places from the first, and `source` must reach that far.
+    A term `(start, part, cost)` is `values[start + index] + cost`, where `index` is
+    `wholes[cell + l] + (fractions[cell + l] + part >> FRACTION_BITS)` and below `LANES`.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def lanes_at(argument: int, place: Any) -> Any:
             kind = signature.args[argument]
-            start = context.make_array(kind)(context, builder, values[argument]).data
+            start = context.make_array(kind)(context, builder, arguments[argument]).data
             vector = ir.VectorType(context.get_value_type(kind.dtype), LANES)
-            pointer = builder.bitcast(builder.gep(start, [place]), vector.as_pointer())
-            return pointer, builder.load(pointer, align=4, typ=vector)
+            return builder.bitcast(builder.gep(start, [place]), vector.as_pointer()), vector
+
+        def load(argument: int, place: Any) -> Any:
+            pointer, vector = lanes_at(argument, place)
+            return builder.load(pointer, align=1, typ=vector)
 
         def vector_of(scalars: list[Any]) -> Any:
             vector = ir.Constant(ir.VectorType(scalars[0].type, LANES), ir.Undefined)
@@ -40,17 +50,22 @@ def lower_lanes(
                 vector = builder.insert_element(vector, scalar, _INT(lane))
             return vector
 
-        _, first_cell, _, _, _, one_part, one_cost = values
-        sums = builder.add(lanes_at(4, first_cell)[1], vector_of([one_part] * LANES))
-        carries = builder.lshr(sums, vector_of([_INT(FRACTION_BITS)] * LANES))
-        indices = builder.add(lanes_at(3, first_cell)[1], carries)
-        first = builder.extract_element(indices, _INT(0))
-        _, window = lanes_at(2, builder.zext(first, first_cell.type))
-        offsets = builder.sub(indices, vector_of([first] * LANES))
-        places = [builder.extract_element(offsets, _INT(lane)) for lane in range(LANES)]
-        picked = vector_of([builder.extract_element(window, place) for place in places])
-        new = builder.add(picked, vector_of([one_cost] * LANES))
-        target, old = lanes_at(0, first_cell)
-        builder.store(builder.select(builder.icmp_signed("<", new, old), new, old), target, align=4)
+        _, into_place, old_place, _, _, first_cell, all_terms = arguments
+        whole = builder.zext(load(3, first_cell), ir.VectorType(_INT, LANES))
+        fraction, least = load(4, first_cell), load(0, old_place)
+        for term in range(len(terms)):
+            start, part, cost = (builder.extract_value(all_terms, [term, n]) for n in range(3))
+            sums = builder.add(fraction, vector_of([part] * LANES))
+            carries = builder.ashr(sums, vector_of([_INT(FRACTION_BITS)] * LANES))
+            indices, window = builder.add(whole, carries), load(0, start)
+            places = [builder.extract_element(indices, _INT(lane)) for lane in range(LANES)]
+            picked = vector_of([builder.extract_element(window, place) for place in places])
+            new = builder.add(picked, vector_of([cost] * LANES))
+            least = builder.select(builder.icmp_signed("<", new, least), new, least)
+        builder.store(least, lanes_at(0, into_place)[0], align=4)
 
-    return types.void(row, types.intp, source, whole, parts, types.uint32, row.dtype), generate
+    term = types.Tuple([types.intp, types.int32, values.dtype])
+    index = types.intp
+    return types.void(
+        values, index, index, wholes, fractions, index, types.UniTuple(term, len(terms))
+    ), generate

@@ -6,21 +6,23 @@ is taken off the capacity, which keeps the plan feasible under the unrounded phy
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
 from .. import checks
 from ..checkpoints import Checkpoints, Progress, block_steps
 from ..errors import NoPlanError, ProblemError, TooLargeError
-from ..jit import Floats, Ints, kernel
+from ..jit import Floats, Ints, borrowing
 from ..lots.feasibility import explain_infeasible, has_plan, may_be_feasible
 from ..model.losses import decay
 from ..model.physics import Physics, tabulate
 from ..model.plan import Plan, RoundingBounds
 from ..model.problem import Problem
 from ..model.simulation import replay
-from .kernels import FORBIDDEN, Grid, Moves, Ranks, follow, recurse
+from .kernels import FORBIDDEN, Grid, Moves, Ranks, Scratch, follow, make_scratch, recurse
 from .permute import FRACTION_BITS, LANES
 
 MAX_CELLS_AT_ONCE = 2**26
@@ -34,20 +36,25 @@ def solve_rbdp(problem: Problem, grid_kwh: float, progress: Progress | None) -> 
     physics = tabulate(problem)
     margin_kwh = grid_kwh * _margin_cells(physics)
     grid = _grid(problem, physics, grid_kwh, margin_kwh)
-    above_kwh = grid_kwh * np.arange(grid.whole.size) - (physics.final_kwh - physics.min_level_kwh)
+    above_kwh = grid_kwh * np.arange(grid.decayed.size) - (
+        physics.final_kwh - physics.min_level_kwh
+    )
     rank_bits = (physics.shift_kwh.shape[1] - 1).bit_length()
     final_eur = -physics.final_value_eur_per_kwh * np.maximum(above_kwh, 0.0)
-    ticks, final_ticks = _ticks(physics.cost_eur, final_eur, rank_bits)
-    moves, orders_by_rank = _moves(physics, grid_kwh, ticks, rank_bits)
+    per_eur = _ticks_per_eur(physics.cost_eur, final_eur, rank_bits)
+    moves, orders_by_rank = _moves(physics, grid_kwh, per_eur, rank_bits)
+    final_ticks = np.rint((final_eur - final_eur.min()) * per_eur).astype(np.int64)
     last_row = np.where(above_kwh >= -1e-9 * grid_kwh, final_ticks << rank_bits, _NEVER_64)
+    scratch_of = cache(partial(make_scratch, grid, physics.shift_kwh.shape[1]))
 
     def compute(start: int, stop: int, end: Ints) -> tuple[Ranks, Ints]:
-        return _block(grid, moves.window(start, stop), end)
+        return _block(grid, moves.window(start, stop), end, scratch_of)
 
-    blocks = Checkpoints(problem.steps, last_row, compute, "rbdp", progress)
+    length = block_steps(problem.steps, 2**23 // last_row.size)
+    blocks = Checkpoints(problem.steps, last_row, compute, "rbdp", progress, length)
     if blocks.first_row[-1] == _NEVER_64:
         raise _no_plan(problem, grid_kwh, margin_kwh)
-    ranks, cell = np.empty(problem.steps, np.int64), grid.whole.size - 1
+    ranks, cell = np.empty(problem.steps, np.int64), grid.decayed.size - 1
     for start, stop, choices in blocks:
         cell = follow(grid, moves.window(start, stop), choices, cell, ranks[start:stop])
     orders = orders_by_rank[np.arange(problem.steps), ranks]
@@ -88,63 +95,89 @@ def _grid(problem: Problem, physics: Physics, grid_kwh: float, margin_kwh: float
     last = math.floor(usable_kwh / grid_kwh + 1e-9) if problem.spill else top
     levels_kwh = physics.min_level_kwh + grid_kwh * np.arange(last + 2)
     levels_kwh[-1] = problem.initial_kwh
-    decayed = _decayed_cells(physics, levels_kwh, grid_kwh)
-    lanes = decayed[: (last + 1) // LANES * LANES].reshape(-1, LANES)
-    are_close = (lanes[:, -1] - lanes[:, 0] <= (LANES - 1) * _CELL).all()
-    whole, fraction = np.divmod(decayed, _CELL)
-    offset = max(-int(whole[0]), 0)
-    whole, fraction = (whole + offset).astype(np.uint32), fraction.astype(np.uint32)
-    return Grid(whole, fraction, offset, top, lanes.size if are_close else 0)
+    decayed = np.empty(levels_kwh.size, np.int64)
+    _decay_cells(physics, levels_kwh, grid_kwh, decayed)
+    offset = max(-int(decayed[0] >> FRACTION_BITS), 0)
+    decayed += offset * _CELL
+    close = decayed[: (last + 1) // LANES * LANES].reshape(-1, LANES)
+    if (close[:, -1] - close[:, 0] > (LANES - 1) * _CELL).any():
+        close = close[:0]
+    whole, fraction = np.divmod(close, _CELL)
+    wholes, fractions = (whole - whole[:, :1]).astype(np.uint8), fraction.astype(np.int32)
+    return Grid(decayed, close[:, 0].copy(), wholes.ravel(), fractions.ravel(), offset, top)
 
 
-@kernel
-def _decayed_cells(physics: Physics, levels_kwh: Floats, grid_kwh: float) -> Ints:
-    cells = np.empty(levels_kwh.size, np.int64)
+@borrowing
+def _decay_cells(physics: Physics, levels_kwh: Floats, grid_kwh: float, cells: Ints) -> None:
     for place in range(cells.size):
         above_kwh = decay(physics, levels_kwh[place]) - physics.min_level_kwh
         # Two units more: a level that is whole on paper must not round to the cell below.
         cells[place] = round(above_kwh / grid_kwh * _CELL) + 2
-    return cells
 
 
-def _moves(physics: Physics, grid_kwh: float, ticks: Ints, rank_bits: int) -> tuple[Moves, Ints]:
-    """The orders by how far they move the level, so that a tie never cycles the storage."""
-    steps, orders = physics.shift_kwh.shape
-    by_rank = np.argsort(np.abs(physics.shift_kwh), axis=1, kind="stable")
-    places = by_rank + orders * np.arange(steps)[:, np.newaxis]
-    units = np.clip(np.rint(physics.shift_kwh * (_CELL / grid_kwh)), -(2.0**60), 2.0**60)
-    shifts = np.where(np.isnan(units), FORBIDDEN, units).astype(np.int64).take(places)
-    spills = by_rank < physics.spill_orders[:, np.newaxis]
-    return Moves(shifts, ticks.take(places), spills, rank_bits), by_rank
-
-
-def _ticks(costs_eur: Floats, final_eur: Floats, rank_bits: int) -> tuple[Ints, Ints]:
-    """The costs as whole ticks: coarse ones where they are exact, as quoted prices allow."""
+def _ticks_per_eur(costs_eur: Floats, final_eur: Floats, rank_bits: int) -> float:
+    """Coarse ticks where they are exact, as quoted prices allow. Otherwise the finest."""
     # No two values of a row differ by more than twice this, so the finest ticks fit int64.
-    reach_eur = max(float(np.abs(costs_eur).max(axis=1).sum() + np.abs(final_eur).max()), 1e-9)
-    finest_per_eur = (_NEVER_64 >> rank_bits) / (16 * reach_eur)
-    all_eur = np.append(final_eur, costs_eur)
-    for per_eur in 1e3, 4e3, 1.2e4, 6e4, 1e5, finest_per_eur:
-        scaled = all_eur * per_eur
-        ticks = np.rint(scaled)
-        if per_eur < finest_per_eur and (np.abs(scaled - ticks) <= 1e-13 * np.abs(scaled)).all():
-            break
-    whole = ticks.astype(np.int64)
-    return whole[final_eur.size :].reshape(costs_eur.shape), whole[: final_eur.size]
+    reach_eur = len(costs_eur) * max(costs_eur.max(), -costs_eur.min()) + np.abs(final_eur).max()
+    finest_per_eur = (_NEVER_64 >> rank_bits) / (16 * max(float(reach_eur), 1e-9))
+    for per_eur in 1e3, 4e3, 1.2e4, 6e4, 1e5:
+        are_whole = _are_whole(costs_eur.ravel(), per_eur) and _are_whole(final_eur, per_eur)
+        if per_eur < finest_per_eur and are_whole:
+            return per_eur
+    return finest_per_eur
 
 
-def _block(grid: Grid, moves: Moves, end: Ints) -> tuple[Ranks, Ints]:
+@borrowing
+def _are_whole(costs_eur: Floats, per_eur: float) -> bool:
+    for cost_eur in costs_eur:
+        scaled = cost_eur * per_eur
+        if abs(scaled - np.rint(scaled)) > 1e-13 * abs(scaled):
+            return False
+    return True
+
+
+def _moves(physics: Physics, grid_kwh: float, per_eur: float, rank_bits: int) -> tuple[Moves, Ints]:
+    """The orders by how far they move the level, so that a tie never cycles the storage."""
+    by_rank = np.argsort(np.abs(physics.shift_kwh), axis=1, kind="stable")
+    shifts, ticks = np.empty((2, *by_rank.shape), np.int64)
+    moves = Moves(shifts, ticks, np.empty(by_rank.shape, np.bool_), rank_bits)
+    _fill_moves(physics, by_rank, _CELL / grid_kwh, per_eur, moves)
+    return moves, by_rank
+
+
+@borrowing
+def _fill_moves(
+    physics: Physics, by_rank: Ints, units_per_kwh: float, per_eur: float, moves: Moves
+) -> None:
+    for step in range(len(by_rank)):
+        cheapest = _NEVER_64
+        for rank in range(by_rank.shape[1]):
+            order = np.uint64(by_rank[step, rank])
+            units = np.rint(physics.shift_kwh[step, order] * units_per_kwh)
+            is_forbidden = math.isnan(units)
+            units = min(max(units, -(2.0**60)), 2.0**60)
+            moves.shifts[step, rank] = FORBIDDEN if is_forbidden else int(units)
+            moves.spills[step, rank] = by_rank[step, rank] < physics.spill_orders[step]
+            moves.ticks[step, rank] = np.rint(physics.cost_eur[step, order] * per_eur)
+            cheapest = min(cheapest, moves.ticks[step, rank])
+        for rank in range(by_rank.shape[1]):
+            moves.ticks[step, rank] -= cheapest
+
+
+def _block(
+    grid: Grid, moves: Moves, end: Ints, scratch_of: Callable[[type, int], Scratch]
+) -> tuple[Ranks, Ints]:
     """The choices of some steps, and their first row. int32 has twice the SIMD lanes."""
     choices = np.empty(
         (len(moves.shifts), end.size), np.uint8 if moves.rank_bits <= 8 else np.uint16
     )
-    finite = end < _NEVER_64
-    if np.abs(end).max(initial=0, where=finite) < _NEVER_32 // 2:
+    is_finite = end < _NEVER_64
+    if end.max(initial=0, where=is_finite) < _NEVER_32:
         narrow_row = np.minimum(end, _NEVER_32).astype(np.int32)
-        if recurse(grid, moves, narrow_row, _NEVER_32, choices):
+        if recurse(grid, moves, narrow_row, choices, scratch_of(np.int32, _NEVER_32)):
             return choices, np.where(narrow_row < _NEVER_32, narrow_row, np.int64(_NEVER_64))
     row = end.copy()
-    if not recurse(grid, moves, row, _NEVER_64, choices):
+    if not recurse(grid, moves, row, choices, scratch_of(np.int64, _NEVER_64)):
         raise AssertionError("the ticks were chosen to fit int64")
     return choices, row
 

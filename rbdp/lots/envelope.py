@@ -10,32 +10,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Ints, part
+from ..jit import Floats, Ints, either, part
 from ..model.losses import count_up_to, decay
 from ..model.physics import Physics
 
 _MIN_CELLS, _MAX_CELLS, _PIECES_PER_CELL = 12, 2048, 4
+_HAIR = 1e-6
 _ORDER, _FIRST, _LAST = range(3)
+# The next row's bounds on each pair of cells, and the result's most on each cell.
+_LEAST, _MOST, _CEILING = range(3)
+# A merge waits for each comparison, and whole numbers compare sooner. Their unit is a power of
+# two that is finer than a float, so nothing more is rounded.
+_LEVEL_BITS, _NO_END = 58, 2**62
 # Unsigned positions spare numba's test for negative ones.
 _at = np.uint64
 _ONE = np.uint64(1)
 
 
 class Scratch(NamedTuple):
-    """Room for one step. The result is left at the start of `edges` and `values`."""
+    """Room for one step. The result is left at the start of `marks` and `values`."""
 
-    edges: Floats  # in three equal parts
+    marks: Ints  # edges in whole units, in three equal parts
     values: Floats
-    least: Floats  # of the next row, on each pair of cells
-    most: Floats
-    ceiling: Floats  # the result's most on each cell
+    later: Ints  # the next row's edges in those units
+    cells: Floats  # (3, cells + 2): _LEAST, _MOST and _CEILING
     ranges: Ints  # (orders, 3): an order, and the first and last cell in which it may win
+    units_per_kwh: float
 
 
-def make_scratch(orders: int, max_pieces: int) -> Scratch:
-    edges, values = np.empty((2, 3 * (orders + 1) * (max_pieces + 4)))
-    least, most, ceiling = np.empty((3, _MAX_CELLS + 2))
-    return Scratch(edges, values, least, most, ceiling, np.empty((orders, 3), np.int64))
+def make_scratch(physics: Physics, max_pieces: int) -> Scratch:
+    orders = physics.shift_kwh.shape[1]
+    room = 3 * (orders + 1) * (max_pieces + 4)
+    _, exponent = math.frexp(max(physics.capacity_kwh, 1000 * physics.tolerance_kwh))
+    return Scratch(
+        np.empty(room, np.int64),
+        np.empty(room),
+        np.empty(max_pieces + 2, np.int64),
+        np.empty((3, _MAX_CELLS + 2)),
+        np.empty((orders, 3), np.int64),
+        2.0 ** (_LEVEL_BITS - exponent),
+    )
 
 
 @part
@@ -47,50 +61,55 @@ def lowest_over_orders(
     bottom_kwh, top_kwh = decay(physics, lowest_kwh), decay(physics, highest_kwh)
     cells = min(edges.size // _PIECES_PER_CELL + _MIN_CELLS, _MAX_CELLS)
     cell_kwh = max(highest_kwh - lowest_kwh, top_kwh - bottom_kwh) / cells
-    _bound_cells(edges, values, lowest_kwh, cell_kwh, cells, scratch)
+    _bound_cells(edges, values, lowest_kwh, cell_kwh, cells, scratch.cells)
     contenders = _find_ranges(physics, step, bottom_kwh - lowest_kwh, cell_kwh, cells, scratch)
+    later, per_kwh, ranges = scratch.later, scratch.units_per_kwh, scratch.ranges
+    for piece in range(edges.size - 1):
+        later[piece] = int(edges[piece] * per_kwh)
     full = count_up_to(edges, 0, edges.size - 1, physics.capacity_kwh)
 
     # The pieces before `done` are final. Those from `rest` on may still be lowered.
-    out_edges, out_values, third = scratch.edges, scratch.values, _at(scratch.edges.size // 3)
+    marks, lowest, third = scratch.marks, scratch.values, _at(scratch.marks.size // 3)
     done, rest, spare = _at(0), third, third + third
-    out_edges[rest] = out_values[rest] = math.inf
+    marks[rest], lowest[rest] = _NO_END, math.inf
     for place in range(contenders):
-        order = scratch.ranges[place, _ORDER]
+        order = ranges[place, _ORDER]
         # A hair wider than the cells, so that rounding leaves no level without its best order.
-        start_kwh = bottom_kwh + (scratch.ranges[place, _FIRST] - 1e-6) * cell_kwh
-        end_kwh = bottom_kwh + (scratch.ranges[place, _LAST] + 1 + 1e-6) * cell_kwh
-        done, rest = _copy(out_edges, out_values, rest, done, start_kwh)
-        out_edges[done - _ONE] = start_kwh
-        shift_kwh, cost_eur = physics.shift_kwh[step, order], physics.cost_eur[step, order]
+        start_kwh = bottom_kwh + (ranges[place, _FIRST] - _HAIR) * cell_kwh
+        end = int((bottom_kwh + (ranges[place, _LAST] + 1 + _HAIR) * cell_kwh) * per_kwh)
+        done, rest = _copy(marks, lowest, rest, done, int(start_kwh * per_kwh))
+        marks[done - _ONE] = int(start_kwh * per_kwh)
+        shift_kwh = physics.shift_kwh[step, order]
+        shift = int((shift_kwh if shift_kwh < 2 * highest_kwh else 2 * highest_kwh) * per_kwh)
         last = full if order < physics.spill_orders[step] else edges.size - 1
-        span = _at(count_up_to(edges, 0, last, start_kwh + shift_kwh)), _at(last)
-        _lower(edges, values, span, (shift_kwh, cost_eur, end_kwh), scratch, rest, spare)
-        rest, spare = spare, third + third + third - spare
-    done, _ = _copy(out_edges, out_values, rest, done, top_kwh)
+        first = _at(count_up_to(edges, 0, last, start_kwh + shift_kwh))
+        hidden, later[last] = later[last], _NO_END + shift
+        move = shift, physics.cost_eur[step, order], end
+        _lower(later, values, first, move, marks, lowest, rest, spare)
+        later[last], rest, spare = hidden, spare, third + third + third - spare
+    done, _ = _copy(marks, lowest, rest, done, int(top_kwh * per_kwh))
     return np.int64(done)  # type: ignore[return-value]
 
 
 @part
 def _bound_cells(
-    edges: Floats, values: Floats, low_kwh: float, cell_kwh: float, cells: int, scratch: Scratch
+    edges: Floats, values: Floats, low_kwh: float, cell_kwh: float, cells: int, bounds: Floats
 ) -> None:
     """Entry `i` bounds the cells `i - 1` and `i`, as a shifted cell overlaps two."""
-    least, most, leaving = scratch.least, scratch.most, scratch.ceiling
+    least, most, leaving = bounds[_LEAST], bounds[_MOST], bounds[_CEILING]
     for cell in range(cells + 1):
-        least[cell] = math.nan
-    previous, low, high, cells_per_kwh = _at(0), math.inf, math.inf, 1 / cell_kwh
-    for piece in range(edges.size - 1):  # with no branch to guess
-        at = _at((edges[piece] - low_kwh) * cells_per_kwh)
-        below, above = values[piece], values[_at(piece + 1)]
-        low, high = (low, high) if at == previous else (below, below)
-        low, high = low if low < above else above, high if high > above else above
-        least[at], most[at], leaving[at], previous = low, high, above, at
-    level = low_before = high_before = math.inf
+        least[cell], most[cell], leaving[cell] = math.inf, -math.inf, 0
+    cells_per_kwh = 1 / cell_kwh
+    for piece in range(1, edges.size):  # by its lower edge, with no branch to guess
+        at, value = _at(int((edges[_at(piece - 1)] - low_kwh) * cells_per_kwh)), values[piece]
+        low, high = least[at], most[at]
+        least[at], most[at] = low if low < value else value, high if high > value else value
+        leaving[at] = piece
+    entering, low_before, high_before = 0, math.inf, math.inf
     for cell in range(cells + 1):
-        has_edge = least[cell] == least[cell]
-        low, high = (least[cell], most[cell]) if has_edge else (level, level)
-        level = leaving[cell] if has_edge else level
+        low, high, value = least[cell], most[cell], values[_at(entering)]
+        low, high = low if low < value else value, high if high > value else value
+        entering = max(entering, int(leaving[cell]))
         least[cell] = low if low < low_before else low_before
         most[cell] = high if high > high_before else high_before
         low_before, high_before = low, high
@@ -104,7 +123,8 @@ def _find_ranges(
 
     Returns the number of orders that may win anywhere, which are sorted by their first cell.
     """
-    least, most, ceiling, ranges = scratch.least, scratch.most, scratch.ceiling, scratch.ranges
+    least, most, ceiling = scratch.cells[_LEAST], scratch.cells[_MOST], scratch.cells[_CEILING]
+    ranges = scratch.ranges
     for cell in range(cells):
         ceiling[cell] = 1e300
     orders, found = len(ranges), 0
@@ -119,7 +139,7 @@ def _find_ranges(
         if turn < orders:
             for cell in range(first, stop):
                 value_eur, lowest_eur = most[_at(cell + whole)] + cost_eur, ceiling[_at(cell)]
-                ceiling[_at(cell)] = value_eur if value_eur < lowest_eur else lowest_eur
+                ceiling[_at(cell)] = lowest_eur if lowest_eur < value_eur else value_eur
             continue
         last = stop - 1
         while first <= last and least[_at(first + whole)] + cost_eur > ceiling[_at(first)]:
@@ -140,51 +160,41 @@ def _find_ranges(
 
 @part
 def _copy(
-    edges: Floats, values: Floats, source: np.uint64, into: np.uint64, end_kwh: float
+    marks: Ints, values: Floats, source: np.uint64, into: np.uint64, end: int
 ) -> tuple[np.uint64, np.uint64]:
-    """Up to the piece that reaches `end_kwh`. Returns the next free place, and that piece."""
+    """Up to the piece that reaches `end`. Returns the next free place, and that piece."""
     while True:
-        edges[into], values[into] = edges[source], values[source]
-        into += _ONE
-        if edges[source] >= end_kwh:
+        mark = marks[source]
+        marks[into], values[into], into = mark, values[source], into + _ONE
+        if mark >= end:
             return into, source
         source += _ONE
 
 
 @part
 def _lower(
-    edges: Floats,
+    later: Ints,
+    later_eur: Floats,
+    piece: np.uint64,
+    move: tuple[int, float, int],
+    marks: Ints,
     values: Floats,
-    span: tuple[np.uint64, np.uint64],
-    move: tuple[float, float, float],
-    scratch: Scratch,
     rest: np.uint64,
     into: np.uint64,
 ) -> None:
-    """The minimum of the pieces from `rest` on, and of the next row under one order.
-
-    That row counts from piece `span[0]` on, and its piece `span[1]` has no end.
-    """
-    out_edges, out_values = scratch.edges, scratch.values
-    (piece, last), (shift_kwh, cost_eur, end_kwh) = span, move
-    edge_kwh, previous_eur = -math.inf, math.nan
-    while edge_kwh < end_kwh and out_edges[rest] < math.inf:
-        best_kwh, best_eur, value_eur = out_edges[rest], out_values[rest], values[piece] + cost_eur
-        own_kwh = edges[piece] - shift_kwh if piece < last else math.inf
-        value_eur = best_eur if best_eur < value_eur else value_eur
-        edge_kwh = best_kwh if best_kwh < own_kwh else own_kwh
+    """The minimum of the pieces from `rest` on, and of the next row from `piece` on, moved."""
+    (shift, cost_eur, end), previous_eur = move, math.nan
+    best, own = marks[rest], later[piece] - shift
+    while True:
+        # Loaded ahead, so that the next comparison need not wait for them.
+        next_best, next_own = marks[rest + _ONE], later[piece + _ONE] - shift
+        best_eur, value_eur = values[rest], later_eur[piece] + cost_eur
+        mark, value_eur = min(best, own), best_eur if best_eur < value_eur else value_eur
         into += _at(value_eur != previous_eur)
-        out_edges[into - _ONE], out_values[into - _ONE] = edge_kwh, value_eur
-        rest, piece = rest + _at(best_kwh <= own_kwh), piece + _at(own_kwh <= best_kwh)
-        previous_eur = value_eur
-    best_eur = out_values[rest]
-    while edge_kwh < end_kwh:  # beyond the overlap, nothing waits for a comparison
-        edge_kwh = edges[piece] - shift_kwh if piece < last else math.inf
-        value_eur = values[piece] + cost_eur
-        out_edges[into], out_values[into] = (
-            edge_kwh,
-            value_eur if value_eur < best_eur else best_eur,
-        )
-        into, piece = into + _ONE, piece + _ONE
-    if edge_kwh < math.inf:
-        _copy(out_edges, out_values, rest, into, math.inf)
+        marks[into - _ONE], values[into - _ONE], previous_eur = mark, value_eur, value_eur
+        rest, piece = rest + _at(best <= own), piece + _at(own <= best)
+        best, own = either(best <= own, next_best, best), either(own <= best, next_own, own)
+        if mark >= end:
+            break
+    if mark < _NO_END:
+        _copy(marks, values, rest, into, _NO_END)

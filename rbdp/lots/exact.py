@@ -31,6 +31,7 @@ from .recursion import LowerBound, most_pieces
 
 # What the first round may spend on a short horizon, in steps * orders * pieces or cells.
 _FIRST_ROUND_WORK, _FIRST_CELLS_WORK = 2**22, 2**26
+_FIRST_BEAM_WORK = 2**14  # in steps * plans
 _FEWEST_PIECES = 1024
 # A round on the fewest cells only looks for a plan to be the next round's reference.
 _FEWEST_CELLS, _FIRST_CELLS = 2048, (8192, 65_536)
@@ -129,29 +130,34 @@ class _Rounds:
         bound = CellBound(physics, cells, references, self._report)
         self._take_bound(bound)
         if not (may_skip_search and self.is_done):
-            width = min(max(cells // 2048, 2**14 // references.size, 16), 128)
+            width = min(max(cells // 2048, _FIRST_BEAM_WORK // references.size, 16), 128)
             self._search(bound.estimates(), width)
 
     def _rounds_on_pieces(self) -> None:
         last_planless = 16 * self.pieces  # hitting one exact level is a subset sum
-        # The guide takes longer than all else where the pieces are few.
-        is_guided = self._guided and not (is_leaky(self._physics) and self.pieces < self._most)
+        # Where the pieces are few, the guide and a wide beam take longer than all else.
+        is_quick = self._guided and is_leaky(self._physics) and self.pieces < self._most
         while True:
-            is_finest = self._round_on_pieces(self._make_guide if is_guided else None)
+            is_guided = self._guided and not is_quick
+            is_finest = self._round_on_pieces(self._make_guide if is_guided else None, is_quick)
             if self.is_done or is_finest or self.pieces == self._most:
                 return
             if self.best is None and self.pieces >= last_planless:
                 return
             # The gap falls about as fast as the pieces grow, and at times much faster.
             self.pieces = min(int(self.pieces * min(max(2 * self._excess(), 2), 4)), self._most)
-            is_guided = self._guided
+            is_quick = False
 
-    def _round_on_pieces(self, make_guide: Callable[[], Guide] | None) -> bool:
+    def _round_on_pieces(
+        self, make_guide: Callable[[], Guide] | None, is_quick: bool = False
+    ) -> bool:
         """Returns whether more pieces would change nothing."""
         bound = LowerBound(self._physics, self._last_row(), self.pieces, make_guide, self._report)
         self._take_bound(bound)
         has_stairs = self._physics.final_value_eur_per_kwh and not self._knows_all_final_levels
-        self._search(bound.blocks, max(bound.beam_width, 32 if has_stairs else 0))
+        width = max(bound.beam_width, 32 if has_stairs else 0)
+        quick_width = max(_FIRST_BEAM_WORK // self._problem.steps, 4)
+        self._search(bound.blocks, min(width, quick_width) if is_quick else width)
         if self.best is None and not bound.was_lowered:
             raise explain_infeasible(self._problem)
         self._report = self._watch

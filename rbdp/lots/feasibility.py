@@ -15,7 +15,7 @@ from ..model.physics import Physics, tabulate
 from ..model.problem import Problem
 from .beam import search
 from .ending import bound_margin_kwh, last_row
-from .recursion import LowerBound, rows_before
+from .recursion import LowerBound, Workspace
 
 MAX_VIABLE_PIECES = 2**14
 _MAX_VIABLE_ENTRIES = 2**25
@@ -37,7 +37,8 @@ def viable_levels(physics: Physics) -> Viable:
     end = last_row(free, margin_kwh)
     most = min(MAX_VIABLE_PIECES, _MAX_VIABLE_ENTRIES // len(physics.shift_kwh))
     for pieces in 16, most:
-        if (rows := rows_before(free, end, pieces, margin_kwh, None)) is not None:
+        workspace = Workspace(free, len(free.shift_kwh), pieces, end)
+        if (rows := workspace.rows_before(free, end, margin_kwh, None)) is not None:
             # Each row starts and ends infinite, so its changes come in pairs.
             changes = np.flatnonzero(rows.values_eur[1:] != rows.values_eur[:-1])
             return Viable(rows.edges_kwh[changes], np.searchsorted(changes, rows.ends))

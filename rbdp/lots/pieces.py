@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Floats32, Ints, borrowing, part
+from ..jit import Floats, Floats32, Ints, borrowing, copy, part
 from ..model.losses import undo_decay
 from ..model.physics import Physics
 from .envelope import Scratch, lowest_over_orders
@@ -60,21 +60,19 @@ def recurse(
     Levels count as feasible up to `margin_kwh` beyond their bounds.
     """
     steps, all_edges, all_values = len(physics.shift_kwh), rows.edges_kwh, rows.values_eur
-    coarseness = 1e-6
+    edges, coarseness = scratch.values[scratch.values.size // 3 :], 1e-6
     for row in range(steps):
         step, start, stop = steps - 1 - row, rows.ends[row], rows.ends[row + 1]
         later_edges, later_values = all_edges[start:stop], all_values[start:stop]
         count = lowest_over_orders(physics, step, later_edges, later_values, margin_kwh, scratch)
-        count = _tidy(physics, margin_kwh, scratch.edges, scratch.values, count)
+        count = _tidy(physics, margin_kwh, scratch, count, edges)
         if count <= max_pieces:
-            for piece in range(count):
-                at = np.uint64(stop + 1 + piece)
-                all_edges[at], all_values[at] = scratch.edges[piece], scratch.values[piece]
+            copy(all_edges, stop + 1, edges, 0, count)
+            copy(all_values, stop + 1, scratch.values, 0, count)
         elif guide is None:  # numba compiles only the branch that the guide's type allows
             return False
         else:
-            own = scratch.edges[:count], scratch.values[:count]
-            slack_eur = scratch.values[count : 2 * count]
+            own, slack_eur = (edges[:count], scratch.values[:count]), edges[count : 2 * count]
             _weigh(physics, own, guide.reach_eur[step], guide.noise_eur, slack_eur)
             into = all_edges[stop + 1 :], all_values[stop + 1 :]
             count, coarseness = _fit(own, slack_eur, coarseness, into, max_pieces)
@@ -85,17 +83,17 @@ def recurse(
 
 
 @part
-def _tidy(physics: Physics, margin_kwh: float, edges: Floats, values: Floats, count: int) -> int:
+def _tidy(physics: Physics, margin_kwh: float, scratch: Scratch, count: int, edges: Floats) -> int:
     """Undo the decay, cut to the storage, drop empty pieces, and join equal ones."""
     previous_kwh, highest_kwh = (
         physics.min_level_kwh - margin_kwh,
         physics.capacity_kwh + margin_kwh,
     )
     kept, low_eur, high_eur = np.uint64(0), -math.inf, math.inf
-    edges[count - 1] = math.inf
+    values, unit_kwh = scratch.values, 1 / scratch.units_per_kwh
     for piece in range(count):
-        edge_kwh, value_eur = undo_decay(physics, edges[piece]), values[piece]
-        edge_kwh = edge_kwh if edge_kwh < highest_kwh else highest_kwh
+        edge_kwh, value_eur = undo_decay(physics, scratch.marks[piece] * unit_kwh), values[piece]
+        edge_kwh = edge_kwh if edge_kwh < highest_kwh and piece < count - 1 else highest_kwh
         if edge_kwh > previous_kwh:
             low_eur = low_eur if low_eur < value_eur else value_eur
             high_eur = high_eur if high_eur > value_eur else value_eur

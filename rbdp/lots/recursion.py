@@ -21,20 +21,24 @@ def most_pieces(physics: Physics, max_pieces: int) -> int:
     return min(max_pieces, _MAX_PIECES_AT_ONCE // max(block_steps(steps), 3 * orders))
 
 
-def rows_before(
-    physics: Physics, end: Row, max_pieces: int, margin_kwh: float, guide: Guide | None
-) -> Rows | None:
-    """All rows of a horizon. With no guide they are exact, or None if one passes the cap."""
-    steps, size = len(physics.shift_kwh), end[0].size
-    room = size + steps * (max_pieces + 2)
-    rows = Rows(np.empty(room), np.empty(room), np.zeros(steps + 2, np.int64))
-    rows.edges_kwh[:size], rows.values_eur[:size], rows.ends[1] = *end, size
-    scratch = make_scratch(physics.shift_kwh.shape[1], max(max_pieces, size))
-    if not recurse(physics, rows, max_pieces, margin_kwh, guide, scratch):
-        return None
-    for array in rows.edges_kwh, rows.values_eur:
-        array.resize(rows.ends[-1], refcheck=False)
-    return rows
+class Workspace:
+    """Room for blocks of up to `steps` steps. Using it again spares the faults of fresh memory."""
+
+    def __init__(self, physics: Physics, steps: int, max_pieces: int, end: Row) -> None:
+        self._max_pieces, longest = max_pieces, max(max_pieces + 2, end[0].size)
+        self._edges_kwh, self._values_eur = np.empty((2, longest + steps * (max_pieces + 2)))
+        self._scratch = make_scratch(physics, longest)
+
+    def rows_before(
+        self, physics: Physics, end: Row, margin_kwh: float, guide: Guide | None
+    ) -> Rows | None:
+        """All rows of a block. With no guide they are exact, or None if one passes the cap."""
+        size, ends = end[0].size, np.zeros(len(physics.shift_kwh) + 2, np.int64)
+        self._edges_kwh[:size], self._values_eur[:size], ends[1] = *end, size
+        rows = Rows(self._edges_kwh, self._values_eur, ends)
+        if not recurse(physics, rows, self._max_pieces, margin_kwh, guide, self._scratch):
+            return None
+        return Rows(self._edges_kwh[: ends[-1]].copy(), self._values_eur[: ends[-1]].copy(), ends)
 
 
 def row_values_eur(row: Row, levels_kwh: Floats | float) -> Floats:
@@ -58,15 +62,16 @@ class LowerBound:
         progress: Progress | None = None,
     ) -> None:
         self._max_pieces, self._has_stairs = max_pieces, physics.final_value_eur_per_kwh != 0
-        self._blocks = Blocks(physics, max_pieces, make_guide)
+        self._blocks = Blocks(physics, end, max_pieces, make_guide)
         self.blocks: Checkpoints[Rows, Row] = Checkpoints(
             len(physics.shift_kwh),
             end,
             self._blocks.compute,
             f"lower bound, {max_pieces:,} pieces",
             progress,
+            self._blocks.length,
         )
-        self._blocks.make_guide = None  # it may not be picklable
+        self._blocks.make_guide = self._blocks.workspace = None  # large, and not to be pickled
 
     @property
     def was_lowered(self) -> bool:
@@ -93,16 +98,24 @@ class Blocks:
     """Apart from `LowerBound`, which would otherwise hold its rows in a reference cycle."""
 
     def __init__(
-        self, physics: Physics, max_pieces: int, make_guide: Callable[[], Guide] | None = None
+        self,
+        physics: Physics,
+        end: Row,
+        max_pieces: int,
+        make_guide: Callable[[], Guide] | None = None,
     ) -> None:
-        self._physics, self._limits = physics, (max_pieces, bound_margin_kwh(physics))
+        self._physics, self._max_pieces = physics, max_pieces
+        self.length = block_steps(len(physics.shift_kwh), 2**19 // max_pieces)
+        self.workspace: Workspace | None = Workspace(physics, self.length, max_pieces, end)
         self.make_guide = make_guide
         self.guide: Guide | None = None
 
     def compute(self, start: int, stop: int, end: Row) -> tuple[Rows, Row]:
         """The rows of some steps, and a copy of the first."""
         guide = self.guide and Guide(self.guide.reach_eur[start:stop], self.guide.noise_eur)
-        rows = rows_before(self._physics.window(start, stop), end, *self._limits, guide)
+        physics = self._physics.window(start, stop)
+        workspace = self.workspace or Workspace(physics, stop - start, self._max_pieces, end)
+        rows = workspace.rows_before(physics, end, bound_margin_kwh(physics), guide)
         if rows is None:
             steps = len(self._physics.shift_kwh)
             self.guide = self.make_guide() if self.make_guide else even_guide(steps)

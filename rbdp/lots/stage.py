@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..checkpoints import block_steps
 from ..jit import Floats, Ints
 from ..model.physics import Physics
 from .beam import search
@@ -46,10 +45,9 @@ class LotsStage:
 
     def first_row(self, start: int, stop: int, max_orders: Ints, end: Row) -> Row:
         """The bound at `start`, given the bound `end` at `stop`."""
-        steps, length = stop - start, block_steps(stop - start)
-        blocks = Blocks(self._capped(start, stop, max_orders), self._pieces)
-        for first in reversed(range(0, steps, length)):
-            _, end = blocks.compute(first, min(first + length, steps), end)
+        blocks = Blocks(self._capped(start, stop, max_orders), end, self._pieces)
+        for first in reversed(range(0, stop - start, blocks.length)):
+            _, end = blocks.compute(first, min(first + blocks.length, stop - start), end)
         self.is_exact &= blocks.guide is None
         return end
 

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ..errors import ProblemError
-from ..jit import Floats, inlined
+from ..jit import Floats, either, inlined
 from . import curves
 from .problem import Problem
 
@@ -40,7 +40,7 @@ def count_up_to(ascending: Floats, start: int, stop: int, value: float) -> int:
     length = stop - start
     while length > 0:
         half = (length + 1) >> 1
-        start += half * int(ascending[np.uint64(start + half - 1)] <= value)
+        start += either(ascending[np.uint64(start + half - 1)] <= value, half, 0)
         length -= half
     return start
 
