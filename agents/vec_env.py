@@ -1,25 +1,44 @@
-"""`Storage-v0` as a Stable-Baselines3 `VecEnv`, on the batched core."""
+"""`Storage-v0` as a Stable-Baselines3 `VecEnv` on the batched core, and its shaping."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import gymnasium
 import numpy as np
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env.base_vec_env import (
+    VecEnv,
+    VecEnvIndices,
+    VecEnvStepReturn,
+    VecEnvWrapper,
+)
 
-from ..envs import ScenarioLike
+from ..envs import ScenarioError, ScenarioLike, Shaping
+from ..envs.copies import Copies
 from ..envs.core.episodes import Episodes, Outcome
-from ..envs.core.starts import make_episodes
-from ..rbdp.jit import Bools, Floats32, Ints
+from ..envs.core.starts import make_episodes, requested_start
+from ..envs.wrappers.shaping import Shaper
+from ..envs.wrappers.unwrapping import scenario_in
+from ..envs.wrappers.view import MENU
+from ..rbdp.jit import Bools, Floats, Floats32, Ints
 
 
 class StorageVecEnv(VecEnv):
-    """Episodes that start at one of `starts`, and start anew in the step in which they end."""
+    """Episodes that start at one of `starts`, and start anew in the step in which they end.
 
-    def __init__(self, episodes: Episodes, starts: Sequence[int] | Ints) -> None:
-        self.episodes, self._starts, self.render_mode = episodes, np.asarray(starts), None
-        self._random = np.random.default_rng()
-        layout = episodes.layout
+    It equals a `DummyVecEnv` of monitored environments step for step, but counts money in
+    float64. `stops_of` ends episodes sooner than the scenario does.
+    """
+
+    def __init__(
+        self,
+        episodes: Episodes,
+        starts: Sequence[int] | Ints,
+        stops_of: Callable[[Ints], Ints] | None = None,
+    ) -> None:
+        self.episodes, self.render_mode, self._began_s = episodes, None, time.time()
+        self._copies, layout = Copies(self, episodes, starts, stops_of), episodes.layout
         super().__init__(episodes.slots, layout.observation_space(), layout.action_space())
 
     @classmethod
@@ -38,51 +57,131 @@ class StorageVecEnv(VecEnv):
         return self.episodes.masks
 
     def reset(self) -> Floats32:
-        if self._seeds[0] is not None:
-            self._random = np.random.default_rng(self._seeds[0])
+        if len(self._options) != self.num_envs:
+            raise ScenarioError(f"set_options needs one dict, or a list of {self.num_envs}.")
+        starts = [requested_start(self.episodes.scenario, own) for own in self._options]
+        for copy, seed in zip(self._copies.each, self._seeds, strict=True):
+            if seed is not None:
+                copy.seed(seed)
         self._reset_seeds()
-        return self._begin(np.arange(self.num_envs))
+        self._reset_options()
+        return self._begin(np.arange(self.num_envs), starts)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        outcome = self.episodes.step(self._actions)
+        outcome = self._copies.step(self._actions)
         infos, observations = self._infos(outcome), outcome.observations
         if (ended := np.flatnonzero(outcome.ended)).size:
             for slot in ended:
                 infos[slot]["terminal_observation"] = observations[slot].copy()
-                infos[slot]["TimeLimit.truncated"] = False
+                infos[slot]["episode"] = {
+                    "r": round(float(self._copies.rewards_eur[slot]), 6),
+                    "l": int(self._copies.lengths[slot]),
+                    "t": round(time.time() - self._began_s, 6),
+                }
             observations[ended] = self._begin(ended)
         return observations, outcome.reward_eur, outcome.ended, infos
 
-    def _begin(self, slots: Ints) -> Floats32:
-        return self.episodes.begin(slots, self._random.choice(self._starts, slots.size))
+    def _begin(self, slots: Ints, starts: Sequence[int | None] | None = None) -> Floats32:
+        observations = self._copies.begin(slots, starts)
+        for slot, info in zip(slots, self._copies.first_infos(slots), strict=True):
+            self.reset_infos[slot] = info
+        return observations
 
     def _infos(self, outcome: Outcome) -> list[dict[str, Any]]:
         columns = {key: getattr(outcome, key).tolist() for key in self.episodes.info_keys}
-        columns |= self.episodes.limits_info()
+        columns |= self.episodes.limits_info() | {"TimeLimit.truncated": [False] * self.num_envs}
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self._copies.each[i], attr_name) for i in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self, attr_name, value)
+        for slot in self._get_indices(indices):
+            setattr(self._copies.each[slot], attr_name, value)
 
     def env_method(
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **named: Any
     ) -> list[Any]:
-        """Calls a method that answers for the whole batch, such as `action_masks`."""
-        answers = list(getattr(self, method_name)(*arguments, **named))
-        return answers if indices is None else [answers[i] for i in self._get_indices(indices)]
+        if method_name == "action_masks" and indices is None:  # asked in every step
+            return list(self.action_masks())
+        return [method(*arguments, **named) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(
         self,
         wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]],
         indices: VecEnvIndices = None,
     ) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        """Only in `Monitor`, whose statistics it gives."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def close(self) -> None:
         """There is nothing to release."""
+
+
+class ShapedVecEnv(VecEnvWrapper):
+    """`Shaped` for any `VecEnv` of `Storage-v0`, with the whole batch worked out at once.
+
+    Episode statistics stay in euros.
+    """
+
+    def __init__(self, venv: VecEnv, **options: Any) -> None:
+        self._shaper = shaper = Shaper(scenario_in(venv, "ShapedVecEnv"), Shaping.of(options))
+        shaper.check_wraps(venv.observation_space, venv.action_space)
+        super().__init__(venv, shaper.observation_space, shaper.action_space)
+        self._bounds: Floats | None = None
+
+    def reset(self) -> Floats32:
+        shown = self._shaper.begin(np.asarray(self.venv.reset()))
+        self.reset_infos = [dict(info) for info in self.unwrapped.reset_infos]
+        self._bounds = self._taken_bounds(self.reset_infos)
+        return shown
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self.venv.step_async(self._shaper.actions(actions, self._bounds))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards_eur, ended, infos = self.venv.step_wait()
+        slots, last = np.flatnonzero(ended), np.array(observations)
+        firsts = last[slots]
+        for slot in slots:
+            last[slot] = infos[slot]["terminal_observation"]
+        purchase_kwh = np.array([info["purchase_kwh"] for info in infos])
+        shown, rewards = self._shaper.step(last, rewards_eur, purchase_kwh)
+        self._bounds = self._taken_bounds(infos)
+        for info, reward_eur in zip(infos, rewards_eur.tolist(), strict=True):
+            info["reward_eur"] = reward_eur
+        if slots.size:
+            for slot in slots:
+                infos[slot]["terminal_observation"] = shown[slot].copy()
+                self.reset_infos[slot] = dict(self.unwrapped.reset_infos[slot])
+            shown[slots] = self._shaper.begin(firsts, slots)
+            if self._bounds is not None:
+                self._bounds[slots] = self._taken_bounds([self.reset_infos[s] for s in slots])
+        return shown, rewards.astype(np.float32), ended, infos
+
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **named: Any
+    ) -> list[Any]:
+        if method_name == "action_masks" and self._shaper.has_menu:
+            return list(np.ones((len(list(self._get_indices(indices))), len(MENU)), np.bool_))
+        answers = self.venv.env_method(method_name, *arguments, indices=indices, **named)
+        if method_name != "reset":
+            return answers
+        slots, infos = np.array(self._get_indices(indices)), [info for _, info in answers]
+        shown = self._shaper.begin(np.array([first for first, _ in answers]), slots)
+        if self._bounds is not None:
+            self._bounds[slots] = self._taken_bounds(infos)
+        return list(zip(shown, infos, strict=True))
+
+    def _taken_bounds(self, infos: list[dict[str, Any]]) -> Floats | None:
+        """The bounds of the environment's action, which the infos give up for the learner's."""
+        if "action_bounds" not in infos[0]:
+            return None
+        bounds = np.array([info.pop("action_bounds") for info in infos])
+        for key, rows in self._shaper.limits(bounds.copy()).items():
+            for info, row in zip(infos, rows, strict=True):
+                info[key] = row
+        return bounds

@@ -10,11 +10,15 @@ from .scenario.tariffs.terms import DemandRate, Rate, RateWindow, Tariff
 from .single import StorageEnv
 from .tasks import TASKS, load_task, register
 from .vector import StorageVectorEnv
+from .wrappers.bids import DailyBids
 from .wrappers.regret import RegretReward
+from .wrappers.shaped import Shaped, ShapedVector
+from .wrappers.shaping import Shaping
 
 __all__ = [
     "PRESETS",
     "TASKS",
+    "DailyBids",
     "DemandRate",
     "Files",
     "Layout",
@@ -25,6 +29,9 @@ __all__ = [
     "Scenario",
     "ScenarioError",
     "ScenarioLike",
+    "Shaped",
+    "ShapedVector",
+    "Shaping",
     "StorageEnv",
     "StorageVectorEnv",
     "Synthetic",

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..rbdp import Problem
+from ..rbdp import Problem, checks
 from ..rbdp.jit import Bools, Floats, Floats32, Ints
+from .copies import Copies
 from .core.episodes import Outcome
-from .core.starts import draw, make_episodes, requested_start
+from .core.starts import make_episodes, requested_start
 from .errors import ScenarioError
 from .scenario.files import ScenarioLike
 
@@ -21,6 +21,7 @@ class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
 
     It equals `SyncVectorEnv` step for step: copy `i` is seeded with `seed + i`, and the step
     after an ending ignores its action and returns the first observation of a new episode.
+    `max_episode_steps` truncates as `TimeLimit` does.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
@@ -32,11 +33,12 @@ class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
         *,
         split: str | None = None,
         render_mode: None = None,
+        max_episode_steps: int | None = None,
         **changes: Any,
     ) -> None:
         if render_mode is not None:
             raise ScenarioError("The batched form does not render; use vectorization_mode='sync'.")
-        self.episodes, self._starts = make_episodes(scenario, num_envs, split, changes)
+        self.episodes, starts = make_episodes(scenario, num_envs, split, changes)
         self.num_envs, self.scenario, self.layout = (
             num_envs,
             self.episodes.scenario,
@@ -46,13 +48,38 @@ class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
         self.single_action_space = self.layout.action_space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._randoms: dict[int, np.random.Generator] = {}
-        self._ended = np.zeros(num_envs, np.bool_)
+        self._copies = Copies(self, self.episodes, starts)
+        self._most_steps = np.inf
+        if max_episode_steps not in (None, -1):
+            self._most_steps = checks.count("max_episode_steps", max_episode_steps)
 
     @property
     def problems(self) -> list[Problem]:
         """Each copy's current episode, for `solve`."""
         return [self.episodes.problem(slot) for slot in range(self.num_envs)]
+
+    @property  # type: ignore[misc]
+    def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
+        return self.get_attr("np_random")
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        return self.get_attr("np_random_seed")
+
+    def call(self, name: str, *arguments: Any, **named: Any) -> tuple[Any, ...]:
+        """Each copy's attribute, or what its method of that name returns."""
+        found = (getattr(copy, name) for copy in self._copies.each)
+        return tuple(one(*arguments, **named) if callable(one) else one for one in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise ScenarioError(f"There are {len(values)} values; give one or {self.num_envs}.")
+        for copy, value in zip(self._copies.each, values, strict=True):
+            setattr(copy, name, value)
 
     def action_masks(self) -> Bools:
         return self.episodes.masks
@@ -73,33 +100,25 @@ class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
             )
         slots = np.flatnonzero(chosen)
         for slot in slots.tolist():
-            own = seeds[slot]
-            if own is not None or slot not in self._randoms:
-                offset = 0 if isinstance(seed, Sequence) else slot
-                self._randoms[slot] = seeding.np_random(own if own is None else own + offset)[0]
+            if (own := seeds[slot]) is not None:
+                self._copies.each[slot].seed(own if isinstance(seed, Sequence) else own + slot)
         outcome = self.episodes.at_rest(self.episodes.observations())
         self._begin(slots, requested_start(self.scenario, options), outcome)
-        self._ended[slots] = False
         return outcome.observations, self._info(outcome, chosen.astype(np.bool_))
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
-        if len(self._randoms) < self.num_envs:
-            raise ScenarioError("Not every episode has begun; call reset() first.")
-        outcome = self.episodes.step(actions)
-        if self._ended.any():
-            self._begin(np.flatnonzero(self._ended), None, outcome)
-        self._ended = outcome.ended.copy()
-        truncated, everyone = np.zeros(self.num_envs, np.bool_), np.ones(self.num_envs, np.bool_)
-        info = self._info(outcome, everyone)
+        outcome = self._copies.step(actions)
+        if self._copies.over.any():
+            self._begin(np.flatnonzero(self._copies.over), None, outcome)
+        truncated = self._copies.lengths >= self._most_steps
+        self._copies.over = outcome.ended | truncated
+        info = self._info(outcome, np.ones(self.num_envs, np.bool_))
         return outcome.observations, outcome.reward_eur, outcome.ended, truncated, info
 
     def _begin(self, slots: Ints, start: int | None, outcome: Outcome) -> None:
-        starts = [
-            draw(self._starts, self._randoms[slot]) if start is None else start
-            for slot in slots.tolist()
-        ]
-        outcome.observations[slots] = self.episodes.begin(slots, starts)
-        outcome.purchase_kwh[slots] = 0.0
+        outcome.observations[slots] = self._copies.begin(slots, [start] * slots.size)
+        for column in "reward_eur", "purchase_kwh", "storage_kwh", "cost_eur", "corrected", "ended":
+            getattr(outcome, column)[slots] = 0
         outcome.level_kwh[slots] = self.scenario.problem.initial_kwh
 
     def _info(self, outcome: Outcome, present: Bools) -> dict[str, Any]:
