@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rbdp.jit import Floats, Floats32, Ints, borrowing, fill, inlined, kernel
+from ...rbdp.jit import Floats, Floats32, Ints, fill, inlined, kernel, part
 from ...rbdp.model.flows import Flows, allowed_range_kwh, power_range_kwh, shift_of, undo_shift
 from ...rbdp.model.losses import decay
 from ...rbdp.model.meter import Step, cost_eur, settle
@@ -51,7 +51,7 @@ def _step_of(rules: Rules, ahead: Floats32, row: int, at: int) -> Step:
     return Step(np.float64(ahead[NEED_KWH, row, at]), spare_kwh, buy, sell, rules.highest_kwh)
 
 
-@borrowing
+@part
 def _note(
     flows: Flows, rules: Rules, step: Step, cap_kwh: float, stored_kwh: float, move: Floats
 ) -> None:
@@ -61,7 +61,7 @@ def _note(
     move[_COST] = paid_eur + _TIE_EUR_PER_KWH * abs(stored_kwh)
 
 
-@borrowing
+@part
 def _list_orders(flows: Flows, rules: Rules, step: Step, cap_kwh: float, moves: Floats) -> int:
     slack_kwh, load_kwh = 1e-4 * rules.lot_kwh, max(step.need_kwh + step.spare_kwh, 0.0)
     for order in range(rules.orders):
@@ -78,7 +78,7 @@ def _list_orders(flows: Flows, rules: Rules, step: Step, cap_kwh: float, moves: 
     return rules.orders
 
 
-@borrowing
+@part
 def _list_moves(
     flows: Flows,
     rules: Rules,
@@ -109,34 +109,34 @@ def _list_moves(
     return count
 
 
-@borrowing
+@part
 def _at(values: Floats, place: float) -> float:
     place = min(max(place, 0.0), values.size - 1.0)
     node = min(int(place), values.size - 2)
     return float(values[node] + (place - node) * (values[node + 1] - values[node]))
 
 
-@inlined
+@part
 def _later_eur(grid: _Grid, level_kwh: float, spills: int) -> float:
     return _at(grid.later[spills], grid.nodes + (level_kwh - grid.low_kwh) / grid.spacing_kwh)
 
 
-@borrowing
+@part
 def _total_eur(grid: _Grid, kept_kwh: float, move: Floats) -> float:
     return float(move[_COST] + _later_eur(grid, kept_kwh + move[_SHIFT], int(move[_SPILLS])))
 
 
-@borrowing
+@part
 def _lower(grid: _Grid, move: Floats, lowest: Floats) -> None:
     place = grid.nodes + min(max(move[_SHIFT] / grid.spacing_kwh, -grid.nodes), grid.nodes - 1.0)
-    later, part, paid_eur = grid.later[int(move[_SPILLS])], place - int(place), move[_COST]
+    later, share, paid_eur = grid.later[int(move[_SPILLS])], place - int(place), move[_COST]
     below, above = later[int(place) :], later[int(place) + 1 :]
     for node in range(lowest.size):
-        value = paid_eur + below[node] + part * (above[node] - below[node])
+        value = paid_eur + below[node] + share * (above[node] - below[node])
         lowest[node] = value if value < lowest[node] else lowest[node]
 
 
-@borrowing
+@part
 def _extend(grid: _Grid, penalty_eur: float) -> None:
     """Fill in what lies beyond the ends of the grid."""
     nodes, fitting, spilling = grid.nodes, grid.later[0], grid.later[1]
@@ -147,7 +147,7 @@ def _extend(grid: _Grid, penalty_eur: float) -> None:
         spilling[nodes + node], spilling[2 * nodes + node] = fitting[nodes + node], top_eur
 
 
-@borrowing
+@part
 def _close(
     flows: Flows, rules: Rules, grid: _Grid, buy: Floats32, sell: Floats32, ends_episode: bool
 ) -> float:
@@ -165,11 +165,12 @@ def _close(
     return (penalty + 1e-3) * grid.spacing_kwh
 
 
-@borrowing
+@part
 def _best(grid: _Grid, kept_kwh: float, moves: Floats) -> tuple[float, float]:
     best_eur, best_kwh = np.inf, 0.0
     for move in range(len(moves)):
-        if (total_eur := _total_eur(grid, kept_kwh, moves[move])) < best_eur:
+        total_eur = _total_eur(grid, kept_kwh, moves[move])
+        if total_eur < best_eur:
             best_eur, best_kwh = total_eur, moves[move, _STORED]
     return best_eur, best_kwh
 

@@ -164,7 +164,8 @@ class View:
                     f"The forecaster gave the shape {guess.shape}; it must give finite prices of "
                     f"the shape {ahead[BUY].shape}, which is (observations, steps)."
                 )
-            is_hidden = np.arange(steps) >= outlook.known_steps[:, np.newaxis]
+            told = outlook.forecast_steps if layout.shows_forecast else outlook.known_steps
+            is_hidden = np.arange(steps) >= told.reshape(-1, 1)
             np.copyto(ahead[BUY], guess, where=is_hidden, casting="unsafe")
         ahead[SELL] = ahead[BUY]
         if layout.shows_sell_price:

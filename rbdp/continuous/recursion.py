@@ -117,19 +117,18 @@ class LowerBound:
         progress: Progress | None = None,
         end: Row | None = None,
     ) -> None:
-        self._flows, self._precision, exact_blocks = flows, precision, list[bool]()
-
-        def compute(start: int, stop: int, after: Row) -> tuple[Rows, Row]:
-            rows, is_exact = rows_before(flows.window(start, stop), precision, after)
-            exact_blocks.append(is_exact)
-            first = row_of(rows, stop - start)
-            return rows, Row(first.corners.copy(), first.base_eur)
-
+        self._flows, self._precision, self.is_exact = flows, precision, True
         length = _CURVED_BLOCK_STEPS if has_curves(flows) else _BLOCK_STEPS
         self._blocks: Checkpoints[Rows, Row] = Checkpoints(
-            len(flows.site), end or last_row(flows), compute, "cost-to-go", progress, length
+            len(flows.site), end or last_row(flows), self._compute, "cost-to-go", progress, length
         )
-        self.first_row, self.is_exact = self._blocks.first_row, all(exact_blocks)
+        self.first_row = self._blocks.first_row
+
+    def _compute(self, start: int, stop: int, after: Row) -> tuple[Rows, Row]:
+        rows, is_exact = rows_before(self._flows.window(start, stop), self._precision, after)
+        self.is_exact &= is_exact
+        first = row_of(rows, stop - start)
+        return rows, Row(first.corners.copy(), first.base_eur)
 
     def at(self, step: int, levels_kwh: Floats | float) -> Floats:
         """The bound at the start of a step; infinite for a level of NaN."""
