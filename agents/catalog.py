@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, cast
 
 from ..data.errors import quoted
 from ..data.files import read_toml
-from ..envs import Scenario
+from ..envs import Layout, Scenario
 from ..envs.errors import unknown
 from ..rbdp import ProblemError, checks
 from .contract import AgentError, Controller, Fit, Settings, Weights
@@ -33,6 +33,7 @@ class Entry(NamedTuple):
     is_seeded: bool = False
     fits: bool = True  # it needs a training period
     learns: bool = False  # with torch
+    is_continuous: bool = False  # it plays only where the action is
 
 
 METHODS = {
@@ -45,6 +46,7 @@ METHODS = {
     "smpc": Entry(".planners.smpc"),
     "ppo": Entry(".learners.ppo", is_seeded=True, learns=True),
     "dqn": Entry(".learners.dqn", is_seeded=True, learns=True),
+    "sac": Entry(".learners.sac", is_seeded=True, learns=True, is_continuous=True),
     "imitation": Entry(".learners.imitation", is_seeded=True, learns=True),
 }
 # These know every price, so they are no controllers.
@@ -60,6 +62,14 @@ def method_of(name: str) -> Method:
     if name not in METHODS:
         raise AgentError(unknown("agent", name, AGENTS))
     return cast(Method, importlib.import_module(METHODS[name].module, __package__))
+
+
+def why_not_method(name: str, scenario: Scenario) -> str | None:
+    """Why an agent that is no oracle cannot play a scenario, or None if it can."""
+    if not METHODS[name].is_continuous or not Layout.of(scenario).orders:
+        return None
+    cure = "set lot_kw = 'none'" if scenario.market.has_lots else "leave action_levels out"
+    return f"'{name}' needs a continuous action; use 'ppo' or 'dqn', or {cure}."
 
 
 def settings_of(name: str, changes: Settings | None) -> dict[str, Any]:

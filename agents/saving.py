@@ -18,7 +18,8 @@ from .catalog import settings_of
 from .contract import AgentError, Checkpoint
 from .trained import Agent
 
-FORMAT = 1
+# 2 marks what release 0.1.0 cannot play: other sites, and the learners' shaping.
+FORMAT = 2
 INDEX_NAME = "agent.json"
 MAX_WEIGHTS_BYTES = 2**30
 _WEIGHTS_NAME = re.compile(r"weights-[0-9a-f]{16}\.safetensors")
@@ -75,9 +76,10 @@ def load_agent(folder: str | os.PathLike[str]) -> Agent:
 
 
 def _agent_of(index: dict[str, Any], folder: Path) -> Agent:
-    if index["format"] != FORMAT:
+    if index["format"] not in range(1, FORMAT + 1):
         raise AgentError(
-            f"format is {index['format']!r}, and this release reads {FORMAT}; upgrade storagegym."
+            f"format is {index['format']!r}, and this release reads up to {FORMAT}; upgrade "
+            "storagegym."
         )
     if index.pop("sha256") != checksum(index):
         raise ValueError("it was changed after it was written")

@@ -13,7 +13,7 @@ from ..envs.scenario.description import describe, origin_of, settings_from
 from ..envs.scenario.identity import DEFAULT_RULES
 from ..envs.scenario.sources import ROLES
 from ..rbdp import Progress, checks
-from .catalog import METHODS, method_of, settings_of
+from .catalog import METHODS, method_of, settings_of, why_not_method
 from .contract import AgentError, Checkpoint, Controller, LeakWarning, Settings, Weights
 from .task import Task
 
@@ -118,6 +118,8 @@ def train(
     """Fit an agent on the scenario's training period. `settings` change its defaults."""
     checked, loaded = settings_of(name, settings), load_scenario(scenario)
     seed = checks.count("seed", seed, at_least=0, at_most=MAX_SEED)
+    if reason := why_not_method(name, loaded):
+        raise AgentError(reason)
     if METHODS[name].fits:
         check_periods(loaded)
     fit = method_of(name).fit(Task(loaded, seed, progress), checked)

@@ -33,7 +33,10 @@ class Copies:
         self.owner, self.episodes, self._stops_of = owner, episodes, stops_of
         self._starts: Any = starts
         self.each = [Copy(self, slot) for slot in range(episodes.slots)]
-        self.lengths, self.rewards_eur = np.zeros(len(self.each), np.int64), np.zeros(len(self.each))
+        self.lengths, self.rewards_eur = (
+            np.zeros(len(self.each), np.int64),
+            np.zeros(len(self.each)),
+        )
         self.over, self._waiting = np.zeros(len(self.each), np.bool_), set(range(len(self.each)))
 
     def begin(self, slots: Ints, starts: Sequence[int | None] | None = None) -> Floats32:

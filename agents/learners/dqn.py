@@ -10,7 +10,7 @@ from .sb3 import Learner
 
 _LEARNER = Learner("dqn", DQN, lambda policy, inputs: policy.q_net(inputs))
 DEFAULTS = _LEARNER.defaults(
-    steps=1_000_000,
+    steps=600_000,
     num_envs=128,
     buffer_size=300_000,
     learning_starts=10_000,
@@ -19,9 +19,9 @@ DEFAULTS = _LEARNER.defaults(
     batch_size=256,
     target_update_interval=10_000,
     learning_rate=1.5e-3,
-    gamma=0.95,
+    gamma=0.8,
     exploration_fraction=0.3,
     exploration_final_eps=0.05,
-    policy_kwargs={"net_arch": [128, 128]},
+    policy_kwargs={"net_arch": [64, 64]},
 )
 fit, controller = _LEARNER.fit, _LEARNER.controller

@@ -1,6 +1,7 @@
-"""What the learners' networks see: an observation, free of the price level and its spread.
+"""What `imitation` sees: an observation, free of the price level and its spread.
 
-Hidden prices are filled in by the ridge forecast, which is fitted on the training period.
+Hidden prices are filled in by the ridge forecast, which is fitted on the training period. The
+`ppo` and `dqn` of release 0.1.0 saw this too, so it must not change on the sites of that release.
 """
 
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...envs import Layout, Outlook, Scenario
 from ...envs.core.layout import CLOCK, SCALARS
+from ...envs.wrappers.view import View
 from ...rbdp.jit import Bools, Floats32
 from ...rbdp.model import curves
 from ..contract import Weights
@@ -35,11 +37,12 @@ class Features:
             self._steps, dtype=np.float32
         )
         storage = scenario.storage
-        power_kw = np.array([min(layout.lot_kw, storage.max_charge_kw)])
+        power_kw = np.array([min(layout.power_scale_kw, storage.max_charge_kw)])
         self._round_trip = float(
             curves.CHARGE_EFFICIENCY.values(storage.charge_efficiency, power_kw)[0]
             * curves.DISCHARGE_EFFICIENCY.values(storage.discharge_efficiency, power_kw)[0]
         )
+        self._view = View(scenario) if layout.lot_kw is None or layout.charges else None
         self._forecaster = forecast.ridge_forecaster(weights)
         self.context_size: int = self.see(np.zeros((1, layout.size), np.float32)).context.shape[1]
 
@@ -71,7 +74,11 @@ class Features:
         for hours in _SPANS_HOURS:
             span = rises[:, : hours * per_hour + 1]
             parts += [span.min(axis=1), span.max(axis=1), 2 * (span < 0).mean(axis=1) - 1]
-        if layout.load_steps:
+        if layout.shows_sell_price:
+            parts.append(np.arcsinh((prices[:, :1] - outlook.sell_eur_per_mwh[:, :1]) / spread))
+        if self._view is not None:
+            parts += self._view.load_features(outlook)
+        if layout.load_steps and layout.lot_kw is not None:
             load = outlook.net_load_kw * np.float32(2 / (layout.lot_kw * layout.orders))
             lots = outlook.net_load_kw[:, :1] / layout.lot_kw
             parts += [load[:, :_NEAR_STEPS], forecast.hourly(load, 2 * per_hour), lots % 1]

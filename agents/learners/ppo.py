@@ -16,15 +16,15 @@ def _logits(policy: Any, inputs: torch.Tensor) -> Any:
 
 _LEARNER = Learner("ppo", MaskablePPO, _logits)
 DEFAULTS = _LEARNER.defaults(
-    steps=3_000_000,
-    num_envs=512,
-    n_steps=32,
-    batch_size=1024,
-    n_epochs=5,
-    learning_rate=2e-3,
-    gamma=0.98,
+    steps=1_000_000,
+    num_envs=128,
+    n_steps=96,
+    batch_size=512,
+    n_epochs=4,
+    learning_rate=3e-3,
+    gamma=0.9,
     gae_lambda=0.6,
-    ent_coef=0.02,
-    policy_kwargs={"net_arch": [128, 128]},
+    ent_coef=0.01,
+    policy_kwargs={"net_arch": [64, 64], "activation_fn": "ReLU"},
 )
 fit, controller = _LEARNER.fit, _LEARNER.controller

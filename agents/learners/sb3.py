@@ -1,4 +1,4 @@
-"""Trains and rebuilds a Stable-Baselines3 algorithm, for `ppo` and `dqn`."""
+"""Trains and rebuilds a Stable-Baselines3 algorithm, for `ppo`, `dqn` and `sac`."""
 
 import importlib.util
 import inspect
@@ -14,40 +14,54 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import BasePolicy
 
-from ...envs import Scenario
-from ...rbdp.jit import Bools, Floats32, Ints
-from ..contract import AgentError, Controller, Fit, Settings, Weights
+from ...envs import Layout, Scenario, Shaping
+from ...envs.core.layout import PUBLISHED_HOURS
+from ...envs.wrappers.shaping import Shaper
+from ...rbdp.jit import Bools, Floats, Floats32, Ints
+from ..contract import AgentError, Controller, Fit, Limits, Settings, Weights
 from ..forecasting import prices as forecast
 from ..site import cheapest
 from ..task import Task
+from ..vec_env import ShapedVecEnv, StorageVecEnv
 from . import networks
 from .features import Features
-from .shaping import ShapedVecEnv, feature_space
+from .shaping import VERSION, VERSION_KEY, shaping_options
 from .validation import Validator
 
-_OWN_SETTINGS = ("steps", "num_envs", "checkpoints", "anneal")
+_OWN_SETTINGS = ("steps", "num_envs", "checkpoints", "anneal", "plan_hours")
 
 
 @dataclass(frozen=True)
 class Learner:
-    """`scores` gives a policy's preference for each action, from a batch of features."""
+    """An algorithm, and how to read its policy.
+
+    Attributes:
+        outputs: For a batch of features, the preference for each action, or the dial's place.
+        actions: What stands for a continuous action; see `Shaping`.
+    """
 
     name: str
     algorithm: type[BaseAlgorithm]
-    scores: Callable[[Any, torch.Tensor], torch.Tensor]
+    outputs: Callable[[Any, torch.Tensor], torch.Tensor]
+    actions: str = "menu"
 
     def defaults(self, **tuned: Any) -> Settings:
         """Every argument of the algorithm is a setting. None leaves it to Stable-Baselines3."""
         names = inspect.signature(self.algorithm).parameters.keys() - {"policy", "env", "seed"}
         arguments = dict.fromkeys(sorted(name for name in names if not name.startswith("_")))
-        return {"checkpoints": 12, "anneal": True} | arguments | {"device": "cpu"} | tuned
+        own = {"checkpoints": 8, "anneal": True, "plan_hours": float(PUBLISHED_HOURS)}
+        return own | arguments | {"device": "cpu"} | tuned
 
     def fit(self, task: Task, settings: Settings) -> Fit:
         if settings["tensorboard_log"] and not importlib.util.find_spec("tensorboard"):
-            raise AgentError("Logging needs TensorBoard: pip install 'storagegym[tensorboard]'.")
-        ridge, validator = forecast.fit_ridge(forecast.history(task)), Validator(task)
-        features = Features(task.scenario, ridge)
-        env = ShapedVecEnv(task, features, settings["num_envs"])
+            raise AgentError('Logging needs TensorBoard: pip install ".[tensorboard]" in a clone.')
+        fitted = forecast.fit_ridge(forecast.history(task)) | {VERSION_KEY: np.array([VERSION])}
+        validator, shaper = Validator(task), self._shaper(task.scenario, settings, fitted)
+        stops_of = None if task.scenario.episode_rule.is_fixed else task.stops_of
+        env = ShapedVecEnv(
+            StorageVecEnv(task.episodes(settings["num_envs"]), task.fit_starts, stops_of),
+            **shaping_options(shaper.view.layout, settings, fitted, self.actions),
+        )
         with networks.reproducible(task.seed):
             try:
                 model = self.algorithm("MlpPolicy", env, seed=task.seed, **_arguments(settings))
@@ -57,8 +71,8 @@ class Learner:
                 model.set_logger(Logger(None, []))  # the default makes a folder for each run
 
             def validate() -> None:
-                weights = ridge | networks.weights_of(model.policy)
-                validator.offer(model.num_timesteps, self._act(model.policy, features), weights)
+                weights = fitted | networks.weights_of(model.policy)
+                validator.offer(model.num_timesteps, self._act(model.policy, shaper), weights)
                 model.logger.record("validation/share", validator.best().curve[-1][1])
 
             watcher = _Watcher(task, self.name, settings, validate)
@@ -71,20 +85,45 @@ class Learner:
     def controller(
         self, scenario: Scenario, settings: Settings, weights: Weights, seed: int
     ) -> Controller:
-        features = Features(scenario, weights)
-        spaces = feature_space(features), gymnasium.spaces.Discrete(features.layout.orders)
+        if VERSION_KEY not in weights:
+            return self._released(Features(scenario, weights), settings, weights)
+        shaper = self._shaper(scenario, settings, weights)
+        spaces = shaper.observation_space, shaper.action_space
+        return self._act(self._policy(spaces, settings, weights), shaper)
+
+    def _shaper(self, scenario: Scenario, settings: Settings, weights: Weights) -> Shaper:
+        options = shaping_options(Layout.of(scenario), settings, weights, self.actions)
+        return Shaper(scenario, Shaping(**options))
+
+    def _policy(self, spaces: tuple[Any, Any], settings: Settings, weights: Weights) -> BasePolicy:
         build: Any = self.algorithm.policy_aliases["MlpPolicy"]
-        with networks.reproducible(seed):
+        with networks.reproducible(0):
             policy = build(*spaces, lambda _: 0.0, **_arguments(settings).get("policy_kwargs", {}))
         networks.restore(policy, weights)
-        return self._act(policy, features)
+        return policy  # type: ignore[no-any-return]
 
-    def _act(self, policy: BasePolicy, features: Features) -> Controller:
+    def _run(self, policy: BasePolicy, inputs: Floats32) -> Floats:
+        with networks.inference():
+            outputs = self.outputs(policy, torch.from_numpy(inputs).to(policy.device))
+        return outputs.cpu().numpy().astype(np.float64)
+
+    def _act(self, policy: BasePolicy, shaper: Shaper) -> Controller:
+        def act(observations: Floats32, limits: Limits) -> Any:
+            outputs = self._run(policy, shaper.begin(observations))
+            if not shaper.changes_actions:
+                return cheapest(-outputs, limits)
+            return shaper.actions(outputs.argmax(1) if shaper.has_menu else outputs, limits)[:, 0]
+
+        return act
+
+    def _released(self, features: Features, settings: Settings, weights: Weights) -> Controller:
+        """An agent that release 0.1.0 saved, on the features that it learnt."""
+        seen = gymnasium.spaces.Box(-np.inf, np.inf, (features.size,))
+        policy = self._policy((seen, features.layout.action_space()), settings, weights)
+
         def act(observations: Floats32, masks: Bools) -> Ints:
             inputs = features.with_level(features.see(observations), masks)
-            with networks.inference():
-                scores = self.scores(policy, torch.from_numpy(inputs).to(policy.device))
-            return cheapest(-scores.cpu().numpy().astype(np.float64), masks)
+            return cheapest(-self._run(policy, inputs), masks)
 
         return act
 
@@ -121,7 +160,7 @@ class _Watcher(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         self._task.report(self._label, self.model.num_timesteps, self._steps)
-        if self._entropy:
+        if isinstance(self._entropy, float):
             remaining = 1 - self.model.num_timesteps / self._steps
             self.model.ent_coef = self._entropy * remaining  # type: ignore[attr-defined]
         if self.model.num_timesteps >= self._next:

@@ -1,23 +1,21 @@
 """Scores a policy of the user's own."""
 
-import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...envs import Layout, Scenario, ScenarioLike, load_scenario
+from ...envs import Scenario, ScenarioLike, load_scenario
 from ...envs.core.episodes import Episodes
-from ...envs.core.layout import TIME_LEFT
 from ...rbdp import Progress
-from ...rbdp.jit import Bools, Floats32, Ints
 from ..catalog import AGENTS, ORACLES
-from ..contract import AgentError, Controller
+from ..contract import AgentError
 from ..playing import play
 from ..saving import load_agent
 from ..trained import Agent, train
 from ..yardstick import scored_starts, yardstick_of
+from .models import Wrapped, Wrapper, play_wrapped
 from .oracles import play_optimal, play_rbdp
 from .score import Run, Score
 
@@ -27,6 +25,8 @@ def evaluate(
     scenario: ScenarioLike = "battery",
     *,
     name: str | None = None,
+    wrappers: Wrapper | Sequence[Wrapper] | None = None,
+    normalizer: Any = None,
     progress: Progress | None = None,
     **changes: Any,
 ) -> Score:
@@ -40,11 +40,16 @@ def evaluate(
             these counts as the seeds of one agent.
         scenario: A preset's name, a TOML file or a `Scenario`.
         name: What to call the policy in tables.
+        wrappers: Those that a function or model was trained under; see `Wrapped`.
+        normalizer: Likewise its `VecNormalize`. For one for each seed, give a list of `Wrapped`.
         progress: Called with a label, the work done and all work.
         changes: Settings of the scenario, such as `prices` and `test`.
     """
     loaded = load_scenario(scenario, **changes)
     scored_starts(loaded)
+    if wrappers is not None or normalizer is not None:
+        seeds = policy if isinstance(policy, list | tuple) else [policy]
+        policy = [Wrapped(one, wrappers, normalizer) for one in seeds]
     own_name, runs = runs_of(policy, loaded, progress)
     return scores_of({name or own_name: runs}, loaded, progress)[name or own_name]
 
@@ -98,61 +103,14 @@ def _run(policy: Any, scenario: Scenario, progress: Progress | None) -> Run | No
         run = run_agent(policy, scenario, progress)
         policy.warn_if_trained_on(scenario, range(starts[0], scenario.episode_stop(starts[-1])))
         return run
-    episodes = Episodes(scenario, 1)
-    if hasattr(policy, "predict"):
-        policy = _predicting(policy, episodes.layout)
-    if not callable(policy):
-        raise AgentError(
-            f"The policy is a {type(policy).__name__}; give a function of an observation and a "
-            "mask, a Stable-Baselines3 model, or an agent."
-        )
-    return Run(play(episodes, _one_by_one(policy), starts, progress))
-
-
-def _one_by_one(policy: Callable[[Floats32, Bools], Any]) -> Controller:
-    try:
-        inspect.signature(policy).bind("observation", "mask")
-    except TypeError:
-        raise AgentError("The policy must take two arguments: observation and mask.") from None
-    except ValueError:  # a built-in, which has no signature to check
-        pass
-
-    def act(observations: Floats32, masks: Bools) -> Ints:
-        return np.ravel(policy(observations[0], masks[0]))
-
-    return act
-
-
-def _predicting(model: Any, layout: Layout) -> Callable[[Floats32, Bools], Any]:
-    shape = getattr(getattr(model, "observation_space", None), "shape", (layout.size,))
-    orders = (
-        getattr(getattr(model, "action_space", None), "n", 0)
-        if hasattr(model, "action_space")
-        else layout.orders
-    )
-    if (shape, orders) != ((layout.size,), layout.orders):
-        raise AgentError(
-            f"The model takes observations of shape {shape} and has {orders} actions, but this "
-            f"scenario has ({layout.size},) and {layout.orders}; use the scenario, foresight and "
-            "step that it was trained on."
-        )
-    takes_masks = "action_masks" in inspect.signature(model.predict).parameters
-    scaler = getattr(model, "get_vec_normalize_env", lambda: None)()
-    state, left = None, 0.0
-
-    def predict(observation: Floats32, mask: Bools) -> Any:
-        nonlocal state, left
-        options = {"action_masks": mask} if takes_masks else {}
-        seen = observation if scaler is None else scaler.normalize_obs(observation)
-        state = None if observation[TIME_LEFT] > left else state  # a recurrent policy's memory
-        action, state = model.predict(seen, state=state, deterministic=True, **options)
-        left = observation[TIME_LEFT]
-        return action
-
-    return predict
+    wrapped = policy if isinstance(policy, Wrapped) else Wrapped(policy)
+    if isinstance(wrapped.policy, str | os.PathLike | Agent):
+        raise AgentError("A built-in agent brings its own wrappers; give none, and no normalizer.")
+    return Run(play_wrapped(wrapped, scenario, starts, progress))
 
 
 def _name_of(policy: Any) -> str:
+    policy = policy.policy if isinstance(policy, Wrapped) else policy
     if isinstance(policy, str | Agent):
         return policy if isinstance(policy, str) else policy.name
     return str(getattr(policy, "__name__", type(policy).__name__))

@@ -13,7 +13,7 @@ from ...envs import Scenario, ScenarioError, ScenarioLike, load_scenario
 from ...envs.core.episodes import Episodes
 from ...envs.errors import unknown
 from ...rbdp import ProblemError, Progress, checks
-from ..catalog import AGENTS, METHODS, ORACLES, settings_of
+from ..catalog import AGENTS, METHODS, ORACLES, settings_of, why_not_method
 from ..contract import AgentError, Settings
 from ..trained import check_periods, train
 from ..yardstick import scored_starts
@@ -63,7 +63,8 @@ def benchmark(
 
     Args:
         scenario: A preset's name, a TOML file or a `Scenario`.
-        agents: Names from `AGENTS`. The default is `default_agents` of the scenario.
+        agents: Names from `AGENTS`. The default is `default_agents` of the scenario. All of
+            them means all that can play it.
         seeds: Agents that draw random numbers run with the seeds 0 to `seeds - 1`.
         settings: Changes to the defaults, by agent.
         jobs: Processes on this machine. The scores do not depend on it.
@@ -76,6 +77,8 @@ def benchmark(
     loaded = load_scenario(scenario)
     if agents is DEFAULT_AGENTS:
         names = default_agents(loaded)
+    elif set(names) == set(AGENTS):
+        names = [name for name in names if not why_not(name, loaded)]
     experiment = Experiment(loaded, names, settings or {}, policies or {})
     return conduct([experiment], seeds, jobs, cluster, runs_folder, progress)[0]
 
@@ -113,6 +116,8 @@ def default_agents(scenario: Scenario) -> list[str]:
 
 def why_not(name: str, scenario: Scenario) -> str | None:
     """Why an agent cannot play a scenario, or None if it can."""
+    if name in METHODS:
+        return why_not_method(name, scenario)
     return why_not_rbdp(scenario) if name == "rbdp" else None
 
 

@@ -20,9 +20,7 @@ class RegretReward(
     Under `auction`, a day's regret comes with its last step, as its cost does.
     """
 
-    def __init__(
-        self, env: gymnasium.Env[Floats32, Any], effort: Effort | None = None
-    ) -> None:
+    def __init__(self, env: gymnasium.Env[Floats32, Any], effort: Effort | None = None) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self, effort=effort)
         gymnasium.Wrapper.__init__(self, env)
         self._inner, self._effort = storage_env_in(env, "RegretReward"), effort or Effort(gap=0.01)

@@ -14,7 +14,9 @@ from .unwrapping import scenario_in, storage_env_in
 from .view import MENU
 
 
-class Shaped(gymnasium.Wrapper[Floats32, Any, Floats32, Any], gymnasium.utils.RecordConstructorArgs):
+class Shaped(
+    gymnasium.Wrapper[Floats32, Any, Floats32, Any], gymnasium.utils.RecordConstructorArgs
+):
     """Makes a task easy to learn, from nothing but what the environment shows.
 
     `options` are those of `Shaping`. `info["reward_eur"]` keeps the environment's own reward.

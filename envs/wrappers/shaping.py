@@ -65,7 +65,7 @@ class Shaper:
         self.view, self._options = View(scenario, options.plan_hours, options.forecaster), options
         layout = self.view.layout
         self._kind = "own" if layout.orders else options.actions
-        self.has_menu = self._kind == "menu"
+        self.has_menu, self.changes_actions = self._kind == "menu", self._kind != "own"
         self.observation_space, self.action_space = (
             gymnasium.spaces.Box(-LIMIT, LIMIT, (self.view.size,))
             if options.features
@@ -101,7 +101,7 @@ class Shaper:
 
     def actions(self, chosen: ArrayLike, bounds: Floats | None) -> Any:
         """The environment's actions for the learner's, within (batch, 2) bounds."""
-        if self._kind == "own" or bounds is None:
+        if not self.changes_actions or bounds is None:
             return chosen
         seen, layout = self.seen, self.view.layout
         values = (whole_numbers(chosen) if self.has_menu else real_numbers(chosen)).ravel()
@@ -113,7 +113,10 @@ class Shaper:
                 raise ScenarioError(f"The action is {wrong}; the menu has 0 to {len(MENU) - 1}.")
             stored_kwh = seen.choices_kwh[rows, values]
         else:
-            stops_kwh, place = np.sort(seen.choices_kwh[:, :4]), np.interp(values, _DIAL, _DIAL_STOPS)
+            stops_kwh, place = (
+                np.sort(seen.choices_kwh[:, :4]),
+                np.interp(values, _DIAL, _DIAL_STOPS),
+            )
             below = np.minimum(place.astype(np.int64), 2)
             low_kwh, high_kwh = stops_kwh[rows, below], stops_kwh[rows, below + 1]
             stored_kwh = low_kwh + (place - below) * (high_kwh - low_kwh)
@@ -125,7 +128,7 @@ class Shaper:
         if self.has_menu:
             return {"action_mask": np.ones((*bounds.shape[:-1], len(MENU)), np.int8)}
         whole = np.tile([-1.0, 1.0], (*bounds.shape[:-1], 1))
-        return {"action_bounds": bounds if self._kind == "own" else whole}
+        return {"action_bounds": whole if self.changes_actions else bounds}
 
     def step(
         self, observations: Floats32, reward_eur: Floats, purchase_kwh: Floats

@@ -9,8 +9,9 @@ learner; the environment bills and bounds each step exactly.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...rbdp.jit import Floats, Floats32, Ints, fill, inlined, kernel, part
+from ...rbdp.jit import Floats, Floats32, Ints, copy, fill, inlined, kernel, part
 from ...rbdp.model.flows import Flows, allowed_range_kwh, power_range_kwh, shift_of, undo_shift
 from ...rbdp.model.losses import decay
 from ...rbdp.model.meter import Step, cost_eur, settle
@@ -109,7 +110,7 @@ def _list_moves(
     return count
 
 
-@part
+@inlined
 def _at(values: Floats, place: float) -> float:
     place = min(max(place, 0.0), values.size - 1.0)
     node = min(int(place), values.size - 2)
@@ -127,24 +128,34 @@ def _total_eur(grid: _Grid, kept_kwh: float, move: Floats) -> float:
 
 
 @part
-def _lower(grid: _Grid, move: Floats, lowest: Floats) -> None:
-    place = grid.nodes + min(max(move[_SHIFT] / grid.spacing_kwh, -grid.nodes), grid.nodes - 1.0)
-    later, share, paid_eur = grid.later[int(move[_SPILLS])], place - int(place), move[_COST]
-    below, above = later[int(place) :], later[int(place) + 1 :]
+def _lower(lowest: Floats, later: Floats, place: float, paid_eur: float) -> None:
+    """`lowest[n] = min(lowest[n], paid + later[place + n])`, as a loop that compiles to SIMD."""
+    below, above, share = later[int(place) :], later[int(place) + 1 :], place - int(place)
     for node in range(lowest.size):
         value = paid_eur + below[node] + share * (above[node] - below[node])
         lowest[node] = value if value < lowest[node] else lowest[node]
 
 
 @part
-def _extend(grid: _Grid, penalty_eur: float) -> None:
-    """Fill in what lies beyond the ends of the grid."""
-    nodes, fitting, spilling = grid.nodes, grid.later[0], grid.later[1]
-    bottom_eur, top_eur = fitting[nodes], fitting[2 * nodes - 1]
+def _decay(values: Floats, lowest: Floats, lower_nodes: NDArray[np.uint64], shares: Floats) -> None:
+    for node in range(values.size):
+        below, above = lowest[lower_nodes[node]], lowest[lower_nodes[node] + np.uint64(1)]
+        values[node] = below + shares[node] * (above - below)
+
+
+@part
+def _extend(later: Floats, ramp_eur: Floats, spill: bool) -> None:
+    """Fill in what lies beyond the ends of the grid. `ramp_eur` is the penalty for that."""
+    nodes = ramp_eur.size // 2
+    under, over = later[0, :nodes], later[0, 2 * nodes :]
+    bottom_eur, top_eur, rising_eur = later[0, nodes], later[0, 2 * nodes - 1], ramp_eur[nodes:]
     for node in range(nodes):
-        fitting[node] = spilling[node] = bottom_eur + (nodes - node) * penalty_eur
-        fitting[2 * nodes + node] = top_eur + (node + 1) * penalty_eur
-        spilling[nodes + node], spilling[2 * nodes + node] = fitting[nodes + node], top_eur
+        under[node] = bottom_eur + ramp_eur[node]
+    for node in range(nodes):
+        over[node] = top_eur + rising_eur[node]
+    if spill:
+        copy(later[1], 0, later[0], 0, 2 * nodes)
+        fill(later[1, 2 * nodes :], top_eur)
 
 
 @part
@@ -196,9 +207,12 @@ def value_levels(
     spacing_kwh = max(flows.capacity_kwh - low_kwh, 1e-9) / (nodes - 1)
     grid = _Grid(np.empty((2, 3 * nodes)), nodes, low_kwh, spacing_kwh)
     moves, lowest = np.empty((rules.orders + 2 * nodes + 8, 4)), np.empty(nodes)
-    places, values = np.empty(nodes), grid.later[0, nodes : 2 * nodes]
+    values, ramp_eur = grid.later[0, nodes : 2 * nodes], np.empty(2 * nodes)
+    lower_nodes, shares = np.empty(nodes, np.uint64), np.empty(nodes)
     for node in range(nodes):
-        places[node] = (decay(flows, low_kwh + node * spacing_kwh) - low_kwh) / spacing_kwh
+        place = max((decay(flows, low_kwh + node * spacing_kwh) - low_kwh) / spacing_kwh, 0.0)
+        lower_nodes[node] = min(int(place), nodes - 2)
+        shares[node] = place - min(int(place), nodes - 2)
     half_kwh = max((low_kwh + flows.capacity_kwh) / 2, flows.final_kwh)
     losses_eur, results = np.zeros(kwh.shape), np.zeros((6, len(kwh)))
     for row in range(len(kwh)):
@@ -207,15 +221,19 @@ def value_levels(
             continue
         prices = ahead[BUY, row, :steps], ahead[SELL, row, :steps]
         penalty_eur = _close(flows, rules, grid, prices[0], prices[1], steps == steps_left[row])
-        _extend(grid, penalty_eur)
+        for node in range(nodes):
+            ramp_eur[nodes - 1 - node] = ramp_eur[nodes + node] = (node + 1) * penalty_eur
+        _extend(grid.later, ramp_eur, rules.spill)
         for at in range(steps - 1, 0, -1):
             step, cap_kwh = _step_of(rules, ahead, row, at), np.float64(ahead[CAP_KWH, row, at])
             fill(lowest, _BARRED_EUR)
             for move in range(_list_moves(flows, rules, grid, step, cap_kwh, low_kwh, moves)):
-                _lower(grid, moves[move], lowest)
-            for node in range(nodes if lowest[0] < _BARRED_EUR / 2 else 0):
-                values[node] = _at(lowest, places[node])
-            _extend(grid, penalty_eur)
+                if moves[move, _COST] < _BARRED_EUR:
+                    place = nodes + min(max(moves[move, _SHIFT] / spacing_kwh, -nodes), nodes - 1.0)
+                    _lower(lowest, grid.later[int(moves[move, _SPILLS])], place, moves[move, _COST])
+            if lowest[0] < _BARRED_EUR:
+                _decay(values, lowest, lower_nodes, shares)
+            _extend(grid.later, ramp_eur, rules.spill)
 
         step, cap_kwh = _step_of(rules, ahead, row, 0), np.float64(ahead[CAP_KWH, row, 0])
         kept_kwh = decay(flows, half_kwh)

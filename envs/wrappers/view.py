@@ -105,9 +105,7 @@ class View:
             best_kwh = plan[valuing.BEST_KWH].clip(choices_kwh[:, 0], choices_kwh[:, -1])
             choices_kwh = np.column_stack([choices_kwh, best_kwh])
             losses_eur = np.column_stack([losses_eur, np.zeros(len(rows))])
-        day = ahead[:, :, : self.layout.day_steps]
-        spread = np.concatenate([outlook.past_eur_per_mwh, day[BUY]], axis=1).std(axis=1)
-        spread += 0.05 * np.abs(day[BUY, :, 0]) + np.abs(day[BUY] - day[SELL]).mean(axis=1) / 4 + 1
+        spread = self._spread_eur_per_mwh(outlook, ahead)
         stake_eur = spread.astype(np.float64) * self._unit_kwh / 1000
         parts = [
             2 * rows[:, LEVEL] - 1,
@@ -137,6 +135,16 @@ class View:
             sell,
             np.where(billed, caps_kwh, np.inf),
         )
+
+    def load_features(self, outlook: Outlook) -> list[Floats32]:
+        """Those of the load and the cap alone, which do not depend on the level."""
+        return self._load_features(outlook, self._forecast(outlook, self._caps_kwh(outlook)))
+
+    def _spread_eur_per_mwh(self, outlook: Outlook, ahead: Floats32) -> Floats32:
+        """How much prices differ within a day, and between buying and selling. Never near 0."""
+        buy, sell = ahead[BUY : SELL + 1, :, : self.layout.day_steps]
+        spread = np.concatenate([outlook.past_eur_per_mwh, buy], axis=1).std(axis=1)
+        return np.asarray(spread + np.abs(buy[:, 0]) / 20 + np.abs(buy - sell).mean(axis=1) / 4 + 1)
 
     def _caps_kwh(self, outlook: Outlook) -> Floats:
         """The peak so far, or the most that as many past days needed as the period has left."""

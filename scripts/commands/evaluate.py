@@ -28,6 +28,19 @@ def evaluate(
             help="Your function of observation and mask, or SB3 model. Or a saved agent's folder.",
         ),
     ] = None,
+    wrappers: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODULE:NAME",
+            help="What the policy was trained under, such as storagegym.envs:Shaped.",
+        ),
+    ] = None,
+    normalizer: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODULE:NAME", help="Its VecNormalize, which your module loads. Or none."
+        ),
+    ] = None,
     agents: Annotated[
         str | None, typer.Option(metavar="A,B", help="Built-in agents to compare it with.")
     ] = None,
@@ -48,10 +61,14 @@ def evaluate(
     is_path = Path(name).exists()
     subject: Any = name  # a built-in agent, unless it is one of these
     if ":" in name and not is_path:
-        subject = _imported(name)
+        subject = _imported(name, "--policy")
     elif is_path or name not in library.AGENTS:
         subject = library.load_agent(name)
         name = subject.name
+    if wrappers or normalizer:
+        scaler = normalizer and normalizer != "none" and _imported(normalizer, "--normalizer")
+        around = _imported(wrappers, "--wrappers") if wrappers else None
+        subject = library.Wrapped(subject, around, scaler)
     if isinstance(subject, library.Agent) and given.values["scenario"] is None:
         with given.naming_flags():
             scenario = announced(subject.scenario(**given.changes()))
@@ -73,13 +90,16 @@ def evaluate(
     present_scores(board, out, context.obj, as_json)
 
 
-def _imported(reference: str) -> Any:
+def _imported(reference: str, flag: str) -> Any:
     """`package.module:name` or `folder/file.py:name`, looked for from the working folder."""
     source, _, attribute = reference.rpartition(":")
     is_file = source.endswith(".py")
     folder, module_name = (Path(source).parent, Path(source).stem) if is_file else (Path(), source)
     if not module_name or module_name.startswith(".") or not attribute:
-        raise UsageError(f"--policy is {reference}; write it like my_module:my_policy.")
+        raise UsageError(
+            f"{flag} is {reference}; write it like my_module:my_{flag[2:]}. A file that "
+            "Stable-Baselines3 saved can run code when opened, so load it in that module."
+        )
     sys.path.insert(0, str(folder.resolve()))
     try:
         module = importlib.import_module(module_name)

@@ -19,7 +19,7 @@ def train(
             "--agent",
             "--agents",
             metavar="NAME",
-            help="ppo, dqn, imitation, mpc, sdp or threshold.",
+            help="ppo, dqn, sac, imitation, learned, mpc, smpc, sdp, rule or threshold.",
         ),
     ] = "ppo",
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same agent.")] = 0,
@@ -34,11 +34,13 @@ def train(
 ) -> None:
     """Train one agent on the training period, and save it for `evaluate`."""
     from ... import agents
-    from ...agents.catalog import settings_of
+    from ...agents.catalog import settings_of, why_not_method
 
     scenario = given.scenario()
     changes = options.agent_settings([agent], settings, steps, tensorboard).get(agent)
     settings_of(agent, changes)  # before a folder is made for a mistyped name
+    if reason := why_not_method(agent, scenario):
+        raise agents.AgentError(reason)
     out = out or Path("results", agent)
     console.prepare_folder(out)
     with console.progress_bars() as progress:

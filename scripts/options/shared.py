@@ -16,9 +16,12 @@ SettingsFile = Annotated[
     Path | None,
     typer.Option("--settings", metavar="FILE", help="TOML with a table for each agent to change."),
 ]
-Steps = Annotated[int | None, typer.Option(metavar="N", help="Training steps for ppo and dqn.")]
+Steps = Annotated[
+    int | None, typer.Option(metavar="N", help="Training steps for ppo, dqn and sac.")
+]
 TensorBoard = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs of ppo and dqn here.")
+    Path | None,
+    typer.Option(metavar="DIR", help="Write TensorBoard logs of ppo, dqn and sac here."),
 ]
 Method = Annotated[str, typer.Option(metavar="NAME", help="exact, rbdp, milp or lp.")]
 Gap = Annotated[
@@ -52,4 +55,5 @@ def agent_settings(
     settings = {} if file is None else read_settings(file)
     given = {"steps": steps, "tensorboard_log": tensorboard and str(tensorboard)}
     changes = {key: value for key, value in given.items() if value is not None}
-    return settings | {n: settings.get(n, {}) | changes for n in ("ppo", "dqn") if n in names}
+    stepping = [name for name in ("ppo", "dqn", "sac") if name in names]
+    return settings | {name: settings.get(name, {}) | changes for name in stepping}

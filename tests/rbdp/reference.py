@@ -98,7 +98,9 @@ def best_cost_eur(problem, index=0, level_kwh=None, bought_kw=()):
     for lots in range(-3, 9):
         if move := step(problem, index, level_kwh, lots):
             so_far_kw = (*bought_kw, lots * problem.market.lot_kw)
-            best_eur = min(best_eur, move[1] + best_cost_eur(problem, index + 1, move[0], so_far_kw))
+            best_eur = min(
+                best_eur, move[1] + best_cost_eur(problem, index + 1, move[0], so_far_kw)
+            )
     return best_eur
 
 
