@@ -37,7 +37,9 @@ DATE_PARTS = (
     re.compile(r"^(month|monat|mm|mois|mes|mese|mo)$"),
     re.compile(r"^(day|tag|dd|jour|dia|giorno|dy)$"),
 )
-NOT_DELIVERY = re.compile(r"creat|updat|publi|modif|export|issue|emisi|erstellt|geandert|\bstand\b")
+NOT_DELIVERY = re.compile(
+    r"creat|updat|publi|modif|revis|export|issue|emisi|erstellt|geandert|\bstand\b"
+)
 
 PRICE = re.compile(
     r"price|preis|prix|prijs|pre[cz]+i?o|\bpris|hinta|cena|day.?ahead|spot|auction"
@@ -73,13 +75,14 @@ TOTAL = re.compile(r"total|today|daily|lifetime|counter|\bindex|gesamt|heute|tag
 
 UNIT = re.compile(r"\b(units?|uom|currency|wa(e)?hrung|unite|eenheid|valuta)\b|einheit")
 AREA = re.compile(r"area|(?<!time)(?<!time )(?<!zeit)zone|\bbzn\b|country|region|gebiet|\bland\b")
-SERIES_KEY = re.compile(r"\bid\b|^meter( n\w+)?$|zahlpunkt|obis|channel|kanal|sequen[cz]")
+SERIES_KEY = re.compile(
+    r"\bid\b|^(meter|customer)( n\w+)?$|zahlpunkt|obis|channel|kanal|sequen[cz]"
+)
 # Rows with different labels in such a column are different series, even at different times.
 OWN_SERIES = re.compile(
     r"(entity|statistic) id|^(nmi|suffix)$|usage point|direction|production type|contract type"
     r"|^settlement ?point( name)?$|^p?node( name)?$"
 )
-DAY_AHEAD = re.compile(r"day.?ahead")
 SEQUENCE = re.compile(r"sequen[cz]")
 
 # A lone "de" between words is French or Spanish, not the country.

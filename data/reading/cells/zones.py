@@ -48,10 +48,10 @@ _PREVAILING = {"ept": "EST", "cpt": "CST", "mpt": "MST", "ppt": "PST"}
 # Publishers whose files name no zone and are not in market time.
 _PUBLISHERS = {"pvgis": "UTC"}
 
-_ALSO_WORDS = ("Z", "WEST", "WET", "EST")
+ALSO_WORDS = ("Z", "WEST", "WET", "EST")
 _ABBREVIATION = re.compile(
-    rf"\b({'|'.join(name for name in ABBREVIATIONS if name not in _ALSO_WORDS)})\b"
-    rf"|(?:^|[(\[/:] ?|time )({'|'.join(_ALSO_WORDS)})(?=[)\]/]|$)"
+    rf"\b({'|'.join(name for name in ABBREVIATIONS if name not in ALSO_WORDS)})\b"
+    rf"|(?:^|[(\[/:] ?|time )({'|'.join(ALSO_WORDS)})(?=[)\]/]|$)"
     r"|(?<=[a-z]{4})(UTC|GMT)\b",
     re.IGNORECASE,
 )

@@ -18,7 +18,7 @@ GZIP_START = b"\x1f\x8b"
 
 _CHUNK_BYTES = 1 << 22
 _HIGHEST_DEFLATE_RATIO = 1_032
-_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, IndexError, OSError, EOFError, RuntimeError, ValueError)
 
 
 @dataclass

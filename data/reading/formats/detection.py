@@ -9,14 +9,16 @@ from ...files import decode
 from ...limits import MAX_ARCHIVE_DEPTH, allowed_unpacked
 from ..cells.grid import Grid, check_size
 from ..options import ReadOptions
-from . import nem12
+from . import html_tables
 from .archives import GZIP_START, ZIP_STARTS, Allowance, gunzipped, unzipped
 from .delimited import delimited_grids
 from .extents import workbook_kind
 from .json_grids import json_grids
+from .standards import nem12
 
 _XLS_START = b"\xd0\xcf\x11\xe0"
 _XML = re.compile(r"\s*<(?:[?!]|[\w:.-]+(?:\s+[\w:]+\s*=|>\s*<))")
+_IS_DATA = re.compile("IntervalBlock|TimeSeries|schemas-microsoft-com:office:spreadsheet")
 _JSON = re.compile(r'\s*(?:(?://|```).*\s+)?(?:\{\s*["}]|\[\s*[\[{"\]\d])')
 _UNREAD_FORMATS = {
     rb"%PDF": "a PDF document. Export the data as CSV or xlsx",
@@ -104,10 +106,16 @@ def _contents(content: bytes, allowance: Allowance, options: ReadOptions) -> Con
 def _text_grids(text: str, options: ReadOptions) -> list[Grid]:
     if not text or text.isspace():
         raise DataError("The file is empty. Export it again.")
+    if (
+        text.lstrip().startswith("<")
+        and html_tables.TABLE.search(text)
+        and not _IS_DATA.search(text)
+    ):
+        return html_tables.html_grids(text)
     if _XML.match(text):
-        from .entsoe_xml import entsoe_grids
-        from .green_button import green_button_grids
-        from .markup import parse_xml
+        from .standards.entsoe_xml import entsoe_grids
+        from .standards.green_button import green_button_grids
+        from .standards.markup import parse_xml
 
         root = parse_xml(text)
         is_meter = root.find(".//IntervalBlock") is not None

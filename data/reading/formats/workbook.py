@@ -16,6 +16,8 @@ from .archives import Allowance
 from .delimited import delimited_grids
 from .extents import DAMAGED, check_extents
 
+_LEAST_BYTES_A_CELL = 6
+
 
 def zipped_workbook_grids(content: bytes, allowance: Allowance) -> list[Grid]:
     """A grid for each worksheet of an xlsx or ods file."""
@@ -40,16 +42,22 @@ def xls_grids(content: bytes) -> list[Grid]:
     # Not calamine, which would set memory aside for a far cell before it could be checked.
     import xlrd
 
+    sheets, cells = [], 0
     try:
-        book = xlrd.open_workbook(file_contents=content, ragged_rows=True, logfile=io.StringIO())
+        book = xlrd.open_workbook(
+            file_contents=content, ragged_rows=True, on_demand=True, logfile=io.StringIO()
+        )
+        for sheet in map(book.sheet_by_index, range(book.nsheets)):
+            sheets.append(sheet)
+            cells, width = cells + sheet.nrows * sheet.ncols, max(sheet.ncols, 1)
+            check_size(cells // width, width, stored=len(content) // _LEAST_BYTES_A_CELL)
+    except DataError:
+        raise
     except Exception as error:
         raise DataError(
             "This is an old xls file that is damaged, or a password-protected workbook. "
             "Save it as xlsx or CSV, with no password."
         ) from error
-    sheets = book.sheets()
-    widest = max([1, *(sheet.ncols for sheet in sheets)])
-    check_size(sum(s.nrows * s.ncols for s in sheets) // widest, widest, stored=len(content) // 6)
 
     def cells_of(row: Sequence[Any]) -> Iterator[object]:
         for cell in row:

@@ -164,13 +164,14 @@ def _check_guess(table: Table, place: int, kind: Kind, notes: Notes) -> None:
 
 
 def _is_identifier(column: Column) -> bool:
-    """Whether a column is named like an id, and holds whole numbers with no unit."""
+    """Whether a column repeats a whole number, under an id's name or with an id's length."""
     is_whole = not any("." in shape or "," in shape for shape in column.shapes)
+    is_long = column.mostly(lambda shape: shape.count("0") > 11 and is_whole)
     is_rounded = column.mostly(lambda shape: "E" in shape.upper())
     is_named = words.says(words.IDENTIFIER, column.name) and not kind_named(column.name)
-    return (
-        is_named and (is_whole or is_rounded) and 2 * len(column.distinct()) <= max(len(column), 2)
-    )
+    if not is_long and not (is_named and (is_whole or is_rounded)):
+        return False
+    return len(column.distinct()) <= min(3, max(len(column) // 2, 1))
 
 
 def _is_bookkeeping(column: Column) -> bool:

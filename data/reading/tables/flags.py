@@ -24,6 +24,7 @@ _INVALID = re.compile(
 _DENIED = re.compile(r"\b(no|without|keine?|ohne) (error|fault|fehler|storung)|fehlerfrei")
 _ESTIMATED = re.compile(r"estim|substitu|interpol|ersatz|geschat|vorlaufig|provisional|voorlopig")
 _NONE_USED = re.compile(r"geen verbruik|no consumption|(pas de|aucune) consommation|kein verbrauch")
+_AT_REST = re.compile(r"sleep|night|nacht|stand.?by|idle|\boff\b")
 _SAYS_VALID = re.compile(r"^(is |row is )?(valid|ok|gue?ltig|geldig|valide|plausibel|current)\??$")
 _SAYS_INVALID = re.compile(r"^(is )?(invalid|missing|error|fault|ungue?ltig|fehler)( flag)?\??$")
 _YES = ("1", "true", "yes", "y", "x", "ja", "j", "wahr", "oui")
@@ -116,6 +117,8 @@ def _is_invalid(label: str, labels: list[str], name: str) -> bool:
 def _only_ever_zero(codes: np.ndarray, labels: list[str], values: Floats) -> Flags:
     """The rows of an unknown flag that stands only at zeros, where other values are not zero."""
     nonzero = np.bincount(codes, np.nan_to_num(values) != 0, len(labels))
-    is_known = [bool(_NONE_USED.search(label) or _ESTIMATED.search(label)) for label in labels]
+    is_known = [
+        any(p.search(label) for p in (_NONE_USED, _ESTIMATED, _AT_REST)) for label in labels
+    ]
     rows = ((nonzero == 0) & ~np.array(is_known))[codes] & (values == 0)
     return np.asarray(rows & bool(nonzero.any()))

@@ -15,7 +15,7 @@ from ..cells.grid import Column
 from ..cells.numbers import guessed_numbers_of, is_number
 from ..cells.spellings import is_clock, is_date
 from ..cells.units import unit_in
-from ..cells.zones import ABBREVIATIONS, REGION, Zones, zones_in
+from ..cells.zones import ABBREVIATIONS, ALSO_WORDS, REGION, Zones, zones_in
 from ..notes import Notes
 from ..options import ReadOptions
 from ..times.clocks import day_bounds_s, offsets_at
@@ -24,8 +24,9 @@ from ..times.typical import days_in_year
 from .table import Table
 from .timezones import contradicts, zones_of
 
-PERIOD_NUMBER = re.compile(r"\s*(?:[^\W\d]{1,8}[\s._]?)?(\d{1,3})\s?[abAB]?\s*")
+PERIOD_NUMBER = re.compile(r"\s*(?:[^\W\d]{1,8}[\s._]?)?(\d{1,3})\s?[abABxX*]?\s*")
 _PART_OF_HOUR = re.compile("interval|quarter|viertel")
+_ZONE_HEADER = re.compile(r"\btz\b|time|zeit|offset")
 _ZONE_CELL = re.compile(
     rf"{'|'.join(ABBREVIATIONS)}|(UTC|GMT)?[+-]\d\d:\d\d|(UTC|GMT)[+-]\d+|{REGION.pattern}", re.I
 )
@@ -207,7 +208,8 @@ def _time_of_day(
         return None
     for place, column in enumerate(table.columns):
         named = words.says(words.PERIOD_NUMBER, column.name) and not unit_in(column.name).kind
-        beside = place == main + 1 < len(table.columns) - 1 and not column.name
+        beside = place == main + 1 < len(table.columns) - 1
+        beside = beside and (not column.name or _counts_up(column))
         if place in used or not (named or beside) or len(column.distinct()) < 2:
             continue
         stamps, no_end = Stamps.unset(len(days)), Stamps.unset(len(days))
@@ -232,6 +234,14 @@ def _time_of_day(
                 return [place], stamps, no_end, None
         return [place], stamps, no_end, numbers
     return None
+
+
+def _counts_up(column: Column) -> bool:
+    """Whether a column numbers each day's periods, whatever its header says."""
+    numbers = _period_numbers(column)
+    if numbers is None or len(numbers) < 23:
+        return False
+    return bool(numbers.max() >= 23 and np.mean(np.diff(numbers) == 1) > 0.9)
 
 
 def _is_within_hour(column: Column) -> bool:
@@ -286,6 +296,9 @@ def _offsets(table: Table, stamps: Stamps, used: set[int]) -> tuple[Ints, str]:
         names = column.distinct()
         if not names or not all(_ZONE_CELL.fullmatch(name) for name in names):
             continue
+        # WEST is also a price zone.
+        if names[0].upper() in ALSO_WORDS and len(names) == 1 and not _is_zone_header(column.name):
+            continue
         used.add(place)
         if len(names) == 1 and zones_in(names[0]):
             return none, names[0]
@@ -293,6 +306,10 @@ def _offsets(table: Table, stamps: Stamps, used: set[int]) -> tuple[Ints, str]:
         if (offset_s != UNSET).any():
             return offset_s, ""
     return none, ""
+
+
+def _is_zone_header(name: str) -> bool:
+    return not name or words.says(_ZONE_HEADER, name)
 
 
 def _numbered(

@@ -35,6 +35,12 @@ PRICE_TABLES = {
     "start and end": ("From;To;Price", "{t:%d.%m.%Y %H:%M};{end:%d.%m.%Y %H:%M};{v}"),
     "ends": ("Hour ending,Price", "{end:%Y-%m-%d %H:%M},{v}"),
     "numbered hours": ("Data;Ora;Prezzo", "{t:%Y%m%d};{number};{v:de}"),
+    "hours under any name": ("Päivä;Tunti;Hinta", "{t:%d.%m.%Y};{number};{v:de}"),
+    "long id": ("time;Piste;Arvo", "{iso};643007570000000000;{v:de}"),
+    "web page": (
+        "<html><meta charset=utf-8><table><tr><th colspan=2>Time<th>EUR/MWh",
+        "<tr><td>{t:%d-%m-%Y}</td><td>{t:%H}&nbsp;-&nbsp;{clock_end:%H}</td><td>{v:de}</td></tr>",
+    ),
     "date parts": ("year,month,day,hour,price", "{t.year},{t.month},{t.day},{t.hour},{v}"),
     "bare date parts": ("PRICES;", "{t:%Y;%m;%d};{number};{v};"),
     "epoch seconds": ("ts\tprice", "{epoch}\t{v}"),

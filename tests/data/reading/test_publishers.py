@@ -67,6 +67,20 @@ def test_nyiso(saved, day):
     assert read_prices(file, "WEST", timezone="America/New_York", currency="USD").max() == 7.5
 
 
+def test_the_price_zone_west_is_no_time_zone(saved):
+    prices = days_from(SUMMER, zone="America/New_York")
+    file = saved(table(prices, "Time Stamp,Name,$/MWh", "{t:%m/%d/%Y %H:%M},WEST,{v}"))
+    assert_same(read_prices(file, currency="USD", default_timezone="America/New_York"), prices)
+
+
+@pytest.mark.parametrize("mark", ["X", " *"])
+def test_new_englands_marked_autumn_hour(saved, mark):
+    prices = days_from("2024-11-02", zone="America/New_York")
+    lines = [f"{s.t:%m/%d/%Y},{s.t.hour + 1:02}{mark * s.t.fold},{s.v}" for s in steps_of(prices)]
+    file = saved("\n".join(["Date,Hour Ending,LMP", *lines]))
+    assert_same(read_prices(file, timezone="America/New_York", currency="USD"), prices)
+
+
 @AMERICAN_DAYS
 def test_pjm(saved, day):
     prices = days_from(day, days=1, zone="America/New_York")

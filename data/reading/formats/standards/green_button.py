@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
-from ...errors import DataError, quoted
-from ..cells.grid import Column, Grid
+from ....errors import DataError, quoted
+from ...cells.grid import Column, Grid
 from .markup import text_at
 
 _UNITS = {"72": "Wh", "38": "W"}

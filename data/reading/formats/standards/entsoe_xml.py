@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from xml.etree.ElementTree import Element
 
-from ...errors import DataError, quoted
-from ...limits import allowed_steps
-from ..cells.grid import Column, Grid
+from ....errors import DataError, quoted
+from ....limits import allowed_steps
+from ...cells.grid import Column, Grid
 from .markup import text_at
 
 _AREAS = {"10Y1001A1001A82H": "DE-LU", "10Y1001A1001A63L": "DE-AT-LU"}

@@ -4,8 +4,8 @@ import csv
 import re
 from dataclasses import dataclass
 
-from ...errors import DataError, quoted
-from ..cells.grid import Column, Grid
+from ....errors import DataError, quoted
+from ...cells.grid import Column, Grid
 
 # Some networks leave out the record 100, and people put titles above it.
 BEGINNING = re.compile(
