@@ -13,9 +13,10 @@ test: .venv/installed
 	$(BIN)/pytest -n 2
 
 # On the lowest versions that pyproject.toml declares. torch alone keeps the version in
-# constraints.txt, as any other would fetch a build of several gigabytes.
+# constraints.txt, as any other would fetch a build of several gigabytes. Old libraries call
+# names that their own, newer dependencies deprecate, so those warnings are no errors here.
 test-lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/pytest -n 2
+	$(LOWEST)/bin/pytest -n 2 -W ignore::DeprecationWarning
 
 speed: .venv/installed
 	$(BIN)/storagegym speed

@@ -242,8 +242,9 @@ def _are_held(
     if timeline.length_s.any() or timeline.side == "end" or (kind == "power" and unit.hours):
         return False
     by_clock = timeline.offset_s == UNSET
-    times_s = without_jitter(timeline, Notes()).wall_s - np.where(by_clock, 0, timeline.offset_s)
-    spans_s: Ints = np.diff(np.sort(times_s))
+    wall_s = without_jitter(timeline, Notes()).wall_s
+    times_s: Ints = np.where(by_clock, wall_s, wall_s - timeline.offset_s)
+    spans_s = np.diff(np.sort(times_s))
     if len(spans_s) < 2:
         return False
     is_odd = spans_s != np.median(spans_s)
