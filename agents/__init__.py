@@ -3,6 +3,7 @@
 from .catalog import AGENTS, read_settings
 from .contract import AgentError, Checkpoint, Controller, LeakWarning
 from .forecasting.prices import Forecaster, known_or_usual
+from .recording import record
 from .saving import load_agent, save_agent
 from .scoring.evaluation import evaluate
 from .scoring.experiment import benchmark, score_forecast
@@ -36,6 +37,7 @@ __all__ = [
     "known_or_usual",
     "load_agent",
     "read_settings",
+    "record",
     "save_agent",
     "score_forecast",
     "train",

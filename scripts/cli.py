@@ -14,6 +14,7 @@ from .commands.download import download
 from .commands.evaluate import evaluate
 from .commands.paper import paper
 from .commands.read import read
+from .commands.record import record
 from .commands.size import size
 from .commands.solve import solve
 from .commands.speed import speed
@@ -24,7 +25,7 @@ from .options.flags import Command, Group
 app = typer.Typer(
     cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
 )
-for _command in benchmark, solve, train, evaluate, size, paper, read, download, speed:
+for _command in benchmark, solve, train, evaluate, record, size, paper, read, download, speed:
     app.command(cls=Command)(_command)
 
 

@@ -61,8 +61,8 @@ def runs_of(
     policies = list(policy) if isinstance(policy, list | tuple) else [policy]
     if not policies:
         raise AgentError("The list of policies is empty; give one for each seed.")
-    policies = [_resolved(one, scenario, seed, progress) for seed, one in enumerate(policies)]
-    return _name_of(policies[0]), [_run(one, scenario, progress) for one in policies]
+    policies = [resolved(one, scenario, seed, progress) for seed, one in enumerate(policies)]
+    return name_of(policies[0]), [_run(one, scenario, progress) for one in policies]
 
 
 def scores_of(
@@ -87,7 +87,7 @@ def run_agent(agent: Agent, scenario: Scenario, progress: Progress | None = None
     return Run(play(episodes, agent.controller(scenario), starts, progress), agent.curve)
 
 
-def _resolved(policy: Any, scenario: Scenario, seed: int, progress: Progress | None) -> Any:
+def resolved(policy: Any, scenario: Scenario, seed: int, progress: Progress | None) -> Any:
     if not isinstance(policy, str | os.PathLike) or policy in ORACLES:
         return policy
     if policy in AGENTS or (str(policy).isalnum() and not os.path.exists(policy)):  # noqa: PTH110
@@ -103,13 +103,17 @@ def _run(policy: Any, scenario: Scenario, progress: Progress | None) -> Run | No
         run = run_agent(policy, scenario, progress)
         policy.warn_if_trained_on(scenario, range(starts[0], scenario.episode_stop(starts[-1])))
         return run
+    return Run(play_wrapped(wrapped_of(policy), scenario, starts, progress))
+
+
+def wrapped_of(policy: Any) -> Wrapped:
     wrapped = policy if isinstance(policy, Wrapped) else Wrapped(policy)
     if isinstance(wrapped.policy, str | os.PathLike | Agent):
         raise AgentError("A built-in agent brings its own wrappers; give none, and no normalizer.")
-    return Run(play_wrapped(wrapped, scenario, starts, progress))
+    return wrapped
 
 
-def _name_of(policy: Any) -> str:
+def name_of(policy: Any) -> str:
     policy = policy.policy if isinstance(policy, Wrapped) else policy
     if isinstance(policy, str | Agent):
         return policy if isinstance(policy, str) else policy.name

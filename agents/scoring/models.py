@@ -50,8 +50,9 @@ class Wrapped:
 class _Recorder(gymnasium.Wrapper[Floats32, Any, Floats32, Any]):
     """Notes what the environment executes, whatever the wrappers above it report."""
 
-    def __init__(self, env: StorageEnv) -> None:
+    def __init__(self, env: StorageEnv, intercept: Callable[[Any], Any] | None) -> None:
         super().__init__(env)
+        self._intercept = intercept
         self._key = "purchase_kwh" if env.scenario.market.has_lots else "storage_kwh"
         self.executed_kwh: list[float] = []
         self.corrected = 0
@@ -61,18 +62,25 @@ class _Recorder(gymnasium.Wrapper[Floats32, Any, Floats32, Any]):
         return self.env.reset(**arguments)
 
     def step(self, action: Any) -> Any:
-        result = self.env.step(action)
+        result = self.env.step(self._intercept(action) if self._intercept else action)
         self.executed_kwh.append(result[4][self._key])
         self.corrected += result[4]["corrected"]
         return result
 
 
 def play_wrapped(
-    wrapped: Wrapped, scenario: Scenario, starts: Ints, progress: Progress | None
+    wrapped: Wrapped,
+    scenario: Scenario,
+    starts: Ints,
+    progress: Progress | None,
+    intercept: Callable[[Any], Any] | None = None,
 ) -> Play:
-    """One episode after another, in the order of time."""
+    """One episode after another, in the order of time.
+
+    Each action passes through `intercept` on its way from the wrappers to the environment.
+    """
     inner = StorageEnv(scenario, split="test")
-    recorder = _Recorder(inner)
+    recorder = _Recorder(inner, intercept)
     env = _wrap(recorder, wrapped.wrappers)
     decide = _Decider(wrapped, env, inner.layout)
     rows, deciding_s = [], 0.0

@@ -3,8 +3,7 @@
 import time
 
 from ...envs import Scenario
-from ...rbdp import Problem, fitting_grid_kwh, solve
-from ...rbdp.jit import Floats
+from ...rbdp import Plan, Problem, fitting_grid_kwh, solve
 from ..contract import AgentError
 from ..playing import Play, orders_for, schedule_kwh
 from ..yardstick import Yardstick, scored_starts
@@ -20,9 +19,9 @@ def play_rbdp(scenario: Scenario) -> Play:
     if reason := why_not_rbdp(scenario):
         raise AgentError(reason)
     starts = scored_starts(scenario)
-    _rbdp_kwh(scenario.episode(starts[0]))  # so that compiling is not timed
+    rbdp_plan(scenario.episode(starts[0]))  # so that compiling is not timed
     began_s = time.perf_counter()
-    purchases_kwh = [_rbdp_kwh(scenario.episode(start)) for start in starts]
+    purchases_kwh = [rbdp_plan(scenario.episode(start)).purchase_kwh for start in starts]
     return Play(starts, orders_for(scenario, purchases_kwh), 0, time.perf_counter() - began_s)
 
 
@@ -34,5 +33,5 @@ def why_not_rbdp(scenario: Scenario) -> str | None:
     return None
 
 
-def _rbdp_kwh(problem: Problem) -> Floats:
-    return solve(problem, "rbdp", grid_kwh=fitting_grid_kwh(problem)).purchase_kwh
+def rbdp_plan(problem: Problem) -> Plan:
+    return solve(problem, "rbdp", grid_kwh=fitting_grid_kwh(problem))

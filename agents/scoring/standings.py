@@ -64,6 +64,11 @@ class Standings:
         names = dict.fromkeys(name for board in self.boards.values() for name in board.scores)
         return sorted(names, key=lambda name: np.nan_to_num(-self.iqm(name).value, nan=math.inf))
 
+    @property
+    def ranked(self) -> list[str]:
+        """The `agents` that played all counted tasks, and so have aggregates."""
+        return [name for name in self.agents if self._played_all(name)]
+
     def tasks_of(self, *agents: str) -> list[str]:
         """The counted tasks that all these agents played."""
         known = dict.fromkeys(name for board in self.boards.values() for name in board.scores)
@@ -126,8 +131,7 @@ class Standings:
         """The fraction of its runs above each share, for each agent that played all tasks."""
         rows = [
             (name, at, *self._over_all(partial(aggregates.fraction_above, threshold=at), name))
-            for name in self.agents
-            if self._played_all(name)
+            for name in self.ranked
             for at in thresholds
         ]
         return pd.DataFrame(rows, columns=["agent", "threshold", *_named("fraction")])
@@ -158,7 +162,7 @@ class Standings:
         }
 
     def __repr__(self) -> str:
-        means = [f"{a} {self.iqm(a).value:.1%}" for a in self.agents if self._played_all(a)]
+        means = [f"{a} {self.iqm(a).value:.1%}" for a in self.ranked]
         labels = ["quick"] * self.is_quick + ["on synthetic data"] * self.is_synthetic
         head = ", ".join([f"Standings of {len(self.boards)} tasks", *labels])
         return f"<{head}: interquartile means {', '.join(means) or 'undefined'}>"

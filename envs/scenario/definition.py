@@ -172,6 +172,11 @@ class Scenario(Settings):
         assert self._aligned is not None
         return forecast_on_grid(self.price_forecast, self._aligned, self.calendar)
 
+    def values_of(self, role: Role) -> Floats:
+        """One of `sources` at each step, before any scale or tariff."""
+        forecast = self.forecast_eur_per_mwh if role == "price_forecast" else None
+        return self._columns[role].to_numpy() if forecast is None else forecast
+
     @cached_property
     def problem(self) -> Problem:
         """All of the data as one horizon, at the tariff's prices."""
@@ -295,10 +300,8 @@ class Scenario(Settings):
                 facts[role] = identity.synthetic_as_table(source.values)
             elif source.is_constant:
                 facts[role] = source.values
-            elif role != "price_forecast":
-                series[role] = self._columns[role].to_numpy()
-            elif self.forecast_eur_per_mwh is not None:
-                series[role] = self.forecast_eur_per_mwh
+            else:
+                series[role] = self.values_of(role)
         return identity.digest(facts, self.storage, series)
 
     @cached_property

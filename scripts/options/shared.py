@@ -16,6 +16,24 @@ SettingsFile = Annotated[
     Path | None,
     typer.Option("--settings", metavar="FILE", help="TOML with a table for each agent to change."),
 ]
+Policy = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MODULE:NAME",
+        help="Your function of observation and mask, or SB3 model. Or a saved agent's folder.",
+    ),
+]
+Wrappers = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MODULE:NAME",
+        help="What the policy was trained under, such as storagegym.envs:Shaped.",
+    ),
+]
+Normalizer = Annotated[
+    str | None,
+    typer.Option(metavar="MODULE:NAME", help="Its VecNormalize, which your module loads. Or none."),
+]
 Steps = Annotated[
     int | None, typer.Option(metavar="N", help="Training steps for ppo, dqn and sac.")
 ]

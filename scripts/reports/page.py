@@ -44,16 +44,21 @@ def render(
 ) -> str:
     """The answer first, then the sections, the settings, the data and the command."""
     settings = {**settings, "timezone": scenario.timezone, "currency": scenario.currency}
-    return _TEMPLATES.get_template("report.html").render(
-        title=title,
-        answer=answer,
-        sections=[(title, text, *_content(content)) for title, text, content in sections],
-        scenario=scenario,
-        tariff=tariff_terms(scenario),
-        settings={key: _shown(key, value) for key, value in settings.items() if key != "tariff"},
-        command=command,
-        version=metadata.version("storagegym"),
-    )
+    settings.pop("tariff", None)
+    data = {"scenario": scenario, "tariff": tariff_terms(scenario)}
+    return _filled("report.html", title, answer, sections, settings, command, data)
+
+
+def render_tasks(
+    title: str,
+    answer: Sequence[str],
+    sections: Sequence[Section],
+    scenarios: Mapping[str, Scenario],
+    settings: Mapping[str, Any],
+    command: str,
+) -> str:
+    """Like `render`, for several scenarios by name."""
+    return _filled("tasks.html", title, answer, sections, settings, command, {"tasks": scenarios})
 
 
 def heading(scenario: Scenario, steps: range) -> str:
@@ -80,6 +85,26 @@ def labelled_csv(table: pd.DataFrame, scenario: Scenario) -> str:
     labels = {"currency": scenario.currency} if scenario.currency != "EUR" else {}
     labels |= {"data": "synthetic"} if scenario.is_synthetic else {}
     return csv_text(table.round(dict.fromkeys(table.select_dtypes("float"), 9)).assign(**labels))
+
+
+def _filled(
+    template: str,
+    title: str,
+    answer: Sequence[str],
+    sections: Sequence[Section],
+    settings: Mapping[str, Any],
+    command: str,
+    data: Mapping[str, Any],
+) -> str:
+    return _TEMPLATES.get_template(template).render(
+        title=title,
+        answer=answer,
+        sections=[(title, text, *_content(content)) for title, text, content in sections],
+        settings={key: _shown(key, value) for key, value in settings.items()},
+        command=command,
+        version=metadata.version("storagegym"),
+        **data,
+    )
 
 
 def _content(content: Figure | Table) -> tuple[str | None, Table | None]:

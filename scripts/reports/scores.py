@@ -9,21 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...agents import Estimate, Score, Scoreboard
+from ...agents import Score, Scoreboard
 from ...agents.catalog import ORACLES
+from ...agents.scoring.scoreboard import YARDSTICK
 from ...data import write_atomically
 from ...envs.scenario.description import describe
 from .. import console, plots
 from ..console import Table, figure
 from . import page
+from .estimates import interval
+from .forecast import forecast_answer, forecast_sections, forecast_table
 from .page import Section
 from .tariff import billed_peaks_kw, billing_periods
 
 _LEADING_AGENTS = 5
-_YARDSTICK = (
-    "A share is an agent's savings over those of the proven optimum, which knows every price, "
-    "load and PV output in advance."
-)
 
 
 def present_scores(
@@ -37,14 +36,17 @@ def present_scores(
     if as_json:
         console.show(summary)
     else:
-        console.show(_heading(board), _score_table(board), *_yardstick_lines(board), _YARDSTICK)
+        console.show(_heading(board), _score_table(board), *_yardstick_lines(board), YARDSTICK)
         if len(board.scores) > 1:
             console.show(_lead_table(board))
+        if board.forecast:
+            console.show(forecast_table(board.forecast), forecast_answer(board.forecast))
     if out is None:
         return
     with console.progress_bars() as progress:
         decisions = board.decisions(progress)
     tables = {"scores": board.table(), "differences": board.differences(), "decisions": decisions}
+    tables |= {"forecast": board.forecast.table()} if board.forecast else {}
     for name, table in tables.items():
         write_atomically(out / f"{name}.csv", page.labelled_csv(table, scenario))
     write_atomically(out / "scores.json", summary + "\n")
@@ -63,9 +65,10 @@ def score_page(
     contenders = [score for score in ranked if score.name not in ORACLES] or ranked
     learners = [score for score in contenders if score.runs[0].curve]
     sections = [
+        *(forecast_sections(board.forecast) if board.forecast else ()),
         Section(
             "Scores",
-            f"{_YARDSTICK} Intervals hold 95% of a bootstrap over seeds and episodes. optimal and "
+            f"{YARDSTICK} Intervals hold 95% of a bootstrap over seeds and episodes. optimal and "
             "rbdp know everything too.",
             _score_table(board),
         ),
@@ -94,7 +97,10 @@ def score_page(
     facts = describe(scenario)
     settings = {"train": facts["train"] or "none", "test": facts["test"]} | facts["rules"]
     settings |= {name: own for name, own in (agent_settings or {}).items() if own}
+    settings["fingerprint"] = board.fingerprint
     answer = [_answer(contenders[0]), *_yardstick_lines(board)]
+    if board.forecast:
+        answer.insert(0, forecast_answer(board.forecast))
     title = f"Controllers against the optimum: {scenario.name}"
     return page.render(title, answer, sections, scenario, settings, command)
 
@@ -119,6 +125,7 @@ def _heading(board: Scoreboard) -> str:
         f"{len(starts)} test episode{'s' * (len(starts) > 1)} of {length}, foresight "
         + (foresight if isinstance(foresight, str) else f"{foresight:g} h")
         + ", load and PV hidden" * (scenario.load_foresight == "none")
+        + f"; fingerprint {board.fingerprint[:16]}"
     )
 
 
@@ -140,13 +147,6 @@ def _yardstick_lines(board: Scoreboard) -> list[str]:
     ]
 
 
-def _interval(estimate: Estimate, spec: str, board: Scoreboard) -> str:
-    _, low, high = estimate
-    if len(board.yardstick.plans) == 1 and high - low < 1e-12:
-        return "one episode"  # drawing it again and again says nothing of its luck
-    return "undefined" if math.isnan(low) else f"{100 * low:{spec}} to {100 * high:{spec}}"
-
-
 def _score_table(board: Scoreboard) -> Table:
     money = board.yardstick.scenario.currency
     header = "Agent", "Share", "95% interval", f"Cost {money}", f"Regret {money}"
@@ -155,7 +155,7 @@ def _score_table(board: Scoreboard) -> Table:
         (
             score.name,
             figure(score.savings_share, ".1%"),
-            _interval(score.share_estimate, "z.1f", board),
+            interval(score.share_estimate, "z.1f", board.yardstick),
             figure(score.cost_eur),
             figure(score.regret_eur),
             *[figure(score.regret_by_part_eur["demand"])] * has_peaks,
@@ -186,5 +186,7 @@ def _lead_table(board: Scoreboard) -> Table:
     for better, worse in pairwise(board.ranked):
         lead = better.minus(worse)
         name = f"{better.name} over {worse.name}"
-        rows.append((name, figure(100 * lead.value, "+.2f"), _interval(lead, "+z.2f", board)))
+        rows.append(
+            (name, figure(100 * lead.value, "+.2f"), interval(lead, "+z.2f", board.yardstick))
+        )
     return Table(("Paired difference", "Points", "95% interval"), rows)

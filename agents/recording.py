@@ -1,0 +1,266 @@
+"""An agent's episodes as a Minari data set, for offline learning."""
+
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata, util
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..data import write_atomically
+from ..data.errors import quoted
+from ..envs import Layout, Scenario, ScenarioLike, load_task
+from ..envs.core.episodes import Episodes, real_numbers, whole_numbers
+from ..envs.errors import unknown
+from ..envs.packing import make_env, spec_of
+from ..envs.single import StorageEnv
+from ..rbdp import Progress, checks
+from ..rbdp.jit import Floats32, Ints
+from ..rbdp.parallel import in_threads
+from .catalog import AGENTS, ORACLES
+from .contract import AgentError, Limits, Settings
+from .playing import orders_for, play
+from .scoring.evaluation import name_of, resolved, wrapped_of
+from .scoring.experiment import why_not
+from .scoring.models import play_wrapped
+from .scoring.oracles import rbdp_plan
+from .trained import Agent, train
+from .yardstick import solve_episode
+
+if TYPE_CHECKING:
+    from minari import MinariDataset
+
+FORMAT = 1
+_SPLITS = "train", "test"
+_DATASET_ID = re.compile(r"([\w-]{2,100}/){0,8}[\w-]{1,100}-v\d{1,9}", re.ASCII)
+# Minari's loader cuts a longer episode short in this format, and says nothing.
+_MOST_PARQUET_STEPS = 2**15 - 1
+Actions = NDArray[Any]
+
+
+def record(
+    policy: Any,
+    scenario: ScenarioLike = "battery",
+    dataset_id: str | None = None,
+    *,
+    split: str = "train",
+    episodes: int | None = None,
+    seed: int = 0,
+    settings: Settings | None = None,
+    folder: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    **changes: Any,
+) -> "MinariDataset":
+    """Play the consecutive episodes of a period, and write them as a new Minari data set.
+
+    It holds the scenario with its data, so `recover_environment()` needs no other file.
+
+    Args:
+        policy: One policy as `evaluate` takes it, or `optimal`. A built-in agent is trained first.
+        scenario: A task's id, a preset's name, a TOML file or a `Scenario`.
+        dataset_id: By default `storagegym/SCENARIO/AGENT-v0`. It must not exist yet.
+        split: The period to play: `train` or `test`.
+        episodes: Only the last so many of the period.
+        seed: Of an agent that is trained here, and `settings` are changes to its defaults.
+        folder: Where data sets are kept. By default where Minari looks for them.
+        progress: Called with a label, the work done and all work.
+        changes: Settings of the scenario, such as `prices` and `test`.
+    """
+    _require("minari", 'Recording needs Minari: pip install ".[minari]" in a clone.')
+    import minari
+
+    if split not in _SPLITS:
+        raise AgentError(unknown("split", split, _SPLITS))
+    loaded = load_task(scenario, **changes)
+    starts = np.array(loaded.episode_starts(getattr(loaded, f"{split}_steps"), split))
+    starts = starts if episodes is None else starts[-checks.count("episodes", episodes) :]
+    data_format = _format_for(max(loaded.episode_stop(start) - start for start in starts))
+    specs = {"env_spec": spec_of(loaded, split), "eval_env_spec": spec_of(loaded, "test")}
+    # Played in the environment that a reader will get, so the rewards are that one's.
+    env = make_env(**specs["env_spec"].kwargs)
+    is_built_in = isinstance(policy, str) and policy in AGENTS
+    if settings and (not is_built_in or policy in ORACLES):
+        raise AgentError("settings are for an agent that is trained here; leave them out.")
+    if is_built_in and (reason := why_not(policy, loaded)):
+        raise AgentError(reason)
+    policy = policy if is_built_in else resolved(policy, loaded, seed, progress)
+    name = name_of(policy)
+    if dataset_id is None:
+        suffix = "-test" * (split == "test")
+        dataset_id = f"storagegym/{_slug(loaded.name)}/{_slug(name)}{suffix}-v0"
+    with _new_folder(folder, dataset_id) as (draft, target):
+        if is_built_in and policy in ORACLES:
+            actions = _planned(policy, loaded, starts, progress)
+        else:
+            if is_built_in:
+                policy = train(policy, loaded, seed=seed, settings=settings, progress=progress)
+            actions = _chosen(policy, loaded, starts, progress)
+        storage = minari.dataset.minari_storage.MinariStorage.new(
+            draft / "data", env.observation_space, env.action_space, data_format=data_format
+        )
+        storage.update_episodes(
+            minari.data_collector.EpisodeBuffer(**fields)
+            for fields in _replayed(env, starts, actions, progress)
+        )
+        # Last, as Minari writes its metadata anew with each episode, and a spec can be large.
+        storage.update_metadata(
+            {key: spec.to_json() for key, spec in specs.items()}
+            | {"dataset_id": dataset_id, "minari_version": minari.__version__}
+            | _facts(name, loaded, split, starts)
+        )
+    return minari.MinariDataset(target / "data")
+
+
+def _require(module: str, message: str) -> None:
+    if util.find_spec(module) is None:
+        raise AgentError(message)
+
+
+def _format_for(longest_steps: int) -> str:
+    if longest_steps <= _MOST_PARQUET_STEPS:
+        return "parquet"
+    _require(
+        "h5py",
+        f"An episode has {longest_steps:,} steps, and beyond {_MOST_PARQUET_STEPS:,} Minari needs "
+        'HDF5: pip install "minari[hdf5]", or record shorter episodes.',
+    )
+    return "hdf5"
+
+
+def _slug(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:80].ljust(2, "_")
+
+
+@contextmanager
+def _new_folder(
+    folder: str | os.PathLike[str] | None, dataset_id: str
+) -> Iterator[tuple[Path, Path]]:
+    """A hidden draft, and the folder that it becomes once it is whole."""
+    from minari.storage import get_dataset_path
+
+    if not isinstance(dataset_id, str) or not _DATASET_ID.fullmatch(dataset_id):
+        raise AgentError(
+            f"The data set's id is {quoted(dataset_id)}; write it like my-site/mpc-v0, of letters, "
+            "digits, - and _, with a version at the end."
+        )
+    taken = "exists, and is never overwritten; give another id (--id), or delete it."
+    try:
+        root = get_dataset_path() if folder is None else Path(folder).expanduser()
+        target, draft = root / dataset_id, root / f".{secrets.token_hex(8)}.part"
+        if os.path.lexists(target):
+            raise AgentError(f"The data set {target} {taken}")
+        draft.mkdir(parents=True)
+    except OSError as error:
+        raise AgentError(
+            f"Cannot write {error.filename} ({error.strerror}); name another folder."
+        ) from None
+    try:
+        yield draft, target
+        for namespace in reversed(Path(dataset_id).parents[:-1]):
+            (root / namespace).mkdir(exist_ok=True)
+            if not (index := root / namespace / "namespace_metadata.json").exists():
+                write_atomically(index, "{}")
+        if os.path.lexists(target):
+            raise AgentError(f"The data set {target} {taken}")
+        draft.rename(target)  # which fails too, should another process have been quicker
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _planned(
+    oracle: str, scenario: Scenario, starts: Ints, progress: Progress | None
+) -> list[Actions]:
+    layout = Layout.of(scenario)
+    if scenario.action_levels:
+        raise AgentError(
+            "The optimum does not keep to action_levels, so no actions replay it; "
+            'set action_levels = "none".'
+        )
+
+    def one(start: int, watch: Progress) -> Actions:
+        problem = scenario.episode(start)
+        if oracle == "rbdp":
+            plan = rbdp_plan(problem)
+        else:
+            plan = solve_episode(scenario, start, progress=watch).plan
+        if scenario.market.has_lots:
+            return orders_for(scenario, [plan.purchase_kwh])[0].astype(np.int64)
+        shares = layout.action_for(plan.storage_kwh, problem.load_kw - problem.generation_kw)
+        return shares.astype(np.float32)[:, np.newaxis]
+
+    return in_threads(one, starts.tolist(), oracle, progress)
+
+
+def _chosen(
+    policy: Any, scenario: Scenario, starts: Ints, progress: Progress | None
+) -> list[Actions]:
+    """What the policy asked for in each episode, within the action space."""
+    orders = Layout.of(scenario).orders
+
+    def within(given: Any) -> Actions:
+        if orders:
+            return whole_numbers(given).ravel().clip(0, orders - 1)
+        return real_numbers(given).reshape(-1, 1).clip(-1, 1).astype(np.float32)
+
+    asked: list[Actions] = []
+    if isinstance(policy, Agent):
+        controller = policy.controller(scenario)
+
+        def act(observations: Floats32, limits: Limits) -> Actions:
+            asked.append(within(controller(observations, limits)))
+            return asked[-1]
+
+        lengths = play(Episodes(scenario, starts.size), act, starts, progress).lengths
+        return [row[:length] for row, length in zip(np.stack(asked, axis=1), lengths, strict=True)]
+
+    def noted(action: Any) -> Actions:
+        asked.append(within(action))
+        return asked[-1]
+
+    lengths = play_wrapped(wrapped_of(policy), scenario, starts, progress, noted).lengths
+    return np.split(np.concatenate(asked), np.cumsum(lengths)[:-1])
+
+
+def _replayed(
+    env: StorageEnv, starts: Ints, actions: list[Actions], progress: Progress | None
+) -> Iterator[dict[str, Any]]:
+    """One episode at a time, as a period's observations may not fit the memory."""
+    for done, (start, own) in enumerate(zip(starts.tolist(), actions, strict=True)):
+        first, first_info = env.reset(options={"start": start})
+        observations, rewards, ended, cut, infos = zip(*map(env.step, own), strict=True)
+        yield {
+            "options": {"start": start},
+            "observations": np.array([first, *observations]),
+            "actions": own,
+            "rewards": list(rewards),
+            "terminations": list(ended),
+            "truncations": list(cut),
+            "infos": {key: [info[key] for info in (first_info, *infos)] for key in first_info},
+        }
+        if progress:
+            progress("episodes written", done + 1, len(actions))
+
+
+def _facts(name: str, scenario: Scenario, split: str, starts: Ints) -> dict[str, Any]:
+    days = scenario.dates(range(starts[0], scenario.episode_stop(starts[-1])))
+    knows = " It knew every price and load in advance." * (name in ORACLES)
+    return {
+        "algorithm_name": name,
+        "description": (
+            f"{name} on the scenario {scenario.name}, {days} ({split}).{knows} Rewards are savings "
+            f"in {scenario.currency}. Data: {scenario.provenance}."
+        ),
+        "requirements": [f"storagegym>={metadata.version('storagegym')}"],
+        "storagegym": {
+            "format": FORMAT,
+            "fingerprint": scenario.fingerprint,
+            "split": split,
+            "synthetic": scenario.is_synthetic,
+        },
+    }

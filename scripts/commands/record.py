@@ -1,0 +1,89 @@
+"""`storagegym record`: an agent's episodes as a Minari data set."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import console
+from ..console import UsageError
+from ..options import shared as options
+from ..options.policy import named_policy, scenario_for
+from ..options.scenario import EXPERIMENT, Given, with_options
+
+
+@with_options(EXPERIMENT)
+def record(
+    given: Given,
+    agent: Annotated[
+        str | None,
+        typer.Option(
+            "--agent",
+            "--agents",
+            metavar="NAME",
+            help="A built-in agent, which is trained first.",
+            show_default="optimal",
+        ),
+    ] = None,
+    policy: options.Policy = None,
+    wrappers: options.Wrappers = None,
+    normalizer: options.Normalizer = None,
+    dataset_id: Annotated[
+        str | None,
+        typer.Option(
+            "--id",
+            metavar="ID",
+            help="A new data set's name.",
+            show_default="storagegym/SCENARIO/AGENT-v0",
+        ),
+    ] = None,
+    split: Annotated[str, typer.Option(metavar="PERIOD", help="train or test.")] = "train",
+    episodes: Annotated[
+        int | None, typer.Option(metavar="N", help="Only the period's last N episodes.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Of an agent that draws numbers.")] = 0,
+    steps: options.Steps = None,
+    settings: options.SettingsFile = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="The folder of data sets.", show_default="where Minari looks"
+        ),
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Write an agent's episodes as a Minari data set, for offline learning."""
+    from ... import agents
+    from ...agents.scoring.experiment import checked_names
+
+    if agent and policy:
+        raise UsageError("Name either --agent or --policy.")
+    name = (agent or "optimal").strip().lower()
+    own, subject = named_policy(policy, wrappers, normalizer)
+    subject = subject if own else checked_names(name, None, None)[0]
+    scenario = scenario_for(subject, given)
+    changes = None if policy else options.agent_settings([name], settings, steps, None).get(name)
+    with console.progress_bars() as progress:
+        dataset = agents.record(
+            subject,
+            scenario,
+            dataset_id,
+            split=split,
+            episodes=episodes,
+            seed=seed,
+            settings=changes,
+            folder=out,
+            progress=progress,
+        )
+    stored, folder = dataset.storage.metadata, Path(dataset.spec.data_path).parent
+    if as_json:
+        facts = {"dataset_id": dataset.id, "folder": str(folder), "agent": stored["algorithm_name"]}
+        sizes = {"episodes": dataset.total_episodes, "steps": dataset.total_steps}
+        console.show(console.json_text(facts | sizes | stored["storagegym"]))
+        return
+    where = "" if out is None else f", with MINARI_DATASETS_PATH set to {out}"
+    console.show(
+        stored["description"],
+        f"Wrote {dataset.total_episodes:,} episodes with {dataset.total_steps:,} steps to {folder}",
+        f'Open it with minari.load_dataset("{dataset.id}"){where}.',
+    )

@@ -1,0 +1,90 @@
+"""`--policy`: an object of the user's own, or a saved agent."""
+
+import functools
+import importlib
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..console import UsageError
+from .scenario import Given, announced
+
+if TYPE_CHECKING:
+    from ...envs import Scenario
+
+
+def named_policy(
+    reference: str | None, wrappers: str | None, normalizer: str | None
+) -> tuple[str, Any]:
+    """What to call it, and the policy: imported, loaded from a folder, or a built-in's name.
+
+    With no reference, the name is empty. An imported dict holds a policy for each task.
+    """
+    from ...agents import AGENTS, Wrapped, load_agent
+
+    if not reference:
+        if wrappers or normalizer:
+            raise UsageError("--wrappers and --normalizer are for a policy; name it with --policy.")
+        return "", None
+    name, is_path = reference, Path(reference).exists()
+    policy: Any = reference
+    if ":" in reference and not is_path:
+        policy = _imported(reference, "--policy")
+    elif is_path or reference not in AGENTS:
+        policy = load_agent(reference)
+        name = policy.name
+    if not (wrappers or normalizer):
+        return name, policy
+    scaler = normalizer and normalizer != "none" and _imported(normalizer, "--normalizer")
+    around = _imported(wrappers, "--wrappers") if wrappers else None
+
+    def wrapped(one: Any) -> Any:
+        if isinstance(one, Mapping):
+            return {task: wrapped(own) for task, own in one.items()}
+        return (
+            list(map(wrapped, one))
+            if isinstance(one, list | tuple)
+            else Wrapped(one, around, scaler)
+        )
+
+    return name, wrapped(policy)
+
+
+def scenario_for(policy: Any, given: Given) -> "Scenario":
+    """Unless one is named, a saved agent plays the scenario that it was trained on."""
+    from ...agents import Agent
+
+    if not isinstance(policy, Agent) or given.values["scenario"] is not None:
+        return given.scenario()
+    with given.naming_flags():
+        return announced(policy.scenario(**given.changes()))
+
+
+def _imported(reference: str, flag: str) -> Any:
+    """`package.module:name` or `folder/file.py:name`, looked for from the working folder."""
+    source, _, attribute = reference.rpartition(":")
+    is_file = source.endswith(".py")
+    folder, module_name = (Path(source).parent, Path(source).stem) if is_file else (Path(), source)
+    if not module_name or module_name.startswith(".") or not attribute:
+        raise UsageError(
+            f"{flag} is {reference}; write it like my_module:my_{flag[2:]}. A file that "
+            "Stable-Baselines3 saved can run code when opened, so load it in that module."
+        )
+    sys.path.insert(0, str(folder.resolve()))
+    try:
+        module = importlib.import_module(module_name)
+    except ModuleNotFoundError as error:
+        raise UsageError(
+            f"Cannot import {module_name}: {error}. Check the name, and run the command in the "
+            "folder that holds it."
+        ) from None
+    except SyntaxError as error:
+        raise UsageError(f"Cannot import {module_name}: {error}.") from None
+    try:
+        return functools.reduce(getattr, attribute.split("."), module)
+    except AttributeError:
+        names = ", ".join(name for name in vars(module) if not name.startswith("_"))
+        raise UsageError(
+            f"{module_name} has no {attribute}; it has {names or 'nothing'}."
+        ) from None
