@@ -152,6 +152,7 @@ def _new_folder(
     taken = "exists, and is never overwritten; give another id (--id), or delete it."
     try:
         root = get_dataset_path() if folder is None else Path(folder).expanduser()
+        root = root.absolute()  # Minari cannot write to a relative path
         target, draft = root / dataset_id, root / f".{secrets.token_hex(8)}.part"
         if os.path.lexists(target):
             raise AgentError(f"The data set {target} {taken}")

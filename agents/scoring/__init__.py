@@ -1,1 +1,1 @@
-"""Playing the test episodes, scores with their intervals, and experiments."""
+"""Playing the test episodes, scores with their intervals, experiments, and suites of tasks."""

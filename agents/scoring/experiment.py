@@ -111,7 +111,7 @@ def default_agents(scenario: Scenario) -> list[str]:
     names: Sequence[str] = DEFAULT_AGENTS if scenario.market.has_lots else _AGENTS_WITHOUT_LOTS
     if scenario.price_forecast is not None:
         names = _AGENTS_FOR_A_FORECAST
-    return [name for name in names if name in AGENTS and not why_not(name, scenario)]
+    return [name for name in names if not why_not(name, scenario)]
 
 
 def why_not(name: str, scenario: Scenario) -> str | None:

@@ -45,11 +45,13 @@ class ForecastScore:
         built_in: Its score without.
         prices: `market`, `given` and `built_in` for a MWh, at each scored step whose price was
             hidden at the midnight before it. `built_in` is what it said at that midnight.
+        fingerprint: Of the scenario without a forecast. Forecasts compare where it is the same.
     """
 
     given: Score
     built_in: Score
     prices: pd.DataFrame
+    fingerprint: str
 
     @classmethod
     def of(cls, given: Score, settings: Settings, progress: Progress | None = None) -> Self:
@@ -67,7 +69,7 @@ class ForecastScore:
             "built_in": said,
         }
         prices = pd.DataFrame(columns, index=scenario.times.rename("time"))
-        return cls(given, built_in, prices[is_hidden])
+        return cls(given, built_in, prices[is_hidden], without.fingerprint)
 
     @property
     def scores(self) -> Mapping[str, Score]:
@@ -88,7 +90,7 @@ class ForecastScore:
             {"forecast": name}
             | self.errors[name]._asdict()
             | dict(zip(("savings_share", "share_low", "share_high"), s.share_estimate, strict=True))
-            | {"cost_eur": s.cost_eur}
+            | {"cost_eur": s.cost_eur, "fingerprint": self.fingerprint}
             for name, s in self.scores.items()
         ]
         return pd.DataFrame(rows)
@@ -107,6 +109,7 @@ class ForecastScore:
             "share_difference_interval": self.gain[1:],
             "gain_eur": self.built_in.cost_eur - self.given.cost_eur,
             "steps": len(self.prices),
+            "fingerprint": self.fingerprint,
         }
 
     def __repr__(self) -> str:

@@ -19,6 +19,9 @@ SUITE_AGENTS = tuple(
     name for name in ("threshold", "rule", "mpc", "sdp", "smpc", "ppo", "learned") if name in AGENTS
 )
 QUICK_SETTINGS: Mapping[str, Settings] = {
+    "mpc": {"levels": 501},
+    "sdp": {"levels": 201, "states": 5, "paths": 8},
+    "smpc": {"levels": 201, "paths": 8},
     "ppo": {"steps": 100_000},
     "dqn": {"steps": 50_000},
     "sac": {"steps": 20_000},

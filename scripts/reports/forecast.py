@@ -32,8 +32,8 @@ def forecast_table(score: ForecastScore) -> Table:
 
 def forecast_sections(score: ForecastScore) -> list[Section]:
     text = (
-        "Errors are the forecast less the market price, for what the built-in forecast says at "
-        "each midnight of that day. The rank correlation is Spearman's within a day, as a mean. "
+        "An error is the forecast less the market price. The built-in forecast of a day is what it "
+        "says at the day's start. The rank correlation is Spearman's within a day, as a mean. "
         "The share is what mpc saves with each, over what the proven optimum saves with everything "
         "known."
     )

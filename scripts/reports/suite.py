@@ -1,6 +1,5 @@
 """A suite's standings as text, JSON, CSV and a page."""
 
-import math
 from collections.abc import Mapping
 from itertools import combinations, pairwise
 from pathlib import Path
@@ -16,7 +15,6 @@ from . import page
 from .estimates import interval
 from .page import Section
 
-_NOT_PLAYED = "-"
 _BOOTSTRAP = (
     "Intervals hold 95% of a stratified bootstrap: within each task, the seeds and the test "
     "episodes are drawn anew."
@@ -30,13 +28,17 @@ def present_standings(
     as_json: bool,
     agent_settings: Mapping[str, Any] | None = None,
 ) -> None:
+    for task, board in standings.boards.items():
+        for text in board.yardstick.scenario.notes:
+            console.note(f"Note: {task}: {text}")
     summary = console.json_text(standings.summary())
     if as_json:
         console.show(summary)
     else:
         console.show(*_heading(standings), _task_table(standings), _share_table(standings))
-        console.show(YARDSTICK, _BOOTSTRAP, *_remarks(standings))
-        ranked = standings.ranked
+        console.show(YARDSTICK, *_remarks(standings))
+        if ranked := standings.ranked:
+            console.show(_aggregate_table(standings), _BOOTSTRAP)
         # An agent with no place in the ranking is set against the best that has one.
         best = (_leaders(standings) or standings.agents)[0]
         others = [(best, name) for name in standings.agents if name not in (*ranked, best)]
@@ -66,9 +68,11 @@ def suite_page(
     if _leaders(standings):
         text = (
             "The interquartile mean is the mean of the middle half of all runs, so it leaves out "
-            f"the hardest tasks; the mean does not. {_BOOTSTRAP} Losses beyond a tenth are cut off."
+            f"the hardest tasks; the mean does not. {_BOOTSTRAP}"
         )
-        sections.append(Section("Over all tasks", text, plots.plot_aggregates(standings)))
+        sections.append(Section("Over all tasks", text, _aggregate_table(standings)))
+        text = "Losses beyond a tenth are cut off."
+        sections.append(Section("Aggregates", text, plots.plot_aggregates(standings)))
         text = "The higher curve is the better agent. Bands hold 95% at each share."
         sections.append(Section("Performance profiles", text, plots.plot_profiles(standings)))
     if (leads := _lead_table(standings, list(combinations(standings.agents, 2)))).rows:
@@ -102,7 +106,7 @@ def _answer(standings: Standings) -> str:
     iqm = standings.iqm(leaders[0])
     return (
         f"{leaders[0]} leads with an interquartile mean of {iqm.value:z.1%} of the optimal savings "
-        f"({_interval(standings, iqm)})."
+        f"(95% interval: {_interval(standings, iqm)})."
     )
 
 
@@ -137,18 +141,21 @@ def _interval(standings: Standings, estimate: Estimate, spec: str = "z.1f") -> s
     return interval(estimate, spec, *(board.yardstick for board in standings.boards.values()))
 
 
+def _aggregate_table(standings: Standings) -> Table:
+    rows = []
+    for name in standings.ranked:
+        iqm, mean = standings.iqm(name), standings.mean(name)
+        cells = [(figure(one.value, ".1%"), _interval(standings, one)) for one in (iqm, mean)]
+        rows.append((name, *cells[0], *cells[1]))
+    return Table(("Agent", "Interquartile mean", "95% interval", "Mean", "95% interval"), rows)
+
+
 def _share_table(standings: Standings) -> Table:
     rows = []
     for name in standings.agents:
-        iqm = standings.iqm(name)
-        cells = [figure(iqm.value, ".1%", _NOT_PLAYED)]
-        cells += [_NOT_PLAYED if math.isnan(iqm.value) else _interval(standings, iqm)]
-        cells += [figure(standings.mean(name).value, ".1%", _NOT_PLAYED)]
-        for board in standings.boards.values():
-            score = board.scores.get(name)
-            cells.append(_NOT_PLAYED if score is None else figure(score.savings_share, ".1%"))
-        rows.append((name, *cells))
-    return Table(("Agent", "IQM", "95% interval", "Mean", *standings.boards), rows)
+        scores = (board.scores.get(name) for board in standings.boards.values())
+        rows.append((name, *(figure(s.savings_share, ".1%") if s else "-" for s in scores)))
+    return Table(("Share", *standings.boards), rows)
 
 
 def _lead_table(standings: Standings, pairs: list[tuple[str, str]]) -> Table:

@@ -1,5 +1,7 @@
 """Papers cite these tasks. If a pinned number changes, do not edit it: make a new version."""
 
+from pathlib import Path
+
 import gymnasium
 import numpy as np
 import pytest
@@ -23,6 +25,8 @@ PINNED = {
 def test_each_preset_is_a_pinned_task():
     assert sorted(TASKS.values()) == list(PRESETS)
     assert TASKS.keys() == PINNED.keys()
+    manual = (Path(__file__).parents[2] / "docs" / "suite.md").read_text()
+    assert all(fingerprint in manual for fingerprint, *_ in PINNED.values())
 
 
 @pytest.mark.parametrize("task", TASKS)

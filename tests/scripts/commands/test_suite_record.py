@@ -77,6 +77,8 @@ def test_one_command_scores_a_forecast(run):
     for text in ended.out, Path("out/report.html").read_text():
         assert f"with the built-in one {built_in['savings_share']:.1%}" in text
         assert f"{built_in['mae_eur_per_mwh']:.2f}" in text
+    without = load_scenario("auction", prices="prices.csv", episode_hours=24)
+    assert summary["forecast"]["fingerprint"] == without.fingerprint != summary["fingerprint"]
     assert list(pd.read_csv("out/forecast.csv")["forecast"]) == ["given", "built_in"]
     assert json.loads(run(f"evaluate {FORECAST} --json").out)["forecast"] == summary["forecast"]
 
@@ -84,7 +86,10 @@ def test_one_command_scores_a_forecast(run):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda prices: prices.drop(prices["2024-02-03":"2024-02-04"].index), "--price-forecast-"),
+        (
+            lambda prices: prices.drop(prices["2024-02-03":"2024-02-04"].index),
+            "a gap from 2024-02-03",
+        ),
         (lambda prices: prices[:"2024-02-05"], "covers only"),
         (lambda prices: prices / 10, "another unit"),
     ],
@@ -104,7 +109,7 @@ def test_record_writes_where_minari_looks_and_only_once(run, monkeypatch, tmp_pa
     assert "never overwritten" in run(line).err
     run(f"train --scenario grid {SMALL} --agent threshold --out saved")
     facts = json.loads(run("record --policy saved --prices prices.csv --out other --json").out)
-    assert facts["folder"] == str(Path("other/storagegym/grid/threshold-v0"))
+    assert facts["folder"] == str(tmp_path / "other/storagegym/grid/threshold-v0")
     assert (facts["split"], facts["episodes"]) == ("train", 31)
 
 
