@@ -30,7 +30,9 @@ def perfect(auction, true):
 
 def assert_the_truth_earns_all_and_a_constant_nothing(scenario):
     true = scenario.frame["price_eur_per_mwh"]
-    assert score_forecast(true, scenario).given.savings_share >= 0.99
+    score = score_forecast(true.iloc[scenario.test_steps], scenario)
+    assert score.given.savings_share >= 0.99
+    assert 0 < score.gain.low < score.gain.value < score.gain.high
     constant = float(true.iloc[scenario.train_steps].mean())
     assert abs(evaluate("mpc", scenario, price_forecast=constant).savings_share) < 0.05
 
@@ -44,9 +46,8 @@ def test_what_a_forecast_earns_in_a_real_year(real_prices):
     assert_the_truth_earns_all_and_a_constant_nothing(scenario)
 
 
-def test_the_true_prices_have_no_error_and_beat_the_built_in_forecast(perfect):
+def test_the_true_prices_have_no_error(perfect):
     assert perfect.errors["given"] == pytest.approx((0, 0, 0, 1))
-    assert 0 < perfect.gain.low < perfect.gain.value < perfect.gain.high
 
 
 def test_a_constant_forecast_has_no_rank_correlation(auction):

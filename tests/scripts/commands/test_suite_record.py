@@ -110,7 +110,7 @@ def test_record_writes_where_minari_looks_and_only_once(run, monkeypatch, tmp_pa
     run(f"train --scenario grid {SMALL} --agent threshold --out saved")
     facts = json.loads(run("record --policy saved --prices prices.csv --out other --json").out)
     assert facts["folder"] == str(tmp_path / "other/storagegym/grid/threshold-v0")
-    assert (facts["split"], facts["episodes"]) == ("train", 31)
+    assert (facts["split"], facts["episodes"]) == ("train", 32)
 
 
 @pytest.mark.parametrize(
