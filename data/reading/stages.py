@@ -243,8 +243,8 @@ def _are_held(
         return False
     by_clock = timeline.offset_s == UNSET
     wall_s = without_jitter(timeline, Notes()).wall_s
-    times_s: Ints = np.where(by_clock, wall_s, wall_s - timeline.offset_s)
-    spans_s = np.diff(np.sort(times_s))
+    times_s = np.where(by_clock, wall_s, wall_s - timeline.offset_s)
+    spans_s = np.diff(np.sort(times_s)).astype(np.int64)
     if len(spans_s) < 2:
         return False
     is_odd = spans_s != np.median(spans_s)

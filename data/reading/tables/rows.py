@@ -75,6 +75,14 @@ def choose_rows(
             )
             keep &= _rows_labelled(table.columns[place], picked)
         chosen += filter(None, picked)
+    if table.part_of_row is not None:
+        unused = ~np.isin(table.part_of_row, table.part_of_row[keep])
+        if unused.any() and _reaches_further(timeline, unused, keep):
+            name = table.parts[table.part_of_row[unused.argmax()]].grid.name
+            notes.add(
+                f"No row of {quoted(name)} is labelled {listed(chosen)}, so its time is left out.",
+                doubtful=True,
+            )
     return keep, chosen, wishes
 
 

@@ -111,3 +111,14 @@ def test_a_packed_file_that_cannot_be_read_is_named(saved):
     file = saved(zipped({"1.csv": TEXT, "2.csv": 'time,price\n2024-11-01 00:00,"1'}))
     with pytest.warns(DataWarning, match="Left out '2.csv'.*quotation"):
         assert_same(read_prices(file), PRICES)
+
+
+def test_a_sheet_without_the_wished_rows_is_named(saved):
+    old, new = (
+        [["time", "area", "price"], *([s.iso, area, s.v] for s in steps_of(own))]
+        for area, own in (("NORD", PRICES[:24]), ("North", PRICES[24:]))
+    )
+    with pytest.warns(DataWarning, match="No row of 'Old' is labelled 'North'"):
+        assert_same(
+            read_prices(saved(workbook(Old=old, New=new)), "North", sheet="all"), PRICES[24:]
+        )
