@@ -19,13 +19,16 @@ from .blocks import blocks_of, periods_of
 from .search import Care, Search
 from .stages import stage_of
 
-# The most caps for one period, and the most passes over the horizon, in the first round.
-_FIRST_CAPS, _FIRST_PASSES = 48, 1024
-_MAX_ROUNDS = 6
+# The most caps for one period, and passes over the horizon, in the first round. The LP takes
+# about as long as that many passes.
+_FIRST_CAPS, _FIRST_PASSES = 48, 200
+_FIRST_GAP = 1e-5  # the finest that the first round aims at
+# No round follows one that tried more caps than this for the average period.
+_MAX_ROUNDS, _MAX_CAPS = 6, 256
 # The LP is the faster start where periods overlap more, or are shorter.
 _SEARCH_FIRST_DEPTH, _SEARCH_FIRST_STEPS = 2, 300
-# No round is started that would pass this many steps through the recursion, at worst.
-_MAX_ROUND_STEPS = 2**28
+# On this few steps the MILP is faster than more rounds.
+_SHORT_STEPS = 48
 _LABEL = "caps on the peak"
 
 
@@ -65,6 +68,7 @@ class _Rounds:
         self._stage, self._fineness = stage_of(problem, effort.max_pieces), 1.0
         self._rate_eur_per_kw = sum(period.eur_per_kw for period in self._periods) or 1.0
         self._visited_kwh: dict[int, list[float]] = {}
+        self._caps_tried = 0
         self._free_kw = np.full(problem.steps, math.inf)
         self.best: Plan | None = None
         self.lower_eur, self.limit = -math.inf, ""
@@ -79,29 +83,26 @@ class _Rounds:
         is_linear, has_lots = not problem.storage.has_curves, problem.market.has_lots
         is_tangled = self._depth > _SEARCH_FIRST_DEPTH
         is_choppy = len(self._periods) > max(problem.steps / _SEARCH_FIRST_STEPS, 16)
-        lp_first = is_linear and (is_tangled or (is_choppy and not has_lots))
-        if lp_first:
-            yield self._by_lp
-        yield partial(self._by_search, 0)
-        if is_linear and not (lp_first or has_lots):
-            yield self._by_lp
-        # Without lots only the MILP reaches a gap of zero in the end.
-        if not (is_linear and (is_tangled or not (has_lots or self._effort.gap))):
-            for number in range(1, _MAX_ROUNDS):
-                if self._most_caps(number) ** self._depth * problem.steps > _MAX_ROUND_STEPS * (
-                    64 if has_lots else 1
-                ):
-                    break
+        first: list[Callable[[], None]] = [partial(self._by_search, 0), self._by_lp]
+        if not is_linear or (has_lots and not is_tangled):
+            yield first[0]
+        else:
+            yield from reversed(first) if is_tangled or is_choppy else first
+        # Without lots, only the MILP is sure to reach a gap of zero.
+        is_for_milp = problem.steps <= _SHORT_STEPS or not (has_lots or self._effort.gap)
+        for number in range(1, 1 if is_linear and is_for_milp else _MAX_ROUNDS):
+            if self._caps_tried <= _MAX_CAPS * len(self._periods):
                 yield partial(self._by_search, number)
         if is_linear:
             yield self._by_milp
 
     def _by_search(self, number: int) -> None:
-        problem, stage = self._problem, self._stage
+        problem, stage, self._caps_tried = self._problem, self._stage, 0
         if number and not stage.is_exact:
             self._fineness *= min(max(2 * self._excess(), 2), 8)
             stage.sharpen(self._fineness)
-        peak_kw = self._allowed_eur() / self._rate_eur_per_kw / 2 ** (number + 1)
+        allowed_eur = self._allowed_eur() if number else self._first_allowed_eur()
+        peak_kw = allowed_eur / self._rate_eur_per_kw / 2 ** (number + 1)
         care = Care(peak_kw, 0.5 / 2**number, self._most_caps(number))
         search = Search(stage, care, self._visited_kwh, partial(self._report, number))
         end, level_kwh = stage.last_row(), problem.initial_kwh
@@ -167,6 +168,7 @@ class _Rounds:
 
     def _report(self, number: int, done: int) -> bool:
         """Out of time, the first round ends on the caps that it has, and any other at once."""
+        self._caps_tried += 1
         if report := self.watch if number and self.best else self._progress:
             report(_LABEL, self._problem.steps - done, self._problem.steps)
         return time.monotonic() < self._deadline_s
@@ -175,10 +177,11 @@ class _Rounds:
         return int(max(min(_FIRST_CAPS, _FIRST_PASSES ** (1 / self._depth)), 2) * 2**number)
 
     def _allowed_eur(self) -> float:
-        """Before there is a plan, from a low guess at the savings."""
+        return self._effort.allowed_eur(self.best) if self.best else self._first_allowed_eur()
+
+    def _first_allowed_eur(self) -> float:
+        """From a low guess at the savings."""
         effort, problem, storage = self._effort, self._problem, self._problem.storage
-        if self.best is not None:
-            return effort.allowed_eur(self.best)
         need_kw = problem.load_kw - problem.generation_kw
         shaved_kw = min(storage.max_discharge_kw, storage.usable_kwh / 2) / 4
         savings_eur = sum(
@@ -188,7 +191,8 @@ class _Rounds:
         )
         days = problem.steps * problem.step_hours / 24
         savings_eur += days * shaved_kw * float(problem.prices_eur_per_mwh.std()) / 1000
-        return float(max(effort.gap * savings_eur, effort.gap_floor_eur if effort.gap else 0.0))
+        floor_eur = effort.gap_floor_eur if effort.gap else 0.0
+        return float(max(max(effort.gap, _FIRST_GAP) * savings_eur, floor_eur))
 
     def _excess(self) -> float:
         """The gap as a multiple of what is allowed."""
