@@ -19,14 +19,15 @@ from .blocks import blocks_of, periods_of
 from .search import Care, Search
 from .stages import stage_of
 
-# The most caps for one period, and passes over the horizon, in the first round. The LP takes
-# about as long as that many passes.
-_FIRST_CAPS, _FIRST_PASSES = 48, 200
+# The most caps for one period and passes over the horizon. The first round often does, and else
+# shows what is saved. The second may take as long as the LP would, and each later one doubles.
+_FIRST_CAPS, _FIRST_PASSES, _PASSES = 6, 64, 160
 _FIRST_GAP = 1e-5  # the finest that the first round aims at
-# No round follows one that tried more caps than this for the average period.
-_MAX_ROUNDS, _MAX_CAPS = 6, 256
+# No round follows one that tried more caps than this for the average period; where periods
+# overlap the next round grows faster, and this is divided by the square of their depth.
+_MAX_ROUNDS, _MAX_CAPS = 7, 512
 # The LP is the faster start where periods overlap more, or are shorter.
-_SEARCH_FIRST_DEPTH, _SEARCH_FIRST_STEPS = 2, 300
+_SEARCH_FIRST_DEPTH, _SEARCH_FIRST_STEPS = 3, 300
 # On this few steps the MILP is faster than more rounds.
 _SHORT_STEPS = 48
 _LABEL = "caps on the peak"
@@ -68,7 +69,7 @@ class _Rounds:
         self._stage, self._fineness = stage_of(problem, effort.max_pieces), 1.0
         self._rate_eur_per_kw = sum(period.eur_per_kw for period in self._periods) or 1.0
         self._visited_kwh: dict[int, list[float]] = {}
-        self._caps_tried = 0
+        self._caps_tried, self._ran_out_of_caps = 0, False
         self._free_kw = np.full(problem.steps, math.inf)
         self.best: Plan | None = None
         self.lower_eur, self.limit = -math.inf, ""
@@ -81,32 +82,35 @@ class _Rounds:
         """The cheapest first. Each is chosen once the one before it has fallen short."""
         problem = self._problem
         is_linear, has_lots = not problem.storage.has_curves, problem.market.has_lots
-        is_tangled = self._depth > _SEARCH_FIRST_DEPTH
-        is_choppy = len(self._periods) > max(problem.steps / _SEARCH_FIRST_STEPS, 16)
-        first: list[Callable[[], None]] = [partial(self._by_search, 0), self._by_lp]
-        if not is_linear or (has_lots and not is_tangled):
-            yield first[0]
-        else:
-            yield from reversed(first) if is_tangled or is_choppy else first
+        is_choppy = len(self._periods) > max(problem.steps / _SEARCH_FIRST_STEPS, 48)
         # Without lots, only the MILP is sure to reach a gap of zero.
         is_for_milp = problem.steps <= _SHORT_STEPS or not (has_lots or self._effort.gap)
-        for number in range(1, 1 if is_linear and is_for_milp else _MAX_ROUNDS):
-            if self._caps_tried <= _MAX_CAPS * len(self._periods):
+        lp_before = None if has_lots else 1 if is_for_milp or self._depth > 2 else 2
+        if self._depth > _SEARCH_FIRST_DEPTH or (is_choppy and not has_lots):
+            lp_before = 0
+        for number in range(_MAX_ROUNDS):
+            if is_linear and number == lp_before:
+                yield self._by_lp
+            if is_linear and is_for_milp and number:
+                break
+            if self._caps_tried * self._depth**2 <= _MAX_CAPS * len(self._periods):
                 yield partial(self._by_search, number)
         if is_linear:
             yield self._by_milp
 
     def _by_search(self, number: int) -> None:
         problem, stage, self._caps_tried = self._problem, self._stage, 0
-        if number and not stage.is_exact:
+        if number and not stage.is_exact and (number > 1 or not self._ran_out_of_caps):
             self._fineness *= min(max(2 * self._excess(), 2), 8)
             stage.sharpen(self._fineness)
         allowed_eur = self._allowed_eur() if number else self._first_allowed_eur()
-        peak_kw = allowed_eur / self._rate_eur_per_kw / 2 ** (number + 1)
-        care = Care(peak_kw, 0.5 / 2**number, self._most_caps(number))
+        slack = 0.5 ** max(number - 1, 0)
+        peak_kw = (0.8 if stage.is_exact else 0.4) * slack * allowed_eur / self._rate_eur_per_kw
+        care = Care(peak_kw, 0.5 * slack, self._most_caps(number))
         search = Search(stage, care, self._visited_kwh, partial(self._report, number))
         end, level_kwh = stage.last_row(), problem.initial_kwh
         found = search.backward(self._blocks, self._free_kw, end)
+        self._ran_out_of_caps = search.ran_out_of_caps
         lower_eur = float(stage.values(found[0].lower, np.array([level_kwh]))[0]) + self._sure_eur
         if lower_eur == math.inf and self.best is None:
             raise explain_infeasible(problem)
@@ -174,7 +178,9 @@ class _Rounds:
         return time.monotonic() < self._deadline_s
 
     def _most_caps(self, number: int) -> int:
-        return int(max(min(_FIRST_CAPS, _FIRST_PASSES ** (1 / self._depth)), 2) * 2**number)
+        if not number:
+            return max(min(_FIRST_CAPS, round(_FIRST_PASSES ** (1 / self._depth))), 2)
+        return int(max(round(_PASSES ** (1 / self._depth)), 2) * 2 ** (number - 1))
 
     def _allowed_eur(self) -> float:
         return self._effort.allowed_eur(self.best) if self.best else self._first_allowed_eur()

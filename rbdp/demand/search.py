@@ -65,7 +65,7 @@ def _promise_of(trial: Trial, stage: Stage) -> Any:
 
 @dataclass
 class Search:
-    """One round. `report` gets the steps that are done, and says whether to go on refining.
+    """One round. `report` gets the step from which all is done, and says whether to refine on.
 
     `visited_kwh` holds, by step, the levels at which earlier rounds started a block.
     """
@@ -74,6 +74,7 @@ class Search:
     care: Care
     visited_kwh: dict[int, list[float]]
     report: Callable[[int], bool]
+    ran_out_of_caps: bool = False
 
     def backward(self, blocks: Sequence[Block], caps_kw: Floats, end: Any) -> list[Searched]:
         """Bound blocks that follow one another, under the caps of the blocks around them."""
@@ -134,9 +135,12 @@ class Search:
         while True:
             tried_kw = np.array([trial.cap_kw for trial in trials])
             lows_kw = np.append(least_kw, tried_kw[:-1] + stage.lot_kw)
-            if not self.report(block.stop) or len(trials) >= self.care.most_caps:
+            if not self.report(block.stop):
                 break
             if (cap_kw := self._next_cap_kw(block, trials, lows_kw, levels_kwh)) is None:
+                break
+            if len(trials) >= self.care.most_caps:
+                self.ran_out_of_caps = True
                 break
             attempt(cap_kw)
         lower = stage.lowest([trial.row for trial in trials], period.charge_eur(lows_kw).tolist())

@@ -30,11 +30,9 @@ class Stage(ABC):
     Attributes:
         lot_kw: The distance between caps; 0 without lots.
         worth_eur_per_kwh: More than a kWh in the storage is usually worth, peaks apart.
-        is_finest: `sharpen` has reached its limit.
     """
 
     lot_kw = 0.0
-    is_finest = False
     _inner: Any
 
     def __init__(self, problem: Problem, max_pieces: int) -> None:
@@ -97,8 +95,6 @@ class _AnyAmount(Stage):
         share = max(_FIRST_SHARE / fineness, _LAST_SHARE)
         corners = min(int(_FIRST_CORNERS * fineness), self._max_pieces)
         self._inner = FlowsStage(flows, ramp_eur_per_kwh, share, corners)
-        has_curves = problem.storage.has_curves
-        self.is_finest = corners == self._max_pieces and (share == _LAST_SHARE or not has_curves)
 
     def least_cap_kw(self, block: Block, caps_kw: Floats, end: Any) -> float:
         problem, period, hours = self.problem, block.period, self.problem.step_hours
@@ -130,7 +126,6 @@ class _InLots(Stage):
         first = max(_FIRST_WORK // physics.shift_kwh.size, _FIRST_PIECES)
         pieces = most_pieces(physics, min(int(first * fineness), self._max_pieces))
         self._inner = LotsStage(physics, pieces, self.problem.initial_kwh)
-        self.is_finest = pieces == most_pieces(physics, self._max_pieces)
 
     def plan_of(self, schedule: Any) -> Plan:
         return replay(self.problem, self._physics, schedule)
