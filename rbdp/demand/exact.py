@@ -89,6 +89,9 @@ class _Rounds:
         if self._depth > _SEARCH_FIRST_DEPTH or (is_choppy and not has_lots):
             lp_before = 0
         for number in range(_MAX_ROUNDS):
+            # A round that had caps to spare missed by little, and the next is cheaper than the LP.
+            if number == lp_before == 2 and not self._ran_out_of_caps:
+                lp_before += 1
             if is_linear and number == lp_before:
                 yield self._by_lp
             if is_linear and is_for_milp and number:

@@ -1,5 +1,6 @@
 """`storagegym speed`: the speed and memory targets, as ratios within one run."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,7 +10,7 @@ from ..console import Table, UsageError
 from ..options import shared as options
 from ..options.scenario import LOAD, PRICES, Given, with_options
 
-_GROUPS = "rbdp,exact,scaling,environment,reading"
+_GROUPS = "rbdp,exact,scaling,sites,charges,environment,reading"
 
 
 @with_options(PRICES | LOAD)
@@ -17,23 +18,35 @@ def speed(
     given: Given,
     only: Annotated[str, typer.Option(metavar="A,B", help="The groups to measure.")] = _GROUPS,
     as_json: options.AsJson = False,
+    quarter_prices: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Prices in quarter-hours, for sites.")
+    ] = None,
 ) -> None:
     """Measure the solvers, the environment and the reader against their yardsticks.
 
     It takes the first and the last whole year of the prices, and synthetic data if none is given.
     """
+    from ...envs import Files
+    from ...envs.scenario.sources import resolve
     from ..speed import environment as speed_environment
     from ..speed import reading as speed_reading
+    from ..speed import sites as speed_sites
     from ..speed import solvers as speed_solvers
 
     groups = [name.strip() for name in only.split(",")]
     if not set(groups) <= set(_GROUPS.split(",")):
         raise UsageError(f"--only is {only}; choose from {_GROUPS}.")
-    cases = speed_solvers.Cases.of(given.source("prices"), given.source("load"))
+    prices, load = given.source("prices"), given.source("load")
+    cases = speed_solvers.Cases.of(prices, load)
+    sites = speed_sites.Sites(
+        prices, load, quarter_prices and resolve("prices", Files((quarter_prices,)))
+    )
     measures = {
         "rbdp": lambda: speed_solvers.rbdp(cases),
         "exact": lambda: speed_solvers.exact(cases),
         "scaling": lambda: speed_solvers.scaling(cases),
+        "sites": lambda: speed_sites.without_lots(sites),
+        "charges": lambda: speed_sites.with_charges(sites),
         "environment": speed_environment.measure,
         "reading": speed_reading.measure,
     }

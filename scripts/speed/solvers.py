@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...envs import Synthetic, load_scenario
+from ...envs import Scenario, Synthetic, load_scenario
 from ...rbdp import Plan, Problem, solve
 from ...rbdp.jit import Floats, Ints, kernel
 from ...rbdp.model.physics import tabulate
@@ -32,10 +32,7 @@ class Cases:
     @classmethod
     def of(cls, prices: Any, load: Any) -> Self:
         everything = load_scenario(prices=prices, step_minutes=60)
-        hours = everything.times.year.value_counts()
-        years = sorted(str(year) for year in hours.index[hours >= 8760])
-        if not years:
-            raise UsageError("The prices hold no whole calendar year; give a longer file.")
+        years = whole_years(everything)
         first = {"period": years[0], "load": load or Synthetic(), "reuse_profile": True}
         site = load_scenario(everything, **first)
         return cls(
@@ -47,6 +44,21 @@ class Cases:
             load_scenario(site, step_minutes=15, spill=True).problem,
             f"{site.provenance}; the paper's storage runs on {years[0]}",
         )
+
+
+def whole_years(hourly: Scenario) -> list[str]:
+    hours = hourly.times.year.value_counts()
+    if not (years := sorted(str(year) for year in hours.index[hours >= 8760])):
+        raise UsageError("The prices hold no whole calendar year; give a longer file.")
+    return years
+
+
+def repeated(problem: Problem, times: int) -> Problem:
+    """The same horizon many times over, so that the prices are alike."""
+    names = "prices_eur_per_mwh", "sell_prices_eur_per_mwh", "load_kw", "generation_kw"
+    series = {name: getattr(problem, name) for name in names}
+    longer: dict[str, Any] = {k: np.tile(v, times) for k, v in series.items() if v is not None}
+    return replace(problem, **longer)
 
 
 def rbdp(cases: Cases) -> list[Measurement]:
@@ -62,7 +74,7 @@ def rbdp(cases: Cases) -> list[Measurement]:
     )
     return [
         (f"Plain loops over rbdp ({own_s:.3f} s), 5,000 kWh", plain_s / own_s, "at least 15"),
-        ("  peak memory of the process in MB", _in_new_process(problem, "rbdp")[2], "under 500"),
+        ("  peak memory of the process in MB", in_new_process(problem, "rbdp")[2], "under 500"),
         (
             f"The same in quarter-hours with varying load ({quarters_s:.2f} s)",
             plain_quarters_s / quarters_s,
@@ -77,13 +89,13 @@ def exact(cases: Cases) -> list[Measurement]:
     for name, problem in cases.battery.items():
         gap_percent = 100 * solve(problem).gap_share
         lp_s, own_s = best_s(partial(solve, problem, "lp"), partial(solve, problem), rounds=3)
-        fine, fine_s, _ = _in_new_process(problem, "exact", gap=1e-4)
+        fine, fine_s, _ = in_new_process(problem, "exact", gap=1e-4)
         rows += [
             (f"exact ({own_s:.2f} s) over LP, battery, {name}", own_s / lp_s, "at most 20"),
             ("  proven gap in % of the savings", gap_percent, "at most 0.1"),
             (f"  with gap=0.0001 ({fine_s:.0f} s)", 100 * fine.gap_share, "at most 0.01"),
         ]
-    plan, own_s, peak_mb = _in_new_process(cases.quarter_hours, "exact")
+    plan, own_s, peak_mb = in_new_process(cases.quarter_hours, "exact")
     return [
         *rows,
         (
@@ -96,14 +108,11 @@ def exact(cases: Cases) -> list[Measurement]:
 
 
 def scaling(cases: Cases) -> list[Measurement]:
-    """The same year ten times over, so that the prices are alike."""
     battery = next(iter(cases.battery.values()))
     one_round = {"max_pieces": 256, "gap_floor_eur": 1e12}
     rows = []
     for name, year, options in ("rbdp", cases.paper, {}), ("exact", battery, one_round):
-        series = "prices_eur_per_mwh", "load_kw", "generation_kw"
-        longer: dict[str, Any] = {key: np.tile(getattr(year, key), 10) for key in series}
-        calls = (partial(solve, p, name, **options) for p in (year, replace(year, **longer)))  # type: ignore[arg-type]
+        calls = (partial(solve, p, name, **options) for p in (year, repeated(year, 10)))  # type: ignore[arg-type]
         year_s, decade_s = best_s(*calls, rounds=5)
         rows.append(
             (f"Ten years over one ({year_s:.3f} s), {name}", decade_s / year_s, "at most 12")
@@ -147,7 +156,7 @@ def _plain_loops(
     return chosen
 
 
-def _in_new_process(problem: Problem, method: str, **options: Any) -> tuple[Plan, float, float]:
+def in_new_process(problem: Problem, method: str, **options: Any) -> tuple[Plan, float, float]:
     """The plan, its seconds, and the peak memory in MB of a process that does nothing else."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_solve_and_watch, problem, method, options).result()

@@ -12,9 +12,13 @@ from tests.rbdp.reference import random_site
 ANY_AMOUNT = Market(None, min_purchase_kw=-math.inf)
 
 
-@cache
 def with_milp(count, lots=False, charges=0, most_steps=12):
     """Feasible sites of two steps and more, each with the plan of `milp`."""
+    return _with_milp(count, lots, charges, most_steps)
+
+
+@cache
+def _with_milp(count, lots, charges, most_steps):
     pairs = []
     for seed in range(count):
         problem = random_site(seed, 2 + seed % (most_steps - 1), lots, True, charges)

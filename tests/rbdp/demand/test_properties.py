@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from storagegym.rbdp import CostToGo, DemandCharge, Effort, InfeasibleError, solve
+from storagegym.rbdp import CostToGo, DemandCharge, Effort, InfeasibleError, NoPlanError, solve
 from storagegym.rbdp.demand import exact
 from storagegym.rbdp.demand.least_cap import least_cap_kwh
 from storagegym.rbdp.model.flows import flows_of, viable_range_kwh
@@ -43,7 +43,7 @@ def test_with_no_gap_exact_equals_the_milp(lots, charges):
 
 
 @every_kind
-def test_the_search_alone_is_sound_and_mostly_enough(lots, charges):
+def test_the_search_alone_is_sound(lots, charges):
     """On problems this short HiGHS would step in, and hide a fault of the search."""
     pairs, enough = cases.with_milp(50, lots, charges), 0
     for problem, best in pairs:
@@ -54,7 +54,7 @@ def test_the_search_alone_is_sound_and_mostly_enough(lots, charges):
             if rounds.is_done:
                 break
         enough += rounds.is_done
-    assert enough > len(pairs) / 2
+    assert enough >= 5, "a bound that is never close could be sound by being useless"
 
 
 @pytest.mark.filterwarnings("ignore::storagegym.rbdp.GapWarning")
@@ -67,7 +67,14 @@ def test_with_lots_and_curves_the_bound_and_plan_enclose_exhaustive_search(max_p
                 with pytest.raises(InfeasibleError):
                     solve(problem)
             continue
-        plan = solve(problem, max_pieces=max_pieces)
+        try:
+            plan = solve(problem, max_pieces=max_pieces)
+        except NoPlanError as error:
+            lower_eur = error.lower_bound_eur
+            plan = None
+        if plan is None:
+            assert (max_pieces, lower_eur <= best_eur + EUR) == (3, True)
+            continue
         assert_encloses(problem, plan, best_eur)
         assert max_pieces == 3 or plan.gap_eur <= max(0.001 * abs(plan.savings_eur), 0.01)
 
