@@ -12,8 +12,10 @@ _KEY_HOURS = 4
 def keys_of(forecast: Floats, outlook: Outlook) -> Floats32:
     """What makes two moments alike: the present value, and the outline of the coming day."""
     day = min(outlook.usual_eur_per_mwh.shape[1], forecast.shape[1])
-    starts = np.arange(0, day, max(day * _KEY_HOURS // 24, 1))
-    outline = np.add.reduceat(forecast[:, :day], starts, axis=1) / np.diff(starts, append=day)
+    width = max(day * _KEY_HOURS // 24, 1)
+    outline = (
+        forecast[:, : day // width * width].reshape(len(forecast), -1, width).sum(axis=2) / width
+    )
     return np.column_stack([forecast[:, 0], outline]).astype(np.float32)
 
 

@@ -28,13 +28,6 @@ class Futures(NamedTuple):
     net_kw: Floats
     generation_kw: Floats
 
-    @property
-    def paths(self) -> int:
-        return max(part.shape[2] for part in self)
-
-    def mean(self) -> "Futures":
-        return Futures(*(part.mean(axis=2, keepdims=True) for part in self))
-
 
 class Forecaster:
     """Holds what `fit_forecasts` found. It sees only observations."""
@@ -96,7 +89,7 @@ class Forecaster:
         return Futures(buy, sell, load_kw - generation_kw, generation_kw)
 
     def price_errors(self, outlook: Outlook, paths: int) -> Floats:
-        """(batch, steps, paths): past misses, for the steps whose prices can still be reacted to."""
+        """(batch, steps, paths): past misses, where a price can still be reacted to."""
         keys = _price_keys(self.buy_eur_per_mwh(outlook), outlook)
         errors = analogues.draw("price", self._weights, outlook, keys, paths)[..., 0].transpose(
             0, 2, 1

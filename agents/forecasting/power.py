@@ -58,9 +58,16 @@ def fit_power(past: History, kind: Kind, series_kw: Floats) -> Weights:
     inputs = _inputs(past.outlook, kind, followed_kw[:, 0], followed_kw.shape[1])
     # It shrinks towards the first course, not towards zero.
     misses_kw = (followed_kw - inputs[..., 0]).astype(np.float64)
+    # Under a demand charge, the hours of high load are those to get right.
+    weights = (
+        np.abs(followed_kw[:, 0].astype(np.float64)) ** (2 * bool(past.outlook.peak_kw.size)) + 1e-9
+    )
+    weights /= weights.mean()
     penalty = (_RIDGE * len(inputs) + 10) * float(misses_kw.var()) + 1e-12
     leads = zip(inputs.transpose(1, 0, 2).astype(np.float64), misses_kw.T, strict=True)
-    coefficients = np.array([ridge_regression(x, y, penalty, check_input=False) for x, y in leads])
+    coefficients = np.array(
+        [ridge_regression(x, y, penalty, sample_weight=weights) for x, y in leads]
+    )
     coefficients[:, 0] += 1
     return {f"{kind}_forecast": coefficients.astype(np.float32)}
 

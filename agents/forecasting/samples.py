@@ -45,8 +45,8 @@ def history(task: Task, days: int | None = None) -> History:
     steps = steps[held_out[steps + horizon] == held_out[steps]]
     if not steps.size:
         raise AgentError(
-            f"The training period is too short to fit a forecast for {horizon * layout.step_hours:g} "
-            "hours; give a week or more before the test period."
+            "The training period is too short to fit a forecast; give a week or more before the "
+            "test period."
         )
     if days is not None:
         # The first day has no past.

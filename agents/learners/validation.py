@@ -2,24 +2,22 @@
 
 import math
 
-from ...envs import Scenario
-from ...rbdp import CostToGo, Effort, NoPlanError
+from ...rbdp import CostToGo, Effort, NoPlanError, Problem
 from ..contract import Checkpoint, Controller, Fit, Weights
 from ..task import Task
-from ..yardstick import savings_share, solve_episode
+from ..yardstick import savings_share
 
 _ROUGH_PIECES = 256
 
 
-def rough_cost_to_go(scenario: Scenario, start: int, stop: int) -> CostToGo:
+def rough_cost_to_go(problem: Problem) -> CostToGo:
     """One quick round, unless that finds no plan."""
-    if not scenario.market.has_lots or scenario.problem.demand_charges:
-        return solve_episode(scenario, start, Effort(gap=0.02), stop=stop)
+    if not problem.market.has_lots or problem.demand_charges:
+        return CostToGo(problem, Effort(gap=0.02))
     try:
-        rough = Effort(gap_floor_eur=1e12, max_pieces=_ROUGH_PIECES)
-        return solve_episode(scenario, start, rough, stop=stop)
+        return CostToGo(problem, Effort(gap_floor_eur=1e12, max_pieces=_ROUGH_PIECES))
     except NoPlanError:
-        return solve_episode(scenario, start, Effort(gap_floor_eur=1e12), stop=stop)
+        return CostToGo(problem, Effort(gap_floor_eur=1e12))
 
 
 class Validator:
@@ -27,7 +25,7 @@ class Validator:
         starts = task.validation_starts
         self._trial, spans = task.trial(0, starts), zip(starts, task.stops_of(starts), strict=True)
         # Only the learning curve is scaled by these plans, so a rough optimum will do.
-        plans = [rough_cost_to_go(task.scenario, *span).plan for span in spans]
+        plans = [rough_cost_to_go(task.scenario.episode(*span)).plan for span in spans]
         self._no_storage_eur = sum(plan.no_storage_eur for plan in plans)
         self._optimum_eur = sum(plan.cost_eur for plan in plans)
         self._curve: list[Checkpoint] = []

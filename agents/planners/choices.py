@@ -1,5 +1,6 @@
 """The actions that are worth weighing in the current step, with what each leads to."""
 
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,12 @@ from ...rbdp.continuous.recursion import precision_of
 from ...rbdp.jit import Floats
 from ...rbdp.model import meter
 from ...rbdp.model.flows import flows_of
+from ...rbdp.model.losses import Vessel
 from ...rbdp.model.physics import successors
+from ...rbdp.model.simulation import physics_of
 from ..contract import Limits
 from ..site import Site, cheapest
-from .values_flows import outcomes
+from .values_flows import outcomes, physical_reach
 from .values_lots import TIE_EUR_PER_KWH
 
 # Of two plans of one cost, the one that needs the grid later wins: a forecast may be wrong.
@@ -45,25 +48,59 @@ class Chooser:
             self.flows = flows_of(site.blank)
             self.bends_kwh = precision_of(self.flows, _CURVE_SHARE, 2).storage_bends_kwh
 
+    @property
+    def vessel(self) -> Vessel:
+        return physics_of(self._site.blank) if self._site.has_lots else self.flows
+
+    def coarser(self, nodes: int) -> "Chooser":
+        other = copy(self)
+        other._nodes_kwh = np.linspace(*self._nodes_kwh[[0, -1]], nodes)
+        return other
+
+    def physical_limits(self, outlook: Outlook) -> Limits:
+        """Masks or bounds that keep this step's limits, whether or not the episode can finish."""
+        site, layout, storage = self._site, self._site.layout, self._site.blank.storage
+        if site.has_lots:
+            after_kwh = successors(
+                site.physics(outlook, 1), np.arange(outlook.hour.size), outlook.level_kwh
+            )
+            return np.asarray(
+                np.abs(after_kwh.clip(self._low_kwh, storage.capacity_kwh) - after_kwh) < 1e-4
+            )
+        reach_kwh = physical_reach(
+            self.flows, self._steps(outlook, np.zeros((2, 1))), outlook.level_kwh
+        )
+        bounds = layout.action_for(reach_kwh, site.net_kw(outlook, 1))
+        if not layout.orders:
+            return bounds
+        misses = np.abs(
+            (levels := np.linspace(-1, 1, layout.orders)).clip(bounds[:, :1], bounds[:, 1:])
+            - levels
+        )
+        return np.asarray(misses <= misses.min(axis=1, keepdims=True) + 1e-6)
+
+    def _steps(self, outlook: Outlook, prices: Floats) -> Floats:
+        site, steps = self._site, np.empty((outlook.hour.size, 5))
+        steps[:, meter.NEED] = site.net_kw(outlook, 1)[:, 0] * site.layout.step_hours
+        steps[:, meter.SPARE] = self.spare_kwh(site.generation_kw(outlook, 1)[:, 0])
+        steps[:, meter.BUY], steps[:, meter.SELL] = prices
+        steps[:, meter.HIGHEST] = self.flows.site[0, meter.HIGHEST]
+        return steps
+
     def spare_kwh(self, generation_kw: Floats) -> Floats:
         return np.maximum(generation_kw, 0.0) * (
             self._site.layout.step_hours * self._site.blank.spill
         )
 
     def choices(
-        self, outlook: Outlook, limits: Limits, buy: Floats, sell: Floats, peaks_kw: Floats
+        self, outlook: Outlook, limits: Limits, prices: Floats, peaks_kw: Floats
     ) -> Choices:
-        """`buy` and `sell` are the current step's prices. `peaks_kw` are purchases to try too."""
+        """`prices` are the current step's, to buy and to sell. `peaks_kw` are tried too."""
+        buy, sell = prices
         if self._site.has_lots:
             return self._orders(outlook, limits, buy, sell)
         site, layout = self._site, self._site.layout
-        net_kw, steps = site.net_kw(outlook, 1), np.empty((buy.size, 5))
-        steps[:, meter.NEED], steps[:, meter.HIGHEST] = (
-            net_kw[:, 0] * layout.step_hours,
-            self.flows.site[0, meter.HIGHEST],
-        )
-        steps[:, meter.SPARE] = self.spare_kwh(site.generation_kw(outlook, 1)[:, 0])
-        steps[:, meter.BUY], steps[:, meter.SELL] = buy, sell
+        net_kw, steps = site.net_kw(outlook, 1), self._steps(outlook, prices)
         if layout.orders:
             actions = np.broadcast_to(np.arange(layout.orders), limits.shape)
             storage_kwh = layout.storage_kwh_for(

@@ -6,10 +6,11 @@ from ...envs import Layout, Scenario
 from ..contract import Controller, Fit, Settings, Weights
 from ..forecasting.futures import FORECASTERS, fit_forecasts
 from ..task import Task
-from .planner import Planner, Stance
+from .planner import Planner
+from .stance import Stance
 from .tuning import MARGINS, replanning, tuned
 
-DEFAULTS: Settings = {"levels": 2001, **FORECASTERS}
+DEFAULTS: Settings = {"levels": 2001, "tune": True, **FORECASTERS}
 _HEDGES = (-0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
 
 
@@ -18,7 +19,15 @@ def fit(task: Task, settings: Settings) -> Fit:
     moves = {"hedge": _HEDGES} if layout.hides_load else {}
     moves |= {"margin": MARGINS} if layout.charges else {}
     first = Stance(hedge=1.0 if layout.hides_load and layout.charges else 0.0)
-    return Fit(tuned(task, weights, partial(Planner, task.scenario, settings), first, moves))
+    return Fit(
+        tuned(
+            task,
+            weights,
+            partial(Planner, task.scenario, settings),
+            first,
+            moves if settings["tune"] else {},
+        )
+    )
 
 
 def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:

@@ -21,10 +21,11 @@ from ..forecasting.samples import history
 from ..site import Site
 from ..task import Task
 from . import smpc
-from .planner import Planner, Stance
+from .planner import Planner
+from .stance import Stance
 from .tuning import MARGINS, replanning, tuned
 
-DEFAULTS: Settings = {"levels": 1001, "states": 7, "paths": 20, **FORECASTERS}
+DEFAULTS: Settings = {"levels": 1001, "states": 7, "paths": 20, "tune": True, **FORECASTERS}
 _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 _MAX_STATES = 50
 
@@ -38,8 +39,9 @@ def fit(task: Task, settings: Settings) -> Fit:
     weights |= replanning(task) | (_fit_chain(task, settings, weights) if has_lots else {})
     moves = {"hedge": _HEDGES} if layout.hides_load else {}
     moves |= {"margin": MARGINS} if layout.charges else {}
+    first = Stance(hedge=0.6 if layout.charges and layout.hides_load else 0.0, mixing_per_hour=1.0)
     make = partial(controller, scenario, settings, seed=0)
-    return Fit(tuned(task, weights, make, Stance(mixing_per_hour=1.0), moves))
+    return Fit(tuned(task, weights, make, first, moves if settings["tune"] else {}))
 
 
 def _fit_chain(task: Task, settings: Settings, weights: Weights) -> Weights:
@@ -77,4 +79,4 @@ def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: i
         shares = np.where(leads[..., np.newaxis] >= 0, offsets[leads.clip(0)], 0.0)
         return np.asarray(forecast.spread_eur_per_mwh(outlook)[..., np.newaxis] * shares)
 
-    return Planner(scenario, settings, weights, prices=(errors, chain))
+    return Planner(scenario, settings, weights, chain=(errors, chain))

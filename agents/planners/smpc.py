@@ -3,18 +3,22 @@
 A path may go on as any other, so no plan counts on knowing which one it is on.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 from ...envs import Layout, Scenario
 from ..contract import Fit, Settings, Weights
 from ..forecasting.futures import FORECASTERS, fit_forecasts
 from ..task import Task
-from .planner import Planner, Stance
+from .planner import Planner
+from .stance import Stance
 from .tuning import MARGINS, replanning, tuned
 
-DEFAULTS: Settings = {"levels": 501, "paths": 20, **FORECASTERS}
+DEFAULTS: Settings = {"levels": 501, "paths": 24, "tune": True, **FORECASTERS}
 _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6)
 _MIXINGS = (0.03, 0.1, 0.3, 0.6, 1.0)
+# A day that sets a peak is, by that alone, one that was forecast too low.
+_UNDER_CHARGE = Stance(spread=1.4, hedge=0.2)
 # With lots, each path needs a fine grid of levels.
 _MAX_PATHS_WITH_LOTS = 8
 
@@ -25,10 +29,16 @@ def fit(task: Task, settings: Settings) -> Fit:
     weights = fit_forecasts(
         task, settings, with_price_paths=scenario.needs_market and not layout.charges
     )
-    moves = {"hedge": _HEDGES, "mixing_per_hour": _MIXINGS} if layout.hides_load else {}
-    moves |= {"margin": MARGINS} if layout.charges else {}
+    moves: dict[str, Sequence[float]] = {"hedge": _HEDGES} if layout.hides_load else {}
+    if layout.charges:
+        moves["margin"] = MARGINS
+    elif layout.hides_load:
+        moves["mixing_per_hour"] = _MIXINGS
+    first = _UNDER_CHARGE if layout.charges and layout.hides_load else Stance()
     make = partial(controller, scenario, settings, seed=0)
-    return Fit(tuned(task, weights | replanning(task), make, Stance(), moves))
+    return Fit(
+        tuned(task, weights | replanning(task), make, first, moves if settings["tune"] else {})
+    )
 
 
 def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Planner:
@@ -37,13 +47,4 @@ def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: i
         if scenario.market.has_lots
         else settings["paths"]
     )
-    if "price_errors" not in weights:
-        return Planner(scenario, settings, weights, paths)
-    planner: Planner = Planner(
-        scenario,
-        settings,
-        weights,
-        paths,
-        (lambda seen: planner.forecaster.price_errors(seen, paths), None),
-    )
-    return planner
+    return Planner(scenario, settings, weights, paths)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..contract import Controller, Weights
 from ..task import Task
-from .planner import Stance
+from .stance import Stance
 
 MARGINS = (-0.09, -0.06, -0.03, 0.0, 0.03, 0.06, 0.1, 0.15)
 # Peaks are rare, so they need more steps to tell two stances apart.
@@ -38,7 +38,7 @@ def tuned(
                 other = replace(best, **{name: value})
                 costs_eur = trial(make(weights | other.weights))
                 gains_eur = best_eur - costs_eur
-                if gains_eur.mean() <= 0.5 * gains_eur.std() / np.sqrt(gains_eur.size):
+                if gains_eur.mean() <= gains_eur.std() / np.sqrt(gains_eur.size):
                     break
                 best, best_eur = other, costs_eur
             if getattr(best, name) != values[start]:

@@ -10,9 +10,9 @@ import numpy as np
 from ...rbdp.continuous.lines import X, Y
 from ...rbdp.continuous.step_cost import step_cost
 from ...rbdp.jit import Floats, Ints, borrowing, kernel
-from ...rbdp.model.flows import Flows, shift_of
+from ...rbdp.model.flows import Flows, allowed_range_kwh, shift_of
 from ...rbdp.model.losses import decay
-from ...rbdp.model.meter import Step, settle, step_at
+from ...rbdp.model.meter import HIGHEST, Step, settle, step_at
 from .grid import closing_values
 
 
@@ -22,7 +22,8 @@ def values_after(
     bends_kwh: Floats,
     futures: tuple[Floats, Floats, Floats, Floats],
     caps_kwh: Floats,
-    risks_eur: Floats,
+    reserves_kwh: Floats,
+    shortfall_eur_per_kwh: float,
     steps_left: Ints,
     mixing: float,
     cost: Floats,
@@ -30,8 +31,8 @@ def values_after(
 ) -> None:
     """Fill `into`, (batch, nodes). `futures` are buy, sell, need and spare, as in `Futures`.
 
-    No plan charges above `caps_kwh`, (batch, steps). `risks_eur`, (batch, steps, nodes) or
-    empty, make energy worth at least what it saves of them.
+    No plan charges above `caps_kwh`, and a level below `reserves_kwh` pays for the shortfall.
+    Both are (batch, steps).
     """
     (buy, sell, need, spare), (batch, nodes) = futures, into.shape
     paths = max(buy.shape[2], need.shape[2])
@@ -49,12 +50,13 @@ def values_after(
         for node in range(nodes):
             mean[node] = later[0, node]
         for at in range(steps - 1, 0, -1):
+            reserve = min(reserves_kwh[row, at] / spacing_kwh, nodes - 1.0)
             for path in range(paths):
-                if risks_eur.size and at < risks_eur.shape[1]:
-                    _reserve(later[path], risks_eur[row, at])
+                for node in range(int(reserve) + (reserve > 0)):
+                    later[path, node] += shortfall_eur_per_kwh * spacing_kwh * (reserve - node)
                 of_price, of_load = min(path, buy.shape[2] - 1), min(path, need.shape[2] - 1)
                 need_kwh = need[row, at, of_load]
-                highest_kwh = min(flows.site[0, 4], max(caps_kwh[row, at], need_kwh))
+                highest_kwh = min(flows.site[0, HIGHEST], max(caps_kwh[row, at], need_kwh))
                 step = Step(
                     need_kwh,
                     spare[row, at, of_load],
@@ -74,19 +76,6 @@ def values_after(
                     later[path, node] = values[path, node] + mixing * (
                         mean[node] - values[path, node]
                     )
-
-
-@borrowing
-def _reserve(values: Floats, risks_eur: Floats) -> None:
-    above_eur = values[-1]
-    for node in range(values.size - 2, -1, -1):
-        worth_eur = max(
-            values[node] - above_eur,
-            risks_eur[node] - risks_eur[node + 1]
-            if risks_eur[node] > risks_eur[node + 1]
-            else -np.inf,
-        )
-        above_eur, values[node] = values[node], values[node + 1] + worth_eur
 
 
 @borrowing
@@ -139,3 +128,14 @@ def outcomes(flows: Flows, site: Floats, levels_kwh: Floats, storage_kwh: Floats
             results[0, row, choice] = kept_kwh + shift_of(flows, taken_kwh)
             results[1, row, choice], results[2, row, choice] = settle(flows.terms, step, taken_kwh)
     return results
+
+
+@kernel
+def physical_reach(flows: Flows, site: Floats, levels_kwh: Floats) -> Floats:
+    """(batch, 2): the least and the most that the storage can take in the current step."""
+    reach_kwh = np.empty((levels_kwh.size, 2))
+    for row in range(levels_kwh.size):
+        reach_kwh[row, 0], reach_kwh[row, 1] = allowed_range_kwh(
+            flows, step_at(site, row), levels_kwh[row], flows.min_level_kwh, flows.capacity_kwh
+        )
+    return reach_kwh

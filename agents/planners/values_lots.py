@@ -16,7 +16,7 @@ from .grid import STUCK_EUR, between, closing_values
 # Of two plans of one cost, the one that moves less energy wins.
 TIE_EUR_PER_KWH = 1e-7
 # A kWh above the cap counts as a peak that is held for this long.
-_PEAK_HOURS = 2.0
+PEAK_HOURS = 2.0
 
 
 class LotsValuer:
@@ -42,7 +42,7 @@ class LotsValuer:
         physics = site.physics(outlook, caps_kw.shape[1])
         if charges := site.blank.demand_charges:
             above_kwh = site.purchases_kwh - caps_kw.reshape(-1, 1) * site.layout.step_hours
-            eur_per_kwh = sum(charge.eur_per_kw for charge in charges) / _PEAK_HOURS
+            eur_per_kwh = sum(charge.eur_per_kw for charge in charges) / PEAK_HOURS
             physics = physics._replace(cost_eur=physics.cost_eur + eur_per_kwh * above_kwh.clip(0))
         values_eur = np.zeros((self._kept, len(caps_kw), self._nodes))
         situations = np.stack([outlook.steps_left, settled_steps], axis=1)

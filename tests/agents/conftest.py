@@ -16,14 +16,17 @@ QUICK = {
         "checkpoints": 2,
     },
     "imitation": {"rounds": 2, "epochs": 10, "width": 64, "batch_size": 64},
+    "learned": {"rounds": 1, "epochs": 2, "levels": 201},
 }
 # Enough to run every line.
 TOKEN = {
     "ppo": QUICK["ppo"] | {"steps": 3000},
     "dqn": QUICK["dqn"] | {"steps": 2000},
     "imitation": QUICK["imitation"] | {"epochs": 1},
-    "mpc": {"levels": 201},
-    "sdp": {"levels": 101, "states": 3},
+    "learned": {"rounds": 1, "epochs": 1, "levels": 21, "paths": 3, "tune": False},
+    "smpc": {"levels": 21, "paths": 3, "tune": False},
+    "mpc": {"levels": 201, "tune": False},
+    "sdp": {"levels": 101, "states": 3, "paths": 3, "tune": False},
 }
 
 

@@ -1,0 +1,77 @@
+"""A network that corrects what a planner takes each level to be worth, and acts greedily on it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from ....envs import Outlook
+from ....rbdp.jit import Floats, Floats32
+from ...contract import Limits, Settings
+from ...planners.grid import read_off
+from ...planners.planner import Ahead, Planner
+from .. import networks
+from ..features import Features
+
+_SHOWN_SLOPES = 8
+
+
+class Valuer(torch.nn.Module):
+    def __init__(self, inputs: int, settings: Settings) -> None:
+        super().__init__()
+        width, knots = settings["width"], settings["knots"]
+        linear, silu = torch.nn.Linear, torch.nn.SiLU
+        self.layers = torch.nn.Sequential(
+            linear(inputs, width), silu(), linear(width, width), silu(), linear(width, knots)
+        )
+
+    def forward(self, context: torch.Tensor) -> torch.Tensor:
+        """The correction at even levels from empty to full. The layers give its slopes."""
+        slopes = self.layers(context)
+        return torch.nn.functional.pad(slopes.cumsum(1), (1, 0)) / slopes.shape[1]  # type: ignore[no-any-return]
+
+
+class Moment(NamedTuple):
+    """A batch of steps as the student met them."""
+
+    outlook: Outlook
+    ahead: Ahead
+    context: Floats32
+    unit_eur: Floats  # (batch, 1): of the network's values
+
+
+class Student:
+    """With `shows_plan`, the network also sees the planner's slopes.
+
+    Attributes:
+        diary: If it is a list, each `Moment` is added to it.
+    """
+
+    def __init__(
+        self, planner: Planner, features: Features, settings: Settings, shows_plan: bool
+    ) -> None:
+        self.planner, self._features, self._shows_plan = planner, features, shows_plan
+        self.valuer = Valuer(features.context_size + shows_plan * _SHOWN_SLOPES, settings)
+        self.diary: list[Moment] | None = None
+
+    def __call__(self, observations: Floats32, limits: Limits) -> NDArray[Any]:
+        outlook, context, spread = self._features.see(observations)
+        ahead, choices, later_eur = self.planner.weigh(outlook, limits)
+        usable_mwh = max(self.planner.site.blank.storage.usable_kwh, 1e-6) / 1000
+        buy, sell = ahead.prices_eur_per_mwh
+        unit_eur = usable_mwh * np.maximum(spread, np.abs(buy - sell) / 2)[:, np.newaxis]
+        if self._shows_plan:
+            shares = np.linspace(0, 1, _SHOWN_SLOPES + 1) + np.zeros(unit_eur.shape)
+            worth_eur = -np.diff(read_off(ahead.values_eur, shares)) * _SHOWN_SLOPES
+            slopes = np.arcsinh(2 * (worth_eur - usable_mwh * buy[:, np.newaxis]) / unit_eur)
+            context = np.column_stack([context, slopes.clip(-4, 4)]).astype(np.float32)
+        if self.diary is not None:
+            self.diary.append(Moment(outlook, ahead, context, unit_eur))
+        return choices.best(
+            later_eur + read_off(unit_eur * self.correction(context), choices.shares)
+        )
+
+    def correction(self, context: Floats32) -> Floats:
+        with networks.inference():
+            return np.asarray(self.valuer(torch.from_numpy(context)).numpy(), np.float64)

@@ -1,0 +1,93 @@
+"""What demand charges mean for a plan: a cap to stay under, a reserve, and when to give way."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...envs import Outlook, Scenario
+from ...envs.core.history import Shaver
+from ...rbdp.jit import Floats, Ints
+from ..contract import Weights
+from ..forecasting.peaks import PeakForecaster
+from ..site import Site
+from .choices import Choices
+from .peak_risk import CAPS, Risk, assess, read_risk, reserves_kwh
+from .stance import Stance
+
+# What a missing kWh of the reserve costs, as a share of a kW's charge: more than trading earns,
+# and less than a higher peak.
+_SHORTFALL_SHARE = 0.01
+
+
+class Watch(NamedTuple):
+    coming_kw: Floats  # (batch, charges): the peak that the period will need anyway
+    free_kw: Floats  # (batch, charges): up to this, a purchase raises no charge
+    caps_kw: Floats  # (batch, steps): the same for each step ahead, over all charges
+
+
+class Risks(NamedTuple):
+    rows: Ints  # of the batch
+    of_charges: list[Risk]
+
+
+class PeakGuard:
+    def __init__(self, scenario: Scenario, site: Site, stance: Stance, weights: Weights) -> None:
+        self._site, self._stance, self._shaver = site, stance, Shaver.of(site.blank)
+        self._forecaster = PeakForecaster(scenario, weights)
+        self.rates = np.array([charge.eur_per_kw for charge in site.blank.demand_charges])
+        self.shortfall_eur_per_kwh = _SHORTFALL_SHARE * float(self.rates.sum())
+
+    def watch(self, outlook: Outlook, steps: int) -> Watch:
+        coming_kw = self._forecaster.coming_kw(outlook, 0.5) * (1 + self._stance.margin)
+        free_kw = np.maximum(outlook.peak_kw, coming_kw * (1 - 2 * self._stance.width))
+        caps_kw = np.where(outlook.billed[..., :steps], free_kw[..., np.newaxis], np.inf)
+        return Watch(coming_kw, free_kw, caps_kw.min(axis=1))
+
+    def reserves_kwh(self, watch: Watch, net_kw: Floats) -> Floats:
+        """(batch, steps): what to keep after each step."""
+        factor = 1 + self._stance.caution * self._site.layout.hides_load
+        return reserves_kwh(self._shaver, np.ascontiguousarray(factor * net_kw), watch.caps_kw)
+
+    def risks(self, outlook: Outlook, watch: Watch, net_kw: Floats, reserve_kwh: Floats) -> Risks:
+        """For the rows where a higher peak may pay: over the cap, or unable to refill."""
+        layout, room_kw = self._site.layout, watch.caps_kw[:, 0] - net_kw[:, 0, 0]
+        stored_kwh = outlook.level_kwh - self._site.blank.storage.min_level_kwh
+        is_short = (stored_kwh < 0.99 * reserve_kwh) & (room_kw < self._shaver.max_in_kw)
+        rows = np.flatnonzero(is_short | (room_kw < (layout.lot_kw or 0.0)))
+        day, coming_kw = min(layout.day_steps, net_kw.shape[1]), watch.coming_kw[rows]
+        risks = [
+            assess(
+                self._shaver,
+                net_kw[rows, :day],
+                outlook.billed[rows, number, :day],
+                outlook.peak_kw[rows, number],
+                coming_kw[:, number],
+                coming_kw[:, number] * self._stance.width,
+                self._stance.mixing(layout.step_hours),
+            )
+            for number in range(layout.charges if rows.size else 0)
+        ]
+        return Risks(rows, risks)
+
+    def purchases_to_try_kw(self, outlook: Outlook, watch: Watch, risks: Risks) -> Floats:
+        caps_kw = np.zeros((len(watch.free_kw), len(risks.of_charges), CAPS))
+        for number, risk in enumerate(risks.of_charges):
+            caps_kw[risks.rows, number] = risk.caps_kw
+        return np.column_stack([outlook.peak_kw, watch.free_kw, caps_kw.reshape(len(caps_kw), -1)])
+
+    def above_kw(self, outlook: Outlook, levels_kw: Floats, choices: Choices) -> Floats:
+        """(batch, charges, choices): how far each choice's billed purchase passes a level."""
+        bought_kw = choices.purchase_kwh[:, np.newaxis] / self._site.layout.step_hours
+        return np.asarray(
+            np.maximum(bought_kw - levels_kw[..., np.newaxis], 0.0) * outlook.billed[..., :1]
+        )
+
+    def charges_eur(self, outlook: Outlook, watch: Watch, risks: Risks, choices: Choices) -> Floats:
+        """(batch, choices): what the charges will come to, but for a constant in each row."""
+        raised_kw, rows = self.above_kw(outlook, watch.free_kw, choices), risks.rows
+        peaks_kw = outlook.peak_kw[..., np.newaxis] + self.above_kw(
+            outlook, outlook.peak_kw, choices
+        )
+        for number, risk in enumerate(risks.of_charges):
+            raised_kw[rows, number] = read_risk(risk, choices.shares[rows], peaks_kw[rows, number])
+        return np.asarray(self.rates @ raised_kw)
