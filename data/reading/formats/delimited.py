@@ -23,11 +23,14 @@ def delimited_grids(text: str, decimal_option: str | None = None) -> list[Grid]:
     lines = text.split("\n")
     sample = _sample(lines)
     scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
-    separator = max(scores, key=scores.__getitem__)
+    is_parted = any(scores.values())
+    # Where no line falls into cells, as when the values are empty, the header and a row tell.
+    shared = {mark: mark in lines[0] and mark in "".join(sample[-1:]) for mark in _SEPARATORS}
+    separator = max(scores, key=(scores if is_parted else shared).__getitem__)
     decimal = "." if separator == "," else None
     if separator == "," and _is_one_column(lines, sample, decimal_option):
         separator, decimal = ";", ","
-    elif not any(scores.values()) and all(is_number(shape_of(line)) for line in sample[1:]):
+    elif not is_parted and all(is_number(shape_of(line)) for line in sample[1:]):
         decimal = "."
     elif 2 * scores[separator] < len(sample):
         # A spreadsheet that did not know the separator saves each line as one quoted cell.

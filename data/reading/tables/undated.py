@@ -166,13 +166,14 @@ def _rows_of_numbers(grid: Grid) -> Ints:
 def _step_numbers(grid: Grid, rows: Ints) -> tuple[int, Ints] | None:
     """The place of a first column that counts steps or hours, and each row's step from 0."""
     numeric = [place for place, c in enumerate(grid.columns) if c.take(rows).mostly(is_number)]
-    if len(numeric) < 2:
+    if not numeric:
         return None
     column = grid.columns[numeric[0]]
     numbers: Floats = guessed_numbers_of(column.take(rows))
     apart = np.diff(numbers)
     name = column.texts[rows[0] - 1] if rows[0] else ""
-    if not (apart > 0).all() or kind_named(name):
+    is_values = kind_named(name) or (len(numeric) == 1 and not words.says(words.TIME, name))
+    if is_values or not (apart > 0).all():
         return None
     steps = apart / np.median(apart)
     if np.abs(steps - steps.round()).max() > 0.05 or steps.min() < 0.5 or steps.max() > 1e6:

@@ -227,3 +227,9 @@ def test_a_missing_step_does_not_shift_the_rest(saved, text):
 def test_a_bad_option_is_refused(option):
     with pytest.raises(DataError, match=f"option {min(option)} must be"):
         ReadOptions(**option)
+
+
+def test_step_numbers_are_never_the_values(saved):
+    file = saved(table(SERIES, "Time stamp,Power (kW)", "{row},"))
+    with pytest.raises(DataError, match="no column of numbers"):
+        read_power(file, start=SUMMER, step_minutes=60)
