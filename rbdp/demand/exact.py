@@ -88,6 +88,7 @@ class _Rounds:
         lp_before = None if has_lots else 1 if is_for_milp or self._depth > 2 else 2
         if self._depth > _SEARCH_FIRST_DEPTH or (is_choppy and not has_lots):
             lp_before = 0
+        most_tried = _MAX_CAPS * len(self._periods)
         for number in range(_MAX_ROUNDS):
             # A round that had caps to spare missed by little, and the next is cheaper than the LP.
             if number == lp_before == 2 and not self._ran_out_of_caps:
@@ -96,7 +97,9 @@ class _Rounds:
                 yield self._by_lp
             if is_linear and is_for_milp and number:
                 break
-            if self._caps_tried * self._depth**2 <= _MAX_CAPS * len(self._periods):
+            stage, has_room = self._stage, self._caps_tried * self._depth**2 <= most_tried
+            is_stuck = stage.is_finest and not (stage.is_exact or self._ran_out_of_caps)
+            if has_room and not (is_stuck and number > 1):
                 yield partial(self._by_search, number)
         if is_linear:
             yield self._by_milp

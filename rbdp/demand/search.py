@@ -130,8 +130,10 @@ class Search:
 
         most_kw = min(period.most_kw, caps_kw[period.steps - block.start].max())
         least_kw = min(stage.least_cap_kw(block, caps_kw, end), most_kw)
-        for first_kw in {least_kw, most_kw}:
-            attempt(first_kw)
+        attempt(most_kw)
+        # Out of time, two caps in each layer would still double the work with each.
+        if least_kw < most_kw and (not block.parts or self.report(block.stop)):
+            attempt(least_kw)
         while True:
             tried_kw = np.array([trial.cap_kw for trial in trials])
             lows_kw = np.append(least_kw, tried_kw[:-1] + stage.lot_kw)

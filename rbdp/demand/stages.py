@@ -20,8 +20,8 @@ from .least_cap import least_cap_kwh
 
 _FIRST_PIECES, _FIRST_CORNERS, _MAX_CORNERS = 256, 2048, 2**15
 _FIRST_SHARE, _LAST_SHARE = 1e-4, 1e-8
-# What the first round may spend on one pass of a short horizon, in steps * orders * pieces.
-_FIRST_WORK = 2**20
+# What a pass may spend in the first round and in the last, in steps * orders * pieces.
+_FIRST_WORK, _LAST_WORK = 2**20, 2**31
 
 
 class Stage(ABC):
@@ -30,9 +30,10 @@ class Stage(ABC):
     Attributes:
         lot_kw: The distance between caps; 0 without lots.
         worth_eur_per_kwh: More than a kWh in the storage is usually worth, peaks apart.
+        is_finest: `sharpen` has reached its limit.
     """
 
-    lot_kw = 0.0
+    lot_kw, is_finest = 0.0, False
     _inner: Any
 
     def __init__(self, problem: Problem, max_pieces: int) -> None:
@@ -94,6 +95,8 @@ class _AnyAmount(Stage):
         ramp_eur_per_kwh = 4 * (rates + float(prices + extras) / 1000)
         share = max(_FIRST_SHARE / fineness, _LAST_SHARE)
         corners = min(int(_FIRST_CORNERS * fineness), self._max_pieces)
+        has_curves = problem.storage.has_curves
+        self.is_finest = corners == self._max_pieces and (share == _LAST_SHARE or not has_curves)
         self._inner = FlowsStage(flows, ramp_eur_per_kwh, share, corners)
 
     def least_cap_kw(self, block: Block, caps_kw: Floats, end: Any) -> float:
@@ -124,7 +127,9 @@ class _InLots(Stage):
     def sharpen(self, fineness: float) -> None:
         physics = self._physics
         first = max(_FIRST_WORK // physics.shift_kwh.size, _FIRST_PIECES)
-        pieces = most_pieces(physics, min(int(first * fineness), self._max_pieces))
+        last = max(_LAST_WORK // physics.shift_kwh.size, first)
+        pieces = most_pieces(physics, min(int(first * fineness), last, self._max_pieces))
+        self.is_finest = pieces < int(first * fineness)
         self._inner = LotsStage(physics, pieces, self.problem.initial_kwh)
 
     def plan_of(self, schedule: Any) -> Plan:

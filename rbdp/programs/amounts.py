@@ -52,12 +52,9 @@ def state_amounts(
         may_resell = is_split & (most_kwh > 0) & (sell_eur > buy_eur)
         program.either([(1, bought)], most_bought_kwh, sold, most_sold_kwh, may_resell)
         buys = program.variable(0, 1, whole=True, where=must_not_replace)
-        forced_kwh = max(terms.lowest_kwh, 0.0)
-        for high, *terms_of_row in (
-            (forced_kwh, (1, bought), (-most_bought_kwh, buys)),
-            (spare_kwh, (1, curtailed), (spare_kwh, buys)),
-        ):
-            program.require(-math.inf, high, *terms_of_row, where=must_not_replace)
+        forced_kwh, where = max(terms.lowest_kwh, 0.0), must_not_replace
+        program.require(-math.inf, forced_kwh, (1, bought), (-most_bought_kwh, buys), where=where)
+        program.require(-math.inf, spare_kwh, (1, curtailed), (spare_kwh, buys), where=where)
     if whole and not simultaneous and flows.charge_efficiency * flows.discharge_efficiency < 1:
         # Burning energy pays only where taking less would cost more, or break the export limit.
         unspillable_kwh = need_kwh + spare_kwh - flows.max_out_kwh

@@ -117,7 +117,7 @@ class Program:
                 self._highs.run()
             finally:
                 # On Windows, a thread that ends with HiGHS's workers alive can deadlock.
-                highspy.Highs.resetThreadScheduler(False)  # type: ignore[attr-defined]
+                highspy.Highs.resetThreadScheduler(False)
 
         with ThreadPoolExecutor(1) as pool:
             try:
