@@ -119,14 +119,14 @@ def _place(
     for order in range(len(moves)):
         if not math.isnan(physics.shift_kwh[step, order]):
             more = np.floor((physics.cost_eur[step, order] - reference_eur) / cells.tick_eur)
-            cheapest = more if more < cheapest else cheapest
+            cheapest = min(cheapest, more)
     for order in range(len(moves)):
         shift = (retention * origin_kwh + physics.shift_kwh[step, order] - next_kwh) / width_kwh
         shift = np.floor(shift if is_bound and order != reference else shift + 0.5)
-        whole = -_FAR if not shift > -_FAR else int(shift) if shift < _FAR else _FAR
+        whole = int(min(max(-_FAR, shift), _FAR))  # a forbidden order leads far below
         more = np.floor((physics.cost_eur[step, order] - reference_eur) / cells.tick_eur) - cheapest
         moves[order, _SHIFT] = whole
-        moves[order, _TICKS] = (int(more) if more < MOST_TICKS else MOST_TICKS) - least
+        moves[order, _TICKS] = int(min(MOST_TICKS, more)) - least
         spills = order < physics.spill_orders[step]
         moves[order, _SPILL_FROM] = full - whole + (order == reference) if spills else _FAR
     frames[step, ORIGIN], frames[step, WIDTH] = origin_kwh, width_kwh / retention

@@ -80,7 +80,7 @@ def lowest_over_orders(
         done, rest = _copy(marks, lowest, rest, done, int(start_kwh * per_kwh))
         marks[done - _ONE] = int(start_kwh * per_kwh)
         shift_kwh = physics.shift_kwh[step, order]
-        shift = int((shift_kwh if shift_kwh < 2 * highest_kwh else 2 * highest_kwh) * per_kwh)
+        shift = int(min(shift_kwh, 2 * highest_kwh) * per_kwh)
         last = full if order < physics.spill_orders[step] else edges.size - 1
         first = _at(count_up_to(edges, 0, last, start_kwh + shift_kwh))
         hidden, later[last] = later[last], _NO_END + shift
@@ -103,15 +103,15 @@ def _bound_cells(
     for piece in range(1, edges.size):  # by its lower edge, with no branch to guess
         at, value = _at(int((edges[_at(piece - 1)] - low_kwh) * cells_per_kwh)), values[piece]
         low, high = least[at], most[at]
-        least[at], most[at] = low if low < value else value, high if high > value else value
+        least[at], most[at] = min(value, low), max(value, high)
         leaving[at] = piece
     entering, low_before, high_before = 0, math.inf, math.inf
     for cell in range(cells + 1):
         low, high, value = least[cell], most[cell], values[_at(entering)]
-        low, high = low if low < value else value, high if high > value else value
+        low, high = min(value, low), max(value, high)
         entering = max(entering, int(leaving[cell]))
-        least[cell] = low if low < low_before else low_before
-        most[cell] = high if high > high_before else high_before
+        least[cell] = min(low_before, low)
+        most[cell] = max(high_before, high)
         low_before, high_before = low, high
 
 
@@ -129,17 +129,17 @@ def _find_ranges(
         ceiling[cell] = 1e300
     orders, found = len(ranges), 0
     for turn in range(2 * orders):
-        order = orders - 1 - turn if turn < orders else 2 * orders - 1 - turn
+        order = orders - 1 - turn + orders * (turn >= orders)
         move = (offset_kwh + physics.shift_kwh[step, order]) / cell_kwh
         if not move >= -cells:
             continue
-        whole = int(move + cells if move < cells else 2.0 * cells) - cells + 1
+        whole = int(min(move, cells) + cells) - cells + 1
         first, stop = max(-whole, 0), min(cells + 1 - whole, cells)
         cost_eur = physics.cost_eur[step, order]
         if turn < orders:
             for cell in range(first, stop):
                 value_eur, lowest_eur = most[_at(cell + whole)] + cost_eur, ceiling[_at(cell)]
-                ceiling[_at(cell)] = lowest_eur if lowest_eur < value_eur else value_eur
+                ceiling[_at(cell)] = min(value_eur, lowest_eur)
             continue
         last = stop - 1
         while first <= last and least[_at(first + whole)] + cost_eur > ceiling[_at(first)]:
@@ -189,7 +189,7 @@ def _lower(
         # Loaded ahead, so that the next comparison need not wait for them.
         next_best, next_own = marks[rest + _ONE], later[piece + _ONE] - shift
         best_eur, value_eur = values[rest], later_eur[piece] + cost_eur
-        mark, value_eur = min(best, own), best_eur if best_eur < value_eur else value_eur
+        mark, value_eur = min(best, own), min(value_eur, best_eur)
         into += _at(value_eur != previous_eur)
         marks[into - _ONE], values[into - _ONE], previous_eur = mark, value_eur, value_eur
         rest, piece = rest + _at(best <= own), piece + _at(own <= best)

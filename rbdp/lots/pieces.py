@@ -93,10 +93,10 @@ def _tidy(physics: Physics, margin_kwh: float, scratch: Scratch, count: int, edg
     values, unit_kwh = scratch.values, 1 / scratch.units_per_kwh
     for piece in range(count):
         edge_kwh, value_eur = undo_decay(physics, scratch.marks[piece] * unit_kwh), values[piece]
-        edge_kwh = edge_kwh if edge_kwh < highest_kwh and piece < count - 1 else highest_kwh
+        edge_kwh = min(highest_kwh, edge_kwh) if piece < count - 1 else highest_kwh
         if edge_kwh > previous_kwh:
-            low_eur = low_eur if low_eur < value_eur else value_eur
-            high_eur = high_eur if high_eur > value_eur else value_eur
+            low_eur = min(value_eur, low_eur)
+            high_eur = max(value_eur, high_eur)
             if low_eur < high_eur - _NOISE_EUR:
                 kept, low_eur, high_eur = kept + _ONE, value_eur, value_eur
             edges[kept - _ONE], values[kept - _ONE], previous_kwh = edge_kwh, low_eur, edge_kwh

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numba.core.caching import FunctionCache
 
-_PROJECT = __name__.rsplit(".", 2)[0] + "."
+_PROJECT = __name__.rsplit(".", 3)[0] + "."
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]

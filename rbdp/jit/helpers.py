@@ -1,0 +1,50 @@
+"""What kernels need that numba would compile slowly, or to slow code."""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from .decorators import part
+
+
+@part
+def fill(values: NDArray[Any], value: float) -> None:
+    """`values[:] = value` for a flat array, as a plain loop that compiles to SIMD."""
+    for place in range(values.size):
+        values[place] = value
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def copy(_typing: Any, into: Any, at: Any, source: Any, start: Any, count: Any) -> Any:
+    """`into[at:at + count] = source[start:start + count]` for flat arrays of one type.
+
+    For a few dozen values, memcpy is several times as fast as numba's slices or a loop.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        target, origin = (
+            builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
+            for kind, array, offset in ((into, *values[:2]), (source, *values[2:4]))
+        )
+        cgutils.raw_memcpy(builder, target, origin, values[4], into.dtype.bitwidth // 8)
+
+    index = numba.types.intp
+    return numba.types.void(into, index, source, index, index), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def either(_typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no`, kept from becoming a branch that the processor must guess."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = ir.IntType(64)  # x86 chooses between floats only with a branch
+        chosen = builder.select(values[0], *(builder.bitcast(value, bits) for value in values[1:]))
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return builder.bitcast(chosen, values[1].type)
+
+    kind = numba.types.float64 if isinstance(yes, numba.types.Float) else numba.types.int64
+    return kind(numba.types.boolean, kind, kind), generate
