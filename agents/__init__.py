@@ -2,6 +2,7 @@
 
 from .catalog import AGENTS, read_settings
 from .contract import AgentError, Checkpoint, Controller, LeakWarning
+from .forecasting.power import PowerForecaster
 from .forecasting.prices import Forecaster, known_or_usual
 from .recording import record
 from .saving import load_agent, save_agent
@@ -26,6 +27,7 @@ __all__ = [
     "ForecastScore",
     "Forecaster",
     "LeakWarning",
+    "PowerForecaster",
     "Score",
     "Scoreboard",
     "Standings",

@@ -30,7 +30,7 @@ class Site:
             sell_prices_eur_per_mwh=None,
             load_kw=problem.load_kw[0] * scenario.load.is_constant,
             generation_kw=problem.generation_kw[0] * scenario.generation.is_constant,
-            demand_charges=[replace(charge, periods=None) for charge in problem.demand_charges],
+            demand_charges=tuple(replace(one, periods=None) for one in problem.demand_charges),
         )
         rates = scenario.rates
         is_tied = rates.buy_factor and rates.sell_market_eur_per_mwh is rates.market_eur_per_mwh
@@ -82,7 +82,7 @@ class Site:
         actions = self.layout.action_for(wanted_kwh, self.net_kw(outlook, 1))
         if self.layout.orders:
             return cheapest(np.abs(np.linspace(-1, 1, self.layout.orders) - actions), limits)
-        return actions[:, 0].clip(limits[:, 0], limits[:, 1])  # type: ignore[no-any-return]
+        return actions[:, 0].clip(limits[:, 0], limits[:, 1])
 
     def extremes(self, limits: Limits) -> tuple[NDArray[Any], NDArray[Any]]:
         """The least and the most that is allowed."""

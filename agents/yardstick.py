@@ -38,7 +38,7 @@ class Yardstick:
 
     @property
     def stops(self) -> Ints:
-        return self.starts + np.array([plan.step_cost_eur.size for plan in self.plans])
+        return np.asarray(self.starts + np.array([plan.step_cost_eur.size for plan in self.plans]))
 
     @property
     def no_storage_eur(self) -> float:

@@ -38,7 +38,7 @@ class CostToGo:
     ) -> None:
         effort, has_lots = effort or Effort(), problem.market.has_lots
         # Charges of nothing leave the energy cost, with the same right to curtail.
-        free = [replace(charge, eur_per_kw=0.0) for charge in problem.demand_charges]
+        free = tuple(replace(charge, eur_per_kw=0.0) for charge in problem.demand_charges)
         energy = replace(problem, demand_charges=free) if free else problem
         self.problem, self._physics = problem, physics_of(energy)
         self._bound: Any
@@ -89,7 +89,7 @@ class CostToGo:
         ahead_eur = np.array([self._bound.at(*place) for place in enumerate(levels_kwh)]).T
         lost_eur = np.array([plan.step_cost_eur for plan in plans]) + np.diff(ahead_eur, append=0.0)
         if not problem.demand_charges:
-            return np.maximum(lost_eur[:-1], 0.0)
+            return np.asarray(np.maximum(lost_eur[:-1], 0.0))
         for charge, best_kw in zip(problem.demand_charges, self.plan.peak_kw, strict=True):
             periods = charge.numbered(problem.steps)
             numbers, firsts = np.unique(periods, return_index=True)

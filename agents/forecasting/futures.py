@@ -29,7 +29,7 @@ class Futures(NamedTuple):
     generation_kw: Floats
 
 
-class Forecaster:
+class SiteForecaster:
     """Holds what `fit_forecasts` found. It sees only observations."""
 
     def __init__(self, site: Site, settings: Settings, weights: Weights) -> None:
@@ -116,7 +116,7 @@ def fit_forecasts(task: Task, settings: Settings, with_price_paths: bool = False
         weights |= fit_power(past, "load", problem.load_kw)
         if site.layout.shows_generation:
             weights |= fit_power(past, "generation", problem.generation_kw)
-        load_kw, generation_kw = Forecaster(site, settings, weights).power_kw(past.outlook)
+        load_kw, generation_kw = SiteForecaster(site, settings, weights).power_kw(past.outlook)
         errors = (
             past.after(problem.load_kw) - load_kw,
             past.after(problem.generation_kw) - generation_kw,
@@ -125,7 +125,7 @@ def fit_forecasts(task: Task, settings: Settings, with_price_paths: bool = False
         weights |= analogues.collect("power", past.outlook, keys, np.stack(errors, axis=2))
     if with_price_paths:
         past = history(task, _PRICE_DAYS)
-        guess = Forecaster(site, settings, weights).buy_eur_per_mwh(past.outlook)
+        guess = SiteForecaster(site, settings, weights).buy_eur_per_mwh(past.outlook)
         misses = (past.prices_eur_per_mwh - guess) / prices.spread_eur_per_mwh(past.outlook)
         weights |= analogues.collect(
             "price", past.outlook, _price_keys(guess, past.outlook), misses[..., np.newaxis]

@@ -25,7 +25,7 @@ class PeakForecaster:
         self._stand_in_kw = weights["needed_peaks_kw"]
 
     def days_left(self, outlook: Outlook) -> Floats:
-        return outlook.period_left * self._period_days
+        return np.asarray(outlook.period_left * self._period_days)
 
     def coming_kw(self, outlook: Outlook, skipped_days: float = 0.0) -> Floats:
         """(batch, charges): the median of the highest need among the days that are left."""

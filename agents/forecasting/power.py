@@ -23,7 +23,7 @@ _SPANS_HOURS = (0, 1, 3, 8, 24)
 _RIDGE = 0.003
 
 
-def _inputs(outlook: Outlook, kind: Kind, now_kw: Floats, steps: int) -> Floats32:
+def _inputs(outlook: Outlook, kind: Kind, now_kw: Floats | Floats32, steps: int) -> Floats32:
     """(batch, steps, inputs), all in kW."""
     if kind == "load":
         past, shape = outlook.past_load_kw, outlook.weekday_load_kw

@@ -23,7 +23,7 @@ class History(NamedTuple):
     def after(self, series: Floats) -> Floats32:
         """(outlooks, horizon): what a series of the scenario did from each on."""
         leads = np.arange(self.prices_eur_per_mwh.shape[1])
-        return series.astype(np.float32)[self.steps[:, np.newaxis] + leads]
+        return np.asarray(series.astype(np.float32)[self.steps[:, np.newaxis] + leads])
 
 
 def horizon_steps(layout: Layout) -> int:
@@ -77,7 +77,9 @@ def history(task: Task, days: int | None = None) -> History:
 
 def steps_to_midnight(outlook: Outlook) -> Ints:
     """By the clock, so a clock change that lies ahead is not counted."""
-    return np.rint((24 - outlook.hour) / 24 * outlook.usual_eur_per_mwh.shape[1]).astype(np.int64)
+    return np.asarray(
+        np.rint((24 - outlook.hour) / 24 * outlook.usual_eur_per_mwh.shape[1]).astype(np.int64)
+    )
 
 
 def require_days(task: Task, days: int, purpose: str) -> None:

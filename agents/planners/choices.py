@@ -54,7 +54,7 @@ class Chooser:
 
     def coarser(self, nodes: int) -> "Chooser":
         other = copy(self)
-        other._nodes_kwh = np.linspace(*self._nodes_kwh[[0, -1]], nodes)
+        other._nodes_kwh = np.linspace(self._nodes_kwh[0], self._nodes_kwh[-1], nodes)
         return other
 
     def physical_limits(self, outlook: Outlook) -> Limits:

@@ -8,7 +8,7 @@ from ..forecasting.futures import FORECASTERS, fit_forecasts
 from ..task import Task
 from .planner import Planner
 from .stance import Stance
-from .tuning import MARGINS, replanning, tuned
+from .tuning import MARGINS, Moves, replanning, tuned
 
 DEFAULTS: Settings = {"levels": 2001, "tune": True, **FORECASTERS}
 _HEDGES = (-0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
@@ -16,7 +16,7 @@ _HEDGES = (-0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
 
 def fit(task: Task, settings: Settings) -> Fit:
     layout, weights = Layout.of(task.scenario), fit_forecasts(task, settings) | replanning(task)
-    moves = {"hedge": _HEDGES} if layout.hides_load else {}
+    moves: Moves = {"hedge": _HEDGES} if layout.hides_load else {}
     moves |= {"margin": MARGINS} if layout.charges else {}
     first = Stance(hedge=1.0 if layout.hides_load and layout.charges else 0.0)
     return Fit(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...envs import Outlook, Scenario
 from ...envs.core.history import Shaver
-from ...rbdp.jit import Floats, Ints
+from ...rbdp.jit import Floats, Floats32, Ints
 from ..contract import Weights
 from ..forecasting.peaks import PeakForecaster
 from ..site import Site
@@ -75,7 +75,7 @@ class PeakGuard:
             caps_kw[risks.rows, number] = risk.caps_kw
         return np.column_stack([outlook.peak_kw, watch.free_kw, caps_kw.reshape(len(caps_kw), -1)])
 
-    def above_kw(self, outlook: Outlook, levels_kw: Floats, choices: Choices) -> Floats:
+    def above_kw(self, outlook: Outlook, levels_kw: Floats | Floats32, choices: Choices) -> Floats:
         """(batch, charges, choices): how far each choice's billed purchase passes a level."""
         bought_kw = choices.purchase_kwh[:, np.newaxis] / self._site.layout.step_hours
         return np.asarray(

@@ -16,7 +16,7 @@ from ...rbdp import checks
 from ...rbdp.continuous.step_cost import room_for
 from ...rbdp.jit import Floats, Floats32
 from ..contract import Limits, Settings, Weights
-from ..forecasting.futures import Forecaster, Futures
+from ..forecasting.futures import Futures, SiteForecaster
 from ..site import Site
 from . import values_flows
 from .choices import Choices, Chooser
@@ -57,16 +57,17 @@ class Planner:
         chain: Chain | None = None,
     ) -> None:
         self.site, self.stance = Site(scenario), Stance.of(weights)
-        self.forecaster, layout = Forecaster(self.site, settings, weights), self.site.layout
+        self.forecaster, layout = SiteForecaster(self.site, settings, weights), self.site.layout
         self._paths = checks.count("paths", paths, at_most=MAX_PATHS)
         self._nodes = checks.count("levels", settings["levels"], at_least=2, at_most=MAX_LEVELS)
         self._mixing = self.stance.mixing(layout.step_hours)
         if "price_errors" in weights:
             chances = (1 - self._mixing) * np.eye(paths) + self._mixing / paths
             chain = partial(self.forecaster.price_errors, paths=paths), chances
-        self._price_errors, chances = chain or (None, np.ones((1, 1)))
+        self._price_errors = chain[0] if chain else None
         if self.site.has_lots:
             replan_steps = int(weights["replan_steps"][0]) if "replan_steps" in weights else 1
+            chances = chain[1] if chain else np.ones((1, 1))
             self._lots = LotsValuer(self.site, self._nodes, chances, replan_steps)
         else:
             self._nodes = min(

@@ -16,14 +16,14 @@ from ...rbdp import checks
 from ...rbdp.jit import Floats
 from ..contract import AgentError, Controller, Fit, Settings, Weights
 from ..forecasting import prices as forecast
-from ..forecasting.futures import FORECASTERS, Forecaster, fit_forecasts
+from ..forecasting.futures import FORECASTERS, SiteForecaster, fit_forecasts
 from ..forecasting.samples import history
 from ..site import Site
 from ..task import Task
 from . import smpc
 from .planner import Planner
 from .stance import Stance
-from .tuning import MARGINS, replanning, tuned
+from .tuning import MARGINS, Moves, replanning, tuned
 
 DEFAULTS: Settings = {"levels": 1001, "states": 7, "paths": 20, "tune": True, **FORECASTERS}
 _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
@@ -37,7 +37,7 @@ def fit(task: Task, settings: Settings) -> Fit:
         task, settings, scenario.needs_market and not (has_lots or layout.charges)
     )
     weights |= replanning(task) | (_fit_chain(task, settings, weights) if has_lots else {})
-    moves = {"hedge": _HEDGES} if layout.hides_load else {}
+    moves: Moves = {"hedge": _HEDGES} if layout.hides_load else {}
     moves |= {"margin": MARGINS} if layout.charges else {}
     first = Stance(hedge=0.6 if layout.charges and layout.hides_load else 0.0, mixing_per_hour=1.0)
     make = partial(controller, scenario, settings, seed=0)
@@ -46,7 +46,7 @@ def fit(task: Task, settings: Settings) -> Fit:
 
 def _fit_chain(task: Task, settings: Settings, weights: Weights) -> Weights:
     states = checks.count("states", settings["states"], at_most=_MAX_STATES)
-    past, forecaster = history(task), Forecaster(Site(task.scenario), settings, weights)
+    past, forecaster = history(task), SiteForecaster(Site(task.scenario), settings, weights)
     outlook, steps = past.outlook, past.prices_eur_per_mwh.shape[1]
     guess = forecaster.buy_eur_per_mwh(outlook)
     errors = (past.prices_eur_per_mwh - guess) / forecast.spread_eur_per_mwh(outlook)

@@ -3,7 +3,6 @@
 A path may go on as any other, so no plan counts on knowing which one it is on.
 """
 
-from collections.abc import Sequence
 from functools import partial
 
 from ...envs import Layout, Scenario
@@ -12,7 +11,7 @@ from ..forecasting.futures import FORECASTERS, fit_forecasts
 from ..task import Task
 from .planner import Planner
 from .stance import Stance
-from .tuning import MARGINS, replanning, tuned
+from .tuning import MARGINS, Moves, replanning, tuned
 
 DEFAULTS: Settings = {"levels": 501, "paths": 24, "tune": True, **FORECASTERS}
 _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6)
@@ -29,7 +28,7 @@ def fit(task: Task, settings: Settings) -> Fit:
     weights = fit_forecasts(
         task, settings, with_price_paths=scenario.needs_market and not layout.charges
     )
-    moves: dict[str, Sequence[float]] = {"hedge": _HEDGES} if layout.hides_load else {}
+    moves: Moves = {"hedge": _HEDGES} if layout.hides_load else {}
     if layout.charges:
         moves["margin"] = MARGINS
     elif layout.hides_load:

@@ -1,6 +1,6 @@
 """Picks a planner's stance by what it would have paid in the training period."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from ..contract import Controller, Weights
 from ..task import Task
 from .stance import Stance
 
+Moves = dict[str, Sequence[float]]
 MARGINS = (-0.09, -0.06, -0.03, 0.0, 0.03, 0.06, 0.1, 0.15)
 # Peaks are rare, so they need more steps to tell two stances apart.
 _TUNING_STEPS, _PEAK_TUNING_STEPS = 6_000, 25_000
@@ -19,7 +20,7 @@ def tuned(
     weights: Weights,
     make: Callable[[Weights], Controller],
     first: Stance,
-    moves: Mapping[str, Sequence[float]],
+    moves: Moves,
 ) -> Weights:
     """`weights` with the best stance. `moves` has a rising list of values for some fields.
 

@@ -155,7 +155,9 @@ class Episodes:
 
     def step(self, actions: ArrayLike) -> Outcome:
         """Play one step of every running episode. The rows of the others are undefined."""
-        values = whole_numbers(actions) if self._is_discrete else real_numbers(actions)
+        values: NDArray[Any] = (
+            whole_numbers(actions) if self._is_discrete else real_numbers(actions)
+        )
         if values.shape != (self.slots,) and (self._is_discrete or values.shape != (self.slots, 1)):
             raise ScenarioError(
                 f"The actions have shape {values.shape}; give {self.slots}, one an episode."

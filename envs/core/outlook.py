@@ -1,6 +1,6 @@
 """An observation's parts by name."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -76,4 +76,5 @@ class Outlook(NamedTuple):
 
     def rows(self, chosen: Ints | slice) -> "Outlook":
         """Some of the batch."""
-        return Outlook(*(part[chosen] if len(part) else part for part in self))
+        parts: list[Any] = [part[chosen] if len(part) else part for part in self]
+        return Outlook(*parts)

@@ -130,7 +130,10 @@ class _Maker:
         cuts: dict[str, tuple[int, *tuple[Floats, ...]]] = {
             "net_load_kw": (IN_EPISODE, self._row(load_kw - generation_kw)),
             "generation_kw": (IN_EPISODE, self._row(generation_kw)),
-            "billed": (IN_EPISODE, *(self._row(1.0 * (one[first:] >= 0)) for one in self._periods)),
+            "billed": (
+                IN_EPISODE,
+                *(self._row(np.where(one[first:] >= 0, 1.0, 0.0)) for one in self._periods),
+            ),
         }
         hidden = {"load": load_kw, "generation": generation_kw} if self._layout.hides_load else {}
         for name, power_kw in hidden.items():
@@ -200,9 +203,11 @@ class _Maker:
 def _coming_periods(periods: Ints) -> Ints:
     """For each step and one more, the period of the next step that counts."""
     counted = np.append(np.flatnonzero(periods >= 0), periods.size)
-    return np.append(periods, periods.max() + 1)[
-        counted[np.searchsorted(counted, np.arange(periods.size + 1))]
-    ]
+    return np.asarray(
+        np.append(periods, periods.max() + 1)[
+            counted[np.searchsorted(counted, np.arange(periods.size + 1))]
+        ]
+    )
 
 
 def _share_left(periods: Ints) -> Floats:

@@ -6,8 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ... import data
-from ...data import MARKET_TIMEZONE, DataError, DataWarning
+from ...data import (
+    MARKET_TIMEZONE,
+    DataError,
+    DataWarning,
+    step_of,
+    synthetic_generation,
+    synthetic_prices,
+)
 from ...data.alignment import NoOverlapError, align_to
 from ...data.series import (
     Floats,
@@ -89,12 +95,12 @@ def on_one_grid(recipe: Recipe) -> Aligned:
             ) from None
         raise
     index = pd.DatetimeIndex(frame.index)
-    step = data.step_of(frame["load"])
+    step = step_of(frame["load"])
     if isinstance(load := sources["load"].values, Synthetic):
         own_clock = index if load.profile not in (None, "shifts") else index + _shift(recipe)
         frame["load"] = LOAD_PROFILES[load.profile or "shifts"](own_clock, load.seed).to_numpy()
     if isinstance(plant := sources["generation"].values, Synthetic):
-        output = data.synthetic_generation(index + _shift(recipe), plant.seed, plant.peak_kw)
+        output = synthetic_generation(index + _shift(recipe), plant.seed, plant.peak_kw)
         frame["generation"] = output.to_numpy()
     return Aligned(recipe, frame, step, times)
 
@@ -183,7 +189,7 @@ def _timed(
 
 
 def _synthetic_prices(market: Synthetic, recipe: Recipe) -> pd.Series:
-    prices = data.synthetic_prices(market.seed, 15 if (recipe.step_minutes or 60) <= 15 else 60)
+    prices = synthetic_prices(market.seed, 15 if (recipe.step_minutes or 60) <= 15 else 60)
     return prices.set_axis(index_of(prices) - _shift(recipe))
 
 

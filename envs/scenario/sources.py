@@ -9,8 +9,19 @@ from typing import Any, Literal, get_args
 
 import pandas as pd
 
-from ... import data
-from ...data import MARKET_TIMEZONE, DataError, DataWarning, Period, ReadOptions
+from ...data import (
+    MARKET_TIMEZONE,
+    DataError,
+    DataWarning,
+    Period,
+    ReadOptions,
+    download_prices,
+    join_in_time,
+    read_file,
+    synthetic_household,
+    synthetic_load,
+    synthetic_workshop,
+)
 from ...rbdp import checks
 from ...rbdp.jit import Floats
 from ..errors import ScenarioError, unknown
@@ -19,9 +30,9 @@ Role = Literal["prices", "load", "generation", "sell_prices", "price_forecast"]
 ROLES: tuple[Role, ...] = get_args(Role)
 POWER_ROLES: tuple[Role, ...] = ("load", "generation")
 LOAD_PROFILES = {
-    "shifts": data.synthetic_load,
-    "household": data.synthetic_household,
-    "workshop": data.synthetic_workshop,
+    "shifts": synthetic_load,
+    "household": synthetic_household,
+    "workshop": synthetic_workshop,
 }
 
 
@@ -108,7 +119,7 @@ def resolve(
         return _read(role, given, timezone, currency)
     if isinstance(given, Zone) and role not in POWER_ROLES:
         _require_currency(f"The download for {given.name}", "EUR", currency)
-        download = data.download_prices(given.name, given.period)
+        download = download_prices(given.name, given.period)
         origin = f"Energy-Charts, zone {given.name}. {download.licence}"
         return Source(download.series, origin, named=(given, timezone, currency))
     if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex):
@@ -140,7 +151,7 @@ def _read(role: Role, files: Files, timezone: str, currency: str) -> Source:
     parts, notes = [], []
     for path in files.paths:
         try:
-            reading = data.read_file(path, kind, options)
+            reading = read_file(path, kind, options)
         except DataError as cause:
             error = SourceError(str(cause))
             error.role = role
@@ -150,4 +161,4 @@ def _read(role: Role, files: Files, timezone: str, currency: str) -> Source:
         for warning in reading.warnings:
             warnings.warn(f"{path}: {warning}", DataWarning, stacklevel=2)
     origin = ", ".join(path.name for path in files.paths)
-    return Source(data.join_in_time(parts), origin, tuple(notes), (files, timezone, currency))
+    return Source(join_in_time(parts), origin, tuple(notes), (files, timezone, currency))

@@ -93,7 +93,7 @@ def _shift_curve_kwh(problem: Problem) -> Floats:
             f"{name} changes so fast near {abs(power_kw):g} kW that more power moves the level "
             "less; flatten the curve there."
         )
-    return np.array([powers_kw, shifts_kw]) * hours
+    return np.asarray(np.array([powers_kw, shifts_kw]) * hours)
 
 
 @inlined

@@ -54,7 +54,9 @@ class _Myopic(Planner):
                 buy - outlook.ahead_eur_per_mwh[:, 0]
             )
         values_eur = np.outer((buy + sell) / 2000, [0, -self.site.blank.storage.usable_kwh])
-        return Ahead(np.array([buy, sell]), values_eur, self.guard and self.guard.watch(outlook, 1))
+        return Ahead(
+            np.array([buy, sell]), values_eur, self.guard.watch(outlook, 1) if self.guard else None
+        )
 
 
 class _Hindsight:
