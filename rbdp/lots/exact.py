@@ -121,8 +121,9 @@ class _Rounds:
             self._report = self._watch
             if self.is_done or cells == most:
                 return
-            # The gap falls about as fast as the cells grow. A near miss costs a whole round.
-            cells = min(int(cells * min(max(1.7 * self._excess(), 2), 8)), most)
+            # The gap falls about as fast as the cells grow, and faster once the reference is good.
+            growth = (1.4 if cells == first else 1.0) * self._excess()
+            cells = min(int(cells * min(max(growth, 2), 8)), most)
 
     def _round_on_cells(self, cells: int, may_skip_search: bool) -> None:
         physics = self._physics

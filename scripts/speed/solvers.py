@@ -1,8 +1,12 @@
-"""How fast the solvers are, against plain loops and against HiGHS's LP. Compiling is not timed."""
+"""How fast the solvers for lots are, against plain loops and against HiGHS's LP."""
 
 import math
 import multiprocessing
+import os
 import re
+import subprocess
+import sys
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
@@ -13,20 +17,30 @@ from typing import Any, Self
 import numpy as np
 
 from ...envs import Scenario, Synthetic, load_scenario
-from ...rbdp import Plan, Problem, solve
+from ...rbdp import CostToGo, Plan, Problem, solve
 from ...rbdp.jit import Floats, Ints, kernel
 from ...rbdp.model.physics import tabulate
 from ..console import UsageError
 from ..timing import Measurement, best_s
+
+_FIRST_RUN = """
+import gymnasium
+from storagegym.rbdp import solve
+
+env = gymnasium.make("storagegym.envs:Storage-v0")
+env.reset(seed=0)
+solve(env.unwrapped.problem)
+"""
 
 
 @dataclass(frozen=True)
 class Cases:
     """Years on the paper's storage, and on the battery with a constant and a varying load."""
 
-    paper: Problem
+    paper_years: dict[str, Problem]
     battery: dict[str, Problem]
     quarter_hours: Problem
+    factory_weeks: list[Problem]
     provenance: str
 
     @classmethod
@@ -35,15 +49,23 @@ class Cases:
         years = whole_years(everything)
         first = {"period": years[0], "load": load or Synthetic(), "reuse_profile": True}
         site = load_scenario(everything, **first)
+        paper = load_scenario("paper", prices=prices, step_minutes=60)
+        factory = load_scenario("factory", prices=prices, period=years[-1])
+        week = factory.episode_steps
         return cls(
-            load_scenario("paper", prices=prices, step_minutes=60, period=years[0]).problem,
+            {year: load_scenario(paper, period=year).problem for year in years},
             {
                 f"{years[-1]}, constant load": load_scenario(everything, period=years[-1]).problem,
                 f"{years[0]}, varying load": site.problem,
             },
             load_scenario(site, step_minutes=15, spill=True).problem,
+            [factory.episode(start) for start in range(0, 52 * week, 4 * week)],
             f"{site.provenance}; the paper's storage runs on {years[0]}",
         )
+
+    @property
+    def paper(self) -> Problem:
+        return next(iter(self.paper_years.values()))
 
 
 def whole_years(hourly: Scenario) -> list[str]:
@@ -73,7 +95,7 @@ def rbdp(cases: Cases) -> list[Measurement]:
         partial(solve, varying, "rbdp"), partial(plain_rbdp_eur, varying), rounds=2
     )
     return [
-        (f"Plain loops over rbdp ({own_s:.3f} s), 5,000 kWh", plain_s / own_s, "at least 15"),
+        (f"Plain loops over rbdp ({own_s:.3f} s), 5,000 kWh", plain_s / own_s, "at least 35"),
         ("  peak memory of the process in MB", in_new_process(problem, "rbdp")[2], "under 500"),
         (
             f"The same in quarter-hours with varying load ({quarters_s:.2f} s)",
@@ -84,27 +106,71 @@ def rbdp(cases: Cases) -> list[Measurement]:
 
 
 def exact(cases: Cases) -> list[Measurement]:
-    lp_s, own_s = best_s(partial(solve, cases.paper, "lp"), partial(solve, cases.paper), rounds=5)
-    rows = [(f"LP over exact ({own_s:.3f} s), paper storage", lp_s / own_s, "at least 3")]
+    return [*_paper_years(cases), *_battery_years(cases), *_quarter_hours(cases), _first_run()]
+
+
+def _against_lp(problem: Problem, rounds: int, **options: Any) -> tuple[float, float, float]:
+    """The seconds of the LP and of `exact`, and its gap in percent."""
+    plans: list[Plan] = []
+    lp_s, own_s = best_s(
+        partial(solve, problem, "lp"),
+        lambda: plans.append(solve(problem, **options)),
+        rounds=rounds,
+    )
+    return lp_s, own_s, 100 * plans[0].gap_share
+
+
+def _paper_years(cases: Cases) -> list[Measurement]:
+    rows: list[Measurement] = []
+    for year, problem in cases.paper_years.items():
+        lp_s, own_s, _ = _against_lp(problem, rounds=3 if rows else 7)
+        aim = "at least 3" if rows else "at least 8"
+        rows.append((f"LP over exact ({own_s:.3f} s), paper storage, {year}", lp_s / own_s, aim))
+    return rows
+
+
+def _battery_years(cases: Cases) -> list[Measurement]:
+    rows = []
     for name, problem in cases.battery.items():
-        gap_percent = 100 * solve(problem).gap_share
-        lp_s, own_s = best_s(partial(solve, problem, "lp"), partial(solve, problem), rounds=3)
-        fine, fine_s, _ = in_new_process(problem, "exact", gap=1e-4)
+        lp_s, own_s, percent = _against_lp(problem, rounds=3)
+        _, fine_s, fine_percent = _against_lp(problem, rounds=1, gap=1e-4)
         rows += [
-            (f"exact ({own_s:.2f} s) over LP, battery, {name}", own_s / lp_s, "at most 20"),
-            ("  proven gap in % of the savings", gap_percent, "at most 0.1"),
-            (f"  with gap=0.0001 ({fine_s:.0f} s)", 100 * fine.gap_share, "at most 0.01"),
+            (f"exact ({own_s:.2f} s) over LP, battery, {name}", own_s / lp_s, "at most 4"),
+            ("  proven gap in % of the savings", percent, "at most 0.1"),
+            (f"The same with gap=0.0001 ({fine_s:.1f} s)", fine_s / lp_s, "at most 30"),
+            ("  proven gap in % of the savings", fine_percent, "at most 0.01"),
         ]
+    return rows
+
+
+def _quarter_hours(cases: Cases) -> list[Measurement]:
+    weeks = cases.factory_weeks
+    lps_s, weeks_s = best_s(
+        lambda: [solve(week, "lp") for week in weeks],
+        lambda: [CostToGo(week) for week in weeks],
+        rounds=3,
+    )
     plan, own_s, peak_mb = in_new_process(cases.quarter_hours, "exact")
     return [
-        *rows,
+        (f"CostToGo ({weeks_s / len(weeks):.3f} s) over LP, factory weeks", weeks_s / lps_s, ""),
         (
-            f"Gap in %, quarter-hours with spill ({own_s:.0f} s)",
+            f"Gap in %, a year of quarter-hours with spill ({own_s:.1f} s)",
             100 * plan.gap_share,
-            "at most 0.5",
+            "at most 0.1",
         ),
-        ("  peak memory of the process in MB", peak_mb, "under 2,000"),
+        ("  peak memory of the process in MB", peak_mb, "under 600"),
     ]
+
+
+def _first_run() -> Measurement:
+    """A new process makes the environment and solves a week: with no kernels, and then again."""
+    with tempfile.TemporaryDirectory() as folder:
+        command, variables = [sys.executable, "-c", _FIRST_RUN], {"NUMBA_CACHE_DIR": folder}
+        run = partial(
+            subprocess.run, command, env=os.environ | variables, check=True, capture_output=True
+        )
+        first_s, second_s = best_s(run, run, rounds=1)
+    return f"A first run ({first_s:.1f} s), which compiles, over the second", first_s / second_s, ""
 
 
 def scaling(cases: Cases) -> list[Measurement]:
