@@ -206,8 +206,8 @@ def _chosen(
 
     def within(given: Any) -> Actions:
         if orders:
-            return whole_numbers(given).ravel().clip(0, orders - 1)
-        return real_numbers(given).reshape(-1, 1).clip(-1, 1).astype(np.float32)
+            return np.asarray(whole_numbers(given).ravel().clip(0, orders - 1))
+        return np.asarray(real_numbers(given).reshape(-1, 1).clip(-1, 1), np.float32)
 
     asked: list[Actions] = []
     if isinstance(policy, Agent):

@@ -32,11 +32,10 @@ def load_task(task: ScenarioLike, **changes: Any) -> Scenario:
 
 
 def register() -> None:
-    presets = {task: {"scenario": preset} for task, preset in TASKS.items()}
-    for name, arguments in ({"Storage-v0": {}} | presets).items():
+    for name in "Storage-v0", *TASKS:
         gymnasium.register(
             name,
             entry_point="storagegym.envs.single:StorageEnv",
             vector_entry_point="storagegym.envs.vector:StorageVectorEnv",
-            kwargs=arguments,
+            kwargs={"scenario": TASKS[name]} if name in TASKS else {},
         )

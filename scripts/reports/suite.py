@@ -51,7 +51,10 @@ def present_standings(
         "profiles": standings.profiles(),
     }
     # A table travels alone, so it says itself what kind of run it is from.
-    labels = {"suite_fingerprint": standings.fingerprint, "quick": standings.is_quick}
+    labels: dict[str, Any] = {
+        "suite_fingerprint": standings.fingerprint,
+        "quick": standings.is_quick,
+    }
     labels |= {"data": "synthetic"} if standings.is_synthetic else {}
     for name, table in tables.items():
         write_atomically(out / f"{name}.csv", csv_text(table.round(9).assign(**labels)))
