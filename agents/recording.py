@@ -191,7 +191,7 @@ def _planned(
         else:
             plan = solve_episode(scenario, start, progress=watch).plan
         if scenario.market.has_lots:
-            return orders_for(scenario, [plan.purchase_kwh])[0].astype(np.int64)
+            return np.asarray(orders_for(scenario, [plan.purchase_kwh])[0], np.int64)
         shares = layout.action_for(plan.storage_kwh, problem.load_kw - problem.generation_kw)
         return shares.astype(np.float32)[:, np.newaxis]
 

@@ -59,9 +59,7 @@ def benchmark_suite(
     for name in (name for name in names if name in policies):
         raise AgentError(f"Your policy and a built-in agent are both called {name}; rename yours.")
     scenarios = _loaded(tasks, changes, quick)
-    settings = dict(settings or {})
-    for name in QUICK_SETTINGS.keys() & names if quick else ():
-        settings[name] = {**QUICK_SETTINGS[name], **settings.get(name, {})}
+    settings = quickened(names, settings or {}) if quick else settings or {}
     own = {name: _by_task(name, policy, list(scenarios)) for name, policy in policies.items()}
     skipped = {
         name: {task: reason for task, one in scenarios.items() if (reason := why_not(name, one))}
@@ -83,6 +81,11 @@ def benchmark_suite(
         bool(quick),
         bool(given_changes(changes)),
     )
+
+
+def quickened(agents: Sequence[str], settings: Mapping[str, Settings]) -> dict[str, Settings]:
+    """`settings`, laid over the quick ones of these agents."""
+    return {name: {**QUICK_SETTINGS.get(name, {}), **settings.get(name, {})} for name in agents}
 
 
 def shortened(scenario: Scenario) -> Scenario:

@@ -76,7 +76,8 @@ def benchmark(
     """
     from ...agents import benchmark_suite
     from ...agents.scoring import experiment
-    from ...agents.scoring.suite import SUITE_AGENTS
+    from ...agents.scoring.suite import SUITE_AGENTS, quickened
+    from ...envs.scenario.changes import given_changes
     from ..reports.scores import present_scores
     from ..reports.suite import present_standings
 
@@ -105,12 +106,13 @@ def benchmark(
             "policies": {own + " (yours)" * (own in names): subject} if own else {},
         }
         if scenario is None:
-            shared |= given.changes() | ({"tasks": _split(tasks)} if tasks else {})
+            shared |= given_changes(given.changes()) | ({"tasks": _split(tasks)} if tasks else {})
             standings = benchmark_suite(agents=names, quick=quick, **shared)
         else:
             board = experiment.benchmark(scenario, names, **shared)
     if scenario is None:
-        present_standings(standings, out, context.obj, as_json, changes)
+        used = quickened(names, changes) if quick else changes
+        present_standings(standings, out, context.obj, as_json, used)
     else:
         present_scores(board, out, context.obj, as_json, changes)
 

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from storagegym.agents import AgentError, benchmark
+from storagegym.agents import AgentError, benchmark, benchmark_suite
 from storagegym.agents.scoring import experiment
 from storagegym.envs import load_scenario
 from tests.agents.conftest import TOKEN
@@ -65,11 +65,15 @@ def test_a_cluster_gives_the_same_score(tiny, expected, scheduler, tmp_path, mon
     workers = [subprocess.Popen(command, cwd=tmp_path) for _ in range(2)]
     try:
         board = benchmark(tiny, NAMES, seeds=2, settings=TOKEN, cluster=scheduler)
+        tasks = [load_scenario(tiny, name="small", capacity_kwh=500), tiny]
+        boards = benchmark_suite(tasks, ["random"], seeds=2, cluster=scheduler).boards
     finally:
         for worker in workers:
             worker.kill()
             worker.wait()
     assert purchases(board) == expected
+    assert purchases(boards["battery"])["random"] == expected["random"]
+    assert purchases(boards["small"]) == purchases(benchmark(tasks[0], ["random"], seeds=2))
 
 
 def test_after_an_interrupt_the_same_call_resumes(tiny, expected, trained, tmp_path):

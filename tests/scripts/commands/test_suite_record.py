@@ -120,6 +120,7 @@ def test_record_writes_where_minari_looks_and_only_once(run, monkeypatch, tmp_pa
         ("benchmark --suite --scenario home", "name them with --tasks"),
         ("benchmark --suite --tasks Hom-v0", "did you mean 'Home-v0'"),
         ("benchmark --suite --tasks none.toml", "does not exist"),
+        ("benchmark --suite --set seeds=3", "Unknown setting 'seeds'"),
         ("record --agent mcp", "did you mean 'mpc'"),
         ("record --agent mpc --policy a:b", "either --agent or --policy"),
         ("record --out prices.csv", "name another folder"),
