@@ -10,18 +10,16 @@ from ...envs.errors import unknown
 from ...envs.scenario.changes import given_changes
 from ...envs.tasks import task_id
 from ...rbdp import Progress
-from ..catalog import AGENTS
 from ..contract import AgentError, Settings
 from .experiment import Experiment, checked_names, conduct, naming, why_not
 from .standings import Standings
 
-SUITE_AGENTS = tuple(
-    name for name in ("threshold", "rule", "mpc", "sdp", "smpc", "ppo", "learned") if name in AGENTS
-)
+SUITE_AGENTS = ("threshold", "rule", "mpc", "sdp", "smpc", "ppo", "learned")
 QUICK_SETTINGS: Mapping[str, Settings] = {
-    "mpc": {"levels": 501},
-    "sdp": {"levels": 201, "states": 5, "paths": 8},
-    "smpc": {"levels": 201, "paths": 8},
+    "mpc": {"levels": 501, "tune": False},
+    "sdp": {"levels": 201, "states": 5, "paths": 8, "tune": False},
+    "smpc": {"levels": 201, "paths": 8, "tune": False},
+    "learned": {"levels": 201, "paths": 8, "tune": False, "rounds": 1, "max_steps": 6_000},
     "ppo": {"steps": 100_000},
     "dqn": {"steps": 50_000},
     "sac": {"steps": 20_000},

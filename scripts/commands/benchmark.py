@@ -34,7 +34,12 @@ def benchmark(
     seeds: options.Seeds = 1,
     steps: options.Steps = None,
     settings: options.SettingsFile = None,
-    jobs: options.Jobs = 1,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="Runs at once on this machine.", show_default="1, or 2 with --quick"
+        ),
+    ] = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
@@ -99,7 +104,7 @@ def benchmark(
         shared: dict[str, Any] = {
             "seeds": seeds,
             "settings": changes,
-            "jobs": jobs,
+            "jobs": (2 if quick else 1) if jobs is None else jobs,
             "cluster": cluster,
             "runs_folder": out / "runs",
             "progress": progress,
