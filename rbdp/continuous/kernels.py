@@ -13,10 +13,12 @@ from ..jit import Floats, Ints, borrowing, inlined
 from ..model.flows import Flows, power_range_kwh, shift_of, undo_shift
 from ..model.losses import decay, undo_decay
 from ..model.meter import Step, step_at
-from .lines import NO_ROOM, X, Y, between, convolve, put, simplify
+from .lines import NO_ROOM, X, Y, between, convolve, convolve_within, put, simplify
 from .step_cost import step_cost
 
 DONE, INFEASIBLE, ROWS_FULL, WORK_FULL = range(4)
+# Up to this many corners, a row may keep those that lie on a straight line.
+_FEW_CORNERS = 16
 
 
 class Rows(NamedTuple):
@@ -88,6 +90,30 @@ def _steepest(line: Floats, count: int, least_width: float) -> float:
     return steepest
 
 
+@inlined
+def _short_row(flows: Flows, later: Floats, cost: Floats, costs: int, into: Floats) -> int:
+    """The usual step: convex, and with no curves. No corners if it is not that."""
+    bottom_kwh, top_kwh = decay(flows, flows.min_level_kwh), decay(flows, flows.capacity_kwh)
+    count = convolve_within(later, len(later), cost, costs, bottom_kwh, top_kwh, into)
+    for corner in range(count):
+        level_kwh = undo_decay(flows, into[corner, X])
+        into[corner, X] = min(max(level_kwh, flows.min_level_kwh), flows.capacity_kwh)
+        if corner and into[corner, X] <= into[corner - 1, X]:
+            return 0
+    return count
+
+
+@inlined
+def _close_row(rows: Rows, row: int, count: int, lost_eur: float) -> None:
+    """Enter the `count` corners that were written after row `row` as the next row."""
+    start = rows.ends[row + 1]
+    base_eur = rows.corners[start, Y]
+    for corner in range(start, start + count):
+        rows.corners[corner, Y] -= base_eur
+    rows.ends[row + 2] = start + count
+    rows.bases_eur[row + 1] = rows.bases_eur[row] + base_eur - lost_eur
+
+
 @borrowing
 def recurse(
     flows: Flows, precision: Precision, rows: Rows, first: int, cost: Floats, work: Floats
@@ -95,6 +121,8 @@ def recurse(
     """Fill the rows after row `first`: why it stopped, the last row, and if all are exact."""
     steps, is_exact = len(flows.site), True
     corners, ends, bends_kwh = rows.corners, rows.ends, precision.level_bends_kwh
+    has_curves = flows.shift_curve_kwh.size + flows.decay_curve_kwh.size > 0
+    few = 0 if has_curves else min(_FEW_CORNERS, precision.max_corners)
     for row in range(first, steps):
         step, start, stop = step_at(flows.site, steps - 1 - row), ends[row], ends[row + 1]
         costs = step_cost(flows, step, precision.storage_bends_kwh, cost)
@@ -102,6 +130,11 @@ def recurse(
             return INFEASIBLE, row, is_exact
         if costs > 3:
             costs = simplify(cost, costs, precision.noise_eur, cost)
+        if stop - start + costs <= min(few, len(corners) - stop):
+            count = _short_row(flows, corners[start:stop], cost, costs, corners[stop:])
+            if count:
+                _close_row(rows, row, count, 0.0)
+                continue
         count = convolve(corners[start:stop], stop - start, cost, costs, work)
         if count == NO_ROOM or count + bends_kwh.size + 2 > work.shape[1]:
             return WORK_FULL, row, is_exact
@@ -123,13 +156,7 @@ def recurse(
             error_eur = 4 * max(error_eur, precision.noise_eur)
             kept = simplify(work[1], count, error_eur + precision.noise_eur, into)
         lost_eur += error_eur if kept < count else 0.0
-        base_eur = into[0, Y]
-        for corner in range(kept):
-            into[corner, Y] -= base_eur
-        ends[row + 2], rows.bases_eur[row + 1] = (
-            stop + kept,
-            rows.bases_eur[row] + base_eur - lost_eur,
-        )
+        _close_row(rows, row, kept, lost_eur)
         is_exact &= lost_eur == 0
     return DONE, steps, is_exact
 

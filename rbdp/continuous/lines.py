@@ -118,6 +118,34 @@ def _merge_slopes(
     return count
 
 
+@inlined
+def convolve_within(
+    one: Floats, ones: int, other: Floats, others: int, low: float, high: float, into: Floats
+) -> int:
+    """`convolve`, cut to `low` and `high`, in one pass.
+
+    No corners unless both functions are convex and the result has some width.
+    """
+    if _convex_until(one, 0, ones) < ones - 1 or _convex_until(other, 0, others) < others - 1:
+        return 0
+    i, j, x, y = 0, 0, one[0, X] + other[0, X], one[0, Y] + other[0, Y]
+    put(into, 0, x, y)
+    made = 1
+    while x < high and i + j < ones + others - 2:
+        takes_other = i == ones - 1 or (j < others - 1 and _is_steeper(one, i, other, j))
+        i, j = i + (not takes_other), j + takes_other
+        next_x, next_y = one[i, X] + other[j, X], one[i, Y] + other[j, Y]
+        if next_x > max(x, low):
+            if x <= low:
+                put(into, 0, low, y + (low - x) * (next_y - y) / (next_x - x))
+            put(into, made, next_x, next_y)
+            if next_x > high:
+                put(into, made, high, y + (high - x) * (next_y - y) / (next_x - x))
+            made += 1
+        x, y = next_x, next_y
+    return made if made > 1 and low < high else 0
+
+
 @borrowing
 def convolve(one: Floats, ones: int, other: Floats, others: int, work: Floats) -> int:
     """`min over u of one(x - u) + other(u)`, into `work[0]`. `work` is (4, room, 2).
