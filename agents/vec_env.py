@@ -23,6 +23,8 @@ from ..envs.wrappers.unwrapping import scenario_in
 from ..envs.wrappers.view import MENU
 from ..rbdp.jit import Bools, Floats, Floats32, Ints
 
+_UNPAID = {"reward_eur": 0.0}
+
 
 class StorageVecEnv(VecEnv):
     """Episodes that start at one of `starts`, and start anew in the step in which they end.
@@ -135,7 +137,7 @@ class ShapedVecEnv(VecEnvWrapper):
 
     def reset(self) -> Floats32:
         shown = self._shaper.begin(np.asarray(self.venv.reset()))
-        self.reset_infos = [dict(info) for info in self.unwrapped.reset_infos]
+        self.reset_infos = [info | _UNPAID for info in self.unwrapped.reset_infos]
         self._bounds = self._taken_bounds(self.reset_infos)
         return shown
 
@@ -156,7 +158,7 @@ class ShapedVecEnv(VecEnvWrapper):
         if slots.size:
             for slot in slots:
                 infos[slot]["terminal_observation"] = shown[slot].copy()
-                self.reset_infos[slot] = dict(self.unwrapped.reset_infos[slot])
+                self.reset_infos[slot] = self.unwrapped.reset_infos[slot] | _UNPAID
             shown[slots] = self._shaper.begin(firsts, slots)
             if self._bounds is not None:
                 self._bounds[slots] = self._taken_bounds([self.reset_infos[s] for s in slots])
@@ -170,7 +172,7 @@ class ShapedVecEnv(VecEnvWrapper):
         answers = self.venv.env_method(method_name, *arguments, indices=indices, **named)
         if method_name != "reset":
             return answers
-        slots, infos = np.array(self._get_indices(indices)), [info for _, info in answers]
+        slots, infos = np.array(self._get_indices(indices)), [info | _UNPAID for _, info in answers]
         shown = self._shaper.begin(np.array([first for first, _ in answers]), slots)
         if self._bounds is not None:
             self._bounds[slots] = self._taken_bounds(infos)

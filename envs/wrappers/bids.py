@@ -33,8 +33,8 @@ class DailyBids(
 
     def __init__(self, env: gymnasium.Env[Floats32, Any]) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)
-        gymnasium.Wrapper.__init__(self, env)
         inner = storage_env_in(env, "DailyBids")
+        gymnasium.Wrapper.__init__(self, env)
         self._episodes, layout = inner.episodes, inner.layout
         if layout.foresight != "auction":
             raise ScenarioError(

@@ -22,8 +22,8 @@ class RegretReward(
 
     def __init__(self, env: gymnasium.Env[Floats32, Any], effort: Effort | None = None) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self, effort=effort)
-        gymnasium.Wrapper.__init__(self, env)
         self._inner, self._effort = storage_env_in(env, "RegretReward"), effort or Effort(gap=0.01)
+        gymnasium.Wrapper.__init__(self, env)
         if self._inner.layout.charges:
             raise ScenarioError(
                 "Under a demand charge a step's regret depends on the peaks to come, so "

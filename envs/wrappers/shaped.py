@@ -24,8 +24,8 @@ class Shaped(
 
     def __init__(self, env: gymnasium.Env[Floats32, Any], **options: Any) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self, **options)
-        gymnasium.Wrapper.__init__(self, env)
         self._inner = storage_env_in(env, "Shaped")
+        gymnasium.Wrapper.__init__(self, env)
         self._shaper = shaper = Shaper(self._inner.scenario, Shaping.of(options))
         shaper.check_wraps(env.observation_space, env.action_space)
         self.observation_space, self.action_space = shaper.observation_space, shaper.action_space

@@ -25,7 +25,7 @@ PriceGuess = Callable[[Outlook, int], Floats | Floats32]
 LIMIT = 10.0
 # Without lots. Under a demand charge, each gives way to holding the cap.
 MENU = ("discharge", "meter at 0", "idle", "charge", "plan")
-_NODES_WITH_LOTS, _NODES = 81, 25
+_NODES_WITH_LOTS, _NODES = 64, 24
 _SPANS_HOURS = (1, 3, 6, 12, 24)
 _FADING_HOURS = 2.0
 # Under a demand charge, a hidden load is planned for at this many times its usual course.
@@ -185,7 +185,7 @@ class View:
         ahead[CAP_KWH] = np.inf
         for charge in range(layout.charges):
             counts, cap_kwh = outlook.billed[:, charge, :steps] > 0, caps_kwh[:, charge, np.newaxis]
-            np.minimum(ahead[CAP_KWH], cap_kwh.astype(np.float32), ahead[CAP_KWH], where=counts)
+            ahead[CAP_KWH] = np.minimum(ahead[CAP_KWH], np.where(counts, cap_kwh, np.inf))
         return ahead
 
     def _powers_kw(self, outlook: Outlook) -> tuple[Floats32 | float, Floats32 | float]:

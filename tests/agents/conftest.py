@@ -15,6 +15,7 @@ QUICK = {
         "batch_size": 128,
         "checkpoints": 2,
     },
+    "sac": {"steps": 12_000, "num_envs": 32, "learning_starts": 1000, "checkpoints": 2},
     "imitation": {"rounds": 2, "epochs": 10, "width": 64, "batch_size": 64},
     "learned": {"rounds": 1, "epochs": 2, "levels": 201},
 }
@@ -22,6 +23,7 @@ QUICK = {
 TOKEN = {
     "ppo": QUICK["ppo"] | {"steps": 3000},
     "dqn": QUICK["dqn"] | {"steps": 2000},
+    "sac": QUICK["sac"] | {"steps": 1300},
     "imitation": QUICK["imitation"] | {"epochs": 1},
     "learned": {"rounds": 1, "epochs": 1, "levels": 21, "paths": 3, "tune": False},
     "smpc": {"levels": 21, "paths": 3, "tune": False},

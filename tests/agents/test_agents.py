@@ -41,6 +41,14 @@ def test_each_agent_learns_a_tiny_task(tiny, name, least_share):
     assert score.corrected_orders == 0
 
 
+@pytest.mark.parametrize("name", ["ppo", "dqn", "sac"])
+def test_each_learner_learns_without_lots_and_without_a_plan(name):
+    scenario = load_scenario("grid", prices=price_series(60), episode_hours=24)
+    score = evaluate(train(name, scenario, settings=QUICK[name] | {"plan_hours": 0}), scenario)
+    assert 0.75 < score.savings_share < 1.002
+    assert score.corrected_orders == 0
+
+
 @pytest.mark.parametrize(
     "changes",
     [
@@ -57,7 +65,7 @@ def test_each_agent_learns_a_tiny_task(tiny, name, least_share):
 )
 def test_every_agent_runs_on_the_whole_model(changes):
     board = benchmark(load_scenario(**changes, episode_hours=24), AGENTS, settings=TOKEN)
-    assert list(board.scores) == list(AGENTS)
+    assert list(board.scores) == [name for name in AGENTS if name != "sac"]
     for score in board.scores.values():
         assert score.cost_eur >= board.yardstick.lower_bound_eur - 1e-6
         assert score.corrected_orders == 0
@@ -69,8 +77,9 @@ def test_every_agent_runs_on_the_whole_model(changes):
 def test_training_sees_no_test_price_on_either_side(name):
     prices, periods = price_series(30), {"train": "2024-01-09:2024-01-22", "test": "2024-01-23"}
     other = prices.where((prices.index.day >= 9) & (prices.index.day <= 22), 777)
+    site = {"scenario": "grid" if METHODS[name].is_continuous else "battery", "episode_hours": 24}
     first, second = (
-        train(name, load_scenario(prices=p, episode_hours=24, **periods), settings=TOKEN.get(name))
+        train(name, load_scenario(prices=p, **site, **periods), settings=TOKEN.get(name))
         for p in (prices, other)
     )
     assert first.weights
@@ -137,6 +146,8 @@ def test_any_setting_of_the_algorithm_can_come_from_a_file(tiny, tmp_path):
         ("ppo", {"clip_range": "wide"}, "refuses the settings"),
         ("ppo", {"policy_kwargs": {"activation_fn": "functional"}}, "name a class of torch.nn"),
         ("imitation", {"temperature": 0}, "temperature is 0"),
+        ("sac", {}, "needs a continuous action; use 'ppo'"),
+        ("ppo", {"plan_hours": -1}, "plan_hours is -1"),
         ("idle", {"steps": 5}, "has no settings"),
     ],
 )

@@ -106,7 +106,7 @@ def test_the_environment_shows_nothing_hidden(mode, moment):
 def test_no_agent_acts_on_anything_hidden(mode, name):
     moment = pd.Timestamp(MOMENTS[0], tz="Europe/Berlin")
     plain, changed = scenario_of(mode), scenario_of(mode, moment)
-    if name == {True: "sac", False: "dqn"}[plain.market.has_lots]:
+    if METHODS[name].is_continuous and plain.market.has_lots:
         pytest.skip("it has another kind of action")
     agents = [train(name, scenario, settings=TOKEN.get(name)) for scenario in (plain, changed)]
     assert history_until(plain, moment, agents[0]) == history_until(changed, moment, agents[1])

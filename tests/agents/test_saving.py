@@ -31,13 +31,16 @@ def saved(tiny, tmp_path):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_a_loaded_agent_plays_the_same_and_runs_no_pickle(tiny, tmp_path, monkeypatch, name):
+    tiny = load_scenario(tiny, lot_kw="none") if METHODS[name].is_continuous else tiny
     agent = train(name, tiny, seed=3, settings=TOKEN.get(name))
     save_agent(agent, tmp_path)
+    # numba pickles its own kernels, so they are compiled before that is forbidden.
+    expected_kwh = evaluate(agent, tiny).purchases_kwh
     for owner, function in (pickle, "load"), (pickle, "loads"), (torch, "load"):
         monkeypatch.setattr(owner, function, None)
     loaded = load_agent(tmp_path)
     assert (loaded.seed, loaded.curve, loaded.versions) == (3, agent.curve, agent.versions)
-    assert np.array_equal(evaluate(loaded, tiny).purchases_kwh, evaluate(agent, tiny).purchases_kwh)
+    assert np.array_equal(evaluate(loaded, tiny).purchases_kwh, expected_kwh)
 
 
 def test_torch_classes_are_saved_by_name_and_other_code_is_refused(tiny, tmp_path):
@@ -47,6 +50,13 @@ def test_torch_classes_are_saved_by_name_and_other_code_is_refused(tiny, tmp_pat
     assert evaluate(tmp_path, tiny).cost_eur == evaluate(agent, tiny).cost_eur
     with pytest.raises(AgentError, match="forecaster holds Python code"):
         save_agent(train("mpc", tiny, settings={"forecaster": known_or_usual}), tmp_path)
+
+
+def test_a_shaping_of_a_later_release_is_refused(tiny):
+    agent = train("ppo", tiny, settings=TOKEN["ppo"])
+    agent.weights["shaping_version"] += 1
+    with pytest.raises(AgentError, match="upgrade storagegym"):
+        evaluate(agent, tiny)
 
 
 def test_another_scenario_is_refused_by_what_differs(saved, tiny):

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import joblib
 import numpy as np
 import pytest
 
@@ -39,6 +40,13 @@ def test_the_score_does_not_depend_on_the_jobs(tiny, expected):
     assert purchases(benchmark(tiny, NAMES, seeds=2, settings=TOKEN, jobs=2)) == expected
     assert [len(runs) for runs in expected.values()] == [2, 1, 2]
     assert not np.array_equal(*expected["random"])
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_it_runs_inside_a_backend_that_gives_no_generators(tiny, expected, jobs):
+    with joblib.parallel_config(backend="multiprocessing", n_jobs=2):
+        board = benchmark(tiny, ["random"], seeds=2, jobs=jobs)
+    assert purchases(board)["random"] == expected["random"]
 
 
 @pytest.fixture
