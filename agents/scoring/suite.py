@@ -22,6 +22,7 @@ QUICK_SETTINGS: Mapping[str, Settings] = {
     "learned": {"levels": 201, "paths": 8, "tune": False, "rounds": 1, "max_steps": 6_000},
     "ppo": {"steps": 100_000},
     "dqn": {"steps": 50_000},
+    "sac": {"steps": 50_000},
     "sac": {"steps": 20_000},
     "imitation": {"rounds": 2, "epochs": 5, "max_steps": 10_000},
 }

@@ -155,6 +155,10 @@ class View:
         from_top = (known / (1 + outlook.period_left * self._period_days)).astype(np.int64)
         places = np.maximum(needed_kw.shape[2] - 1 - from_top, 0)[..., np.newaxis]
         likely_kw = np.take_along_axis(needed_kw, places, axis=2)[..., 0]
+        # Those days may end empty. A cap below the mean load would keep the storage so.
+        day = self.layout.day_steps
+        need_kw = np.broadcast_to(self._powers_kw(outlook)[0], (len(known), self._steps))[:, :day]
+        likely_kw = np.maximum(likely_kw, need_kw.mean(axis=1, keepdims=True))
         return np.maximum(likely_kw, outlook.peak_kw).astype(np.float64) * self.layout.step_hours
 
     def _forecast(self, outlook: Outlook, caps_kwh: Floats) -> Floats32:

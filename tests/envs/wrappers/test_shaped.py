@@ -120,8 +120,8 @@ def test_no_choice_raises_the_peak_above_the_cap_while_the_storage_can_hold_it()
     env = menu(make(scenario=scenario))
     env.reset(options={"start": "2024-02-01"})
     steps = [env.step(MENU.index("charge")) for _ in range(29 * 24)]
-    # Against 205 kW for charging fully beside the base load.
-    assert max(step[4]["purchase_kwh"] for step in steps[13:]) < 125
+    # The cap is about 1.2 times the mean load. Charging fully would take 205 kW or more.
+    assert 115 < max(step[4]["purchase_kwh"] for step in steps) < 125
     env.reset(options={"start": "2024-02-01"})
     rewards = [env.step(MENU.index("discharge"))[1] for _ in range(24)]
     assert np.argmin(rewards) == 12
