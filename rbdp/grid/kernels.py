@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Ints, borrowing, copy, fill, part
+from ..jit import Ints, apart, borrowing, copy, fill, part
 from .permute import FRACTION_BITS, LANES, lower_lanes
 
 FORBIDDEN = -(2**62)
@@ -220,7 +220,7 @@ def _lowest_of(
             lowest[i] = min(lowest[i], min(one, two))
 
 
-@part
+@apart
 def _gather(grid: Grid, new: int, groups: int, is_first: bool, scratch: Scratch) -> None:
     """Lower the new row to what three terms give."""
     values, terms, parts, decayed = scratch.values, scratch.terms, scratch.parts, grid.decayed

@@ -12,7 +12,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from .. import checks
+from .. import checkpoints, checks
 from ..checkpoints import Checkpoints, Progress, block_steps
 from ..errors import NoPlanError, ProblemError, TooLargeError
 from ..jit import Floats, Ints, borrowing
@@ -46,9 +46,14 @@ def solve_rbdp(problem: Problem, grid_kwh: float, progress: Progress | None) -> 
     final_ticks = np.rint((final_eur - final_eur.min()) * per_eur).astype(np.int64)
     last_row = np.where(above_kwh >= -1e-9 * grid_kwh, final_ticks << rank_bits, _NEVER_64)
     scratch_of = cache(partial(make_scratch, grid, physics.shift_kwh.shape[1]))
+    kind = np.dtype(np.uint8 if rank_bits <= 8 else np.uint16)
+    # One large array gets large pages, which take far less time to touch.
+    fits = problem.steps * last_row.size * kind.itemsize <= checkpoints.MEMORY_BUDGET_BYTES
+    kept = np.empty((problem.steps, last_row.size), kind) if fits else None
 
     def compute(start: int, stop: int, end: Ints) -> tuple[Ranks, Ints]:
-        return _block(grid, moves.window(start, stop), end, scratch_of)
+        choices = np.empty((stop - start, end.size), kind) if kept is None else kept[start:stop]
+        return choices, _block(grid, moves.window(start, stop), end, choices, scratch_of)
 
     length = block_steps(problem.steps, 2**23 // last_row.size)
     blocks = Checkpoints(problem.steps, last_row, compute, "rbdp", progress, length)
@@ -165,21 +170,18 @@ def _fill_moves(
 
 
 def _block(
-    grid: Grid, moves: Moves, end: Ints, scratch_of: Callable[[type, int], Scratch]
-) -> tuple[Ranks, Ints]:
-    """The choices of some steps, and their first row. int32 has twice the SIMD lanes."""
-    choices = np.empty(
-        (len(moves.shifts), end.size), np.uint8 if moves.rank_bits <= 8 else np.uint16
-    )
+    grid: Grid, moves: Moves, end: Ints, choices: Ranks, scratch_of: Callable[[type, int], Scratch]
+) -> Ints:
+    """Fill in the choices of some steps, and return their first row. int32 has twice the lanes."""
     is_finite = end < _NEVER_64
     if end.max(initial=0, where=is_finite) < _NEVER_32:
         narrow_row = np.minimum(end, _NEVER_32).astype(np.int32)
         if recurse(grid, moves, narrow_row, choices, scratch_of(np.int32, _NEVER_32)):
-            return choices, np.where(narrow_row < _NEVER_32, narrow_row, np.int64(_NEVER_64))
+            return np.where(narrow_row < _NEVER_32, narrow_row, np.int64(_NEVER_64))
     row = end.copy()
     if not recurse(grid, moves, row, choices, scratch_of(np.int64, _NEVER_64)):
         raise AssertionError("the ticks were chosen to fit int64")
-    return choices, row
+    return row
 
 
 def _finer(problem: Problem, grid_kwh: float) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .decorators import borrowing, inlined, kernel, part, pinned
+from .decorators import apart, borrowing, inlined, kernel, part, pinned
 from .helpers import copy, either, fill
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Floats",
     "Floats32",
     "Ints",
+    "apart",
     "borrowing",
     "copy",
     "either",

@@ -40,11 +40,16 @@ def inlined(function: _Function) -> _Function:
     return _linkable(function, forceinline=True)
 
 
-def part(function: _Function) -> _Function:
+def part(function: _Function, may_inline: bool = True) -> _Function:
     """A piece of a kernel, which follows the rules of `borrowing`. Python does not call it."""
     cast(Any, function).py_func = function  # as on a kernel
-    link_into_callers(function, _OPTIONS | {"_nrt": False})
+    link_into_callers(function, _OPTIONS | {"_nrt": False}, may_inline)
     return function
+
+
+def apart(function: _Function) -> _Function:
+    """A part that is never inlined, so that its loop has all the registers to itself."""
+    return part(function, may_inline=False)
 
 
 def _linkable(function: _Function, forceinline: bool) -> _Function:

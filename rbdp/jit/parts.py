@@ -60,7 +60,7 @@ class _Remembering:
         return signature
 
 
-def link_into_callers(kernel: Any, options: dict[str, object]) -> None:
+def link_into_callers(kernel: Any, options: dict[str, object], may_inline: bool = True) -> None:
     """For a kernel that counts no references, and so may return no array."""
 
     @cache
@@ -73,6 +73,8 @@ def link_into_callers(kernel: Any, options: dict[str, object]) -> None:
         result = pipeline.compile_extra(kernel.py_func)
         if target.data_model_manager[result.signature.return_type].contains_nrt_meminfo():
             raise TypingError(f"{kernel.__name__} returns an array; decorate it with @kernel.")
+        if not may_inline:
+            library.get_function(result.fndesc.llvm_func_name).add_function_attribute("noinline")
         return result
 
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:

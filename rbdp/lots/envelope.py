@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Ints, either, part
+from ..jit import Floats, Ints, apart, either, part
 from ..model.losses import count_up_to, decay
 from ..model.physics import Physics
 
@@ -171,7 +171,7 @@ def _copy(
         source += _ONE
 
 
-@part
+@apart
 def _lower(
     later: Ints,
     later_eur: Floats,

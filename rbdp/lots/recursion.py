@@ -14,6 +14,7 @@ from .pieces import Guide, Row, Rows, recurse
 
 # Pieces in one block of steps, or in the scratch rows of one step: 16 bytes each.
 _MAX_PIECES_AT_ONCE = 2**24
+_LONG_BLOCK_STEPS, _SPARE_PIECES = 512, 2**21
 
 
 def most_pieces(physics: Physics, max_pieces: int) -> int:
@@ -22,23 +23,36 @@ def most_pieces(physics: Physics, max_pieces: int) -> int:
 
 
 class Workspace:
-    """Room for blocks of up to `steps` steps. Using it again spares the faults of fresh memory."""
+    """Room for blocks of up to `steps` steps.
 
-    def __init__(self, physics: Physics, steps: int, max_pieces: int, end: Row) -> None:
+    Fresh memory in small pages takes longer to touch than short rows take to compute. So blocks
+    are copied out of one place, or with `spare` pieces of room, laid end to end in large pages.
+    """
+
+    def __init__(
+        self, physics: Physics, steps: int, max_pieces: int, end: Row, spare: int = 0
+    ) -> None:
         self._max_pieces, longest = max_pieces, max(max_pieces + 2, end[0].size)
-        self._edges_kwh, self._values_eur = np.empty((2, longest + steps * (max_pieces + 2)))
+        self._needed, self._spare = longest + steps * (max_pieces + 2), spare
+        self._free = np.empty((2, self._needed + spare))
         self._scratch = make_scratch(physics, longest)
 
     def rows_before(
         self, physics: Physics, end: Row, margin_kwh: float, guide: Guide | None
     ) -> Rows | None:
         """All rows of a block. With no guide they are exact, or None if one passes the cap."""
+        if self._free.shape[1] < self._needed:
+            self._free = np.empty((2, self._needed + self._spare))
         size, ends = end[0].size, np.zeros(len(physics.shift_kwh) + 2, np.int64)
-        self._edges_kwh[:size], self._values_eur[:size], ends[1] = *end, size
-        rows = Rows(self._edges_kwh, self._values_eur, ends)
+        self._free[:, :size], ends[1] = end, size
+        rows = Rows(self._free[0], self._free[1], ends)
         if not recurse(physics, rows, self._max_pieces, margin_kwh, guide, self._scratch):
             return None
-        return Rows(self._edges_kwh[: ends[-1]].copy(), self._values_eur[: ends[-1]].copy(), ends)
+        used = self._free[:, : ends[-1]]
+        if self._spare:
+            self._free = self._free[:, ends[-1] :]
+        edges_kwh, values_eur = used if self._spare else used.copy()
+        return Rows(edges_kwh, values_eur, ends)
 
 
 def row_values_eur(row: Row, levels_kwh: Floats | float) -> Floats:
@@ -106,7 +120,8 @@ class Blocks:
     ) -> None:
         self._physics, self._max_pieces = physics, max_pieces
         self.length = block_steps(len(physics.shift_kwh), 2**19 // max_pieces)
-        self.workspace: Workspace | None = Workspace(physics, self.length, max_pieces, end)
+        spare = _SPARE_PIECES if self.length >= _LONG_BLOCK_STEPS else 0
+        self.workspace: Workspace | None = Workspace(physics, self.length, max_pieces, end, spare)
         self.make_guide = make_guide
         self.guide: Guide | None = None
 

@@ -16,6 +16,7 @@ from storagegym.rbdp import (
     checkpoints,
     solve,
 )
+from storagegym.rbdp.lots import recursion
 from tests.rbdp import reference
 from tests.rbdp.reference import paper_problem, wavy_prices
 
@@ -101,3 +102,15 @@ def test_cost_to_go_checks_its_arguments():
         solved.order_costs_eur(2, 100)
     with pytest.raises(ProblemError, match="level_kwh is nan"):
         solved.cost_eur(0, np.nan)
+
+
+def test_rows_laid_end_to_end_equal_those_copied_out(monkeypatch):
+    problem, levels_kwh = paper_problem(wavy_prices(300)), np.linspace(0, 1000, 50)
+    copied = CostToGo(problem)
+    monkeypatch.setattr(recursion, "_LONG_BLOCK_STEPS", 1)
+    monkeypatch.setattr(recursion, "_SPARE_PIECES", 5000)  # so that the room runs out
+    laid = CostToGo(problem)
+    for step in range(301):
+        assert (
+            laid.cost_eur(step, levels_kwh).tolist() == copied.cost_eur(step, levels_kwh).tolist()
+        )
