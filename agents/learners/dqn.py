@@ -10,7 +10,7 @@ from .sb3 import Learner
 
 _LEARNER = Learner("dqn", DQN, lambda policy, inputs: policy.q_net(inputs))
 DEFAULTS = _LEARNER.defaults(
-    steps=600_000,
+    steps=300_000,
     num_envs=128,
     buffer_size=300_000,
     learning_starts=10_000,

@@ -16,12 +16,12 @@ def _logits(policy: Any, inputs: torch.Tensor) -> Any:
 
 _LEARNER = Learner("ppo", MaskablePPO, _logits)
 DEFAULTS = _LEARNER.defaults(
-    steps=1_000_000,
-    num_envs=128,
-    n_steps=96,
-    batch_size=512,
+    steps=600_000,
+    num_envs=256,
+    n_steps=48,
+    batch_size=1024,
     n_epochs=4,
-    learning_rate=3e-3,
+    learning_rate=5e-3,
     gamma=0.9,
     gae_lambda=0.6,
     ent_coef=0.01,

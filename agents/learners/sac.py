@@ -6,7 +6,7 @@ from .sb3 import Learner
 
 _LEARNER = Learner("sac", SAC, lambda policy, inputs: policy.actor(inputs, True), "dial")
 DEFAULTS = _LEARNER.defaults(
-    steps=400_000,
+    steps=150_000,
     num_envs=64,
     buffer_size=200_000,
     learning_starts=5_000,
