@@ -176,7 +176,7 @@ class CellBound:
 
     def _tiles(self, end: _Row) -> int:
         """Earlier rows have wider cells, and so at most one more."""
-        return int(end.ticks.size + 1) // TILE + 3
+        return (end.ticks.size + 1) // TILE + 3
 
 
 def _steps_to_halve(physics: Physics) -> float:

@@ -23,7 +23,7 @@ from ..jit import Floats, Ints, borrowing, part
 from ..model.physics import Physics
 
 _TILE_BITS = 9
-TILE = 2**_TILE_BITS
+TILE = 1 << _TILE_BITS
 MOST_TICKS = 2**28  # higher values are lowered to this
 NEVER = 4 * MOST_TICKS
 # Cell `TILE + i` starts `i` widths above the origin.
