@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import envs, rbdp
 from ...data import write_atomically
 from ...envs import Scenario
 from ..contract import Settings
@@ -68,7 +67,7 @@ def _software() -> str:
     """The source itself, not its version number: people edit agents between runs."""
     names = LIBRARIES + LEARNING_LIBRARIES
     digest = hashlib.sha256(repr([metadata.version(name) for name in names]).encode())
-    for package in Path(__file__).parent, envs.__file__, rbdp.__file__:
-        for path in sorted(Path(package).parent.rglob("*.py")):
+    for package in "agents", "envs", "rbdp":
+        for path in sorted((Path(__file__).parents[2] / package).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()

@@ -33,7 +33,7 @@ def evaluate(
     as_json: options.AsJson = False,
 ) -> None:
     """Score a saved agent, your own policy or a price forecast on the test period."""
-    from ... import agents as library
+    from ...agents import benchmark
     from ..reports.scores import present_scores
 
     has_forecast = bool(given.values["price_forecast"])
@@ -49,7 +49,7 @@ def evaluate(
     with console.progress_bars() as progress:
         names = [] if agents is None else options.agent_names(agents)
         names += ["mpc"] * (scenario.price_forecast is not None)
-        board = library.benchmark(
+        board = benchmark(
             scenario,
             names,
             seeds=seeds,

@@ -53,7 +53,7 @@ def record(
     as_json: options.AsJson = False,
 ) -> None:
     """Write an agent's episodes as a Minari data set, for offline learning."""
-    from ... import agents
+    from ...agents import record as write_episodes
     from ...agents.scoring.experiment import checked_names
 
     if agent and policy:
@@ -64,7 +64,7 @@ def record(
     scenario = scenario_for(subject, given)
     changes = None if policy else options.agent_settings([name], settings, steps, None).get(name)
     with console.progress_bars() as progress:
-        dataset = agents.record(
+        dataset = write_episodes(
             subject,
             scenario,
             dataset_id,

@@ -62,7 +62,8 @@ def size(
     as_json: options.AsJson = False,
 ) -> None:
     """Show savings against capacity, and the size that pays best."""
-    from ... import rbdp
+    from ...rbdp import Investment
+    from ...rbdp import size as sweep
     from ...rbdp.sizing import default_capacities_kwh
     from ..reports.sizes import present_sizing
 
@@ -76,14 +77,14 @@ def size(
         raise UsageError("--powers and --fixed-power both set the power; keep one.")
     costs = None
     if investment is not None:
-        costs = rbdp.Investment(investment, lifetime, interest, **extras)
+        costs = Investment(investment, lifetime, interest, **extras)
     listed_kwh = _listed("capacities", capacities, "0:2000:100 or 250,500,1000")
     listed_kw = _listed("powers", powers, "2:10:2 or 50,100")
     scenario = given.one_horizon()
     listed_kwh = listed_kwh or default_capacities_kwh(scenario.problem)
     console.prepare_folder(out)
     with console.progress_bars() as progress:
-        sizing = rbdp.size(
+        sizing = sweep(
             _with_room_to_sell(scenario, listed_kwh, listed_kw),
             listed_kwh,
             costs,

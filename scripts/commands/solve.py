@@ -26,13 +26,13 @@ def solve(
     as_json: options.AsJson = False,
 ) -> None:
     """Find the cheapest plan, and write it as a CSV file, a picture and a report."""
-    from ... import rbdp
+    from ...rbdp import solve as plan_for
     from ..reports.plan import present_plan
 
     scenario = given.one_horizon()
     console.prepare_folder(out)
     with console.progress_bars() as progress:
-        plan = rbdp.solve(
+        plan = plan_for(
             scenario.problem,
             method,
             gap=gap,

@@ -33,19 +33,20 @@ def train(
     as_json: options.AsJson = False,
 ) -> None:
     """Train one agent on the training period, and save it for `evaluate`."""
-    from ... import agents
+    from ...agents import AgentError, save_agent
+    from ...agents import train as fit
     from ...agents.catalog import settings_of, why_not_method
 
     scenario = given.scenario()
     changes = options.agent_settings([agent], settings, steps, tensorboard).get(agent)
     settings_of(agent, changes)  # before a folder is made for a mistyped name
     if reason := why_not_method(agent, scenario):
-        raise agents.AgentError(reason)
+        raise AgentError(reason)
     out = out or Path("results", agent)
     console.prepare_folder(out)
     with console.progress_bars() as progress:
-        trained = agents.train(agent, scenario, seed=seed, settings=changes, progress=progress)
-    agents.save_agent(trained, out)
+        trained = fit(agent, scenario, seed=seed, settings=changes, progress=progress)
+    save_agent(trained, out)
     share = max((point.validation_share for point in trained.curve), default=float("nan"))
     if as_json:
         facts = {"agent": agent, "seed": seed, "folder": str(out), "validation_share": share}

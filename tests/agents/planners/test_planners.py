@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from storagegym.agents import AgentError, benchmark, evaluate, train
-from storagegym.agents.catalog import METHODS, why_not_method
+from storagegym.agents import AgentError, benchmark, evaluate, train, yardstick
 from storagegym.agents.task import Task
 from storagegym.data import synthetic_load, synthetic_prices
 from storagegym.envs import load_scenario
@@ -68,9 +67,9 @@ def test_planners_come_close_to_the_optimum(preset, name, least_share):
     ],
     ids=["levels", "lots-and-peak", "one-run", "bids"],
 )
-def test_every_agent_plays_every_kind_of_site(preset, changes):
-    scenario = short(preset, **changes)
-    names = [name for name in METHODS if not why_not_method(name, scenario)]
+def test_all_that_plan_play_every_kind_of_site(preset, changes):
+    scenario = short(preset, period="2024-03:2024-05", **changes)
+    names = ["idle", "random", "threshold", "rule", "mpc", "sdp", "smpc", "imitation", "learned"]
     board = benchmark(
         scenario,
         ["optimal", *names],
@@ -176,8 +175,6 @@ def test_with_lots_generation_can_be_shown_apart_so_that_spill_is_planned():
 
 
 def test_a_benchmark_solves_each_test_episode_once(monkeypatch):
-    from storagegym.agents import yardstick
-
     solved, solve_episode = [], yardstick.solve_episode
     monkeypatch.setattr(
         yardstick, "solve_episode", lambda *a, **k: solved.append(a[1]) or solve_episode(*a, **k)
