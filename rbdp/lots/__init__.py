@@ -1,1 +1,1 @@
-"""The solver `exact` for a site that buys in lots: a recursion on step functions."""
+"""The solver `exact` for a site that buys in lots: bounds on pieces or cells, and a beam."""
