@@ -21,7 +21,8 @@ class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
 
     It equals `SyncVectorEnv` step for step: copy `i` is seeded with `seed + i`, and the step
     after an ending ignores its action and returns the first observation of a new episode.
-    `max_episode_steps` truncates as `TimeLimit` does.
+    `max_episode_steps` truncates as `TimeLimit` does. `np_random_seed` is the batch's seed, and
+    `get_attr("np_random_seed")` each copy's.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
@@ -58,14 +59,6 @@ class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
         """Each copy's current episode, for `solve`."""
         return [self.episodes.problem(slot) for slot in range(self.num_envs)]
 
-    @property  # type: ignore[misc]
-    def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
-        return self.get_attr("np_random")
-
-    @property
-    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
-        return self.get_attr("np_random_seed")
-
     def call(self, name: str, *arguments: Any, **named: Any) -> tuple[Any, ...]:
         """Each copy's attribute, or what its method of that name returns."""
         found = (getattr(copy, name) for copy in self._copies.each)
@@ -99,6 +92,7 @@ class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
                 "that is true."
             )
         slots = np.flatnonzero(chosen)
+        super().reset(seed=None if seeds[0] is None else int(seeds[0]))
         for slot in slots.tolist():
             if (own := seeds[slot]) is not None:
                 self._copies.each[slot].seed(own if isinstance(seed, Sequence) else own + slot)

@@ -8,7 +8,7 @@ from storagegym.agents import evaluate
 from storagegym.agents.vec_env import ShapedVecEnv, StorageVecEnv
 from storagegym.envs import Shaped, load_scenario
 
-steps = next((int(word) for word in sys.argv[1:] if word.isdigit()), 300_000)
+steps = next((int(word) for word in sys.argv[1:] if word.isdigit()), 100_000)
 prices = next((word for word in sys.argv[1:] if not word.isdigit()), None)
 scenario = load_scenario("grid", prices=prices, test="2024")  # it learns on the years before
 

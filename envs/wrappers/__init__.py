@@ -1,1 +1,1 @@
-"""Gymnasium wrappers that change what a learner sees or is paid."""
+"""Gymnasium wrappers that change what a learner sees, does or is paid."""

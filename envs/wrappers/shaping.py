@@ -111,7 +111,7 @@ class Shaper:
         if self.has_menu:
             for wrong in values[(values < 0) | (values >= len(MENU))][:1]:
                 raise ScenarioError(f"The action is {wrong}; the menu has 0 to {len(MENU) - 1}.")
-            stored_kwh = seen.choices_kwh[rows, values]
+            stored_kwh = seen.choices_kwh[rows, values.astype(np.int64)]
         else:
             stops_kwh, place = (
                 np.sort(seen.choices_kwh[:, :4]),
@@ -158,7 +158,7 @@ class Shaper:
             excess_kwh = np.maximum(purchase_kwh[:, np.newaxis] - before.caps_kwh, 0.0)
             left_kwh = np.maximum(after.level_kwh - flows.final_kwh, 0.0) * (after.steps_left == 0)
             guess_eur += flows.final_value_eur_per_kwh * left_kwh
-            return guess_eur - excess_kwh @ self.view.eur_per_kwh
+            return np.asarray(guess_eur - excess_kwh @ self.view.eur_per_kwh)
         # A bid is paid an advance at the forecast price, and the rest when the day settles.
         settles = (reward_eur != 0) | (after.steps_left == 0)
         gain_eur = np.where(settles, reward_eur - self._advanced_eur, guess_eur)

@@ -18,7 +18,7 @@ from ...rbdp.model.meter import Step, cost_eur, settle
 
 # The first axis of the forecast. CAP is infinite in a step that no demand charge counts.
 NEED_KWH, GENERATION_KWH, BUY, SELL, CAP_KWH = range(5)
-# Rows of the result, all in EUR but the last two. See `value_levels`.
+# Rows of what `value_levels` returns.
 WORTH, DRIFT, IDLE, BELOW, ABOVE, BEST_KWH = range(6)
 _STORED, _SHIFT, _COST, _SPILLS = range(4)
 _BARRED_EUR = 1e9

@@ -5,7 +5,7 @@ that is hidden.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -126,7 +126,9 @@ class View:
             np.column_stack(parts).astype(np.float32).clip(-LIMIT, LIMIT),
             choices_kwh,
             losses_eur,
-            *plan[[valuing.WORTH, valuing.DRIFT, valuing.IDLE]],
+            plan[valuing.WORTH],
+            plan[valuing.DRIFT],
+            plan[valuing.IDLE],
             stake_eur + 0.005 * self.eur_per_kwh.sum() * self._unit_kwh,
             outlook.level_kwh,
             outlook.steps_left,
@@ -148,7 +150,7 @@ class View:
 
     def _caps_kwh(self, outlook: Outlook) -> Floats:
         """The peak so far, or the most that as many past days needed as the period has left."""
-        if not self.layout.charges:
+        if not (layout := self.layout).charges:
             return np.empty((len(outlook.hour), 0))
         needed_kw = np.sort(outlook.needed_peaks_kw, axis=2)
         known = (needed_kw > 0).sum(axis=2)
@@ -156,10 +158,10 @@ class View:
         places = np.maximum(needed_kw.shape[2] - 1 - from_top, 0)[..., np.newaxis]
         likely_kw = np.take_along_axis(needed_kw, places, axis=2)[..., 0]
         # Those days may end empty. A cap below the mean load would keep the storage so.
-        day = self.layout.day_steps
-        need_kw = np.broadcast_to(self._powers_kw(outlook)[0], (len(known), self._steps))[:, :day]
+        need_kw = np.broadcast_to(self._powers_kw(outlook)[0], (len(known), self._steps))
+        need_kw = need_kw[:, : layout.day_steps]
         likely_kw = np.maximum(likely_kw, need_kw.mean(axis=1, keepdims=True))
-        return np.maximum(likely_kw, outlook.peak_kw).astype(np.float64) * self.layout.step_hours
+        return np.asarray(np.maximum(likely_kw, outlook.peak_kw), np.float64) * layout.step_hours
 
     def _forecast(self, outlook: Outlook, caps_kwh: Floats) -> Floats32:
         layout, steps = self.layout, self._steps
@@ -205,7 +207,7 @@ class View:
         fading = np.exp(-np.arange(steps, dtype=np.float32) * layout.step_hours / _FADING_HOURS)
 
         def from_now(usual_kw: Floats32, now_kw: Floats32) -> Floats32:
-            return usual_kw[:, :steps] + (now_kw - usual_kw[:, :1]) * fading
+            return np.asarray(usual_kw[:, :steps] + (now_kw - usual_kw[:, :1]) * fading)
 
         load_kw = outlook.weekday_load_kw * _HEDGE
         if not layout.charges:
@@ -224,7 +226,7 @@ class View:
             return layout.storage_kwh_for(np.linspace(-1, 1, layout.orders), need_kw)
         wishes_kwh = np.tile([-np.inf, 0.0, 0.0, np.inf], (need_kwh.size, 1))
         wishes_kwh[:, 1] = -need_kwh
-        return np.minimum(wishes_kwh, (cap_kwh - need_kwh)[:, np.newaxis])
+        return wishes_kwh.clip(max=(cap_kwh - need_kwh)[:, np.newaxis])
 
     def _price_features(
         self, outlook: Outlook, ahead: Floats32, spread: Floats32
@@ -232,7 +234,7 @@ class View:
         now = ahead[BUY, :, :1]
         rises = (ahead[BUY] - now) / spread
         # Losses are a share of the price and fees are not, so its height and spread matter too.
-        parts = [np.arcsinh(now / spread) - 1, np.log(spread / 20) / 2]
+        parts: list[Any] = [np.arcsinh(now / spread) - 1, np.log(spread / 20) / 2]
         parts.append(np.arcsinh((outlook.past_eur_per_mwh[:, -2:] - now) / spread))
         parts += [np.arcsinh(4 * rises[:, 1:4]) / 2, (now - ahead[SELL, :, :1]) / spread / 2]
         for hours in _SPANS_HOURS[1:]:

@@ -42,8 +42,9 @@ def test_it_answers_for_each_copy_as_the_synchronous_form_does():
     for env in native, sync:
         env.reset(seed=7)
         env.set_attr("label", list("abcde"))
-    assert native.np_random_seed == sync.np_random_seed == (7, 8, 9, 10, 11)
-    assert native.np_random[3].random() == sync.np_random[3].random()
+    assert native.np_random_seed == 7
+    assert native.get_attr("np_random_seed") == sync.np_random_seed == (7, 8, 9, 10, 11)
+    assert native.get_attr("np_random")[3].random() == sync.np_random[3].random()
     for name in "label", "action_space", "observation_space", "layout", "render_mode":
         assert native.get_attr(name) == sync.get_attr(name)
     assert np.array_equal(native.call("action_masks"), sync.call("action_masks"))
