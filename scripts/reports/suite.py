@@ -107,10 +107,11 @@ def _answer(standings: Standings) -> str:
     if not (leaders := _leaders(standings)):
         return "No agent has a share on every task, so there is no aggregate."
     iqm = standings.iqm(leaders[0])
+    close = [name for name in leaders[1:] if standings.iqm_difference(leaders[0], name).low <= 0]
     return (
         f"{leaders[0]} leads with an interquartile mean of {iqm.value:z.1%} of the optimal savings "
         f"(95% interval: {_interval(standings, iqm)})."
-    )
+    ) + f" Its lead over {', '.join(close)} may be luck." * bool(close)
 
 
 def _heading(standings: Standings) -> list[str]:

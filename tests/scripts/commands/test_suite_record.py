@@ -47,6 +47,12 @@ def test_quick_results_say_so_everywhere(run):
         assert (set(table["quick"]), set(table["data"])) == ({True}, {"synthetic"})
 
 
+def test_a_lead_within_its_interval_is_not_sold_as_one(run):
+    Path("own.py").write_text("rest = lambda observation, bounds: 0")
+    run(f"benchmark --suite {SMALL} --tasks Grid-v0 --agents idle,random --policy own:rest")
+    assert "Its lead over idle may be luck." in Path("results/suite/report.html").read_text()
+
+
 def test_a_suite_in_which_nothing_can_be_saved_has_a_report(run):
     (price_series(40) * 0 + 50).to_csv("prices.csv", header=["EUR/MWh"])
     ended = run(f"benchmark --suite {SMALL} --tasks Grid-v0 --agents idle,random")
