@@ -23,7 +23,6 @@ QUICK_SETTINGS: Mapping[str, Settings] = {
     "ppo": {"steps": 100_000},
     "dqn": {"steps": 50_000},
     "sac": {"steps": 50_000},
-    "sac": {"steps": 20_000},
     "imitation": {"rounds": 2, "epochs": 5, "max_steps": 10_000},
 }
 _QUICK_MONTHS = 12
