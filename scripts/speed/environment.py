@@ -1,29 +1,42 @@
 """How fast the environment steps, against Gymnasium's CartPole. Resets are included."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gymnasium
 
 from ..timing import Measurement, best_s
 
-_IDS = "CartPole-v1", "storagegym.envs:Storage-v0"
+_IDS = "CartPole-v1", *(f"storagegym.envs:{name}-v0" for name in ("Storage", "Grid", "Home"))
 _SINGLE_STEPS, _BATCH_STEPS, _BATCH = 20_160, 1014, 1024
 
 
 def measure() -> list[Measurement]:
-    pole_s, own_s = best_s(*(_walk(gymnasium.make(name), _SINGLE_STEPS) for name in _IDS), rounds=7)
-    batches = (_walk(gymnasium.make_vec(name, _BATCH), _BATCH_STEPS) for name in _IDS)
-    poles_s, batch_s = best_s(*batches, rounds=7)
-    single, batched = _SINGLE_STEPS / own_s, _BATCH * _BATCH_STEPS / batch_s
-    return [
-        (f"One environment ({single:,.0f} steps/s) over CartPole", pole_s / own_s, "at least 1"),
+    rows: list[Measurement] = []
+    forms = (
+        ("One environment", "CartPole", gymnasium.make, _SINGLE_STEPS, 1, 1),
         (
-            f"{_BATCH:,} environments ({batched:,.0f} steps/s) over vector CartPole",
-            poles_s / batch_s,
-            "at least 0.4",
+            f"{_BATCH:,} environments",
+            "vector CartPole",
+            partial(gymnasium.make_vec, num_envs=_BATCH),
+            _BATCH_STEPS,
+            _BATCH,
+            0.7,
         ),
-    ]
+    )
+    for form, pole, make, steps, size, aim in forms:
+        pole_s, lots_s, *others_s = best_s(*(_walk(make(name), steps) for name in _IDS), rounds=7)
+        rows.append(
+            (
+                f"{form} ({size * steps / lots_s:,.0f} steps/s) over {pole}",
+                pole_s / lots_s,
+                f"at least {aim}",
+            )
+        )
+        for name, own_s in zip(("grid", "home"), others_s, strict=True):
+            rows.append((f"  without lots over with them, {name}", lots_s / own_s, "at least 0.8"))
+    return rows
 
 
 def _walk(env: Any, steps: int) -> Callable[[], None]:
