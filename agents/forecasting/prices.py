@@ -12,6 +12,7 @@ import numpy as np
 from ...envs import Layout, Outlook
 from ...rbdp.jit import Floats, Floats32, Ints, kernel
 from ..contract import AgentError, Weights
+from . import day_shape
 from .power import checked
 from .samples import History, steps_to_midnight
 from .samples import history as history
@@ -77,14 +78,18 @@ def fit_ridge(past: History) -> Weights:
 
     outlook, horizon = past.outlook, past.prices_eur_per_mwh.shape[1]
     base, spread, inputs = _inputs(outlook, horizon)
-    misses = hourly((past.prices_eur_per_mwh - base) / spread, steps_per_hour(outlook))
+    weights, misses = Weights(), (past.prices_eur_per_mwh - base) / spread
+    if outlook.monthly_eur_per_mwh.size:
+        weights = day_shape.fit(outlook, misses, spread)
+        misses -= day_shape.predict(weights, outlook, horizon) / spread
+    misses = hourly(misses, steps_per_hour(outlook))
     coefficients = np.zeros((24, inputs.shape[1], misses.shape[1]), np.float32)
     penalty = _AUCTION_RIDGE if outlook.monthly_eur_per_mwh.size else _RIDGE
     for hour in np.unique(outlook.hour.astype(np.int64)):
         rows = outlook.hour.astype(np.int64) == hour
         x, y = inputs[rows].astype(np.float64), misses[rows].clip(-_CLIP, _CLIP)
         coefficients[hour] = ridge_regression(x, y, penalty).T.reshape(coefficients.shape[1:])
-    return {"forecast": coefficients}
+    return weights | {"forecast": coefficients}
 
 
 def ridge_forecaster(weights: Weights) -> Forecaster:
@@ -95,6 +100,8 @@ def ridge_forecaster(weights: Weights) -> Forecaster:
         if coefficients.shape[:2] != (24, inputs.shape[1]):
             raise AgentError("The forecast was fitted to another scenario; train the agent again.")
         misses = _per_hour_product(inputs, coefficients, outlook.hour.astype(np.int64))
+        if outlook.monthly_eur_per_mwh.size:
+            base = base + day_shape.predict(weights, outlook, steps)
         return base + spread * misses.repeat(steps_per_hour(outlook), axis=1)[:, :steps]
 
     return forecast

@@ -54,10 +54,10 @@ def _usual(
             timeline.series[side + at.FIXED, step + day + start :],
         )
         for place in range(usual.size):
-            usual[place] = min(max(usual[place] + fixed[place], -LIMIT), LIMIT)
+            usual[place] += fixed[place]
 
 
-@borrowing
+@inlined
 def describe(timeline: Timeline, step: int, steps_left: int, into: Floats32) -> None:
     """Write the observation at a step, but for the level and the peaks."""
     day, ahead, series, clock = (

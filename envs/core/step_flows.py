@@ -41,7 +41,7 @@ def _allow_levels(allowed: Bools, least: float, most: float) -> None:
         allowed[int(((least + most) / 2 + 1) / 2 * (allowed.size - 1) + 0.5)] = True
 
 
-@borrowing
+@inlined
 def observe(flows: Flows, timeline: Timeline, state: State, slot: int, into: Floats32) -> None:
     """Work out what is allowed, and write the observation. An ended episode allows all."""
     values, steps_left = state.values, state.place[slot, STEPS_LEFT]

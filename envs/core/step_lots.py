@@ -43,7 +43,7 @@ def _allow(physics: Physics, timeline: Timeline, state: State, slot: int) -> Non
             return
 
 
-@borrowing
+@inlined
 def observe(physics: Physics, timeline: Timeline, state: State, slot: int, into: Floats32) -> None:
     _allow(physics, timeline, state, slot)
     show(timeline, state, slot, physics.capacity_kwh, into)

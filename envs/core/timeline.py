@@ -63,6 +63,8 @@ def make_timeline(scenario: Scenario, layout: Layout, first_step: int) -> Timeli
         sales = rates.sell_factor, rates.sell_market_eur_per_mwh, rates.sell_fixed_eur_per_mwh
         rows += maker.price_rows(*sales)
     has_fixed_prices = any(row.any() for row in rows[FIXED::SELL])
+    if has_fixed_prices:  # an observation holds their sums
+        rows = [row.clip(-LIMIT / 2, LIMIT / 2) for row in rows]
     cuts = []
     for name, (kind, *blocks) in maker.cuts().items():
         length = (parts[name].stop - parts[name].start) // max(len(blocks), 1)
