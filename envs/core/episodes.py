@@ -62,6 +62,7 @@ class Episodes:
             self.layout.orders > 0,
             within,
         )
+        self._all, self._action_type = np.arange(slots), int if self._has_lots else float
         self._spans = np.full((slots, 2), -1)
         self._viability = Viability(scenario, slots)
         self._first_values = np.zeros(PEAKS + self.layout.charges)
@@ -127,7 +128,7 @@ class Episodes:
 
         `stops` end the episodes sooner than the scenario does.
         """
-        chosen = np.arange(self.slots)[np.asarray(slots)]
+        chosen = self._all[np.asarray(slots)]
         steps, ends = self._checked_spans(starts, stops)
         self._state.place[chosen, STEPS_LEFT] = 0  # in case one cannot be started
         try:
@@ -141,11 +142,15 @@ class Episodes:
 
     def observations(self, slots: ArrayLike | None = None) -> Floats32:
         """The current observations of some slots, or of all."""
-        chosen = np.arange(self.slots)[slice(None) if slots is None else np.asarray(slots)]
-        observations = np.empty((chosen.size, self._size), np.float32)
-        observe: Any = step_lots.observe_all if self._has_lots else step_flows.observe_all
-        observe(self._physics, self._timeline, self._state, chosen, observations)
-        return observations
+        chosen = self._all[slice(None) if slots is None else np.asarray(slots)]
+        if self.slots > 1 or chosen.size != 1:
+            return self._advance(chosen, np.empty(0, self._action_type)).observations
+        given, observation = (
+            (self._physics, self._timeline, self._state),
+            np.empty(self._size, np.float32),
+        )
+        self._kernels.advance_one(*given, self._action_type(0), False, observation)
+        return observation[np.newaxis]
 
     def at_rest(self, observations: Floats32) -> Outcome:
         """The outcome that goes with a reset."""
@@ -162,15 +167,18 @@ class Episodes:
             raise ScenarioError(
                 f"The actions have shape {values.shape}; give {self.slots}, one an episode."
             )
-        observations = np.empty((self.slots, self._size), np.float32)
-        numbers, flags = np.zeros((5, self.slots)), np.zeros((2, self.slots), np.bool_)
+        return self._advance(self._all, np.asarray(values.ravel(), self._action_type))
+
+    def _advance(self, slots: Ints, actions: NDArray[Any]) -> Outcome:
+        observations = np.empty((slots.size, self._size), np.float32)
+        numbers, flags = np.zeros((5, slots.size)), np.zeros((2, slots.size), np.bool_)
         given = self._physics, self._timeline, self._state
-        if self._has_lots:
-            step_lots.advance_all(*given, values, observations, numbers, flags)
-        else:
-            reals = np.asarray(values.ravel(), np.float64)
-            step_flows.advance_all(*given, reals, observations, numbers, flags)
+        self._kernels.advance_all(*given, slots, actions, observations, numbers, flags)
         return Outcome(observations, *numbers, *flags)
+
+    @property
+    def _kernels(self) -> Any:
+        return step_lots if self._has_lots else step_flows
 
     def step_first(self, action: Any) -> tuple[Floats32, float, bool, dict[str, Any]]:
         """`step` for slot 0 alone, as plain numbers: observation, reward, ended and info."""
@@ -179,14 +187,9 @@ class Episodes:
             raise ScenarioError("No episode is running; call reset() first.")
         number = _one_whole(action) if self._is_discrete else _one_real(action)
         observation = np.empty(self._size, np.float32)
-        if self._has_lots:
-            result = step_lots.advance_one(
-                self._physics, self._timeline, state, int(number), observation
-            )
-        else:
-            result = step_flows.advance_one(
-                self._physics, self._timeline, state, float(number), observation
-            )
+        result = self._kernels.advance_one(
+            self._physics, self._timeline, state, self._action_type(number), True, observation
+        )
         reward_eur, purchase_kwh, storage_kwh, level_kwh, cost_eur, corrected, ended = result
         info: dict[str, Any] = {
             "purchase_kwh": purchase_kwh,

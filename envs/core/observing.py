@@ -14,6 +14,7 @@ LEVEL_KWH, DUE_COST, DUE_SAVING, LEAST_KWH, MOST_KWH, LEAST_ACTION, MOST_ACTION,
 # What a step gives. STORED is the storage's energy, or 0 with lots.
 REWARD, PURCHASE, STORED, LEVEL_AFTER, COST, CORRECTED, ENDED = range(7)
 Result = tuple[float, float, float, float, float, bool, bool]
+NO_RESULT: Result = 0.0, 0.0, 0.0, 0.0, 0.0, False, False
 
 
 class State(NamedTuple):

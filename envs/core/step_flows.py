@@ -11,6 +11,7 @@ from .observing import (
     LEVEL_KWH,
     MOST_ACTION,
     MOST_KWH,
+    NO_RESULT,
     STEP,
     STEPS_LEFT,
     Result,
@@ -42,7 +43,7 @@ def _allow_levels(allowed: Bools, least: float, most: float) -> None:
 
 
 @inlined
-def observe(flows: Flows, timeline: Timeline, state: State, slot: int, into: Floats32) -> None:
+def _observe(flows: Flows, timeline: Timeline, state: State, slot: int, into: Floats32) -> None:
     """Work out what is allowed, and write the observation. An ended episode allows all."""
     values, steps_left = state.values, state.place[slot, STEPS_LEFT]
     least, most = -1.0, 1.0
@@ -66,10 +67,7 @@ def observe(flows: Flows, timeline: Timeline, state: State, slot: int, into: Flo
 
 
 @inlined
-def _advance(
-    flows: Flows, timeline: Timeline, state: State, slot: int, action: float, into: Floats32
-) -> Result:
-    """Play one step and write the next observation."""
+def _play(flows: Flows, timeline: Timeline, state: State, slot: int, action: float) -> Result:
     values, at, levels = state.values, state.place[slot, STEP], timeline.controls.levels
     if levels:
         is_allowed = 0 <= action < levels and state.allowed[slot, int(action)]
@@ -86,7 +84,6 @@ def _advance(
     reward_eur, cost_eur, level_kwh = account(flows, timeline, state, slot, purchase_kwh, cost_eur)
     if not timeline.clock[at, KNOWN_STEPS]:  # what is curtailed would tell the price's sign
         purchase_kwh = max(step.need_kwh + storage_kwh, flows.terms.lowest_kwh)
-    observe(flows, timeline, state, slot, into)
     ended = state.place[slot, STEPS_LEFT] == 0
     return reward_eur, purchase_kwh, storage_kwh, level_kwh, cost_eur, not is_allowed, ended
 
@@ -94,9 +91,9 @@ def _advance(
 @pinned
 @borrowing
 def advance_one(
-    flows: Flows, timeline: Timeline, state: State, action: float, into: Floats32
+    flows: Flows, timeline: Timeline, state: State, action: float, plays: bool, into: Floats32
 ) -> Result:
-    return _advance(flows, timeline, state, 0, action, into)
+    return _advance(flows, timeline, state, 0, action, plays, into)
 
 
 @borrowing
@@ -104,25 +101,32 @@ def advance_all(
     flows: Flows,
     timeline: Timeline,
     state: State,
+    slots: Ints,
     actions: Floats,
     into: Floats32,
     numbers: Floats,
     flags: Bools,
 ) -> None:
-    """A slot whose episode has ended is left as it is."""
-    for slot in range(actions.size):
-        if state.place[slot, STEPS_LEFT] > 0:
-            record(
-                _advance(flows, timeline, state, slot, actions[slot], into[slot]),
-                slot,
-                numbers,
-                flags,
-            )
-
-
-@borrowing
-def observe_all(
-    flows: Flows, timeline: Timeline, state: State, slots: Ints, into: Floats32
-) -> None:
+    """With no actions, it only observes. A slot whose episode has ended is not played."""
+    plays = actions.size > 0
     for place in range(slots.size):
-        observe(flows, timeline, state, slots[place], into[place])
+        slot, action = slots[place], actions[place] if plays else 0.0
+        if not plays or state.place[slot, STEPS_LEFT] > 0:
+            result = _advance(flows, timeline, state, slot, action, plays, into[place])
+            record(result, place, numbers, flags)
+
+
+@inlined
+def _advance(
+    flows: Flows,
+    timeline: Timeline,
+    state: State,
+    slot: int,
+    action: float,
+    plays: bool,
+    into: Floats32,
+) -> Result:
+    """A reset shares this with a step, which halves the wait for the compiler."""
+    result = _play(flows, timeline, state, slot, action) if plays else NO_RESULT
+    _observe(flows, timeline, state, slot, into)
+    return result

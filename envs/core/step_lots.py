@@ -3,7 +3,7 @@
 from ...rbdp.jit import Bools, Floats, Floats32, Ints, borrowing, inlined, pinned
 from ...rbdp.model.losses import count_up_to
 from ...rbdp.model.physics import Physics, transition
-from .observing import LEVEL_KWH, STEP, STEPS_LEFT, Result, State, account, record, show
+from .observing import LEVEL_KWH, NO_RESULT, STEP, STEPS_LEFT, Result, State, account, record, show
 from .timeline import Timeline
 
 
@@ -44,7 +44,7 @@ def _allow(physics: Physics, timeline: Timeline, state: State, slot: int) -> Non
 
 
 @inlined
-def observe(physics: Physics, timeline: Timeline, state: State, slot: int, into: Floats32) -> None:
+def _observe(physics: Physics, timeline: Timeline, state: State, slot: int, into: Floats32) -> None:
     _allow(physics, timeline, state, slot)
     show(timeline, state, slot, physics.capacity_kwh, into)
 
@@ -62,10 +62,7 @@ def _nearest_allowed(allowed: Bools, action: int) -> int:
 
 
 @inlined
-def _advance(
-    physics: Physics, timeline: Timeline, state: State, slot: int, action: int, into: Floats32
-) -> Result:
-    """Play one step and write the next observation."""
+def _play(physics: Physics, timeline: Timeline, state: State, slot: int, action: int) -> Result:
     step, values = state.place[slot, STEP], state.values
     order = _nearest_allowed(state.allowed[slot], action)
     values[slot, LEVEL_KWH] = transition(
@@ -78,7 +75,6 @@ def _advance(
     reward_eur, cost_eur, level_kwh = account(
         physics, timeline, state, slot, purchase_kwh, cost_eur
     )
-    observe(physics, timeline, state, slot, into)
     ended = state.place[slot, STEPS_LEFT] == 0
     return reward_eur, purchase_kwh, 0.0, level_kwh, cost_eur, order != action, ended
 
@@ -86,9 +82,9 @@ def _advance(
 @pinned
 @borrowing
 def advance_one(
-    physics: Physics, timeline: Timeline, state: State, action: int, into: Floats32
+    physics: Physics, timeline: Timeline, state: State, action: int, plays: bool, into: Floats32
 ) -> Result:
-    return _advance(physics, timeline, state, 0, action, into)
+    return _advance(physics, timeline, state, 0, action, plays, into)
 
 
 @borrowing
@@ -96,25 +92,32 @@ def advance_all(
     physics: Physics,
     timeline: Timeline,
     state: State,
+    slots: Ints,
     actions: Ints,
     into: Floats32,
     numbers: Floats,
     flags: Bools,
 ) -> None:
-    """A slot whose episode has ended is left as it is."""
-    for slot in range(actions.size):
-        if state.place[slot, STEPS_LEFT] > 0:
-            record(
-                _advance(physics, timeline, state, slot, actions[slot], into[slot]),
-                slot,
-                numbers,
-                flags,
-            )
-
-
-@borrowing
-def observe_all(
-    physics: Physics, timeline: Timeline, state: State, slots: Ints, into: Floats32
-) -> None:
+    """With no actions, it only observes. A slot whose episode has ended is not played."""
+    plays = actions.size > 0
     for place in range(slots.size):
-        observe(physics, timeline, state, slots[place], into[place])
+        slot, action = slots[place], actions[place] if plays else 0
+        if not plays or state.place[slot, STEPS_LEFT] > 0:
+            result = _advance(physics, timeline, state, slot, action, plays, into[place])
+            record(result, place, numbers, flags)
+
+
+@inlined
+def _advance(
+    physics: Physics,
+    timeline: Timeline,
+    state: State,
+    slot: int,
+    action: int,
+    plays: bool,
+    into: Floats32,
+) -> Result:
+    """A reset shares this with a step, which halves the wait for the compiler."""
+    result = _play(physics, timeline, state, slot, action) if plays else NO_RESULT
+    _observe(physics, timeline, state, slot, into)
+    return result
