@@ -6,12 +6,12 @@ import numpy as np
 
 from ...envs import Outlook, Scenario
 from ...envs.core.history import Shaver
-from ...rbdp.jit import Floats, Floats32, Ints
+from ...rbdp.jit import Floats, Ints
 from ..contract import Weights
 from ..forecasting.peaks import PeakForecaster
 from ..site import Site
 from .choices import Choices
-from .peak_risk import CAPS, Risk, assess, read_risk, reserves_kwh
+from .peak_risk import CAPS, Risk, assess, read_risk, refilling_caps_kw, reserves_kwh
 from .stance import Stance
 
 # What a missing kWh of the reserve costs, as a share of a kW's charge: more than trading earns,
@@ -20,6 +20,7 @@ _SHORTFALL_SHARE = 0.01
 
 
 class Watch(NamedTuple):
+    sure_kw: Floats  # (batch, charges): the peak so far, or what the final level will need
     coming_kw: Floats  # (batch, charges): the peak that the period will need anyway
     free_kw: Floats  # (batch, charges): up to this, a purchase raises no charge
     caps_kw: Floats  # (batch, steps): the same for each step ahead, over all charges
@@ -37,11 +38,18 @@ class PeakGuard:
         self.rates = np.array([charge.eur_per_kw for charge in site.blank.demand_charges])
         self.shortfall_eur_per_kwh = _SHORTFALL_SHARE * float(self.rates.sum())
 
-    def watch(self, outlook: Outlook, steps: int) -> Watch:
+    def watch(self, outlook: Outlook, net_kw: Floats) -> Watch:
+        """`net_kw` is the forecast, (batch, steps)."""
+        blank, steps, width = self._site.blank, net_kw.shape[1], self._stance.width
         coming_kw = self._forecaster.coming_kw(outlook, 0.5) * (1 + self._stance.margin)
-        free_kw = np.maximum(outlook.peak_kw, coming_kw * (1 - 2 * self._stance.width))
+        # Left to the last step, the final level would set a peak of its own.
+        low_kwh = blank.storage.min_level_kwh
+        levels_kwh = outlook.level_kwh - low_kwh, blank.final_kwh - low_kwh
+        ending_kw = refilling_caps_kw(self._shaver, net_kw, outlook.steps_left, *levels_kwh)
+        sure_kw = np.maximum(outlook.peak_kw, ending_kw[:, np.newaxis])
+        free_kw = np.maximum(sure_kw, coming_kw * (1 - 2 * width))
         caps_kw = np.where(outlook.billed[..., :steps], free_kw[..., np.newaxis], np.inf)
-        return Watch(coming_kw, free_kw, caps_kw.min(axis=1))
+        return Watch(sure_kw, coming_kw, free_kw, caps_kw.min(axis=1))
 
     def reserves_kwh(self, watch: Watch, net_kw: Floats) -> Floats:
         """(batch, steps): what to keep after each step."""
@@ -60,7 +68,7 @@ class PeakGuard:
                 self._shaver,
                 net_kw[rows, :day],
                 outlook.billed[rows, number, :day],
-                outlook.peak_kw[rows, number],
+                watch.sure_kw[rows, number],
                 coming_kw[:, number],
                 coming_kw[:, number] * self._stance.width,
                 self._stance.mixing(layout.step_hours),
@@ -69,13 +77,13 @@ class PeakGuard:
         ]
         return Risks(rows, risks)
 
-    def purchases_to_try_kw(self, outlook: Outlook, watch: Watch, risks: Risks) -> Floats:
+    def purchases_to_try_kw(self, watch: Watch, risks: Risks) -> Floats:
         caps_kw = np.zeros((len(watch.free_kw), len(risks.of_charges), CAPS))
         for number, risk in enumerate(risks.of_charges):
             caps_kw[risks.rows, number] = risk.caps_kw
-        return np.column_stack([outlook.peak_kw, watch.free_kw, caps_kw.reshape(len(caps_kw), -1)])
+        return np.column_stack([watch.sure_kw, watch.free_kw, caps_kw.reshape(len(caps_kw), -1)])
 
-    def above_kw(self, outlook: Outlook, levels_kw: Floats | Floats32, choices: Choices) -> Floats:
+    def above_kw(self, outlook: Outlook, levels_kw: Floats, choices: Choices) -> Floats:
         """(batch, charges, choices): how far each choice's billed purchase passes a level."""
         bought_kw = choices.purchase_kwh[:, np.newaxis] / self._site.layout.step_hours
         return np.asarray(
@@ -85,9 +93,7 @@ class PeakGuard:
     def charges_eur(self, outlook: Outlook, watch: Watch, risks: Risks, choices: Choices) -> Floats:
         """(batch, choices): what the charges will come to, but for a constant in each row."""
         raised_kw, rows = self.above_kw(outlook, watch.free_kw, choices), risks.rows
-        peaks_kw = outlook.peak_kw[..., np.newaxis] + self.above_kw(
-            outlook, outlook.peak_kw, choices
-        )
+        peaks_kw = watch.sure_kw[..., np.newaxis] + self.above_kw(outlook, watch.sure_kw, choices)
         for number, risk in enumerate(risks.of_charges):
             raised_kw[rows, number] = read_risk(risk, choices.shares[rows], peaks_kw[rows, number])
         return np.asarray(self.rates @ raised_kw)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...envs.core.history import Shaver
-from ...rbdp.jit import Floats, Floats32, borrowing, fill, kernel
+from ...rbdp.jit import Floats, Floats32, Ints, borrowing, fill, kernel
 from ...rbdp.model.losses import count_up_to
 
 CAPS, NODES = 20, 32
@@ -157,6 +157,28 @@ def reserves_kwh(shaver: Shaver, net_kw: Floats, caps_kw: Floats) -> Floats:
                 needed_kwh = min(max(needed_kwh, 0.0), shaver.usable_kwh)
                 most_kwh[row, at - 1] = max(most_kwh[row, at - 1], needed_kwh)
     return most_kwh
+
+
+@kernel
+def refilling_caps_kw(
+    shaver: Shaver, net_kw: Floats, steps_left: Ints, stored_kwh: Floats, final_kwh: float
+) -> Floats:
+    """Where an episode ends within the horizon: the lowest cap that reaches its final level."""
+    caps_kw = np.zeros(len(net_kw))
+    for row in range(len(net_kw) if final_kwh > 0 else 0):
+        if steps_left[row] > net_kw.shape[1]:
+            continue
+        low_kw, high_kw = 0.0, shaver.max_in_kw
+        for at in range(steps_left[row]):
+            high_kw = max(high_kw, net_kw[row, at] + shaver.max_in_kw)
+        for _ in range(16):
+            cap_kw, level_kwh = (low_kw + high_kw) / 2, stored_kwh[row]
+            for at in range(steps_left[row]):
+                level_kwh += _gain_kwh(shaver, cap_kw - net_kw[row, at])
+                level_kwh = min(max(level_kwh, 0.0), shaver.usable_kwh)
+            low_kw, high_kw = (cap_kw, high_kw) if level_kwh < final_kwh else (low_kw, cap_kw)
+        caps_kw[row] = high_kw
+    return caps_kw
 
 
 @kernel

@@ -85,7 +85,7 @@ class Planner:
     def weigh(self, outlook: Outlook, limits: Limits) -> Weighed:
         ahead, guard, tried_kw = self.look_ahead(outlook), self.guard, np.empty((len(limits), 0))
         if guard and ahead.watch:
-            tried_kw = guard.purchases_to_try_kw(outlook, ahead.watch, ahead.risks)
+            tried_kw = guard.purchases_to_try_kw(ahead.watch, ahead.risks)
         choices = self.chooser.choices(outlook, limits, ahead.prices_eur_per_mwh, tried_kw)
         later_eur = read_off(ahead.values_eur, choices.shares)
         if guard and ahead.watch:
@@ -102,7 +102,7 @@ class Planner:
             return Ahead(
                 prices, self._values_eur(outlook, futures, np.full(shape, np.inf), np.zeros(shape))
             )
-        watch = self.guard.watch(outlook, shape[1])
+        watch = self.guard.watch(outlook, futures.net_kw.mean(axis=2))
         kept_kwh = self.guard.reserves_kwh(watch, futures.net_kw)
         risks = self.guard.risks(outlook, watch, futures.net_kw, kept_kwh[:, 0])
         # The risks and the reserve hold what the spread of the load means for the peak.

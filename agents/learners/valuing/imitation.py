@@ -54,9 +54,9 @@ class _Myopic(Planner):
                 buy - outlook.ahead_eur_per_mwh[:, 0]
             )
         values_eur = np.outer((buy + sell) / 2000, [0, -self.site.blank.storage.usable_kwh])
-        return Ahead(
-            np.array([buy, sell]), values_eur, self.guard.watch(outlook, 1) if self.guard else None
-        )
+        net_kw = self.site.net_kw(outlook, 1).repeat(self.forecaster.steps, axis=1)
+        watch = self.guard.watch(outlook, net_kw) if self.guard else None
+        return Ahead(np.array([buy, sell]), values_eur, watch)
 
 
 class _Hindsight:

@@ -24,7 +24,7 @@ def share(name, scenario, **settings):
 def shifts(peaks_kw, base_kw=100.0):
     """January to March in hours: two busy hours a day, at each day's own height."""
     times = pd.date_range("2024-01-01", "2024-04-01", freq="h", tz="Europe/Berlin")[:-1]
-    daily_kw = np.resize(peaks_kw, 91)[times.dayofyear - 1]
+    daily_kw = np.resize(peaks_kw, 91)[times.day_of_year - 1]
     return pd.Series(np.where(times.hour.isin([10, 11]), daily_kw, base_kw), times)
 
 
@@ -104,8 +104,17 @@ def test_a_day_of_cheap_energy_does_not_buy_a_month_of_higher_peak():
     prices = pd.Series(
         np.where((load.index.day == 5) & (load.index.hour == 3), -200.0, 100.0), load.index
     )
-    scenario = load_scenario("peak", load=load, prices=prices, step_minutes=60, test="2024-03")
+    empty = {"initial_kwh": 0, "final_kwh": 0}
+    scenario = load_scenario(
+        "peak", load=load, prices=prices, step_minutes=60, test="2024-03", **empty
+    )
     assert evaluate(train("mpc", scenario, settings=UNTUNED), scenario).plan(0).peak_kw[0][0] < 101
+
+
+def test_the_final_level_is_reached_without_a_peak_of_its_own():
+    scenario = peak_site(shifts([100]))
+    # In one step, the 87.5 kWh would take 92 kW more.
+    assert evaluate(train("smpc", scenario, settings=UNTUNED), scenario).plan(0).peak_kw[0][0] < 110
 
 
 def test_the_rule_uses_own_generation_first():
