@@ -1,6 +1,7 @@
 """Agents times seeds: here, in several processes, or on a Dask cluster."""
 
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -240,7 +241,11 @@ def _backend(cluster: str | None, jobs: int) -> Iterator[bool]:
     """Set joblib up, and tell whether it will run in this process."""
     if cluster is None:
         # Not memory-mapped: read-only arrays would make numba compile everything again.
-        with joblib.parallel_config(backend="loky", n_jobs=jobs, max_nbytes=None):
+        config = joblib.parallel_config(backend="loky", n_jobs=jobs, max_nbytes=None)
+        with config, warnings.catch_warnings():
+            # loky takes the import of torch for a leak, and replaces the worker. That does no
+            # harm, but raised as an error its warning would leave the pool waiting for ever.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
             yield jobs == 1
         return
     try:
