@@ -38,13 +38,12 @@ def copy(_typing: Any, into: Any, at: Any, source: Any, start: Any, count: Any) 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def either(_typing: Any, condition: Any, yes: Any, no: Any) -> Any:
-    """`yes if condition else no`, kept from becoming a branch that the processor must guess."""
+    """`yes if condition else no` for whole numbers, kept from becoming a branch."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = ir.IntType(64)  # x86 chooses between floats only with a branch
-        chosen = builder.select(values[0], *(builder.bitcast(value, bits) for value in values[1:]))
+        chosen = builder.select(*values)
         chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return builder.bitcast(chosen, values[1].type)
+        return chosen
 
-    kind = numba.types.float64 if isinstance(yes, numba.types.Float) else numba.types.int64
+    kind = numba.types.int64
     return kind(numba.types.boolean, kind, kind), generate

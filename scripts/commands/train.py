@@ -54,5 +54,8 @@ def train(
         return
     console.show(f"Trained {agent} on {trained.trained_on['train']} ({scenario.provenance}).")
     if trained.curve:
-        console.show(f"Savings share on the validation slice: {console.figure(share, '.1%')}")
+        console.show(
+            f"On the validation slice it takes {console.figure(share, '.1%')} of the savings of "
+            "the optimum, which knows everything."
+        )
     console.show(f"Saved to {out}")

@@ -73,7 +73,10 @@ def test_every_agent_runs_on_the_whole_model(changes):
     assert board.scores["mpc"].savings_share > 0.7
 
 
-@pytest.mark.parametrize("name", [name for name, entry in METHODS.items() if entry.fits])
+# Without a demand charge, rule has nothing to fit. test_leaks.py trains it with one.
+@pytest.mark.parametrize(
+    "name", [name for name, entry in METHODS.items() if entry.fits and name != "rule"]
+)
 def test_training_sees_no_test_price_on_either_side(name):
     prices, periods = price_series(30), {"train": "2024-01-09:2024-01-22", "test": "2024-01-23"}
     other = prices.where((prices.index.day >= 9) & (prices.index.day <= 22), 777)
