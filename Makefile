@@ -5,9 +5,9 @@ SOURCES := rbdp data envs agents scripts
 
 .PHONY: benchmark test test-lowest lint types links speed wheel-check
 
-# A quarter of PPO's default steps, to be done in about two minutes.
+# Two thirds of PPO's default steps, to be done in about two minutes.
 benchmark: .venv/installed
-	$(BIN)/storagegym benchmark --steps 800000
+	$(BIN)/storagegym benchmark --steps 400000
 
 test: .venv/installed
 	$(BIN)/pytest -n 2
