@@ -56,4 +56,4 @@ def fit(outlook: Outlook, misses: Floats32, spread: Floats32) -> Weights:
 def predict(weights: Weights, outlook: Outlook, steps: int) -> Floats32:
     inputs, is_today = _ahead(outlook, steps)
     today, later = np.moveaxis(inputs @ weights["day_shape"].T, 2, 0)
-    return np.where(is_today, today, later)
+    return np.asarray(np.where(is_today, today, later))

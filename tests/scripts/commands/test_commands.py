@@ -147,8 +147,11 @@ def test_speed_reports_ratios(run, monkeypatch):
     for name in "_SINGLE_STEPS", "_BATCH_STEPS":
         monkeypatch.setattr(speed_environment, name, 200)
     rows = json.loads(run("speed --only environment --json").out)["measurements"]
-    assert [row["target"] for row in rows] == ["at least 1", "at least 0.4"]
-    assert all("CartPole" in row["what"] and row["measured"] > 0 for row in rows)
+    assert [row["target"] for row in rows] == [
+        f"at least {n}" for n in (1, 0.8, 0.8, 0.7, 0.8, 0.8)
+    ]
+    assert all("CartPole" in row["what"] for row in rows[::3])
+    assert all(row["measured"] > 0 for row in rows)
 
 
 def test_the_plain_loops_that_speed_compares_with_are_rbdp():
