@@ -64,7 +64,9 @@ def scenario_of(mode, moment=None):
         for role in hidden_from.keys() & series.keys():
             later = series[role][hidden_from[role] :]
             series[role][hidden_from[role] :] = 150 - later if "price" in role else 3 * later + 7
-    periods = {"train": "2024-09", "test": "2024-10", "episode": "month", "step_minutes": 60}
+    periods = {"train": "2024-09", "test": "2024-10", "step_minutes": 60}
+    if preset != "peak":
+        periods |= {"test": "2024-10-24:2024-10-31", "episode_hours": 120}
     return load_scenario(preset, **changes | series | periods)
 
 
