@@ -59,14 +59,15 @@ def has_curves(flows: Flows) -> bool:
 
 def precision_of(flows: Flows, share: float, max_corners: int) -> Precision:
     """Curves are followed to within `share` of the energy that one step can move."""
-    terms = flows.terms
-    buy, sell = (np.abs(flows.site[:, column]).mean() for column in (meter.BUY, meter.SELL))
+    # Only the orders of magnitude count, so a sample of the steps will do.
+    terms, sample = flows.terms, np.abs(flows.site[:: len(flows.site) // 500 * 2 + 1])
+    buy, sell = (sample[:, column].mean() for column in (meter.BUY, meter.SELL))
     price_eur_per_kwh = (max(buy, sell) + terms.fee_eur_per_mwh + terms.wear_eur_per_mwh) / 1000
     price_eur_per_kwh += abs(flows.final_value_eur_per_kwh) + 1e-9
     error_kwh = share * max(flows.max_in_kwh, flows.max_out_kwh) if has_curves(flows) else 0.0
     storage_kwh, storage_error_kwh = _bends(flows.shift_curve_kwh[::-1], error_kwh)
     kept_kwh, level_error_kwh = _bends(flows.decay_curve_kwh, error_kwh)
-    scale_kwh = flows.capacity_kwh + np.abs(flows.site[:, meter.NEED]).max() + 1e-9
+    scale_kwh = flows.capacity_kwh + sample[:, meter.NEED].max() + 1e-9
     return Precision(
         storage_kwh,
         storage_error_kwh,

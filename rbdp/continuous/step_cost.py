@@ -56,6 +56,15 @@ def step_cost(flows: Flows, step: Step, bends_kwh: Floats, into: Floats) -> int:
     )
     put(into, 0, -shift_of(flows, storage_kwh), settle(terms, step, storage_kwh)[1])
     count, bend = 1, bends_kwh.size - 1
+    if (
+        bend < 0
+        and step.need_kwh == step.spare_kwh == 0
+        and least_kwh < 0 < storage_kwh <= terms.soft_kwh
+    ):
+        # A storage alone at its meter: the cost bends only where it idles.
+        put(into, 1, 0.0, 0.0)
+        put(into, 2, -shift_of(flows, least_kwh), settle(terms, step, least_kwh)[1])
+        return 3
     while storage_kwh > least_kwh:
         next_kwh = _next_bend_kwh(terms, step, storage_kwh, least_kwh)
         while bend >= 0 and bends_kwh[bend] >= storage_kwh:

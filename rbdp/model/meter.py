@@ -38,13 +38,15 @@ class Step(NamedTuple):
 
 def bills_eur(terms: Terms, buy: Any, sell: Any, purchase_kwh: Any, delivered_kwh: Any) -> Floats:
     """The bill, for arrays here and for numbers in kernels. Prices are in EUR/MWh."""
-    return (  # type: ignore[no-any-return]
-        np.maximum(purchase_kwh, 0.0) * buy
-        + np.minimum(purchase_kwh, 0.0) * sell
-        + np.maximum(purchase_kwh, 0.0) * terms.fee_eur_per_mwh
-        + np.maximum(purchase_kwh - terms.soft_kwh, 0.0) * terms.overrun_eur_per_mwh
-        + delivered_kwh * terms.wear_eur_per_mwh
-    ) / 1000
+    bought_kwh = np.maximum(purchase_kwh, 0.0)
+    total = bought_kwh * buy + (purchase_kwh - bought_kwh) * sell
+    if terms.fee_eur_per_mwh:
+        total += bought_kwh * terms.fee_eur_per_mwh
+    if terms.overrun_eur_per_mwh:
+        total += np.maximum(purchase_kwh - terms.soft_kwh, 0.0) * terms.overrun_eur_per_mwh
+    if terms.wear_eur_per_mwh:
+        total = total + delivered_kwh * terms.wear_eur_per_mwh
+    return total / 1000  # type: ignore[no-any-return]
 
 
 _bill_eur: Any = inlined(bills_eur)
@@ -56,8 +58,8 @@ def parts_eur(
     """The sum of `bills_eur`, term by term."""
     bought_kwh = np.maximum(purchase_kwh, 0.0)
     parts = {
-        "purchases": (bought_kwh * buy).sum(),
-        "sales": ((purchase_kwh - bought_kwh) * sell).sum(),
+        "purchases": np.einsum("i,i", bought_kwh, buy),
+        "sales": np.einsum("i,i", purchase_kwh - bought_kwh, sell),
         "fees": bought_kwh.sum() * terms.fee_eur_per_mwh,
         "overrun": np.maximum(purchase_kwh - terms.soft_kwh, 0.0).sum() * terms.overrun_eur_per_mwh,
         "wear": delivered_kwh.sum() * terms.wear_eur_per_mwh,
