@@ -68,13 +68,11 @@ def link_into_callers(kernel: Any, options: dict[str, object], may_inline: bool 
         flags, target = compiler.Flags(), cpu_target.target_context
         cpu_target.options.parse_as_flags(flags, options | {"nopython": True})
         flags.no_compile = flags.no_cpython_wrapper = True
-        library = _Unoptimised(target.codegen(), kernel.__name__)
+        library = (_Unoptimised if may_inline else _Apart)(target.codegen(), kernel.__name__)
         pipeline = Pipeline(cpu_target.typing_context, target, library, arguments, None, flags, {})
         result = pipeline.compile_extra(kernel.py_func)
         if target.data_model_manager[result.signature.return_type].contains_nrt_meminfo():
             raise TypingError(f"{kernel.__name__} returns an array; decorate it with @kernel.")
-        if not may_inline:
-            library.get_function(result.fndesc.llvm_func_name).add_function_attribute("noinline")
         return result
 
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -96,6 +94,15 @@ class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _Apart(_Unoptimised):
+    def add_ir_module(self, module: Any) -> None:
+        # On the parsed module, llvmlite 0.44 would put the attribute on the return value.
+        for function in module.functions:
+            if function.blocks and self.name in function.name:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
 
 
 def _replace(original: Any, signature_of: Callable[[_Types], Any], lowering: _Lowering) -> None:
