@@ -132,7 +132,7 @@ def test_own_load_of_other_years_than_the_synthetic_market():
     load = price_series(14, "2016-05-01").abs() / 100
     with pytest.raises(DataError, match=r"reuse_profile.*synthetic market.*fixed tariff"):
         load_scenario("home", load=load)
-    assert load_scenario("home", load=load, tariff=FIXED).times.equals(load.index)
+    assert list(load_scenario("home", load=load, tariff=FIXED).times) == list(load.index)
     assert load_scenario("home", load=[1, 2, 3], tariff=FIXED).problem.steps == 3
 
 
