@@ -15,18 +15,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Ints, apart, borrowing, copy, fill, part
-from .permute import FRACTION_BITS, LANES, lower_lanes
+from ..jit import Ints, apart, borrowing, copy, fill, kernel, part
+from .permute import LANES, load, lower, store
 
 FORBIDDEN = -(2**62)
+FRACTION_BITS = 30
 _FRACTION_MASK = 2**FRACTION_BITS - 1
 _CHUNK, _FEWEST_TO_CUT = 256, 5
-# The rows of `Scratch.values`. The next row stands as an order sees it that may not spill, and
-# as one that may. Three groups are gathered at once, each from a row of its own.
-_LATER, _SPILLING, _NEW, _LOWEST = range(4)
-_AT_ONCE = 3
+# The rows of `Scratch.values`. The first two take turns as the next row and the new one. The next
+# row also stands as an order sees it that may spill. Three groups are gathered at once, each from
+# a row of its own.
+_SPILLING, _LOWEST, _AT_ONCE = 2, 3, 3
 _SHIFT, _KEY = range(2)
-_MOVE, _COST = range(2)
+_START, _LIMIT, _COST = range(3)
+_CELL, _WHOLE = range(2)
+_CACHE_LINE_BYTES = 64
 # Unsigned positions spare numba's test for negative ones.
 _at = np.uint64
 
@@ -41,9 +44,9 @@ class Grid(NamedTuple):
     """
 
     decayed: Ints
-    # For the cells that can be gathered `LANES` at a time, `decayed` again in less room:
-    firsts: Ints  # of each first lane
-    wholes: NDArray[np.uint8]  # the whole part, less that of the first lane
+    # `decayed` again, in runs of cells whose levels lie within one load of `LANES` values:
+    runs: NDArray[np.int32]  # (runs, 2): the first _CELL and the _WHOLE part of its level
+    wholes: NDArray[np.uint8]  # `LANES` a run: the whole part, less that of the first cell
     fractions: NDArray[np.int32]
     offset: int
     top: int  # the highest cell that an order may reach without spilling
@@ -67,37 +70,59 @@ class Scratch(NamedTuple):
     pad: int
     never: int  # marks a cell with no way to finish
     members: Ints  # (orders, 2): the _SHIFT in whole cells and the _KEY of one group's orders
-    terms: Ints  # (3, 2): each gather's _MOVE from a decayed level into `values`, and its _COST
-    # Two for each gather, by whether it moves the first lane by an even or an odd number of
-    # places: the fraction of its move, less what the first lane carries.
-    parts: NDArray[np.int32]
+    # (3, 3): each gather's _START in `values`, the _LIMIT above which a fraction carries, its _COST
+    terms: Ints
+    so_far: Values  # `LANES` a run: the least of the groups that have been gathered
     done: Ints  # (orders)
+
+
+def make_grid(decayed: Ints, offset: int, top: int) -> Grid:
+    wholes, fractions = np.divmod(decayed, 2**FRACTION_BITS)
+    firsts = _run_starts(wholes)
+    ends = np.append(firsts[1:], decayed.size)[:, np.newaxis]
+    cells = np.minimum(firsts[:, np.newaxis] + np.arange(LANES), ends - 1)
+    runs = np.column_stack([firsts, wholes[firsts]]).astype(np.int32)
+    within = (wholes[cells] - wholes[cells[:, :1]]).astype(np.uint8)
+    return Grid(
+        decayed, runs, within.ravel(), fractions[cells].astype(np.int32).ravel(), offset, top
+    )
+
+
+@kernel
+def _run_starts(wholes: Ints) -> Ints:
+    """The last place of a load is left for a fraction that carries."""
+    firsts, count = np.zeros(wholes.size, np.int64), 1
+    for cell in range(wholes.size):
+        first = firsts[count - 1]
+        if cell - first == LANES or not 0 <= wholes[cell] - wholes[first] < LANES - 1:
+            firsts[count] = cell
+            count += 1
+    return firsts[:count]
 
 
 def make_scratch(grid: Grid, orders: int, dtype: type[Any], never: int) -> Scratch:
     pad = (int(grid.decayed.max() >> FRACTION_BITS) // LANES + 3) * LANES
-    stride = (grid.decayed.size // LANES + 1) * LANES + 2 * pad
-    values = np.full((_LOWEST + _AT_ONCE) * stride, never, dtype)
-    members, terms, done = (np.empty(n, np.int64) for n in ((orders, 2), (_AT_ONCE, 2), orders))
-    return Scratch(values, pad, never, members, terms, np.empty(2 * _AT_ONCE, np.int32), done)
+    stride = (grid.decayed.size // LANES + 2) * LANES + 2 * pad
+    values = np.full((_LOWEST + _AT_ONCE) * stride + _CACHE_LINE_BYTES, never, dtype)
+    skipped = -values.ctypes.data % _CACHE_LINE_BYTES // values.itemsize
+    values = values[skipped : skipped - _CACHE_LINE_BYTES]
+    members, terms, done = (np.empty(n, np.int64) for n in ((orders, 2), (_AT_ONCE, 3), orders))
+    return Scratch(values, pad, never, members, terms, np.empty(grid.wholes.size, dtype), done)
 
 
 @borrowing
 def recurse(grid: Grid, moves: Moves, row: Values, choices: Ranks, scratch: Scratch) -> bool:
     """Turn the last `row` into the first, and fill `choices`. False if a sum might overflow.
 
-    Rows are known only up to a constant, and are never negative.
+    Rows are known only up to a constant, and are never negative. A row of `choices` has `LANES`
+    places to spare, and other bits above each rank.
     """
     (steps, orders), cells, bits = moves.shifts.shape, row.size - 1, moves.rank_bits
-    values, never, stride = (
-        scratch.values,
-        scratch.never,
-        scratch.values.size // (_LOWEST + _AT_ONCE),
-    )
-    later, spilling, new = scratch.pad, _SPILLING * stride + scratch.pad, _NEW * stride
+    values, never, pad = scratch.values, scratch.never, scratch.pad
+    stride = values.size // (_LOWEST + _AT_ONCE)
+    later, new, spilling = pad, stride + pad, _SPILLING * stride + pad
     high = _rebase(row, never)
     copy(values, later, row, 0, row.size)
-    current = values[later : later + row.size]
     for step in range(steps - 1, -1, -1):
         any_spills, dearest = False, 0
         for rank in range(orders):
@@ -105,26 +130,28 @@ def recurse(grid: Grid, moves: Moves, row: Values, choices: Ranks, scratch: Scra
             dearest = max(dearest, (moves.ticks[step, rank] + 1) << bits)
             scratch.done[rank] = moves.shifts[step, rank] == FORBIDDEN
         if dearest >= never - high:
-            high = _rebase(current, never)
+            high = _rebase(values[later : later + row.size], never)
             if dearest >= never - high:
                 return False
         high += dearest
         if any_spills:
             copy(values, spilling, values, later, cells)
-            fill(values[spilling + cells : spilling + cells + scratch.pad], current[cells - 1])
-        fill(current[grid.top + 1 :], never)
+            fill(values[spilling + cells : spilling + cells + pad], values[later + cells - 1])
+        fill(values[later + grid.top + 1 : later + row.size + LANES], never)
         groups, is_first = 0, True
         for leader in range(orders):
             if not scratch.done[leader]:
+                if groups == _AT_ONCE:
+                    _gather(grid, is_first, 0, 0, choices[step], scratch)
+                    groups, is_first = 0, False
                 source = spilling if moves.spills[step, leader] else later
                 _join_group(grid, moves, step, leader, source, groups, scratch)
                 groups += 1
-            if groups == _AT_ONCE or (groups and leader == orders - 1):
-                _gather(grid, new, groups, is_first, scratch)
-                groups, is_first = 0, False
-        if is_first:
+        if groups:
+            _gather(grid, is_first, new, bits, choices[step], scratch)
+        else:
             fill(values[new : new + row.size], never)
-        _unpack(values[new : new + row.size], current, choices[step], (1 << bits) - 1)
+        later, new = new, later
     copy(row, 0, values, later, row.size)
     return True
 
@@ -165,10 +192,8 @@ def _join_group(
         start, cost = (_LOWEST + slot) * (values.size // (_LOWEST + _AT_ONCE)), 0
         _lowest_of(values[start : start + pad], values, source, end, members[:count], scratch.never)
     for unused in range(slot, _AT_ONCE):
-        scratch.terms[unused, _MOVE] = (start << FRACTION_BITS) + fraction
-        scratch.terms[unused, _COST] = cost
-        scratch.parts[2 * unused + (start & 1)] = fraction
-        scratch.parts[2 * unused + 1 - (start & 1)] = fraction - 2**FRACTION_BITS
+        scratch.terms[unused, _START], scratch.terms[unused, _COST] = start, cost
+        scratch.terms[unused, _LIMIT] = _FRACTION_MASK - fraction
 
 
 @part
@@ -221,48 +246,37 @@ def _lowest_of(
 
 
 @apart
-def _gather(grid: Grid, new: int, groups: int, is_first: bool, scratch: Scratch) -> None:
-    """Lower the new row to what three terms give."""
-    values, terms, parts, decayed = scratch.values, scratch.terms, scratch.parts, grid.decayed
-    narrow, close = values.dtype.type, grid.wholes.size
-    by_a, by_b, by_c = terms[0, _MOVE], terms[1, _MOVE], terms[2, _MOVE]
-    for_a, for_b, for_c = narrow(terms[0, _COST]), narrow(terms[1, _COST]), narrow(terms[2, _COST])
-    old, pace = (0, 0) if is_first else (new, LANES)  # the first lanes of all are a pad
-    for place in range(grid.firsts.size):
-        first, cell = grid.firsts[place], place * LANES
-        whole, a = first >> FRACTION_BITS, (first + by_a) >> FRACTION_BITS
-        b, c = (first + by_b) >> FRACTION_BITS, (first + by_c) >> FRACTION_BITS
-        three = (
-            (a, parts[_at((a ^ whole) & 1)], for_a),
-            (b, parts[_at(2 + ((b ^ whole) & 1))], for_b),
-            (c, parts[_at(4 + ((c ^ whole) & 1))], for_c),
-        )
-        lower_lanes(values, new + cell, old, grid.wholes, grid.fractions, cell, three)
-        old += pace
-    for cell in range(close, decayed.size):
-        least = scratch.never if is_first else values[new + cell]
-        for term in range(groups):
-            index = (decayed[cell] + terms[term, _MOVE]) >> FRACTION_BITS
-            least = min(least, values[index] + terms[term, _COST])
-        values[new + cell] = least
+def _gather(
+    grid: Grid, is_first: bool, new: int, rank_bits: int, choices: Ranks, scratch: Scratch
+) -> None:
+    """Lower `so_far` to what three terms give. With a row `new`, that goes there and to `choices`.
 
-
-@part
-def _unpack(keys: Values, row: Values, choices: Ranks, mask: int) -> None:
-    narrow = row.dtype.type
-    low_bits, high_bits, most = narrow(mask), narrow(~mask), narrow(np.iinfo(choices.dtype).max)
-    for cell in range(keys.size):
-        key = keys[cell]
-        # The clip changes nothing, but lets the processor pack the ranks in one instruction.
-        choices[cell] = min(max(narrow(key & low_bits), narrow(0)), most)
-        row[cell] = narrow(key & high_bits)
+    The spare lanes of a run are overwritten by the next run.
+    """
+    values, terms, so_far, runs = scratch.values, scratch.terms, scratch.so_far, grid.runs
+    at_a, limit_a, for_a = terms[0, _START], terms[0, _LIMIT], terms[0, _COST]
+    at_b, limit_b, for_b = terms[1, _START], terms[1, _LIMIT], terms[1, _COST]
+    at_c, limit_c, for_c = terms[2, _START], terms[2, _LIMIT], terms[2, _COST]
+    nothing = load(values, 0)
+    for run in range(len(runs)):
+        cell, whole, lane = runs[run, _CELL], runs[run, _WHOLE], run * LANES
+        wholes, fractions = load(grid.wholes, lane), load(grid.fractions, lane)
+        least = nothing if is_first else load(so_far, lane)
+        least = lower(least, load(values, at_a + whole), wholes, fractions, limit_a, for_a)
+        least = lower(least, load(values, at_b + whole), wholes, fractions, limit_b, for_b)
+        least = lower(least, load(values, at_c + whole), wholes, fractions, limit_c, for_c)
+        if new:
+            store(values, new + cell, least, -1 << rank_bits)
+            store(choices, cell, least, -1)
+        else:
+            store(so_far, lane, least, -1)
 
 
 @borrowing
 def follow(grid: Grid, moves: Moves, choices: Ranks, cell: int, ranks: Ints) -> int:
     """Write the ranks of the chosen orders from a cell that can finish. Return the last cell."""
     for step in range(len(choices)):
-        ranks[step] = choices[step, cell]
+        ranks[step] = choices[step, cell] & (1 << moves.rank_bits) - 1
         level = grid.decayed[cell] + moves.shifts[step, ranks[step]]
         cell = min((level >> FRACTION_BITS) - grid.offset, grid.decayed.size - 2)
     return cell

@@ -9,63 +9,80 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, models, register_model
 
 LANES = 8
-FRACTION_BITS = 30
 _INT = ir.IntType(32)
 
 
+class _Lanes(types.Type):  # type: ignore[misc]
+    """`LANES` whole numbers in a register."""
+
+    def __init__(self, dtype: Any) -> None:
+        super().__init__(f"lanes of {dtype}")
+        self.dtype = dtype
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _Lanes) -> None:
+        super().__init__(manager, kind, _vector_type(kind))
+
+
+def _vector_type(kind: Any) -> Any:
+    return ir.VectorType(ir.IntType(kind.dtype.bitwidth), LANES)
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, place: Any) -> Any:
+    start = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(start, [place]), _vector_type(kind).as_pointer())
+
+
+def _vector_of(builder: Any, scalars: list[Any]) -> Any:
+    vector = ir.Constant(ir.VectorType(scalars[0].type, LANES), ir.Undefined)
+    for lane, scalar in enumerate(scalars):
+        vector = builder.insert_element(vector, scalar, _INT(lane))
+    return vector
+
+
 @intrinsic  # type: ignore[untyped-decorator]
-def lower_lanes(
-    _typing: Any,
-    values: Any,
-    into: Any,
-    old: Any,
-    wholes: Any,
-    fractions: Any,
-    cell: Any,
-    terms: Any,
+def load(_typing: Any, array: Any, place: Any) -> Any:
+    """`array[place:place + LANES]`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        pointer = _pointer(context, builder, array, *values)
+        return builder.load(pointer, align=1, typ=_vector_type(array))
+
+    return _Lanes(array.dtype)(array, types.intp), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store(_typing: Any, array: Any, place: Any, lanes: Any, mask: Any) -> Any:
+    """`array[place:place + LANES] = lanes & mask`, cut to the bits that the array holds."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        kept = builder.and_(values[2], _vector_of(builder, [values[3]] * LANES))
+        if array.dtype.bitwidth < lanes.dtype.bitwidth:
+            kept = builder.trunc(kept, _vector_type(array))
+        builder.store(kept, _pointer(context, builder, array, *values[:2]), align=1)
+
+    return types.void(array, types.intp, lanes, lanes.dtype), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def lower(
+    _typing: Any, least: Any, window: Any, wholes: Any, fractions: Any, limit: Any, cost: Any
 ) -> Any:
-    """`values[into + l]` becomes the least of `values[old + l]` and all terms, for each lane `l`.
+    """`minimum(least, window[wholes + (fractions > limit)] + cost)`, for indices below `LANES`."""
 
-    A term `(start, part, cost)` is `values[start + index] + cost`, where `index` is
-    `wholes[cell + l] + (fractions[cell + l] + part >> FRACTION_BITS)` and below `LANES`.
-    """
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        old, source, whole, fraction = values[:4]
+        limits, costs = (_vector_of(builder, [value] * LANES) for value in values[4:])
+        carries = builder.zext(builder.icmp_signed(">", fraction, limits), fraction.type)
+        indices = builder.add(builder.zext(whole, fraction.type), carries)
+        places = [builder.extract_element(indices, _INT(lane)) for lane in range(LANES)]
+        picked = _vector_of(builder, [builder.extract_element(source, at) for at in places])
+        new = builder.add(picked, costs)
+        return builder.select(builder.icmp_signed("<", new, old), new, old)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def lanes_at(argument: int, place: Any) -> Any:
-            kind = signature.args[argument]
-            start = context.make_array(kind)(context, builder, arguments[argument]).data
-            vector = ir.VectorType(context.get_value_type(kind.dtype), LANES)
-            return builder.bitcast(builder.gep(start, [place]), vector.as_pointer()), vector
-
-        def load(argument: int, place: Any) -> Any:
-            pointer, vector = lanes_at(argument, place)
-            return builder.load(pointer, align=1, typ=vector)
-
-        def vector_of(scalars: list[Any]) -> Any:
-            vector = ir.Constant(ir.VectorType(scalars[0].type, LANES), ir.Undefined)
-            for lane, scalar in enumerate(scalars):
-                vector = builder.insert_element(vector, scalar, _INT(lane))
-            return vector
-
-        _, into_place, old_place, _, _, first_cell, all_terms = arguments
-        whole = builder.zext(load(3, first_cell), ir.VectorType(_INT, LANES))
-        fraction, least = load(4, first_cell), load(0, old_place)
-        for term in range(len(terms)):
-            start, part, cost = (builder.extract_value(all_terms, [term, n]) for n in range(3))
-            sums = builder.add(fraction, vector_of([part] * LANES))
-            carries = builder.ashr(sums, vector_of([_INT(FRACTION_BITS)] * LANES))
-            indices, window = builder.add(whole, carries), load(0, start)
-            places = [builder.extract_element(indices, _INT(lane)) for lane in range(LANES)]
-            picked = vector_of([builder.extract_element(window, place) for place in places])
-            new = builder.add(picked, vector_of([cost] * LANES))
-            least = builder.select(builder.icmp_signed("<", new, least), new, least)
-        builder.store(least, lanes_at(0, into_place)[0], align=4)
-
-    term = types.Tuple([types.intp, types.int32, values.dtype])
-    index = types.intp
-    return types.void(
-        values, index, index, wholes, fractions, index, types.UniTuple(term, len(terms))
-    ), generate
+    return least(least, window, wholes, fractions, fractions.dtype, least.dtype), generate

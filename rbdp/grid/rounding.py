@@ -22,8 +22,19 @@ from ..model.physics import Physics, tabulate
 from ..model.plan import Plan, RoundingBounds
 from ..model.problem import Problem
 from ..model.simulation import replay
-from .kernels import FORBIDDEN, Grid, Moves, Ranks, Scratch, follow, make_scratch, recurse
-from .permute import FRACTION_BITS, LANES
+from .kernels import (
+    FORBIDDEN,
+    FRACTION_BITS,
+    Grid,
+    Moves,
+    Ranks,
+    Scratch,
+    follow,
+    make_grid,
+    make_scratch,
+    recurse,
+)
+from .permute import LANES
 
 MAX_CELLS_AT_ONCE = 2**26
 MAX_WORK = 10**13  # steps * orders * cells
@@ -47,12 +58,13 @@ def solve_rbdp(problem: Problem, grid_kwh: float, progress: Progress | None) -> 
     last_row = np.where(above_kwh >= -1e-9 * grid_kwh, final_ticks << rank_bits, _NEVER_64)
     scratch_of = cache(partial(make_scratch, grid, physics.shift_kwh.shape[1]))
     kind = np.dtype(np.uint8 if rank_bits <= 8 else np.uint16)
+    width = last_row.size + LANES
     # One large array gets large pages, which take far less time to touch.
-    fits = problem.steps * last_row.size * kind.itemsize <= checkpoints.MEMORY_BUDGET_BYTES
-    kept = np.empty((problem.steps, last_row.size), kind) if fits else None
+    fits = problem.steps * width * kind.itemsize <= checkpoints.MEMORY_BUDGET_BYTES
+    kept = np.empty((problem.steps, width), kind) if fits else None
 
     def compute(start: int, stop: int, end: Ints) -> tuple[Ranks, Ints]:
-        choices = np.empty((stop - start, end.size), kind) if kept is None else kept[start:stop]
+        choices = np.empty((stop - start, width), kind) if kept is None else kept[start:stop]
         return choices, _block(grid, moves.window(start, stop), end, choices, scratch_of)
 
     length = block_steps(problem.steps, 2**23 // last_row.size)
@@ -103,13 +115,7 @@ def _grid(problem: Problem, physics: Physics, grid_kwh: float, margin_kwh: float
     decayed = np.empty(levels_kwh.size, np.int64)
     _decay_cells(physics, levels_kwh, grid_kwh, decayed)
     offset = max(-int(decayed[0] >> FRACTION_BITS), 0)
-    decayed += offset * _CELL
-    close = decayed[: (last + 1) // LANES * LANES].reshape(-1, LANES)
-    if (close[:, -1] - close[:, 0] > (LANES - 1) * _CELL).any():
-        close = close[:0]
-    whole, fraction = np.divmod(close, _CELL)
-    wholes, fractions = (whole - whole[:, :1]).astype(np.uint8), fraction.astype(np.int32)
-    return Grid(decayed, close[:, 0].copy(), wholes.ravel(), fractions.ravel(), offset, top)
+    return make_grid(decayed + offset * _CELL, offset, top)
 
 
 @borrowing

@@ -17,6 +17,7 @@ from ..errors import TooLargeError
 from ..jit import Floats, Ints, inlined, kernel
 from . import curves
 from .losses import decay, self_discharge
+from .meter import bills_eur
 from .problem import Problem
 
 MAX_ORDERS = 10_000
@@ -68,11 +69,15 @@ def tabulate(problem: Problem, orders: int | None = None) -> Physics:
     """Work out the shift and cost of every order in every step, or of the first `orders`."""
     storage, market, hours = problem.storage, problem.market, problem.step_hours
     lots = order_lots(problem) if orders is None else market.min_lots + np.arange(float(orders))
-    lots = lots[:, np.newaxis]
-    net_kw = lots * market.whole_lot_kw + (problem.generation_kw - problem.load_kw)
-    cost_eur = problem.bill_eur(lots * problem.lot_kwh, np.maximum(-net_kw, 0.0) * hours)
+    # Where all steps move the level alike, one row is worked out for all.
+    rows = problem.steps if np.ptp(problem.load_kw) or np.ptp(problem.generation_kw) else 1
+    surplus_kw = problem.generation_kw[:rows] - problem.load_kw[:rows]
+    net_kw = lots[:, np.newaxis] * market.whole_lot_kw + surplus_kw
+    buy, sell = problem.prices_eur_per_mwh, problem.sale_prices_eur_per_mwh
+    energies_kwh = lots * problem.lot_kwh, np.maximum(-net_kw.T, 0.0) * hours
+    cost_eur = bills_eur(problem.terms, buy[:, np.newaxis], sell[:, np.newaxis], *energies_kwh)
 
-    spills = lots <= _most_spilling_lots(problem)
+    spills = lots[:, np.newaxis] <= _most_spilling_lots(problem)[:rows]
     net_kw = np.where(spills, np.minimum(net_kw, storage.max_charge_kw), net_kw)
     slack_kw = 1e-9 * market.whole_lot_kw
     charges = (net_kw > 0) & (net_kw <= storage.max_charge_kw + slack_kw)
@@ -86,9 +91,9 @@ def tabulate(problem: Problem, orders: int | None = None) -> Physics:
 
     decay_curve_kwh, retention = self_discharge(problem)
     return Physics(
-        shift_kwh=np.ascontiguousarray(shift_kw.T * hours),
-        cost_eur=np.ascontiguousarray(cost_eur.T),
-        spill_orders=spills.sum(axis=0, dtype=np.int64),
+        shift_kwh=np.repeat(shift_kw.T * hours, problem.steps // rows, axis=0),
+        cost_eur=np.ascontiguousarray(cost_eur),
+        spill_orders=np.repeat(spills.sum(axis=0, dtype=np.int64), problem.steps // rows),
         decay_curve_kwh=decay_curve_kwh,
         retention=retention,
         min_level_kwh=storage.min_level_kwh,
