@@ -49,8 +49,9 @@ class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
         self.single_action_space = self.layout.action_space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
+        self._everywhere = np.ones(num_envs, np.bool_)
         self._copies = Copies(self, self.episodes, starts)
-        self._most_steps = np.inf
+        self._most_steps = np.iinfo(np.int64).max
         if max_episode_steps not in (None, -1):
             self._most_steps = checks.count("max_episode_steps", max_episode_steps)
 
@@ -102,11 +103,11 @@ class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
         outcome = self._copies.step(actions)
-        if self._copies.over.any():
+        if np.count_nonzero(self._copies.over):
             self._begin(np.flatnonzero(self._copies.over), None, outcome)
         truncated = self._copies.lengths >= self._most_steps
         self._copies.over = outcome.ended | truncated
-        info = self._info(outcome, np.ones(self.num_envs, np.bool_))
+        info = self._info(outcome, self._everywhere)
         return outcome.observations, outcome.reward_eur, outcome.ended, truncated, info
 
     def _begin(self, slots: Ints, start: int | None, outcome: Outcome) -> None:

@@ -13,9 +13,10 @@ from ...rbdp import Problem, checks
 from ...rbdp.jit import Bools, Floats, Floats32, Ints
 from ..errors import ScenarioError
 from ..scenario.definition import Scenario
-from . import observing, step_flows, step_lots
+from . import observing
 from .layout import Layout
 from .observing import LEAST_ACTION, LEVEL_KWH, MOST_ACTION, PEAKS, STEP, STEPS_LEFT
+from .stepping.kernels import WITH_LOTS, WITHOUT_LOTS, Kernels
 from .timeline import SETTLES, make_timeline
 from .viability import Viability
 
@@ -55,7 +56,7 @@ class Episodes:
         )
         self.info_keys: tuple[str, ...] = "purchase_kwh", "level_kwh", "cost_eur", "corrected"
         self.info_keys += () if self._has_lots else ("storage_kwh",)
-        self._physics: Any = scenario.physics
+        self._physics = (scenario.physics, None) if self._has_lots else (None, scenario.physics)
         self._timeline = make_timeline(scenario, self.layout, first_step)
         self._size, self._is_discrete, self._within = (
             self.layout.size,
@@ -142,11 +143,11 @@ class Episodes:
 
     def observations(self, slots: ArrayLike | None = None) -> Floats32:
         """The current observations of some slots, or of all."""
-        chosen = self._all[slice(None) if slots is None else np.asarray(slots)]
+        chosen = self._all[slice(None) if slots is None else np.ravel(slots)]
         if self.slots > 1 or chosen.size != 1:
             return self._advance(chosen, np.empty(0, self._action_type)).observations
         given, observation = (
-            (self._physics, self._timeline, self._state),
+            (*self._physics, self._timeline, self._state),
             np.empty(self._size, np.float32),
         )
         self._kernels.advance_one(*given, self._action_type(0), False, observation)
@@ -172,13 +173,23 @@ class Episodes:
     def _advance(self, slots: Ints, actions: NDArray[Any]) -> Outcome:
         observations = np.empty((slots.size, self._size), np.float32)
         numbers, flags = np.zeros((5, slots.size)), np.zeros((2, slots.size), np.bool_)
-        given = self._physics, self._timeline, self._state
+        given = *self._physics, self._timeline, self._state
         self._kernels.advance_all(*given, slots, actions, observations, numbers, flags)
-        return Outcome(observations, *numbers, *flags)
+        # Unpacking an array with a star takes several times as long.
+        return Outcome(
+            observations,
+            numbers[0],
+            numbers[1],
+            numbers[2],
+            numbers[3],
+            numbers[4],
+            flags[0],
+            flags[1],
+        )
 
     @property
-    def _kernels(self) -> Any:
-        return step_lots if self._has_lots else step_flows
+    def _kernels(self) -> Kernels:
+        return WITH_LOTS if self._has_lots else WITHOUT_LOTS
 
     def step_first(self, action: Any) -> tuple[Floats32, float, bool, dict[str, Any]]:
         """`step` for slot 0 alone, as plain numbers: observation, reward, ended and info."""
@@ -188,7 +199,7 @@ class Episodes:
         number = _one_whole(action) if self._is_discrete else _one_real(action)
         observation = np.empty(self._size, np.float32)
         result = self._kernels.advance_one(
-            self._physics, self._timeline, state, self._action_type(number), True, observation
+            *self._physics, self._timeline, state, self._action_type(number), True, observation
         )
         reward_eur, purchase_kwh, storage_kwh, level_kwh, cost_eur, corrected, ended = result
         info: dict[str, Any] = {

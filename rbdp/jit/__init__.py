@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .decorators import apart, borrowing, inlined, kernel, part, pinned
-from .helpers import copy, either, fill
+from .helpers import copy, either, fill, prefetch
 
 __all__ = [
     "Bools",
@@ -20,6 +20,7 @@ __all__ = [
     "kernel",
     "part",
     "pinned",
+    "prefetch",
 ]
 
 Floats = NDArray[np.float64]

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -46,3 +47,20 @@ def either(_typing: Any, condition: Any, yes: Any, no: Any) -> Any:
 
     kind = numba.types.int64
     return kind(numba.types.boolean, kind, kind), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_typing: Any, array: Any, place: Any) -> Any:
+    """Ask for `array.ravel()[place]` to be cached. The place may lie outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        start = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(start, [values[1]]), cgutils.voidptr_t)
+        # A read of data, to be kept close.
+        arguments = [address, *(cgutils.int32_t(flag) for flag in (0, 3, 1))]
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind), arguments
+        )
+
+    return numba.types.void(array, numba.types.intp), generate

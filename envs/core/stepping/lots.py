@@ -1,10 +1,10 @@
-"""With lots: the compiled step of one episode, and the loops over a batch of them."""
+"""With lots: the compiled step of one episode, and the orders that it allows."""
 
-from ...rbdp.jit import Bools, Floats, Floats32, Ints, borrowing, inlined, pinned
-from ...rbdp.model.losses import count_up_to
-from ...rbdp.model.physics import Physics, transition
-from .observing import LEVEL_KWH, NO_RESULT, STEP, STEPS_LEFT, Result, State, account, record, show
-from .timeline import Timeline
+from ....rbdp.jit import Bools, inlined
+from ....rbdp.model.losses import count_up_to
+from ....rbdp.model.physics import Physics, transition
+from ..observing import LEVEL_KWH, STEP, STEPS_LEFT, Result, State, account
+from ..timeline import Timeline
 
 
 @inlined
@@ -14,7 +14,7 @@ def _row(timeline: Timeline, step: int) -> int:
 
 
 @inlined
-def _allow(physics: Physics, timeline: Timeline, state: State, slot: int) -> None:
+def allow_lots(physics: Physics, timeline: Timeline, state: State, slot: int) -> None:
     """Mark the orders that lead to a viable level. An ended episode allows all."""
     step, steps_left = _row(timeline, state.place[slot, STEP]), state.place[slot, STEPS_LEFT]
     level_kwh = state.values[slot, LEVEL_KWH]
@@ -44,12 +44,6 @@ def _allow(physics: Physics, timeline: Timeline, state: State, slot: int) -> Non
 
 
 @inlined
-def _observe(physics: Physics, timeline: Timeline, state: State, slot: int, into: Floats32) -> None:
-    _allow(physics, timeline, state, slot)
-    show(timeline, state, slot, physics.capacity_kwh, into)
-
-
-@inlined
 def _nearest_allowed(allowed: Bools, action: int) -> int:
     """Of two that are equally near, the smaller."""
     order = min(max(action, 0), allowed.size - 1)
@@ -62,7 +56,7 @@ def _nearest_allowed(allowed: Bools, action: int) -> int:
 
 
 @inlined
-def _play(physics: Physics, timeline: Timeline, state: State, slot: int, action: int) -> Result:
+def play_lots(physics: Physics, timeline: Timeline, state: State, slot: int, action: int) -> Result:
     step, values = state.place[slot, STEP], state.values
     order = _nearest_allowed(state.allowed[slot], action)
     values[slot, LEVEL_KWH] = transition(
@@ -77,47 +71,3 @@ def _play(physics: Physics, timeline: Timeline, state: State, slot: int, action:
     )
     ended = state.place[slot, STEPS_LEFT] == 0
     return reward_eur, purchase_kwh, 0.0, level_kwh, cost_eur, order != action, ended
-
-
-@pinned
-@borrowing
-def advance_one(
-    physics: Physics, timeline: Timeline, state: State, action: int, plays: bool, into: Floats32
-) -> Result:
-    return _advance(physics, timeline, state, 0, action, plays, into)
-
-
-@borrowing
-def advance_all(
-    physics: Physics,
-    timeline: Timeline,
-    state: State,
-    slots: Ints,
-    actions: Ints,
-    into: Floats32,
-    numbers: Floats,
-    flags: Bools,
-) -> None:
-    """With no actions, it only observes. A slot whose episode has ended is not played."""
-    plays = actions.size > 0
-    for place in range(slots.size):
-        slot, action = slots[place], actions[place] if plays else 0
-        if not plays or state.place[slot, STEPS_LEFT] > 0:
-            result = _advance(physics, timeline, state, slot, action, plays, into[place])
-            record(result, place, numbers, flags)
-
-
-@inlined
-def _advance(
-    physics: Physics,
-    timeline: Timeline,
-    state: State,
-    slot: int,
-    action: int,
-    plays: bool,
-    into: Floats32,
-) -> Result:
-    """A reset shares this with a step, which halves the wait for the compiler."""
-    result = _play(physics, timeline, state, slot, action) if plays else NO_RESULT
-    _observe(physics, timeline, state, slot, into)
-    return result

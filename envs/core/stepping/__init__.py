@@ -1,0 +1,1 @@
+"""The compiled step of an episode, with lots and without."""
