@@ -21,6 +21,7 @@ from ..options import ReadOptions
 from ..times.clocks import day_bounds_s, offsets_at
 from ..times.stamps import DAY_S, HOUR_S, UNSET, Stamps, days_of, numeric_stamps_of, stamps_of
 from ..times.typical import days_in_year
+from .intervals import end_column, is_end, lengths_s, side_of, with_midnight_moved_on
 from .table import Table
 from .timezones import contradicts, zones_of
 
@@ -78,7 +79,7 @@ def timeline_of(table: Table, options: ReadOptions, notes: Notes) -> Timeline:
     clocks = [place for place, column in enumerate(table.columns) if column.mostly(is_clock)]
     used, parts, numbers = {*dated, *clocks}, [main], None
 
-    if not _has_clock(start) and (found := _time_of_day(table, main, clocks, days, used)):
+    if not start.has_clock and (found := _time_of_day(table, main, clocks, days, used)):
         places, start, range_end, numbers = found
         used.update(places)
         parts += places
@@ -93,16 +94,16 @@ def timeline_of(table: Table, options: ReadOptions, notes: Notes) -> Timeline:
         wall_s, offset_s, length_s = _numbered(days, numbers, name, zones.options[0], notes)
         return Timeline(wall_s, offset_s, length_s, zones, "start", main, frozenset(used))
     clock_s = np.maximum(start.clock_s, 0)
-    end = range_end if _has_clock(range_end) else _end_column(table, parts, dated, clocks, clock_s)
-    side = "start" if end else options.stamps or _side(table, parts, clock_s, notes)
+    end = range_end if range_end.has_clock else end_column(table, parts, dated, clocks, clock_s)
+    side = "start" if end else options.stamps or side_of(table, parts, clock_s, notes)
     if len(parts) == 3 and _is_within_hour(table.columns[parts[2]]):
         side = "start"
     wall_s = days * DAY_S + clock_s
-    has_clock = len(parts) > 1 or _has_clock(start)
+    has_clock = len(parts) > 1 or start.has_clock
     return Timeline(
-        wall_s if end or not has_clock else _with_midnight_moved_on(wall_s),
+        wall_s if end or not has_clock else with_midnight_moved_on(wall_s),
         offset_s,
-        _lengths(clock_s, end),
+        lengths_s(clock_s, end),
         zones,
         side,
         main,
@@ -120,7 +121,7 @@ def check_own_times(table: Table, timeline: Timeline, values: int) -> None:
         return
     own, main = table.columns[min(run)], table.columns[timeline.main]
     is_other_view = zones_in(own.name) != zones_in(main.name) or own.shapes[0] != main.shapes[0]
-    if is_other_view or _is_end(own) or words.says(words.NOT_DELIVERY, own.name):
+    if is_other_view or is_end(own) or words.says(words.NOT_DELIVERY, own.name):
         return
     if (differs := own.texts != main.texts).any():
         raise DataError(
@@ -151,7 +152,7 @@ def _dated_columns(table: Table) -> dict[int, tuple[Stamps, Stamps]]:
     for place, column in enumerate(table.columns):
         if column.mostly(is_date):
             dated[place] = stamps_of(column)
-        elif place == table.anchor or words.says(words.TIME, column.name) or _is_end(column):
+        elif place == table.anchor or words.says(words.TIME, column.name) or is_end(column):
             if found := numeric_stamps_of(column):
                 _check_not_rounded(table, place)
                 dated[place] = found[0], Stamps.unset(len(column))
@@ -170,18 +171,6 @@ def _check_not_rounded(table: Table, place: int) -> None:
         )
 
 
-def _has_clock(stamps: Stamps) -> bool:
-    """Whether the times of day differ. Dates alone are often written with one fixed time."""
-    given = stamps.clock_s[stamps.clock_s != UNSET]
-    if len(stamps.clock_s) == 1 or len(given) < len(stamps.clock_s):
-        return bool((given > 0).any())
-    return bool(given.min() != given.max())
-
-
-def _is_end(column: Column) -> bool:
-    return words.says(words.END, column.name) and not words.says(words.START, column.name)
-
-
 def _rank(table: Table, place: int, stamps: Stamps, options: ReadOptions) -> tuple[bool, ...]:
     """Sorts the best time column first: whole, of the delivery's start, and absolute."""
     column = table.columns[place]
@@ -190,8 +179,8 @@ def _rank(table: Table, place: int, stamps: Stamps, options: ReadOptions) -> tup
     return (
         bool((stamps.date[0] == UNSET).any()),
         words.says(words.NOT_DELIVERY, column.name),
-        _is_end(column),
-        not _has_clock(stamps),
+        is_end(column),
+        not stamps.has_clock,
         contradicts(title, options),
         not absolute,
     )
@@ -202,7 +191,7 @@ def _time_of_day(
 ) -> tuple[list[int], Stamps, Stamps, Ints | None] | None:
     """The columns that complete bare dates: clock times, or the numbers of the day's periods."""
     if clocks and len(clocks) < 20:
-        place = min(clocks, key=lambda i: (_is_end(table.columns[i]), i < main, abs(i - main)))
+        place = min(clocks, key=lambda i: (is_end(table.columns[i]), i < main, abs(i - main)))
         return [place], *stamps_of(table.columns[place]), None
     if len(np.unique(days)) == len(days) > 1:
         return None
@@ -341,66 +330,3 @@ def _numbered(
     offset_s = np.full(len(days), UNSET)
     offset_s[counts_on] = offsets_at(utc_s[counts_on], zone)
     return np.where(counts_on, utc_s + offset_s, days * DAY_S + since_s), offset_s, step_s
-
-
-def _end_column(
-    table: Table,
-    parts: list[int],
-    dated: dict[int, tuple[Stamps, Stamps]],
-    clocks: list[int],
-    clock_s: Ints,
-) -> Stamps | None:
-    """The times of a second column that ends the intervals."""
-    if _is_end(table.columns[parts[-1]]):
-        return None
-    for place in sorted({*dated, *clocks} - {*parts}):
-        column = table.columns[place]
-        if _is_end(column) or not column.name:
-            end = dated[place][0] if place in dated else stamps_of(column)[0]
-            follows = np.isin(end.clock_s % DAY_S, clock_s).mean() > 0.5 or len(clock_s) < 3
-            step_s = np.median(np.abs(np.diff(clock_s))) if len(clock_s) > 2 else HOUR_S
-            if (
-                _has_clock(end)
-                and follows
-                and 0 < np.median(_lengths(clock_s, end)) <= (step_s or HOUR_S)
-            ):
-                return end
-    return None
-
-
-def _lengths(clock_s: Ints, end: Stamps | None) -> Ints:
-    if end is None:
-        return np.zeros(len(clock_s), dtype=np.int64)
-    length_s = np.where(end.clock_s <= DAY_S, (np.maximum(end.clock_s, 0) - clock_s) % DAY_S, 0)
-    length_s[(end.clock_s == UNSET) & (end.date[0] == UNSET)] = 0
-    # Ends written as 00:14:59 or 00:14 mean the last moment within the interval.
-    length_s += length_s % 60 == 59
-    return np.where((length_s % 900 == 840) & (clock_s % 900 == 0), length_s + 60, length_s)
-
-
-def _side(table: Table, parts: list[int], clock_s: Ints, notes: Notes) -> str | None:
-    columns = [table.columns[place] for place in parts]
-    if any(map(_is_end, columns)):
-        return "end"
-    if any(words.says(words.START, column.name) for column in columns):
-        return "start"
-    if (publisher := table.publisher).side:
-        notes.add(
-            f"The times are read as the {publisher.side}s of their intervals, as is usual with "
-            f"{publisher.name}. The stamps option says which they are.",
-            doubtful=publisher.side_varies,
-        )
-        return publisher.side
-    return "end" if (clock_s == DAY_S).any() and not (clock_s == 0).any() else None
-
-
-def _with_midnight_moved_on(wall_s: Ints) -> Ints:
-    """Mend the 00:00 that closes a day and still carries that day's date."""
-    if len(wall_s) < 3:
-        return wall_s
-    step_s = wall_s[1:-1] - wall_s[:-2]
-    closes = (
-        (wall_s[2:] % DAY_S == 0) & (wall_s[2:] + DAY_S == wall_s[1:-1] + step_s) & (step_s > 0)
-    )
-    closes &= ~np.isin(wall_s[2:] + DAY_S, wall_s[2:][~closes]) if closes.any() else closes
-    return np.where(np.concatenate([[False, False], closes]), wall_s + DAY_S, wall_s)

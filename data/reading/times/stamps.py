@@ -56,6 +56,14 @@ class Stamps:
             np.full((3, rows), UNSET), np.zeros(rows, bool), blank, blank.copy(), np.zeros(rows)
         )
 
+    @property
+    def has_clock(self) -> bool:
+        """Whether the times of day differ. Dates alone are often written with one fixed time."""
+        given = self.clock_s[self.clock_s != UNSET]
+        if len(self.clock_s) == 1 or len(given) < len(self.clock_s):
+            return bool((given > 0).any())
+        return bool(given.min() != given.max())
+
 
 def stamps_of(column: Column, ranges_first: bool = False) -> tuple[Stamps, Stamps]:
     """Each cell's time, and the end of its range if it has one."""
