@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..envs import Scenario
-from ..rbdp import CostToGo, Effort, InfeasibleError, Plan, Progress, simulate
+from ..rbdp import CostToGo, InfeasibleError, Plan, Progress, simulate
 from ..rbdp.jit import Floats, Ints
 from ..rbdp.parallel import in_threads
 from .playing import padded, schedule_kwh
@@ -111,15 +111,9 @@ def yardstick_of(
     return yardstick
 
 
-def solve_episode(
-    scenario: Scenario,
-    start: int,
-    effort: Effort | None = None,
-    progress: Progress | None = None,
-    stop: int | None = None,
-) -> CostToGo:
+def solve_episode(scenario: Scenario, start: int, progress: Progress | None = None) -> CostToGo:
     try:
-        return CostToGo(scenario.episode(start, stop), effort, progress)
+        return CostToGo(scenario.episode(start), progress=progress)
     except InfeasibleError as error:
         raise InfeasibleError(f"The episode from {scenario.times[start]}: {error}") from None
 
