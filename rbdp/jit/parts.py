@@ -41,6 +41,11 @@ class Pipeline(compiler.Compiler):  # type: ignore[misc]
         )
 
 
+# CPython keeps frames in chunks of 16 kB, and maps and unmaps one whenever the depth crosses an
+# edge, which took a tenth of the compiler's time. A large frame opens a chunk with room to spare.
+Pipeline.compile_extra.__code__ = Pipeline.compile_extra.__code__.replace(co_stacksize=2**16)
+
+
 class _Remembering:
     """A typing context that works out the type of each operation on numbers only once."""
 
