@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checkpoints import Progress
-from ..jit import Floats, Ints, borrowing, part
+from ..jit import Floats, Ints, borrowing, part, prefetch
 from ..model.losses import count_up_to, within_bounds
 from ..model.physics import Physics, transition
 from .cells import NEVER, ORIGIN, TILE, WIDTH, Cells
@@ -22,6 +22,7 @@ _MAX_BEAM_ENTRIES = 2**25
 _Choices = NDArray[np.int32]
 _RANK, _PIECE, _LEVEL, _COST, _CHOICE = range(5)
 _FIELDS = 5
+_FETCHED_PIECES, _PIECES_A_CACHE_LINE = 256, 8
 _NO_ROWS = Rows(np.empty(0), np.empty(0), np.empty(0, np.int64))
 _NO_CELLS = Cells(np.empty((0, 0), np.int32), np.empty((0, 0)), 0.0)
 
@@ -75,6 +76,8 @@ def _advance(
     (steps, width), orders = choices.shape, physics.shift_kwh.shape[1]
     for step in range(steps):
         found, worst_eur = 0, math.inf
+        if rows.ends.size and step + 1 < steps:
+            _fetch_row(rows, steps - 2 - step)
         for plan in range(count):
             for order in range(orders):
                 after_kwh = transition(physics, step, order, plans[0, plan, _LEVEL])
@@ -102,6 +105,16 @@ def _advance(
             for field in range(_FIELDS):
                 plans[0, plan, field] = plans[1, plan, field]
     return count
+
+
+@part
+def _fetch_row(rows: Rows, row: int) -> None:
+    """A search in a short row would else wait for memory at nearly each comparison."""
+    start, stop = rows.ends[row], rows.ends[row + 1]
+    if stop - start <= _FETCHED_PIECES:
+        for piece in range(start, stop, _PIECES_A_CACHE_LINE):
+            prefetch(rows.edges_kwh, piece)
+            prefetch(rows.values_eur, piece)
 
 
 @part

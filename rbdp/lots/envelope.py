@@ -183,18 +183,21 @@ def _lower(
     into: np.uint64,
 ) -> None:
     """The minimum of the pieces from `rest` on, and of the next row from `piece` on, moved."""
-    (shift, cost_eur, end), previous_eur = move, math.nan
+    shift, cost_eur, end = move
     best, own = marks[rest], later[piece] - shift
+    mark, previous_eur = 0, min(later_eur[piece] + cost_eur, values[rest])
     while True:
         # Loaded ahead, so that the next comparison need not wait for them.
         next_best, next_own = marks[rest + _ONE], later[piece + _ONE] - shift
         best_eur, value_eur = values[rest], later_eur[piece] + cost_eur
+        # Stored a turn late, as the next loads may have to wait until this place is known.
+        marks[into], values[into] = mark, previous_eur
         mark, value_eur = min(best, own), min(value_eur, best_eur)
-        into += _at(value_eur != previous_eur)
-        marks[into - _ONE], values[into - _ONE], previous_eur = mark, value_eur, value_eur
+        into, previous_eur = into + _at(value_eur != previous_eur), value_eur
         rest, piece = rest + _at(best <= own), piece + _at(own <= best)
         best, own = either(best <= own, next_best, best), either(own <= best, next_own, own)
         if mark >= end:
             break
+    marks[into], values[into] = mark, previous_eur
     if mark < _NO_END:
-        _copy(marks, values, rest, into, _NO_END)
+        _copy(marks, values, rest, into + _ONE, _NO_END)
