@@ -122,7 +122,7 @@ class _Rounds:
             if self.is_done or cells == most:
                 return
             # The gap falls about as fast as the cells grow, and faster once the reference is good.
-            growth = (1.4 if cells == first else 1.0) * self._excess()
+            growth = (1.4 if cells == first else 0.8) * self._excess()
             cells = min(int(cells * min(max(growth, 2), 8)), most)
 
     def _round_on_cells(self, cells: int, may_skip_search: bool) -> None:
@@ -131,7 +131,7 @@ class _Rounds:
         bound = CellBound(physics, cells, references, self._report)
         self._take_bound(bound)
         if not (may_skip_search and self.is_done):
-            width = min(max(cells // 2048, _FIRST_BEAM_WORK // references.size, 16), 128)
+            width = min(max(cells // 2048, _FIRST_BEAM_WORK // references.size, 16), 64)
             self._search(bound.estimates(), width)
 
     def _rounds_on_pieces(self) -> None:
