@@ -131,8 +131,8 @@ class _Rounds:
         bound = CellBound(physics, cells, references, self._report)
         self._take_bound(bound)
         if not (may_skip_search and self.is_done):
-            width = min(max(cells // 2048, _FIRST_BEAM_WORK // references.size, 16), 64)
-            self._search(bound.estimates(), width)
+            cheap_width = min(_FIRST_BEAM_WORK // references.size, 128)
+            self._search(bound.estimates(), max(min(cells // 2048, 64), cheap_width, 16))
 
     def _rounds_on_pieces(self) -> None:
         last_planless = 16 * self.pieces  # hitting one exact level is a subset sum
