@@ -1,5 +1,6 @@
 """The coming hours as a planner takes them: a forecast, and paths around it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from .samples import history, horizon_steps, require_days
 FORECASTERS: Settings = {"forecaster": None, "load_forecaster": None, "generation_forecaster": None}
 _POWER_DAYS, _PRICE_DAYS, _LEAST_DAYS = 400, 120, 14
 _SPREAD_PATHS = 16
+# From an outlook and its price forecast to what is added on each path: (batch, steps, paths).
+PriceErrors = Callable[[Outlook, Floats], Floats]
 
 
 class Futures(NamedTuple):
@@ -63,11 +66,11 @@ class SiteForecaster:
         paths: int,
         spread: float,
         hedge: float,
-        price_errors: Floats | None = None,
+        price_errors: PriceErrors | None = None,
     ) -> Futures:
         """`spread` scales the load's errors, and `hedge` adds so many of their deviations."""
-        buy = self.buy_eur_per_mwh(outlook)[..., np.newaxis]
-        buy = sell = buy if price_errors is None else buy + price_errors
+        guess = self.buy_eur_per_mwh(outlook)
+        buy = sell = guess[..., np.newaxis] + (price_errors(outlook, guess) if price_errors else 0)
         if self._site.layout.shows_sell_price:
             shown = outlook.sell_eur_per_mwh
             leads = np.arange(self.steps)
@@ -88,9 +91,9 @@ class SiteForecaster:
         load_kw, generation_kw = powers_kw.transpose(3, 0, 2, 1)
         return Futures(buy, sell, load_kw - generation_kw, generation_kw)
 
-    def price_errors(self, outlook: Outlook, paths: int) -> Floats:
+    def price_errors(self, outlook: Outlook, guess: Floats, paths: int) -> Floats:
         """(batch, steps, paths): past misses, where a price can still be reacted to."""
-        keys = _price_keys(self.buy_eur_per_mwh(outlook), outlook)
+        keys = _price_keys(guess, outlook)
         errors = analogues.draw("price", self._weights, outlook, keys, paths)[..., 0].transpose(
             0, 2, 1
         )

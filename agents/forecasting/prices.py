@@ -22,8 +22,8 @@ from .samples import horizon_steps as horizon_steps
 Forecaster = Callable[[Outlook, int], Floats | Floats32]
 
 _RIDGE = 10.0
-# With no price of today, there are more inputs and less to learn from them.
-_AUCTION_RIDGE = 100.0
+# Under the auction there are more inputs, and `day_shape` leaves little to learn from them.
+_AUCTION_RIDGE = 1000.0
 # Spikes count as this many spreads at most, or they would be all that the fit explains.
 _CLIP = 6.0
 
@@ -81,7 +81,7 @@ def fit_ridge(past: History) -> Weights:
     weights, misses = Weights(), (past.prices_eur_per_mwh - base) / spread
     if outlook.monthly_eur_per_mwh.size:
         weights = day_shape.fit(outlook, misses, spread)
-        misses -= day_shape.predict(weights, outlook, horizon) / spread
+        misses -= day_shape.predict(weights, outlook, spread, horizon)
     misses = hourly(misses, steps_per_hour(outlook))
     coefficients = np.zeros((24, inputs.shape[1], misses.shape[1]), np.float32)
     penalty = _AUCTION_RIDGE if outlook.monthly_eur_per_mwh.size else _RIDGE
@@ -101,7 +101,7 @@ def ridge_forecaster(weights: Weights) -> Forecaster:
             raise AgentError("The forecast was fitted to another scenario; train the agent again.")
         misses = _per_hour_product(inputs, coefficients, outlook.hour.astype(np.int64))
         if outlook.monthly_eur_per_mwh.size:
-            base = base + day_shape.predict(weights, outlook, steps)
+            base = base + spread * day_shape.predict(weights, outlook, spread, steps)
         return base + spread * misses.repeat(steps_per_hour(outlook), axis=1)[:, :steps]
 
     return forecast

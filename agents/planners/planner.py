@@ -4,7 +4,6 @@ It values each level after the current step on a grid: a forecast is wrong by fa
 that, and the mask or the bounds keep the action feasible under the exact physics.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,7 +15,7 @@ from ...rbdp import checks
 from ...rbdp.continuous.step_cost import room_for
 from ...rbdp.jit import Floats, Floats32
 from ..contract import Limits, Settings, Weights
-from ..forecasting.futures import Futures, SiteForecaster
+from ..forecasting.futures import Futures, PriceErrors, SiteForecaster
 from ..site import Site
 from . import values_flows
 from .choices import Choices, Chooser
@@ -29,7 +28,7 @@ MAX_LEVELS, MAX_PATHS = 100_000, 256
 # Without lots the values are smooth, so these are enough for one path and for many.
 _FLOW_LEVELS, _PATH_LEVELS = 201, 41
 # What is added to an outlook's prices in each state, and the chances between the states.
-Chain = tuple[Callable[[Outlook], Floats], Floats]
+Chain = tuple[PriceErrors, Floats]
 
 
 class Ahead(NamedTuple):
@@ -93,9 +92,8 @@ class Planner:
         return Weighed(ahead, choices, later_eur)
 
     def look_ahead(self, outlook: Outlook) -> Ahead:
-        errors = self._price_errors(outlook) if self._price_errors else None
         futures = self.forecaster.futures(
-            outlook, self._paths, self.stance.spread, self.stance.hedge, errors
+            outlook, self._paths, self.stance.spread, self.stance.hedge, self._price_errors
         )
         prices, shape = np.array([part[:, 0, 0] for part in futures[:2]]), futures.net_kw.shape[:2]
         if self.guard is None:

@@ -74,7 +74,7 @@ def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: i
     if chain.shape != offsets.shape[1:] * 2 or not chain.size:
         raise AgentError("The chain does not match its states; train the agent again.")
 
-    def errors(outlook: Outlook) -> Floats:
+    def errors(outlook: Outlook, guess: Floats) -> Floats:
         leads = np.arange(len(offsets)) - forecast.settled_steps(outlook, layout)[:, np.newaxis]
         shares = np.where(leads[..., np.newaxis] >= 0, offsets[leads.clip(0)], 0.0)
         return np.asarray(forecast.spread_eur_per_mwh(outlook)[..., np.newaxis] * shares)
