@@ -48,7 +48,7 @@ METHODS = {
     "dqn": Entry(".learners.dqn", is_seeded=True, learns=True),
     "sac": Entry(".learners.sac", is_seeded=True, learns=True, is_continuous=True),
     "imitation": Entry(".learners.valuing.imitation", is_seeded=True, learns=True),
-    "learned": Entry(".learners.valuing.learned", is_seeded=True, learns=True),
+    "learned": Entry(".learners.learned", is_seeded=True, learns=True),
 }
 # These know every price, so they are no controllers.
 ORACLES = ("optimal", "rbdp")

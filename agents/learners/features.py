@@ -1,4 +1,4 @@
-"""What `imitation` and `learned` see: an observation, free of the price level and its spread.
+"""What `imitation` sees: an observation, free of the price level and its spread.
 
 Hidden prices are filled in by the ridge forecast, which is fitted on the training period. The
 `ppo` and `dqn` of release 0.1.0 saw this too, so it must not change on the sites of that release.

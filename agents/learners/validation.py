@@ -3,6 +3,7 @@
 import math
 
 from ...rbdp import CostToGo, Effort, NoPlanError, Problem
+from ...rbdp.jit import Floats
 from ..contract import Checkpoint, Controller, Fit, Weights
 from ..task import Task
 from ..yardstick import savings_share
@@ -29,14 +30,20 @@ class Validator:
         self._no_storage_eur = sum(plan.no_storage_eur for plan in plans)
         self._optimum_eur = sum(plan.cost_eur for plan in plans)
         self._curve: list[Checkpoint] = []
-        self._best: tuple[float, Weights] = math.inf, {}
+        self._best: tuple[Floats, Weights] | None = None
 
-    def offer(self, samples: int, controller: Controller, weights: Weights) -> None:
-        cost_eur = float(self._trial(controller).sum())
-        share = savings_share(self._no_storage_eur, cost_eur, self._optimum_eur)
+    def offer(
+        self, samples: int, controller: Controller, weights: Weights, is_favoured: bool = False
+    ) -> None:
+        """A favoured checkpoint is kept unless it loses by more than its standard error."""
+        costs_eur = self._trial(controller)
+        share = savings_share(self._no_storage_eur, float(costs_eur.sum()), self._optimum_eur)
         self._curve.append(Checkpoint(samples, float(share)))
-        if cost_eur <= self._best[0]:
-            self._best = cost_eur, {name: array.copy() for name, array in weights.items()}
+        if self._best is not None:
+            luck_eur = is_favoured * (costs_eur - self._best[0]).std() * math.sqrt(costs_eur.size)
+            if not costs_eur.sum() <= self._best[0].sum() + luck_eur:
+                return
+        self._best = costs_eur, {name: array.copy() for name, array in weights.items()}
 
     def best(self) -> Fit:
-        return Fit(self._best[1], tuple(self._curve))
+        return Fit(self._best[1] if self._best else {}, tuple(self._curve))

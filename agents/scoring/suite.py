@@ -19,7 +19,7 @@ QUICK_SETTINGS: Mapping[str, Settings] = {
     "mpc": {"levels": 501, "tune": False},
     "sdp": {"levels": 201, "states": 5, "paths": 8, "tune": False},
     "smpc": {"levels": 201, "paths": 8, "tune": False},
-    "learned": {"levels": 201, "paths": 8, "tune": False, "rounds": 1, "max_steps": 6_000},
+    "learned": {"levels": 201, "paths": 8, "tune": False, "networks": 1},
     "ppo": {"steps": 100_000},
     "dqn": {"steps": 50_000},
     "sac": {"steps": 50_000},

@@ -17,7 +17,7 @@ QUICK = {
     },
     "sac": {"steps": 12_000, "num_envs": 32, "learning_starts": 1000, "checkpoints": 2},
     "imitation": {"rounds": 2, "epochs": 10, "width": 64, "batch_size": 64},
-    "learned": {"rounds": 1, "epochs": 2, "levels": 201},
+    "learned": {"networks": 1, "levels": 201},
 }
 # Enough to run every line.
 TOKEN = {
@@ -25,7 +25,7 @@ TOKEN = {
     "dqn": QUICK["dqn"] | {"steps": 2000},
     "sac": QUICK["sac"] | {"steps": 1300},
     "imitation": QUICK["imitation"] | {"epochs": 1},
-    "learned": {"rounds": 1, "epochs": 1, "levels": 21, "paths": 3, "tune": False},
+    "learned": {"networks": 2, "updates": 20, "levels": 21, "paths": 3, "tune": False},
     "smpc": {"levels": 21, "paths": 3, "tune": False},
     "mpc": {"levels": 201, "tune": False},
     "sdp": {"levels": 101, "states": 3, "paths": 3, "tune": False},

@@ -85,7 +85,7 @@ def _without_charges(episode: Episode) -> Problem:
 
 def _student(scenario: Scenario, settings: Settings, weights: Weights) -> Student:
     planner = _Myopic(scenario, {"levels": settings["knots"] + 1}, weights | _CAP.weights)
-    return Student(planner, Features(scenario, weights), settings, shows_plan=False)
+    return Student(planner, Features(scenario, weights), settings)
 
 
 def fit(task: Task, settings: Settings) -> Fit:

@@ -14,8 +14,6 @@ from ...planners.planner import Ahead, Planner
 from .. import networks
 from ..features import Features
 
-_SHOWN_SLOPES = 8
-
 
 class Valuer(torch.nn.Module):
     def __init__(self, inputs: int, settings: Settings) -> None:
@@ -42,17 +40,15 @@ class Moment(NamedTuple):
 
 
 class Student:
-    """With `shows_plan`, the network also sees the planner's slopes.
+    """A controller.
 
     Attributes:
         diary: If it is a list, each `Moment` is added to it.
     """
 
-    def __init__(
-        self, planner: Planner, features: Features, settings: Settings, shows_plan: bool
-    ) -> None:
-        self.planner, self._features, self._shows_plan = planner, features, shows_plan
-        self.valuer = Valuer(features.context_size + shows_plan * _SHOWN_SLOPES, settings)
+    def __init__(self, planner: Planner, features: Features, settings: Settings) -> None:
+        self.planner, self._features = planner, features
+        self.valuer = Valuer(features.context_size, settings)
         self.diary: list[Moment] | None = None
 
     def __call__(self, observations: Floats32, limits: Limits) -> NDArray[Any]:
@@ -61,11 +57,6 @@ class Student:
         usable_mwh = max(self.planner.site.blank.storage.usable_kwh, 1e-6) / 1000
         buy, sell = ahead.prices_eur_per_mwh
         unit_eur = usable_mwh * np.maximum(spread, np.abs(buy - sell) / 2)[:, np.newaxis]
-        if self._shows_plan:
-            shares = np.linspace(0, 1, _SHOWN_SLOPES + 1) + np.zeros(unit_eur.shape)
-            worth_eur = -np.diff(read_off(ahead.values_eur, shares)) * _SHOWN_SLOPES
-            slopes = np.arcsinh(2 * (worth_eur - usable_mwh * buy[:, np.newaxis]) / unit_eur)
-            context = np.column_stack([context, slopes.clip(-4, 4)]).astype(np.float32)
         if self.diary is not None:
             self.diary.append(Moment(outlook, ahead, context, unit_eur))
         return choices.best(

@@ -1,0 +1,1 @@
+"""Networks that forecast what is hidden, as a second opinion beside the planners' regressions."""

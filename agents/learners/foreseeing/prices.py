@@ -1,0 +1,78 @@
+"""Networks that forecast the hidden prices, trained on what their errors cost a storage."""
+
+import numpy as np
+
+from ....envs import Layout, Outlook, Scenario
+from ....envs.core.history import Shaver
+from ....rbdp.jit import Floats, Floats32, Ints
+from ...contract import Settings, Weights
+from ...forecasting import prices as forecast
+from ...forecasting.samples import history
+from ...task import Task
+from .ensemble import Ensemble
+from .price_inputs import see
+from .soft_plan import mean_sales
+
+NAME = "prices"
+_MOST_ROWS, _MOST_LEVELS = 40_000, 7
+# In spreads: a plan's temperature, and the most that a miss counts.
+_TEMPERATURE, _CLIP = 0.3, 3.0
+# How far the forecast is moved towards the truth, to see how the plan would change.
+_NUDGE = 0.2
+# The error itself counts a little, since a plan is blind to some of it, such as its mean.
+_ERROR_WEIGHT = 0.05
+# A price that can still be reacted to counts the less, the later it comes.
+_FADING_HOURS = 8.0
+
+
+def fit(task: Task, settings: Settings) -> Weights:
+    past, layout = history(task), Layout.of(task.scenario)
+    is_auction, hours = layout.foresight == "auction", past.outlook.hour
+    # Under the auction, all outlooks of a day hold the same.
+    rows = np.flatnonzero(hours <= hours.min() + (0 if is_auction else 24))
+    outlook = past.outlook.rows(rows := rows[-_MOST_ROWS:])
+    stride = forecast.steps_per_hour(outlook)
+    leads = np.arange(0, past.prices_eur_per_mwh.shape[1], stride)
+    seen = see(outlook, leads)
+    truth = past.prices_eur_per_mwh[rows][:, leads] / seen.spread_eur_per_mwh
+    open_steps = leads - forecast.settled_steps(outlook, layout)[:, np.newaxis]
+    is_hidden = seen.hidden_hours >= 0
+    counts = is_hidden * np.exp(-open_steps.clip(0) * layout.step_hours / _FADING_HOURS)
+    counts *= np.where(is_auction & (open_steps >= 0), 0.5, 1.0)
+    sketch = _sketch(task.scenario, stride)
+
+    def slope(chosen: Ints, outputs: Floats32) -> Floats:
+        guess = seen.start[chosen] + outputs * is_hidden[chosen]
+        errors = (guess - truth[chosen]).clip(-_CLIP, _CLIP)
+        own, wiser = (
+            mean_sales(p, *sketch, _TEMPERATURE) for p in (guess, guess - _NUDGE * errors)
+        )
+        return np.asarray(
+            counts[chosen] * ((own - wiser) / _NUDGE + _ERROR_WEIGHT * errors.clip(-1, 1))
+        )
+
+    ensemble = Ensemble(NAME, seen.inputs, settings)
+    return ensemble.fit(task, seen.inputs, slope, 2 if is_auction else 1)
+
+
+def _sketch(scenario: Scenario, stride: int) -> tuple[int, float]:
+    """The storage as `mean_sales` takes it: its levels, and its efficiency each way."""
+    storage, hours = Shaver.of(scenario.problem), scenario.problem.step_hours * stride
+    moves = storage.usable_kwh / max(storage.max_in_kw * hours, storage.max_out_kw * hours, 1e-9)
+    efficiency = (storage.stored_kwh_per_kw / storage.drawn_kwh_per_kw) ** 0.5
+    return min(max(round(moves), 1) + 1, _MOST_LEVELS), efficiency
+
+
+def forecaster(layout: Layout, settings: Settings, weights: Weights) -> forecast.Forecaster:
+    """The mean of the networks and the regression, which is better than either."""
+    blank = layout.decode(np.zeros(layout.size, np.float32))
+    ensemble = Ensemble(NAME, see(blank, np.arange(1)).inputs, settings)
+    ensemble.restore(weights)
+    ridge = forecast.ridge_forecaster(weights)
+
+    def blended(outlook: Outlook, steps: int) -> Floats:
+        seen = see(outlook, np.arange(steps))
+        own = (seen.start + ensemble(seen.inputs)) * seen.spread_eur_per_mwh
+        return np.asarray((own + ridge(outlook, steps)) / 2)
+
+    return blended

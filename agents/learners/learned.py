@@ -1,0 +1,47 @@
+"""`learned`: the best planner for the task, on forecasts that networks improve."""
+
+from ...envs import Layout, Scenario
+from ..contract import Controller, Fit, Settings, Weights
+from ..forecasting.futures import FORECASTERS
+from ..planners import mpc, smpc
+from ..planners.planner import Planner
+from ..task import Task
+from . import networks
+from .foreseeing import prices
+from .foreseeing.ensemble import own_weights
+from .validation import Validator
+
+DEFAULTS: Settings = {
+    "networks": 5,
+    "width": 48,
+    "updates": 1200,
+    "batch_size": 48,
+    "learning_rate": 5e-3,
+    "weight_decay": 0.1,
+    "levels": mpc.DEFAULTS["levels"],
+    "paths": smpc.DEFAULTS["paths"],
+    "tune": True,
+}
+
+
+def fit(task: Task, settings: Settings) -> Fit:
+    scenario, layout = task.scenario, Layout.of(task.scenario)
+    weights = (smpc if layout.hides_load else mpc).fit(task, {**FORECASTERS, **settings}).weights
+    validator = Validator(task)
+    validator.offer(0, controller(scenario, settings, weights, task.seed), weights)
+    # A given forecast knows more than past prices can tell.
+    if scenario.needs_market and not layout.shows_forecast:
+        with networks.reproducible(task.seed):
+            weights = weights | prices.fit(task, settings)
+        taught = controller(scenario, settings, weights, task.seed)
+        validator.offer(int(task.fit_steps.sum()), taught, weights, is_favoured=True)
+    return validator.best()
+
+
+def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
+    layout, forecasters = Layout.of(scenario), {}
+    if own_weights(prices.NAME, weights):
+        with networks.reproducible(seed):
+            forecasters["forecaster"] = prices.forecaster(layout, settings, weights)
+    paths = settings["paths"] if layout.hides_load else 1
+    return Planner(scenario, {**settings, **forecasters}, weights, paths)
