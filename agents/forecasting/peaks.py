@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...envs import Outlook, Scenario
-from ...rbdp.jit import Floats
+from ...rbdp.jit import Floats, Floats32
 from ..contract import Weights
 from ..task import Task
 
@@ -21,18 +21,22 @@ def fit_peaks(task: Task) -> Weights:
 
 class PeakForecaster:
     def __init__(self, scenario: Scenario, weights: Weights) -> None:
-        self._period_days = np.array([_PERIOD_DAYS[rate.every] for rate in scenario.tariff.demand])
+        self.period_days = np.array([_PERIOD_DAYS[rate.every] for rate in scenario.tariff.demand])
         self._stand_in_kw = weights["needed_peaks_kw"]
 
     def days_left(self, outlook: Outlook) -> Floats:
-        return np.asarray(outlook.period_left * self._period_days)
+        return np.asarray(outlook.period_left * self.period_days)
 
-    def coming_kw(self, outlook: Outlook, skipped_days: float = 0.0) -> Floats:
-        """(batch, charges): the median of the highest need among the days that are left."""
+    def needs_kw(self, outlook: Outlook) -> Floats32:
+        """(batch, charges, days): the needed peaks of the last days, if enough are known."""
         daily_kw = outlook.needed_peaks_kw
         is_short = (daily_kw > 0).argmax(axis=2) > daily_kw.shape[2] - _LEAST_KNOWN_DAYS
         is_short |= ~daily_kw.any(axis=2)
-        daily_kw = np.sort(np.where(is_short[..., np.newaxis], self._stand_in_kw, daily_kw), axis=2)
+        return np.where(is_short[..., np.newaxis], self._stand_in_kw, daily_kw)
+
+    def coming_kw(self, outlook: Outlook, skipped_days: float = 0.0) -> Floats:
+        """(batch, charges): the median of the highest need among the days that are left."""
+        daily_kw = np.sort(self.needs_kw(outlook), axis=2)
         days = np.maximum(self.days_left(outlook) - skipped_days, 1e-3)
         place = 0.5 ** (1 / days) * (daily_kw.shape[2] - 1)
         weights = np.maximum(1 - np.abs(np.arange(daily_kw.shape[2]) - place[..., np.newaxis]), 0.0)

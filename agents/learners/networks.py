@@ -31,15 +31,15 @@ def reproducible(seed: int) -> Iterator[None]:
             np.random.set_state(states[1])  # noqa: NPY002
 
 
-def weights_of(network: torch.nn.Module) -> Weights:
-    return {_PREFIX + name: value.cpu().numpy() for name, value in network.state_dict().items()}
+def weights_of(network: torch.nn.Module, prefix: str = _PREFIX) -> Weights:
+    return {prefix + name: value.cpu().numpy() for name, value in network.state_dict().items()}
 
 
-def restore(network: torch.nn.Module, weights: Weights) -> None:
+def restore(network: torch.nn.Module, weights: Weights, prefix: str = _PREFIX) -> None:
     own = {
-        name.removeprefix(_PREFIX): torch.tensor(value)
+        name.removeprefix(prefix): torch.tensor(value)
         for name, value in weights.items()
-        if name.startswith(_PREFIX)
+        if name.startswith(prefix)
     }
     try:
         network.load_state_dict(own)

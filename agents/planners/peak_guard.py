@@ -24,6 +24,7 @@ class Watch(NamedTuple):
     coming_kw: Floats  # (batch, charges): the peak that the period will need anyway
     free_kw: Floats  # (batch, charges): up to this, a purchase raises no charge
     caps_kw: Floats  # (batch, steps): the same for each step ahead, over all charges
+    forecast_kw: Floats  # (batch, steps): the net load that all this rests on
 
 
 class Risks(NamedTuple):
@@ -49,7 +50,7 @@ class PeakGuard:
         sure_kw = np.maximum(outlook.peak_kw, ending_kw[:, np.newaxis])
         free_kw = np.maximum(sure_kw, coming_kw * (1 - 2 * width))
         caps_kw = np.where(outlook.billed[..., :steps], free_kw[..., np.newaxis], np.inf)
-        return Watch(sure_kw, coming_kw, free_kw, caps_kw.min(axis=1))
+        return Watch(sure_kw, coming_kw, free_kw, caps_kw.min(axis=1), net_kw)
 
     def reserves_kwh(self, watch: Watch, net_kw: Floats) -> Floats:
         """(batch, steps): what to keep after each step."""
@@ -62,20 +63,23 @@ class PeakGuard:
         stored_kwh = outlook.level_kwh - self._site.blank.storage.min_level_kwh
         is_short = (stored_kwh < 0.99 * reserve_kwh) & (room_kw < self._shaver.max_in_kw)
         rows = np.flatnonzero(is_short | (room_kw < (layout.lot_kw or 0.0)))
-        day, coming_kw = min(layout.day_steps, net_kw.shape[1]), watch.coming_kw[rows]
-        risks = [
-            assess(
-                self._shaver,
-                net_kw[rows, :day],
-                outlook.billed[rows, number, :day],
-                watch.sure_kw[rows, number],
-                coming_kw[:, number],
-                coming_kw[:, number] * self._stance.width,
-                self._stance.mixing(layout.step_hours),
-            )
-            for number in range(layout.charges if rows.size else 0)
-        ]
-        return Risks(rows, risks)
+        if not rows.size:
+            return Risks(rows, [])
+        own = outlook.rows(rows), Watch(*(part[rows] for part in watch)), net_kw[rows]
+        return Risks(rows, [self.risk(*own, charge) for charge in range(layout.charges)])
+
+    def risk(self, outlook: Outlook, watch: Watch, net_kw: Floats, charge: int) -> Risk:
+        layout, coming_kw = self._site.layout, watch.coming_kw[:, charge]
+        day = min(layout.day_steps, net_kw.shape[1])
+        return assess(
+            self._shaver,
+            net_kw[:, :day],
+            outlook.billed[:, charge, :day],
+            watch.sure_kw[:, charge],
+            coming_kw,
+            coming_kw * self._stance.width,
+            self._stance.mixing(layout.step_hours),
+        )
 
     def purchases_to_try_kw(self, watch: Watch, risks: Risks) -> Floats:
         caps_kw = np.zeros((len(watch.free_kw), len(risks.of_charges), CAPS))

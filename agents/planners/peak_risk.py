@@ -50,6 +50,12 @@ def assess(
     return Risk(caps_kw, after_kw)
 
 
+def held_at(cap_kw: Floats) -> Risk:
+    """The risk of one who has settled on a cap: only what passes it counts."""
+    caps_kw = np.repeat(cap_kw[:, np.newaxis], CAPS, 1) + _SPACING
+    return Risk(caps_kw, np.tile(_SPACING[:, np.newaxis].astype(np.float32), (len(cap_kw), 1, 2)))
+
+
 @borrowing
 def _gain_kwh(shaver: Shaver, room_kw: float) -> float:
     room_kw = min(room_kw, shaver.max_in_kw)

@@ -57,7 +57,7 @@ class Episodes:
         self.info_keys: tuple[str, ...] = "purchase_kwh", "level_kwh", "cost_eur", "corrected"
         self.info_keys += () if self._has_lots else ("storage_kwh",)
         self._physics = (scenario.physics, None) if self._has_lots else (None, scenario.physics)
-        self._timeline = make_timeline(scenario, self.layout, first_step)
+        self._timeline = make_timeline(scenario, self.layout, first_step, problem)
         self._size, self._is_discrete, self._within = (
             self.layout.size,
             self.layout.orders > 0,
@@ -215,13 +215,23 @@ class Episodes:
             info["action_mask"] = state.allowed[0].astype(np.int8)
         return observation, reward_eur, ended, info
 
-    def previews(self, steps: ArrayLike, steps_left: ArrayLike) -> Floats32:
-        """What an empty storage observes at some steps, with no episode begun. For fitting."""
+    def previews(
+        self, steps: ArrayLike, steps_left: ArrayLike, variant: Problem | None = None
+    ) -> Floats32:
+        """What an empty storage observes at some steps, with no episode begun. For fitting.
+
+        A `variant` is the scenario's problem with another load and generation.
+        """
+        timeline = self._timeline
+        if variant is not None:
+            if variant.steps != self.scenario.problem.steps:
+                raise ScenarioError("The variant has another length; give one for all the data.")
+            timeline = make_timeline(self.scenario, self.layout, self._first_step, variant)
         at = self._checked_steps(steps, 1)
         left = whole_numbers(steps_left).clip(0, self.scenario.episode_steps)
         left = np.minimum(left, self.scenario.problem.steps - at)
         observations = np.zeros((at.size, self._size), np.float32)
-        observing.describe_all(self._timeline, at, left, observations)
+        observing.describe_all(timeline, at, left, observations)
         return observations
 
     def _checked_spans(self, starts: ArrayLike, stops: ArrayLike | None) -> tuple[Ints, Ints]:

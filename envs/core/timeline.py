@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...rbdp import Problem
 from ...rbdp.jit import Floats, Floats32, Ints
 from ..scenario.definition import Scenario
 from .actions import Controls
@@ -54,9 +55,11 @@ class Timeline(NamedTuple):
     min_lots: int
 
 
-def make_timeline(scenario: Scenario, layout: Layout, first_step: int) -> Timeline:
-    """Data before `first_step` is left out of every observation."""
-    maker, problem, parts = _Maker(scenario, layout, first_step), scenario.problem, layout.parts
+def make_timeline(
+    scenario: Scenario, layout: Layout, first_step: int, problem: Problem
+) -> Timeline:
+    """Data before `first_step` is left out of every observation. `problem` gives the load."""
+    maker, parts = _Maker(scenario, layout, first_step, problem), layout.parts
     rates, has_lots = scenario.rates, scenario.market.has_lots
     rows = maker.price_rows(rates.buy_factor, rates.market_eur_per_mwh, rates.buy_fixed_eur_per_mwh)
     if layout.shows_sell_price:
@@ -94,7 +97,10 @@ def make_timeline(scenario: Scenario, layout: Layout, first_step: int) -> Timeli
 
 
 class _Maker:
-    def __init__(self, scenario: Scenario, layout: Layout, first_step: int) -> None:
+    def __init__(
+        self, scenario: Scenario, layout: Layout, first_step: int, problem: Problem
+    ) -> None:
+        self._problem = problem
         self._scenario, self._layout, self._first = scenario, layout, first_step
         self._steps, self._day = scenario.problem.steps, layout.day_steps
         self._is_auction = layout.foresight == "auction"
@@ -127,7 +133,7 @@ class _Maker:
 
     def cuts(self) -> dict[str, tuple[int, *tuple[Floats, ...]]]:
         """For each part that may be shown, its kind of cut and its rows."""
-        problem, first = self._scenario.problem, self._first
+        problem, first = self._problem, self._first
         load_kw, generation_kw = problem.load_kw[first:], problem.generation_kw[first:]
         cuts: dict[str, tuple[int, *tuple[Floats, ...]]] = {
             "net_load_kw": (IN_EPISODE, self._row(load_kw - generation_kw)),
@@ -182,7 +188,7 @@ class _Maker:
         return np.full(clock.days.size, steps_in(hours, self._layout.step_hours) - self._is_auction)
 
     def _needed_peaks(self, periods: Ints) -> Floats:
-        problem, days = self._scenario.problem, self._clock.days[: self._steps + 1]
+        problem, days = self._problem, self._clock.days[: self._steps + 1]
         midnights = np.flatnonzero(np.diff(days, prepend=days[0] - 1)).clip(self._first)
         net_kw, billed = problem.load_kw - problem.generation_kw, (periods >= 0).astype(np.float32)
         daily = needed_peaks_kw(Shaver.of(problem), net_kw, billed, midnights)
