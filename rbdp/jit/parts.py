@@ -13,11 +13,12 @@ from types import FunctionType
 from typing import Any
 
 from numba.core import compiler
-from numba.core.codegen import JITCodeLibrary
 from numba.core.errors import TypingError
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, types
+
+from .lean import OptimisedOnce, trim
 
 _SCALARS = types.Number, types.Boolean
 _Types = tuple[Any, ...]
@@ -39,6 +40,16 @@ class Pipeline(compiler.Compiler):  # type: ignore[misc]
         return super().compile_extra(
             FunctionType(code, names, None, defaults, function.__closure__)
         )
+
+    def define_pipelines(self) -> Any:
+        (manager,), state = super().define_pipelines(), self.state
+        if not state.flags.nrt:
+            trim(manager)
+            if state.library is None:
+                name = state.func_id.func_qualname
+                state.library = OptimisedOnce(state.targetctx.codegen(), name)
+                state.library.enable_object_caching()
+        return [manager]
 
 
 # CPython keeps frames in chunks of 16 kB, and maps and unmaps one whenever the depth crosses an
@@ -88,11 +99,8 @@ def link_into_callers(kernel: Any, options: dict[str, object], may_inline: bool 
     _replace(kernel, lambda arguments: compiled(arguments).signature, call)
 
 
-class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
+class _Unoptimised(OptimisedOnce):
     """Code that is only ever linked into other code."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..errors import InfeasibleError, ProblemError
-from ..jit import Floats, Ints, kernel
+from ..jit import Floats, Ints, borrowing
 from . import meter
 from .flows import Flows, flows_of, levels_under
 from .losses import within_bounds
@@ -133,7 +133,7 @@ def _storage_fault(problem: Problem, step: int, level_kwh: float, net_kw: float)
     return InfeasibleError(f"Step {step}: the storage {fault}.")
 
 
-@kernel
+@borrowing
 def _run(physics: Physics, orders: Ints, level_kwh: float, levels_kwh: Floats) -> int:
     """Fill in the levels, and return how many steps keep the limits."""
     for step in range(orders.size):

@@ -55,3 +55,24 @@ def same(values):
 def test_an_array_that_nobody_counts_is_never_handed_to_a_kernel():
     with pytest.raises(TypingError, match="same returns an array"):
         kernel(lambda values: same(values).size)(np.ones(2))
+
+
+def indexing(table, flags, row, column):
+    first = table[row, column]
+    for _ in range(2):
+        table[row, column] += 1.5
+        row -= 1
+    flags[np.uint64(1)], flags[column] = first, False
+    return first, table[0, -1], table[np.int32(row)][column], flags[1]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.int64, np.uint8])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_borrowing_kernels_index_as_numba_does(dtype, order):
+    def outcome(function, row, column):
+        table, flags = np.arange(12, dtype=dtype).reshape(4, 3, order=order), np.ones(3, np.bool_)
+        return function(table, flags, row, column), table.tolist(), flags.tolist()
+
+    own, plain = borrowing(indexing), numba.njit(indexing)
+    for row, column in (3, 2), (0, 0), (-1, -3), (1, -1):
+        assert outcome(own, row, column) == outcome(plain, row, column)
