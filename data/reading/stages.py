@@ -23,7 +23,7 @@ from .tables.values import stray_headers, unit_texts, values_of
 from .times.irregular import held
 from .times.regular import RhythmError, Samples, regular_series
 from .times.stamps import DAY_S, HOUR_S, UNSET
-from .times.totals import between_totals, look_like_totals
+from .times.totals import between_totals, look_like_totals, when_read
 from .times.typical import stand_ins_for_leap_day
 
 _TOTALS_CURE = "If they are a meter's running total, set the cumulative option."
@@ -183,8 +183,7 @@ def _series_of(
         timeline = replace(without_jitter(timeline, notes), rest_s=None)
     samples, zone = samples_of(timeline, entries.values, place, kind, options, notes, are_points)
     if are_totals:
-        # A row with a start and an end has the total at its end.
-        samples = replace(samples, utc_s=samples.utc_s + samples.length_s)
+        samples = when_read(samples, timeline.side, options.stamps, notes)
         samples = between_totals(*_timed(samples, timeline), step_s, place, notes)
         unit = replace(unit, hours=False)
     elif are_points and step_s:

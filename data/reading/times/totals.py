@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import DataError
-from ...series import Flags, Floats
+from ...series import Flags, Floats, Ints
 from ..notes import Notes, counted
 from .clocks import offsets_at
 from .irregular import averaged, midnight_s
@@ -29,6 +29,28 @@ def look_like_totals(values: Floats, is_named: bool) -> bool:
     if falls == 0:
         return bool(rises >= 8 or len(known) > 48 or (is_far_up and len(known) > 2))
     return rises >= max(8, 5 * falls)
+
+
+def when_read(samples: Samples, side: str | None, stamps: str | None, notes: Notes) -> Samples:
+    """The totals at the instants of their reading: that of an interval is read at its end.
+
+    `side` is what the file says that its times mark, and `stamps` what the user says.
+    """
+    if samples.length_s.any() or not np.diff(samples.utc_s).any():
+        return replace(samples, utc_s=samples.utc_s + samples.length_s)
+    if (stamps or side) == "start":
+        notes.add(
+            "The times start their intervals, so each total counts as read one step later. If it "
+            "was read at its own time, set the stamps option to end; if not, to start.",
+            doubtful=stamps is None,
+        )
+        return replace(samples, utc_s=samples.utc_s + _common_step_s(samples.utc_s))
+    if (stamps or side) is None:
+        notes.add(
+            "Each total counts as read at its own time. If it includes the step that starts then, "
+            "set the stamps option to start."
+        )
+    return samples
 
 
 def between_totals(
@@ -68,7 +90,7 @@ def between_totals(
     return replace(steps, values=steps.values.round(9))
 
 
-def _common_step_s(times_s: Floats) -> int:
+def _common_step_s(times_s: Floats | Ints) -> int:
     spans_s = np.diff(times_s)
     sizes_s, counts = np.unique(np.ceil(spans_s[spans_s > 0].round(1)), return_counts=True)
     return max(int(sizes_s[counts.argmax()]), 1)

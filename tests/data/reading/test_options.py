@@ -95,6 +95,22 @@ def test_totals_by_the_local_clock(saved, day, minutes):
     assert_same(read_power(file, cumulative=True), load)
 
 
+@pytest.mark.parametrize("day", [SPRING, AUTUMN])
+def test_totals_that_are_stamped_with_the_start_of_their_step(saved, day):
+    load, row = days_from(day, 15), "{t:%d.%m.%Y %H:%M};{v:de}"
+    daily = (load / 4).groupby(load.index.date).cumsum()
+    file = saved(totals_file(daily, row, "Zeit;kWh"))
+    assert_same(read_power(file, cumulative=True, stamps="start"), load)
+    notes = read_file(file, "power", ReadOptions(cumulative=True)).notes
+    assert any("set the stamps option to start" in note for note in notes)
+
+    file = saved(totals_file((load / 4).cumsum() + 50_000, row, "Beginn;kWh"))
+    with pytest.warns(DataWarning, match="one step later"):
+        assert_same(read_power(file, cumulative=True), load[1:])
+    file = saved(totals_file(with_zero_first(load) + 50_000, row, "Beginn;kWh"))
+    assert_same(read_power(file, cumulative=True, stamps="end"), load)
+
+
 def test_a_daily_total_that_starts_within_a_day_loses_its_first_reading(saved):
     daily = SERIES.groupby(SERIES.index.date).cumsum()
     file = saved(totals_file(daily[5:], "{end:%Y-%m-%d %H:%M},{v}"))
