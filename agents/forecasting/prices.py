@@ -23,7 +23,8 @@ Forecaster = Callable[[Outlook, int], Floats | Floats32]
 
 _RIDGE = 10.0
 # Under the auction there are more inputs, and `day_shape` leaves little to learn from them.
-_AUCTION_RIDGE = 1000.0
+# It does not see a given forecast, so then more is left.
+_AUCTION_RIDGE, _GIVEN_RIDGE = 1000.0, 100.0
 # Spikes count as this many spreads at most, or they would be all that the fit explains.
 _CLIP = 6.0
 
@@ -79,12 +80,13 @@ def fit_ridge(past: History) -> Weights:
     outlook, horizon = past.outlook, past.prices_eur_per_mwh.shape[1]
     base, spread, inputs = _inputs(outlook, horizon)
     weights, misses = Weights(), (past.prices_eur_per_mwh - base) / spread
+    penalty = _RIDGE
     if outlook.monthly_eur_per_mwh.size:
+        penalty = _GIVEN_RIDGE if outlook.forecast_steps.size else _AUCTION_RIDGE
         weights = day_shape.fit(outlook, misses, spread)
         misses -= day_shape.predict(weights, outlook, spread, horizon)
     misses = hourly(misses, steps_per_hour(outlook))
     coefficients = np.zeros((24, inputs.shape[1], misses.shape[1]), np.float32)
-    penalty = _AUCTION_RIDGE if outlook.monthly_eur_per_mwh.size else _RIDGE
     for hour in np.unique(outlook.hour.astype(np.int64)):
         rows = outlook.hour.astype(np.int64) == hour
         x, y = inputs[rows].astype(np.float64), misses[rows].clip(-_CLIP, _CLIP)

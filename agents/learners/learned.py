@@ -14,8 +14,8 @@ from .validation import Validator
 DEFAULTS: Settings = {
     "networks": 5,
     "width": 48,
-    "updates": 1200,
-    "batch_size": 48,
+    "updates": 2000,
+    "batch_size": 32,
     "learning_rate": 5e-3,
     "weight_decay": 0.1,
     "levels": mpc.DEFAULTS["levels"],

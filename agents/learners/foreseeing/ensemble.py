@@ -11,8 +11,6 @@ from ...contract import Settings, Weights
 from ...task import Task
 from .. import networks
 
-# `updates` holds for a year of hours. Other amounts of data get as many times their root.
-_USUAL_ROWS = 8760
 # From some rows of the inputs and a network's outputs for them, to the slope of the loss there.
 Slope = Callable[[Ints, Floats32], Floats]
 
@@ -59,9 +57,8 @@ class Ensemble:
         with networks.inference():
             return torch.stack([member(*tensors) for member in self._members]).mean(0).numpy()
 
-    def fit(self, task: Task, inputs: Inputs, slope: Slope, hours_per_row: int = 1) -> Weights:
+    def fit(self, task: Task, inputs: Inputs, slope: Slope, updates: int) -> Weights:
         settings, rows = self._settings, len(inputs.overall)
-        updates = max(round(settings["updates"] * (rows * hours_per_row / _USUAL_ROWS) ** 0.5), 1)
         for done, member in enumerate(self._members, 1):
             optimizer = torch.optim.AdamW(
                 member.parameters(), weight_decay=settings["weight_decay"], foreach=True

@@ -15,14 +15,18 @@ from .soft_plan import mean_sales
 
 NAME = "prices"
 _MOST_ROWS, _MOST_LEVELS = 40_000, 7
+# The setting `updates` holds for a year of hours, and grows with the root of the data.
+_YEAR_HOURS = 8760
 # In spreads: a plan's temperature, and the most that a miss counts.
 _TEMPERATURE, _CLIP = 0.3, 3.0
 # How far the forecast is moved towards the truth, to see how the plan would change.
 _NUDGE = 0.2
 # The error itself counts a little, since a plan is blind to some of it, such as its mean.
-_ERROR_WEIGHT = 0.05
+_ERROR_WEIGHT = 0.03
 # A price that can still be reacted to counts the less, the later it comes.
 _FADING_HOURS = 8.0
+# Under the auction, tomorrow bears only on the level that today ends with.
+_TOMORROW_WEIGHT = 0.3
 
 
 def fit(task: Task, settings: Settings) -> Weights:
@@ -30,7 +34,8 @@ def fit(task: Task, settings: Settings) -> Weights:
     is_auction, hours = layout.foresight == "auction", past.outlook.hour
     # Under the auction, all outlooks of a day hold the same.
     rows = np.flatnonzero(hours <= hours.min() + (0 if is_auction else 24))
-    outlook = past.outlook.rows(rows := rows[-_MOST_ROWS:])
+    rows = rows[-_MOST_ROWS:]
+    outlook = past.outlook.rows(rows)
     stride = forecast.steps_per_hour(outlook)
     leads = np.arange(0, past.prices_eur_per_mwh.shape[1], stride)
     seen = see(outlook, leads)
@@ -38,7 +43,7 @@ def fit(task: Task, settings: Settings) -> Weights:
     open_steps = leads - forecast.settled_steps(outlook, layout)[:, np.newaxis]
     is_hidden = seen.hidden_hours >= 0
     counts = is_hidden * np.exp(-open_steps.clip(0) * layout.step_hours / _FADING_HOURS)
-    counts *= np.where(is_auction & (open_steps >= 0), 0.5, 1.0)
+    counts *= np.where(is_auction & (open_steps >= 0), _TOMORROW_WEIGHT, 1.0)
     sketch = _sketch(task.scenario, stride)
 
     def slope(chosen: Ints, outputs: Floats32) -> Floats:
@@ -51,8 +56,10 @@ def fit(task: Task, settings: Settings) -> Weights:
             counts[chosen] * ((own - wiser) / _NUDGE + _ERROR_WEIGHT * errors.clip(-1, 1))
         )
 
-    ensemble = Ensemble(NAME, seen.inputs, settings)
-    return ensemble.fit(task, seen.inputs, slope, 2 if is_auction else 1)
+    # The rows of one day overlap, so a day's only row tells as much as a few of them.
+    rows_of_hours = rows.size * (2 if is_auction else 1)
+    updates = max(round(settings["updates"] * (rows_of_hours / _YEAR_HOURS) ** 0.5), 1)
+    return Ensemble(NAME, seen.inputs, settings).fit(task, seen.inputs, slope, updates)
 
 
 def _sketch(scenario: Scenario, stride: int) -> tuple[int, float]:
