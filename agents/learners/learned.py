@@ -8,7 +8,7 @@ from ..planners.planner import Planner
 from ..task import Task
 from . import networks
 from .foreseeing import prices
-from .foreseeing.ensemble import own_weights
+from .foreseeing.ensemble import is_fitted
 from .validation import Validator
 
 DEFAULTS: Settings = {
@@ -40,7 +40,7 @@ def fit(task: Task, settings: Settings) -> Fit:
 
 def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
     layout, forecasters = Layout.of(scenario), {}
-    if own_weights(prices.NAME, weights):
+    if is_fitted(weights):
         with networks.reproducible(seed):
             forecasters["forecaster"] = prices.forecaster(layout, settings, weights)
     paths = settings["paths"] if layout.hides_load else 1

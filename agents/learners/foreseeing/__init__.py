@@ -1,1 +1,1 @@
-"""Networks that forecast what is hidden, as a second opinion beside the planners' regressions."""
+"""Networks that forecast hidden prices, as a second opinion beside the planners' regression."""

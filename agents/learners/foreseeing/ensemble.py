@@ -11,6 +11,7 @@ from ...contract import Settings, Weights
 from ...task import Task
 from .. import networks
 
+_PREFIX = "price_network."
 # From some rows of the inputs and a network's outputs for them, to the slope of the loss there.
 Slope = Callable[[Ints, Floats32], Floats]
 
@@ -42,14 +43,13 @@ class _Member(torch.nn.Module):
 
 
 class Ensemble:
-    """`like` gives the sizes of the inputs. Its weights are kept under `name`."""
+    """`like` gives the sizes of the inputs."""
 
-    def __init__(self, name: str, like: Inputs, settings: Settings) -> None:
-        self._name, self._settings = name, settings
+    def __init__(self, like: Inputs, settings: Settings) -> None:
+        self._settings = settings
         self._members = torch.nn.ModuleList(
             _Member(like, settings) for _ in range(settings["networks"])
         )
-        self._named = torch.nn.ModuleDict({name: self._members})
 
     def __call__(self, inputs: Inputs) -> Floats32:
         """(batch, steps): the members' mean."""
@@ -71,16 +71,15 @@ class Ensemble:
                 optimizer.zero_grad()
                 outputs.backward(torch.from_numpy(slopes.astype(np.float32)))
                 optimizer.step()
-            task.report(f"learning the {self._name}", done, len(self._members))
-        return networks.weights_of(self._named)
+            task.report("learning prices", done, len(self._members))
+        return networks.weights_of(self._members, _PREFIX)
 
     def restore(self, weights: Weights) -> None:
-        networks.restore(self._named, own_weights(self._name, weights))
+        networks.restore(self._members, weights, _PREFIX)
 
 
-def own_weights(name: str, weights: Weights) -> Weights:
-    """Those of the ensemble of that name; none if the agent has no such ensemble."""
-    return {key: array for key, array in weights.items() if key.startswith(f"network.{name}.")}
+def is_fitted(weights: Weights) -> bool:
+    return any(name.startswith(_PREFIX) for name in weights)
 
 
 def clock_waves(hours: Floats) -> list[Floats]:

@@ -13,7 +13,6 @@ from .ensemble import Ensemble
 from .price_inputs import see
 from .soft_plan import mean_sales
 
-NAME = "prices"
 _MOST_ROWS, _MOST_LEVELS = 40_000, 7
 # The setting `updates` holds for a year of hours, and grows with the root of the data.
 _YEAR_HOURS = 8760
@@ -59,7 +58,7 @@ def fit(task: Task, settings: Settings) -> Weights:
     # The rows of one day overlap, so a day's only row tells as much as a few of them.
     rows_of_hours = rows.size * (2 if is_auction else 1)
     updates = max(round(settings["updates"] * (rows_of_hours / _YEAR_HOURS) ** 0.5), 1)
-    return Ensemble(NAME, seen.inputs, settings).fit(task, seen.inputs, slope, updates)
+    return Ensemble(seen.inputs, settings).fit(task, seen.inputs, slope, updates)
 
 
 def _sketch(scenario: Scenario, stride: int) -> tuple[int, float]:
@@ -73,7 +72,7 @@ def _sketch(scenario: Scenario, stride: int) -> tuple[int, float]:
 def forecaster(layout: Layout, settings: Settings, weights: Weights) -> forecast.Forecaster:
     """The mean of the networks and the regression, which is better than either."""
     blank = layout.decode(np.zeros(layout.size, np.float32))
-    ensemble = Ensemble(NAME, see(blank, np.arange(1)).inputs, settings)
+    ensemble = Ensemble(see(blank, np.arange(1)).inputs, settings)
     ensemble.restore(weights)
     ridge = forecast.ridge_forecaster(weights)
 
