@@ -45,6 +45,7 @@ def draw_plan(
     if times is not None:
         x = drawing.edges(times, hours)
     starts = drawn_starts(problem)
+    axes[0].use_sticky_edges = False  # or a fixed sell price lies hidden under the axis
     label = None if sell_prices is None else "Buy"
     _draw_steps(axes[0], problem.prices_eur_per_mwh, x, starts, color=GREY, label=label)
     if sell_prices is not None:

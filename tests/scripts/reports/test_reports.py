@@ -97,6 +97,12 @@ def test_plots_show_the_plan_in_market_time():
     assert level.get_xticks()[0] == pytest.approx(level.get_xlim()[0])
 
 
+def test_a_fixed_sell_price_stands_clear_of_the_axis_in_a_long_plan():
+    problem = load_scenario("home", period="2024").problem
+    price = plots.plot_plan(problem, solve(problem)).axes[0]
+    assert price.get_ylim()[0] < problem.sell_prices_eur_per_mwh.min() - 1
+
+
 def test_plots_show_the_sites_clock_currency_and_peaks():
     scenario = load_scenario("peak", period="2024-06-03", timezone="UTC-8", currency="USD")
     problem, plan = scenario.problem, solve(scenario.problem)
