@@ -8,7 +8,7 @@ from ..contract import Weights
 from ..task import Task
 
 _PERIOD_DAYS = {"month": 30.4, "year": 365.0}
-_LEAST_KNOWN_DAYS = 7
+LEAST_KNOWN_DAYS = 7
 
 
 def fit_peaks(task: Task) -> Weights:
@@ -30,7 +30,7 @@ class PeakForecaster:
     def needs_kw(self, outlook: Outlook) -> Floats32:
         """(batch, charges, days): the needed peaks of the last days, if enough are known."""
         daily_kw = outlook.needed_peaks_kw
-        is_short = (daily_kw > 0).argmax(axis=2) > daily_kw.shape[2] - _LEAST_KNOWN_DAYS
+        is_short = (daily_kw > 0).argmax(axis=2) > daily_kw.shape[2] - LEAST_KNOWN_DAYS
         is_short |= ~daily_kw.any(axis=2)
         return np.where(is_short[..., np.newaxis], self._stand_in_kw, daily_kw)
 

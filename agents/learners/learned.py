@@ -5,8 +5,10 @@ from ..contract import Controller, Fit, Settings, Weights
 from ..forecasting.futures import FORECASTERS
 from ..planners import mpc, smpc
 from ..planners.planner import Planner
+from ..planners.tuning import PEAK_TUNING_STEPS
 from ..task import Task
 from . import networks
+from .capping import guard
 from .foreseeing import prices
 from .foreseeing.ensemble import is_fitted
 from .validation import Validator
@@ -18,6 +20,7 @@ DEFAULTS: Settings = {
     "batch_size": 32,
     "learning_rate": 5e-3,
     "weight_decay": 0.1,
+    **guard.DEFAULTS,
     "levels": mpc.DEFAULTS["levels"],
     "paths": smpc.DEFAULTS["paths"],
     "tune": True,
@@ -27,6 +30,8 @@ DEFAULTS: Settings = {
 def fit(task: Task, settings: Settings) -> Fit:
     scenario, layout = task.scenario, Layout.of(task.scenario)
     weights = (smpc if layout.hides_load else mpc).fit(task, {**FORECASTERS, **settings}).weights
+    if layout.charges and layout.hides_load:
+        weights = _with_caps(task, settings, weights)
     validator = Validator(task)
     validator.offer(0, controller(scenario, settings, weights, task.seed), weights)
     # A given forecast knows more than past prices can tell.
@@ -38,10 +43,22 @@ def fit(task: Task, settings: Settings) -> Fit:
     return validator.best()
 
 
+def _with_caps(task: Task, settings: Settings, planned: Weights) -> Weights:
+    """Kept if they pay over the training period. A validation month holds one peak, or two."""
+    capped = planned | guard.fit_caps(task, settings, planned)
+    trial = task.trial(0, task.tuning_starts(PEAK_TUNING_STEPS))
+    return min(
+        (capped, planned), key=lambda own: trial(controller(task.scenario, settings, own, 0)).sum()
+    )
+
+
 def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
     layout, forecasters = Layout.of(scenario), {}
     if is_fitted(weights):
         with networks.reproducible(seed):
             forecasters["forecaster"] = prices.forecaster(layout, settings, weights)
     paths = settings["paths"] if layout.hides_load else 1
-    return Planner(scenario, {**settings, **forecasters}, weights, paths)
+    planner = Planner(scenario, {**settings, **forecasters}, weights, paths)
+    if guard.UNITS in weights:
+        planner.guard = guard.CapGuard(scenario, planner, settings, weights)
+    return planner

@@ -12,7 +12,7 @@ from .stance import Stance
 Moves = dict[str, Sequence[float]]
 MARGINS = (-0.09, -0.06, -0.03, 0.0, 0.03, 0.06, 0.1, 0.15)
 # Peaks are rare, so they need more steps to tell two stances apart.
-_TUNING_STEPS, _PEAK_TUNING_STEPS = 6_000, 25_000
+_TUNING_STEPS, PEAK_TUNING_STEPS = 6_000, 25_000
 
 
 def tuned(
@@ -28,7 +28,7 @@ def tuned(
     """
     if not moves:
         return weights | first.weights
-    most_steps = _PEAK_TUNING_STEPS if task.scenario.problem.demand_charges else _TUNING_STEPS
+    most_steps = PEAK_TUNING_STEPS if task.scenario.problem.demand_charges else _TUNING_STEPS
     trial = task.trial(0, task.tuning_starts(most_steps))
     best, best_eur = first, trial(make(weights | first.weights))
     for done, (name, values) in enumerate(moves.items()):

@@ -25,7 +25,8 @@ TOKEN = {
     "dqn": QUICK["dqn"] | {"steps": 2000},
     "sac": QUICK["sac"] | {"steps": 1300},
     "imitation": QUICK["imitation"] | {"epochs": 1},
-    "learned": {"networks": 2, "updates": 20, "levels": 21, "paths": 3, "tune": False},
+    "learned": {"networks": 2, "updates": 20, "levels": 21, "paths": 3, "tune": False}
+    | {"cap_updates": 5, "remixed_steps": 1000},
     "smpc": {"levels": 21, "paths": 3, "tune": False},
     "mpc": {"levels": 201, "tune": False},
     "sdp": {"levels": 101, "states": 3, "paths": 3, "tune": False},

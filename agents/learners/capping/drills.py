@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ....envs.core.history import Shaver, needed_peaks_kw
 from ....rbdp.jit import Floats, Floats32, Ints
 from ...forecasting.futures import SiteForecaster
-from ...forecasting.peaks import PeakForecaster
+from ...forecasting.peaks import LEAST_KNOWN_DAYS, PeakForecaster
 from ...task import Task
 from .remix import Remixer
 from .signs import read_signs
@@ -84,7 +84,10 @@ class Driller:
             for days in (around[: needs.size, ::-1], around[period - 1 :])
         )
         rival = np.minimum(before[:, _NEAR_DAYS], after[:, _NEAR_DAYS])
-        kept = random.permutation(np.flatnonzero(needs >= rival - _NEAR_UNITS))
+        # The first days have no past to show.
+        shown = np.arange(min(LEAST_KNOWN_DAYS, needs.size - 1), needs.size)
+        leads = (needs - rival)[shown]
+        kept = random.permutation(shown[leads >= min(-_NEAR_UNITS, leads.max())])
         kept = kept[: max(_MAX_OBSERVED_VALUES // (layout.size * layout.day_steps), 1)]
 
         steps = self._days[kept].ravel()

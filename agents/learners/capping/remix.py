@@ -42,5 +42,7 @@ class Remixer:
             drift[day] = _DAILY_MEMORY * drift[day - 1] + (1 - _DAILY_MEMORY**2) ** 0.5 * drift[day]
         blends_kw[0] *= np.exp(drift)[:, np.newaxis]
         powers_kw = self._powers_kw.copy()
-        powers_kw[:, days] = np.maximum(blends_kw, powers_kw.min(1)[:, None, None].clip(max=0))
+        powers_kw[:, days] = np.maximum(
+            blends_kw, powers_kw[:, days].min(1, keepdims=True).clip(max=0)
+        )
         return np.asarray(powers_kw * np.exp(random.uniform(-_SIZE_RANGE, _SIZE_RANGE)))

@@ -5,15 +5,24 @@ import pandas as pd
 import pytest
 import torch
 
-from storagegym.agents import evaluate
+from storagegym.agents import evaluate, train
+from storagegym.agents.catalog import settings_of
+from storagegym.agents.learners import learned, networks
+from storagegym.agents.learners.capping import guard, training
+from storagegym.agents.learners.capping.drills import Drills
+from storagegym.agents.learners.capping.network import CapNetwork
 from storagegym.agents.learners.capping.remix import Remixer
-from storagegym.agents.learners.capping.signs import KNOTS
+from storagegym.agents.learners.capping.signs import KNOTS, SIGNS
 from storagegym.agents.learners.capping.training import peaks_under
+from storagegym.agents.playing import play
 from storagegym.agents.site import Site
-from storagegym.envs import ScenarioError
+from storagegym.agents.task import Task
+from storagegym.data import synthetic_generation, synthetic_load, synthetic_prices
+from storagegym.envs import ScenarioError, load_scenario
 from storagegym.envs.core.episodes import Episodes
 from storagegym.envs.core.history import Shaver
-from tests.agents.planners.test_planners import peak_site
+from tests.agents.conftest import TOKEN
+from tests.agents.planners.test_planners import FLAT, peak_site
 
 HOURS = pd.date_range("2024-01-01", "2024-07-01", freq="h", tz="Europe/Berlin")[:-1]
 
@@ -66,3 +75,72 @@ def test_a_variant_is_previewed_as_a_scenario_with_that_load_would_be():
     )
     with pytest.raises(ScenarioError, match="another length; give one for all the data"):
         ours.previews([0], [1], second.problem.window(0, 9))
+
+
+def long_site(load, **changes):
+    return load_scenario(peak_site(load), test="2024-04:2024-06", **changes)
+
+
+def caps_of(scenario, **changes):
+    """The planner's weights with the caps, whether or not `learned` would keep them."""
+    task, settings = Task(scenario), settings_of("learned", TOKEN["learned"] | changes)
+    planned = train("smpc", scenario, settings=TOKEN["smpc"]).weights
+    weights = planned | guard.fit_caps(task, settings, planned)
+    return weights, learned.controller(scenario, settings, weights, 0)
+
+
+def test_training_finds_the_lowest_cap_that_holds_on_each_kind_of_day():
+    # Four hours at 10 or 11 kW, told apart by one sign: 4 kWh hold them at 9 or 10 kW.
+    shaver, net = Shaver(4.0, 9.0, 9.0, 1.0, 1.0), np.repeat([[10.0], [11.0]], 4, axis=1)
+    inputs, holdable = np.zeros((2, 4, SIGNS)), np.full((2, 4, KNOTS), 9.3)
+    inputs[1, :, 0], holdable[1], others = 2, 10.8, np.zeros((2, 30))
+    drills = Drills(*(part.astype(np.float32) for part in (inputs, holdable, net, others, others)))
+    with networks.reproducible(0):
+        training.train(network := CapNetwork(1), drills, shaver, 1.0, 300, lambda _: None)
+    inputs, holdable, net = map(torch.from_numpy, drills[:3])
+    caps = holdable + network(inputs.flatten(0, 1), torch.full((8,), 9.0)).view(2, 4, KNOTS)
+    peaks = peaks_under(caps, net, 0 * net[:, :1], shaver, 1.0).flatten().tolist()
+    assert peaks == pytest.approx([9, 10], abs=0.1)
+
+
+def test_the_caps_learn_nothing_from_the_validation_or_the_test_period():
+    first = long_site(load := noisy_shifts())
+    second = long_site(load.mask(load.index.month >= 3, 1.3 * load))
+    ours, theirs = (
+        {name: array for name, array in caps_of(one)[0].items() if name.startswith("cap")}
+        for one in (first, second)
+    )
+    assert len(ours) > 1
+    for name, array in ours.items():
+        np.testing.assert_allclose(array, theirs[name], atol=1e-4)
+
+
+YEARLY = {
+    "tariff": FLAT | {"demand": [{"per_kw": 90, "every": "year"}]},
+    "load": synthetic_load(synthetic_prices().index),
+}
+TWO_CHARGES = [{"per_kw": 5}, {"per_kw": 9, "hours": "12:00-15:00"}]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"tariff": FLAT | {"demand": TWO_CHARGES}, "generation": synthetic_generation(HOURS) / 5},
+        YEARLY | {"period": "2023:2024", "test": "2024", "step_minutes": 360},
+        {"action_levels": 21, "control": "storage"},
+        {"step_minutes": 480},
+    ],
+    ids=["two-charges-and-pv", "yearly", "levels", "long-steps"],
+)
+@pytest.mark.filterwarnings("ignore:Steps of")
+def test_caps_are_learnt_and_played_on_other_kinds_of_site(changes):
+    scenario = load_scenario(peak_site(noisy_shifts()), **{"period": "2024-01:2024-03"} | changes)
+    weights, act = caps_of(scenario)
+    played = play(Episodes(scenario, 1), act, [scenario.test_steps.start])
+    assert weights[guard.UNITS].size == len(scenario.tariff.demand)
+    assert played.corrected_orders == 0
+    assert played.plans(scenario)[0].savings_eur > 0
+
+
+def test_no_cap_is_learnt_where_the_storage_cannot_shave():
+    assert guard.UNITS not in caps_of(peak_site(0 * noisy_shifts()))[0]
