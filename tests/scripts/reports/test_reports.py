@@ -98,7 +98,8 @@ def test_plots_show_the_plan_in_market_time():
 
 
 def test_a_fixed_sell_price_stands_clear_of_the_axis_in_a_long_plan():
-    problem = load_scenario("home", period="2024").problem
+    tariff = {"buy": {"market_factor": 0, "per_kwh": 0.3}}
+    problem = load_scenario("home", period="2024", tariff=tariff).problem
     price = plots.plot_plan(problem, solve(problem)).axes[0]
     assert price.get_ylim()[0] < problem.sell_prices_eur_per_mwh.min() - 1
 
