@@ -8,7 +8,7 @@ from ..forecasting.futures import FORECASTERS, fit_forecasts
 from ..task import Task
 from .planner import Planner
 from .stance import Stance
-from .tuning import MARGINS, Moves, replanning, tuned
+from .tuning import moves_for, replanning, tuned
 
 DEFAULTS: Settings = {"levels": 2001, "tune": True, **FORECASTERS}
 _HEDGES = (-0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
@@ -16,18 +16,9 @@ _HEDGES = (-0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
 
 def fit(task: Task, settings: Settings) -> Fit:
     layout, weights = Layout.of(task.scenario), fit_forecasts(task, settings) | replanning(task)
-    moves: Moves = {"hedge": _HEDGES} if layout.hides_load else {}
-    moves |= {"margin": MARGINS} if layout.charges else {}
+    moves = moves_for(layout, _HEDGES) if settings["tune"] else {}
     first = Stance(hedge=1.0 if layout.hides_load and layout.charges else 0.0)
-    return Fit(
-        tuned(
-            task,
-            weights,
-            partial(Planner, task.scenario, settings),
-            first,
-            moves if settings["tune"] else {},
-        )
-    )
+    return Fit(tuned(task, weights, partial(Planner, task.scenario, settings), first, moves))
 
 
 def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:

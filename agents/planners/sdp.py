@@ -23,7 +23,7 @@ from ..task import Task
 from . import smpc
 from .planner import Planner
 from .stance import Stance
-from .tuning import MARGINS, Moves, replanning, tuned
+from .tuning import moves_for, replanning, tuned
 
 DEFAULTS: Settings = {"levels": 1001, "states": 7, "paths": 20, "tune": True, **FORECASTERS}
 _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
@@ -37,11 +37,10 @@ def fit(task: Task, settings: Settings) -> Fit:
         task, settings, scenario.needs_market and not (has_lots or layout.charges)
     )
     weights |= replanning(task) | (_fit_chain(task, settings, weights) if has_lots else {})
-    moves: Moves = {"hedge": _HEDGES} if layout.hides_load else {}
-    moves |= {"margin": MARGINS} if layout.charges else {}
+    moves = moves_for(layout, _HEDGES) if settings["tune"] else {}
     first = Stance(hedge=0.6 if layout.charges and layout.hides_load else 0.0, mixing_per_hour=1.0)
     make = partial(controller, scenario, settings, seed=0)
-    return Fit(tuned(task, weights, make, first, moves if settings["tune"] else {}))
+    return Fit(tuned(task, weights, make, first, moves))
 
 
 def _fit_chain(task: Task, settings: Settings, weights: Weights) -> Weights:

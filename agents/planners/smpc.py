@@ -11,7 +11,7 @@ from ..forecasting.futures import FORECASTERS, fit_forecasts
 from ..task import Task
 from .planner import Planner
 from .stance import Stance
-from .tuning import MARGINS, Moves, replanning, tuned
+from .tuning import moves_for, replanning, tuned
 
 DEFAULTS: Settings = {"levels": 501, "paths": 24, "tune": True, **FORECASTERS}
 _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6)
@@ -28,10 +28,8 @@ def fit(task: Task, settings: Settings) -> Fit:
     weights = fit_forecasts(
         task, settings, with_price_paths=scenario.needs_market and not layout.charges
     )
-    moves: Moves = {"hedge": _HEDGES} if layout.hides_load else {}
-    if layout.charges:
-        moves["margin"] = MARGINS
-    elif layout.hides_load:
+    moves = moves_for(layout, _HEDGES)
+    if layout.hides_load and not layout.charges:
         moves["mixing_per_hour"] = _MIXINGS
     first = _UNDER_CHARGE if layout.charges and layout.hides_load else Stance()
     make = partial(controller, scenario, settings, seed=0)

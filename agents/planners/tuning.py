@@ -5,14 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...envs import Layout
 from ..contract import Controller, Weights
 from ..task import Task
 from .stance import Stance
 
 Moves = dict[str, Sequence[float]]
-MARGINS = (-0.09, -0.06, -0.03, 0.0, 0.03, 0.06, 0.1, 0.15)
+_MARGINS = (-0.09, -0.06, -0.03, 0.0, 0.03, 0.06, 0.1, 0.15)
 # Peaks are rare, so they need more steps to tell two stances apart.
 _TUNING_STEPS, PEAK_TUNING_STEPS = 6_000, 25_000
+
+
+def moves_for(layout: Layout, hedges: Sequence[float]) -> Moves:
+    """What every planner tunes: its hedge against a hidden load, and the peak to come."""
+    moves = {"hedge": hedges} if layout.hides_load else {}
+    return moves | ({"margin": _MARGINS} if layout.charges else {})
 
 
 def tuned(
