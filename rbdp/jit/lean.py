@@ -16,6 +16,9 @@ _NEEDLESS = (
     untyped_passes.WithLifting,
     untyped_passes.InlineClosureLikes,
     untyped_passes.InlineInlinables,
+    untyped_passes.FindLiterallyCalls,
+    untyped_passes.LiteralUnroll,
+    untyped_passes.LiteralPropagationSubPipelinePass,
     typed_passes.NopythonRewrites,
 )
 
@@ -53,6 +56,10 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         }
         times = Counter(name for names in assigned.values() for name in names)
         self._singly_assigned_vars |= {name for name in assigned[self.firstblk] if times[name] == 1}
+
+    def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
+        """Without working out the type's size, which only a debugger needs."""
+        return cgutils.alloca_once(self.builder, lltype, name=name, zfill=False)
 
     def delvar(self, name: str) -> None:
         pass

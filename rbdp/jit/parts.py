@@ -12,6 +12,7 @@ from functools import cache
 from types import FunctionType
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba.core import compiler
 from numba.core.errors import TypingError
 from numba.core.registry import cpu_target
@@ -106,6 +107,10 @@ class _Unoptimised(OptimisedOnce):
         pass
 
     def _finalize_final_module(self) -> None:
+        # numba would do this on a copy, as its modules also run by themselves.
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.linkage = Linkage.linkonce_odr
         self._finalized = True
 
 
