@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...rbdp.jit import Floats, borrowing, kernel
+from ...rbdp.jit import Floats, borrowing, inlined, kernel
 from ...rbdp.model.losses import Vessel
 
 STUCK_EUR = 1e9
@@ -40,14 +40,11 @@ def closing_values(
     return steep_eur
 
 
-@borrowing
-def between(values: Floats, place: float) -> float:
-    node = np.uint64(min(int(place), values.size - 2))
-    below, above = values[node], values[node + np.uint64(1)]
+@inlined
+def blend(below: float, above: float, part: float) -> float:
     # Next to a dead end, take the live side: a blend would spread it by a node a step.
-    if max(below, above) > STUCK_EUR / 1000:
-        return float(min(below, above))
-    return float(below + min(place - node, 1.0) * (above - below))
+    mixed = below + part * (above - below)
+    return min(below, above) if max(below, above) > STUCK_EUR / 1000 else mixed
 
 
 @kernel
@@ -57,5 +54,7 @@ def read_off(values: Floats, shares: Floats) -> Floats:
     for row in range(len(shares)):
         for choice in range(shares.shape[1]):
             share = min(shares[row, choice], 1.0) if shares[row, choice] > 0 else 0.0
-            found[row, choice] = between(values[row], share * (values.shape[1] - 1))
+            place = share * (values.shape[1] - 1)
+            node = min(int(place), values.shape[1] - 2)
+            found[row, choice] = blend(values[row, node], values[row, node + 1], place - node)
     return found

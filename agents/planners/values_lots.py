@@ -11,7 +11,7 @@ from ...rbdp.model.losses import decay
 from ...rbdp.model.physics import Physics
 from ..forecasting.futures import Futures
 from ..site import Site
-from .grid import STUCK_EUR, between, closing_values
+from .grid import STUCK_EUR, blend, closing_values
 
 # Of two plans of one cost, the one that moves less energy wins.
 TIE_EUR_PER_KWH = 1e-7
@@ -82,7 +82,8 @@ def _recurse(
     bottom_kwh, decayed = decay(physics, low_kwh), np.empty(nodes)
     for node in range(nodes):
         decayed[node] = (decay(physics, low_kwh + node * spacing_kwh) - bottom_kwh) / spacing_kwh
-    lowest = np.empty(int(decayed[-1]) + 2)
+    lowest, runs = np.empty(int(decayed.max()) + 2), np.empty((nodes + 1, 2), np.int64)
+    runs = runs[: _find_runs(decayed, runs)]
     values, expected = np.empty((states, nodes)), np.empty((states, nodes))
     for row in range(batch):
         steps_left, known_steps = situations[row, 0], situations[row, 1]
@@ -106,7 +107,7 @@ def _recurse(
                         move = (bottom_kwh + shift_kwh - low_kwh) / spacing_kwh
                         spills = order < physics.spill_orders[at]
                         _lower(lowest, expected[state], move, cost_eur, spills)
-                _interpolate(values[state], lowest, decayed)
+                _interpolate(values[state], lowest, runs, decayed)
             # The first hidden price is as likely to be in one state as in any other.
             for state in range(states if step > known_steps else 1):
                 fill(expected[state], 0.0)
@@ -133,9 +134,30 @@ def _lower(lowest: Floats, later: Floats, move: float, cost_eur: float, spills: 
 
 
 @borrowing
-def _interpolate(into: Floats, values: Floats, places: Floats) -> None:
-    for node in range(into.size):
-        into[node] = between(values, places[node])
+def _find_runs(places: Floats, runs: Ints) -> int:
+    """Stretches of rising places that advance by one node each, so that they read contiguously.
+
+    A row of `runs` gets a stretch's start and its first node, and a last row the end. `places`
+    are left as their fractions. Returns the number of rows.
+    """
+    count = 0
+    for at in range(places.size):
+        node = max(int(places[at]), 0)
+        places[at] -= node
+        if count == 0 or node - runs[count - 1, 1] != at - runs[count - 1, 0]:
+            runs[count, 0], runs[count, 1], count = at, node, count + 1
+    runs[count, 0] = places.size
+    return count + 1
+
+
+@borrowing
+def _interpolate(into: Floats, values: Floats, runs: Ints, parts: Floats) -> None:
+    for run in range(len(runs) - 1):
+        start, node = runs[run, 0], runs[run, 1]
+        own, part = into[start : runs[run + 1, 0]], parts[start:]
+        below, above = values[node:], values[node + 1 :]
+        for at in range(own.size):
+            own[at] = blend(below[at], above[at], part[at])
 
 
 @borrowing
