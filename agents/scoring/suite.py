@@ -19,7 +19,7 @@ QUICK_SETTINGS: Mapping[str, Settings] = {
     "mpc": {"levels": 501, "tune": False},
     "sdp": {"levels": 201, "states": 5, "paths": 8, "tune": False},
     "smpc": {"levels": 201, "paths": 8, "tune": False},
-    "learned": {"levels": 201, "paths": 8, "tune": False, "networks": 1}
+    "learned": {"levels": 501, "paths": 8, "tune": False, "networks": 1}
     | {"cap_updates": 200, "remixed_steps": 50_000},
     "ppo": {"steps": 100_000},
     "dqn": {"steps": 50_000},
