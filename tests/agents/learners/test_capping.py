@@ -1,11 +1,13 @@
 """The learnt cap under a demand charge, on synthetic sites."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import torch
 
-from storagegym.agents import evaluate, train
+from storagegym.agents import evaluate, load_agent, save_agent, train
 from storagegym.agents.catalog import settings_of
 from storagegym.agents.learners import learned, networks
 from storagegym.agents.learners.capping import guard, training
@@ -144,3 +146,14 @@ def test_caps_are_learnt_and_played_on_other_kinds_of_site(changes):
 
 def test_no_cap_is_learnt_where_the_storage_cannot_shave():
     assert guard.UNITS not in caps_of(peak_site(0 * noisy_shifts()))[0]
+
+
+def test_a_saved_agent_keeps_its_caps(tmp_path):
+    scenario = peak_site(noisy_shifts())
+    agent = replace(
+        train("learned", scenario, settings=TOKEN["learned"]), weights=caps_of(scenario)[0]
+    )
+    save_agent(agent, tmp_path / "agent")
+    loaded = load_agent(tmp_path / "agent")
+    assert guard.UNITS in loaded.weights
+    assert evaluate(loaded, scenario).cost_eur == evaluate(agent, scenario).cost_eur
