@@ -29,7 +29,7 @@ class Agent:
     Attributes:
         trained_on: The scenario as plain values, with its training period.
         layout: The fields of the observation's `Layout`.
-        curve: The share on the validation slice at each checkpoint; the best one was kept.
+        curve: The share on the validation slice at each checkpoint.
     """
 
     name: str

@@ -1,4 +1,4 @@
-"""`learned`: the best planner for the task, on forecasts that networks improve."""
+"""`learned`: a planner to which networks give the hidden prices and a demand charge's cap."""
 
 from ...envs import Layout, Scenario
 from ..contract import Controller, Fit, Settings, Weights

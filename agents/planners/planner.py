@@ -105,7 +105,7 @@ class Planner:
         risks = self.guard.risks(outlook, watch, futures.net_kw, kept_kwh[:, 0])
         # The risks and the reserve hold what the spread of the load means for the peak.
         futures = futures._replace(
-            net_kw=futures.net_kw.mean(2, keepdims=True),
+            net_kw=watch.forecast_kw[..., np.newaxis],
             generation_kw=futures.generation_kw.mean(2, keepdims=True),
         )
         stored_kwh = np.linspace(0, self.site.blank.storage.usable_kwh, self._nodes)

@@ -15,11 +15,11 @@ _RUINOUS = 20.0
 
 
 def study(
-    task: Task, student: Student, teacher: Teacher, settings: Settings, fitted: Weights, label: str
+    task: Task, student: Student, teacher: Teacher, settings: Settings, fitted: Weights
 ) -> Fit:
     """The checkpoint that does best on the validation slice, which may be the untrained one."""
     if not settings["temperature"]:
-        raise AgentError(f"For {label}, temperature is 0; give a number above 0.")
+        raise AgentError("For imitation, temperature is 0; give a number above 0.")
     rounds, epochs = settings["rounds"], settings["epochs"]
     starts, storage = task.fit_episodes(settings["max_steps"]), task.scenario.storage
     random, validator, valuer = np.random.default_rng(task.seed), Validator(task), student.valuer
@@ -48,7 +48,7 @@ def study(
             validator.offer(
                 (epoch + 1) * len(lessons.context), student, fitted | networks.weights_of(valuer)
             )
-        task.report(label, epoch + 1, rounds * epochs)
+        task.report("imitation", epoch + 1, rounds * epochs)
     return validator.best()
 
 

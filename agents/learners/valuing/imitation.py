@@ -92,7 +92,7 @@ def fit(task: Task, settings: Settings) -> Fit:
     fitted = fit_ridge(history(task)) | (fit_peaks(task) if task.scenario.tariff.demand else {})
     with networks.reproducible(task.seed):
         student = _student(task.scenario, settings, fitted)
-        return study(task, student, _Hindsight(), settings, fitted, "imitation")
+        return study(task, student, _Hindsight(), settings, fitted)
 
 
 def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Student:

@@ -40,7 +40,7 @@ class Moment(NamedTuple):
 
 
 class Student:
-    """A controller.
+    """Takes the choice that costs least by the corrected values.
 
     Attributes:
         diary: If it is a list, each `Moment` is added to it.
@@ -60,9 +60,9 @@ class Student:
         if self.diary is not None:
             self.diary.append(Moment(outlook, ahead, context, unit_eur))
         return choices.best(
-            later_eur + read_off(unit_eur * self.correction(context), choices.shares)
+            later_eur + read_off(unit_eur * self._correction(context), choices.shares)
         )
 
-    def correction(self, context: Floats32) -> Floats:
+    def _correction(self, context: Floats32) -> Floats:
         with networks.inference():
             return np.asarray(self.valuer(torch.from_numpy(context)).numpy(), np.float64)
