@@ -9,6 +9,8 @@ from ..task import Task
 from ..yardstick import savings_share
 
 _ROUGH_PIECES = 256
+# In standard errors. One would drop a checkpoint that is just as good one time in six.
+_LUCK = 2.0
 
 
 def rough_cost_to_go(problem: Problem) -> CostToGo:
@@ -35,13 +37,13 @@ class Validator:
     def offer(
         self, samples: int, controller: Controller, weights: Weights, is_favoured: bool = False
     ) -> None:
-        """A favoured checkpoint is kept unless it loses by more than its standard error."""
+        """A favoured checkpoint is kept unless it loses by more than luck explains."""
         costs_eur = self._trial(controller)
         share = savings_share(self._no_storage_eur, float(costs_eur.sum()), self._optimum_eur)
         self._curve.append(Checkpoint(samples, float(share)))
         if self._best is not None:
-            luck_eur = is_favoured * (costs_eur - self._best[0]).std() * math.sqrt(costs_eur.size)
-            if not costs_eur.sum() <= self._best[0].sum() + luck_eur:
+            error_eur = (costs_eur - self._best[0]).std() * math.sqrt(costs_eur.size)
+            if not costs_eur.sum() <= self._best[0].sum() + is_favoured * _LUCK * error_eur:
                 return
         self._best = costs_eur, {name: array.copy() for name, array in weights.items()}
 

@@ -73,7 +73,13 @@ def test_a_given_forecast_is_left_as_it_is():
 
 @pytest.mark.parametrize(
     ("losses_eur", "is_favoured", "kept"),
-    [([3, -2, 3, -2], True, 1), ([3, -2, 3, -2], False, 0), ([1, 1, 1, 2], True, 0)],
+    [
+        ([3, -2, 3, -2], True, 1),
+        ([3, -2, 3, -2], False, 0),
+        ([1, 1, 1, 2], True, 0),
+        ([3.9, -0.1, 3.9, -0.1], True, 1),  # 1.9 standard errors
+        ([4.1, 0.1, 4.1, 0.1], True, 0),  # 2.1
+    ],
 )
 def test_a_favoured_checkpoint_may_lose_by_luck_alone(
     tiny, monkeypatch, losses_eur, is_favoured, kept
