@@ -12,12 +12,14 @@ from .tuning import moves_for, replanning, tuned
 
 DEFAULTS: Settings = {"levels": 2001, "tune": True, **FORECASTERS}
 _HEDGES = (-0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
+# One path shows no spikes, so only a large reserve keeps trading from emptying the storage.
+_UNDER_CHARGE = Stance(hedge=0.25, caution=0.6)
 
 
 def fit(task: Task, settings: Settings) -> Fit:
     layout, weights = Layout.of(task.scenario), fit_forecasts(task, settings) | replanning(task)
     moves = moves_for(layout, _HEDGES) if settings["tune"] else {}
-    first = Stance(hedge=1.0 if layout.hides_load and layout.charges else 0.0)
+    first = _UNDER_CHARGE if layout.charges and layout.hides_load else Stance()
     return Fit(tuned(task, weights, partial(Planner, task.scenario, settings), first, moves))
 
 

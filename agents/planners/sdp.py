@@ -27,6 +27,8 @@ from .tuning import moves_for, replanning, tuned
 
 DEFAULTS: Settings = {"levels": 1001, "states": 7, "paths": 20, "tune": True, **FORECASTERS}
 _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
+_INDEPENDENT = Stance(mixing_per_hour=1.0)
+_UNDER_CHARGE = Stance(hedge=0.2, mixing_per_hour=1.0, caution=0.2)
 _MAX_STATES = 50
 
 
@@ -38,7 +40,7 @@ def fit(task: Task, settings: Settings) -> Fit:
     )
     weights |= replanning(task) | (_fit_chain(task, settings, weights) if has_lots else {})
     moves = moves_for(layout, _HEDGES) if settings["tune"] else {}
-    first = Stance(hedge=0.6 if layout.charges and layout.hides_load else 0.0, mixing_per_hour=1.0)
+    first = _UNDER_CHARGE if layout.charges and layout.hides_load else _INDEPENDENT
     make = partial(controller, scenario, settings, seed=0)
     return Fit(tuned(task, weights, make, first, moves))
 

@@ -32,16 +32,20 @@ def tuned(
     """`weights` with the best stance. `moves` has a rising list of values for some fields.
 
     Each field in turn steps along its list while that pays by more than luck would explain.
+    Under a demand charge with a hidden load it only steps up. The forecasts were fitted on the
+    very days that are played, so less hedging seems safer there than it is.
     """
     if not moves:
         return weights | first.weights
-    most_steps = PEAK_TUNING_STEPS if task.scenario.problem.demand_charges else _TUNING_STEPS
+    layout = Layout.of(task.scenario)
+    most_steps = PEAK_TUNING_STEPS if layout.charges else _TUNING_STEPS
     trial = task.trial(0, task.tuning_starts(most_steps))
     best, best_eur = first, trial(make(weights | first.weights))
     for done, (name, values) in enumerate(moves.items()):
         task.report("tuning", done, len(moves))
         start = values.index(getattr(best, name))
-        for onward in values[start + 1 :], values[:start][::-1]:
+        downward = () if layout.charges and layout.hides_load else values[:start][::-1]
+        for onward in values[start + 1 :], downward:
             for value in onward:
                 other = replace(best, **{name: value})
                 costs_eur = trial(make(weights | other.weights))

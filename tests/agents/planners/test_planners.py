@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from storagegym.agents import AgentError, benchmark, evaluate, train, yardstick
+from storagegym.agents.planners import tuning
+from storagegym.agents.planners.stance import Stance
 from storagegym.agents.task import Task
 from storagegym.data import synthetic_load, synthetic_prices
 from storagegym.envs import load_scenario
@@ -133,6 +135,30 @@ def test_tuning_never_does_worse_where_it_was_tuned():
     trial = task.trial(0, task.tuning_starts(10**6))
     plain, tuned = (train("mpc", scenario, settings={"tune": tune}) for tune in (False, True))
     assert trial(tuned.controller(scenario)).sum() <= trial(plain.controller(scenario)).sum()
+
+
+@pytest.mark.parametrize(
+    ("load_foresight", "cheapest", "picked"),
+    [("none", -0.2, 0.0), ("none", 0.2, 0.2), ("known", -0.2, -0.2)],
+)
+def test_tuning_takes_no_more_risk_with_a_hidden_peak(
+    monkeypatch, load_foresight, cheapest, picked
+):
+    monkeypatch.setattr(
+        Task, "trial", lambda *_: lambda stance: np.full(3, abs(stance.margin - cheapest))
+    )
+    task = Task(peak_site(shifts([200]), load_foresight=load_foresight))
+    weights = tuning.tuned(task, {}, Stance.of, Stance(), {"margin": (-0.2, 0.0, 0.2)})
+    assert Stance.of(weights).margin == picked
+
+
+def test_mpc_does_not_sell_what_a_spike_at_an_odd_hour_needs():
+    load = shifts([200])
+    load["2024-03-20 21:00"] = 230
+    prices = pd.Series(np.where(load.index.hour == 19, 130.0, 60.0), load.index)
+    scenario = load_scenario("peak", load=load, prices=prices, step_minutes=60, test="2024-03")
+    plan = evaluate(train("mpc", scenario, settings=UNTUNED), scenario).plan(0)
+    assert plan.peak_kw[0][0] == pytest.approx(230 - 105)
 
 
 def test_forecasts_are_fitted_without_the_validation_slice():
