@@ -139,6 +139,13 @@ def test_discrete_levels_come_with_a_mask():
         make(scenario=short("grid")).unwrapped.action_masks()
 
 
+@pytest.mark.parametrize(("levels", "target_kw"), [(5, 105), (9, 210), (21, 525)])
+def test_the_highest_discrete_target_at_the_meter(levels, target_kw):
+    env = make(scenario=short("peak", action_levels=levels, load=target_kw + 20.0))
+    env.reset(seed=0)
+    assert env.step(levels - 2)[-1]["purchase_kwh"] == pytest.approx(target_kw)
+
+
 @pytest.mark.parametrize(("start", "hours"), [("2024-03-31", 23), ("2024-10-27", 25)])
 def test_the_auction_settles_once_a_day(start, hours):
     env = make(scenario=load_scenario("auction", period="2024"), episode_hours=48)
