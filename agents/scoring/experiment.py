@@ -29,7 +29,7 @@ DEFAULT_AGENTS = ("optimal", "rbdp", "idle", "random", "threshold", "mpc", "sdp"
 _AGENTS_WITHOUT_LOTS = ("optimal", "idle", "threshold", "rule", "mpc", "sdp", "smpc", "ppo")
 _AGENTS_FOR_A_FORECAST = ("optimal", "mpc")
 MAX_SEEDS = 1000
-_CONNECT_TIMEOUT_S = 10
+_CONNECT_TIMEOUT_S, _WORKER_TIMEOUT_S = 10, 10
 
 
 class Experiment(NamedTuple):
@@ -256,12 +256,12 @@ def _backend(cluster: str | None, jobs: int) -> Iterator[bool]:
         client = Client(cluster, timeout=_CONNECT_TIMEOUT_S)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise AgentError(
-            f"Cannot reach a Dask scheduler at {cluster} ({error}); check the address and that "
-            "`dask scheduler` is running."
+            f"Cannot reach a Dask scheduler at {cluster} ({str(error) or 'no answer'}); check the "
+            "address and that `dask scheduler` is running."
         ) from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=_CONNECT_TIMEOUT_S)
+            client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
         except TimeoutError:
             raise AgentError(f"The cluster has no workers; run `dask worker {cluster}`.") from None
         with joblib.parallel_config(backend="dask", n_jobs=-1):

@@ -62,11 +62,11 @@ def scheduler(tmp_path):
 
 
 def test_a_cluster_gives_the_same_score(tiny, expected, scheduler, tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(experiment, "_CONNECT_TIMEOUT_S", 2)
-        with pytest.raises(AgentError, match="has no workers"):
-            benchmark(tiny, NAMES, cluster=scheduler)
     monkeypatch.setattr(experiment, "_CONNECT_TIMEOUT_S", 120)
+    monkeypatch.setattr(experiment, "_WORKER_TIMEOUT_S", 2)
+    with pytest.raises(AgentError, match="has no workers"):
+        benchmark(tiny, NAMES, cluster=scheduler)
+    monkeypatch.setattr(experiment, "_WORKER_TIMEOUT_S", 120)
     command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler, "--no-nanny"]
     command += ["--host", "127.0.0.1", "--nthreads", "2", "--no-dashboard"]
     command += ["--dashboard-address", "127.0.0.1:0"]
