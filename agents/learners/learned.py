@@ -5,7 +5,7 @@ from ..contract import Controller, Fit, Settings, Weights
 from ..forecasting.futures import FORECASTERS
 from ..planners import mpc, smpc
 from ..planners.planner import Planner
-from ..planners.tuning import PEAK_TUNING_STEPS
+from ..planners.tuning import PEAK_TUNING_STEPS, hides_peak
 from ..task import Task
 from . import networks
 from .capping import guard
@@ -30,7 +30,7 @@ DEFAULTS: Settings = {
 def fit(task: Task, settings: Settings) -> Fit:
     scenario, layout = task.scenario, Layout.of(task.scenario)
     weights = (smpc if layout.hides_load else mpc).fit(task, {**FORECASTERS, **settings}).weights
-    if layout.charges and layout.hides_load:
+    if hides_peak(layout):
         weights = _with_caps(task, settings, weights)
     validator = Validator(task)
     validator.offer(0, controller(scenario, settings, weights, task.seed), weights)

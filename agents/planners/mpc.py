@@ -8,7 +8,7 @@ from ..forecasting.futures import FORECASTERS, fit_forecasts
 from ..task import Task
 from .planner import Planner
 from .stance import Stance
-from .tuning import moves_for, replanning, tuned
+from .tuning import hides_peak, moves_for, replanning, tuned
 
 DEFAULTS: Settings = {"levels": 2001, "tune": True, **FORECASTERS}
 _HEDGES = (-0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
@@ -19,7 +19,7 @@ _UNDER_CHARGE = Stance(hedge=0.25, caution=0.6)
 def fit(task: Task, settings: Settings) -> Fit:
     layout, weights = Layout.of(task.scenario), fit_forecasts(task, settings) | replanning(task)
     moves = moves_for(layout, _HEDGES) if settings["tune"] else {}
-    first = _UNDER_CHARGE if layout.charges and layout.hides_load else Stance()
+    first = _UNDER_CHARGE if hides_peak(layout) else Stance()
     return Fit(tuned(task, weights, partial(Planner, task.scenario, settings), first, moves))
 
 

@@ -23,7 +23,7 @@ from ..task import Task
 from . import smpc
 from .planner import Planner
 from .stance import Stance
-from .tuning import moves_for, replanning, tuned
+from .tuning import hides_peak, moves_for, replanning, tuned
 
 DEFAULTS: Settings = {"levels": 1001, "states": 7, "paths": 20, "tune": True, **FORECASTERS}
 _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
@@ -40,7 +40,7 @@ def fit(task: Task, settings: Settings) -> Fit:
     )
     weights |= replanning(task) | (_fit_chain(task, settings, weights) if has_lots else {})
     moves = moves_for(layout, _HEDGES) if settings["tune"] else {}
-    first = _UNDER_CHARGE if layout.charges and layout.hides_load else _INDEPENDENT
+    first = _UNDER_CHARGE if hides_peak(layout) else _INDEPENDENT
     make = partial(controller, scenario, settings, seed=0)
     return Fit(tuned(task, weights, make, first, moves))
 

@@ -11,7 +11,7 @@ from ..forecasting.futures import FORECASTERS, fit_forecasts
 from ..task import Task
 from .planner import Planner
 from .stance import Stance
-from .tuning import moves_for, replanning, tuned
+from .tuning import hides_peak, moves_for, replanning, tuned
 
 DEFAULTS: Settings = {"levels": 501, "paths": 24, "tune": True, **FORECASTERS}
 _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6)
@@ -31,7 +31,7 @@ def fit(task: Task, settings: Settings) -> Fit:
     moves = moves_for(layout, _HEDGES)
     if layout.hides_load and not layout.charges:
         moves["mixing_per_hour"] = _MIXINGS
-    first = _UNDER_CHARGE if layout.charges and layout.hides_load else Stance()
+    first = _UNDER_CHARGE if hides_peak(layout) else Stance()
     make = partial(controller, scenario, settings, seed=0)
     return Fit(
         tuned(task, weights | replanning(task), make, first, moves if settings["tune"] else {})

@@ -16,6 +16,11 @@ _MARGINS = (-0.09, -0.06, -0.03, 0.0, 0.03, 0.06, 0.1, 0.15)
 _TUNING_STEPS, PEAK_TUNING_STEPS = 6_000, 25_000
 
 
+def hides_peak(layout: Layout) -> bool:
+    """Whether a demand charge meets a hidden load, so that one missed spike costs a period."""
+    return bool(layout.charges) and layout.hides_load
+
+
 def moves_for(layout: Layout, hedges: Sequence[float]) -> Moves:
     """What every planner tunes: its hedge against a hidden load, and the peak to come."""
     moves = {"hedge": hedges} if layout.hides_load else {}
@@ -44,7 +49,7 @@ def tuned(
     for done, (name, values) in enumerate(moves.items()):
         task.report("tuning", done, len(moves))
         start = values.index(getattr(best, name))
-        downward = () if layout.charges and layout.hides_load else values[:start][::-1]
+        downward = () if hides_peak(layout) else values[:start][::-1]
         for onward in values[start + 1 :], downward:
             for value in onward:
                 other = replace(best, **{name: value})
