@@ -20,7 +20,7 @@ PowerForecaster = Callable[[Outlook, int], Floats | Floats32]
 Kind = Literal["load", "generation"]
 
 _SPANS_HOURS = (0, 1, 3, 8, 24)
-_RIDGE = 0.003
+_RIDGE, _LEAST_NOISE = 0.003, 1e-4
 
 
 def _inputs(outlook: Outlook, kind: Kind, now_kw: Floats | Floats32, steps: int) -> Floats32:
@@ -63,7 +63,9 @@ def fit_power(past: History, kind: Kind, series_kw: Floats) -> Weights:
         np.abs(followed_kw[:, 0].astype(np.float64)) ** (2 * bool(past.outlook.peak_kw.size)) + 1e-9
     )
     weights /= weights.mean()
-    penalty = (_RIDGE * len(inputs) + 10) * float(misses_kw.var()) + 1e-12
+    # A load that repeats exactly has no misses, and its courses are all alike.
+    noise_kw = max(float(misses_kw.std()), _LEAST_NOISE * float(np.abs(followed_kw).max()), 1e-9)
+    penalty = (_RIDGE * len(inputs) + 10) * noise_kw**2
     leads = zip(inputs.transpose(1, 0, 2).astype(np.float64), misses_kw.T, strict=True)
     coefficients = np.array(
         [ridge_regression(x, y, penalty, sample_weight=weights) for x, y in leads]
