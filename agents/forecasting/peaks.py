@@ -9,6 +9,7 @@ from ..task import Task
 
 _PERIOD_DAYS = {"month": 30.4, "year": 365.0}
 LEAST_KNOWN_DAYS = 7
+_MOST_OVER_LAST_WEEK = 1.25
 
 
 def fit_peaks(task: Task) -> Weights:
@@ -41,3 +42,9 @@ class PeakForecaster:
         place = 0.5 ** (1 / days) * (daily_kw.shape[2] - 1)
         weights = np.maximum(1 - np.abs(np.arange(daily_kw.shape[2]) - place[..., np.newaxis]), 0.0)
         return np.asarray((weights * daily_kw).sum(axis=2))
+
+    def credible_kw(self, outlook: Outlook) -> Floats:
+        """(batch, charges): the most to count on. After a shutdown, older needs do not return."""
+        return np.asarray(
+            _MOST_OVER_LAST_WEEK * self.needs_kw(outlook)[..., -7:].max(axis=2), float
+        )

@@ -42,7 +42,9 @@ class PeakGuard:
     def watch(self, outlook: Outlook, net_kw: Floats) -> Watch:
         """`net_kw` is the forecast, (batch, steps)."""
         blank, steps, width = self._site.blank, net_kw.shape[1], self._stance.width
-        coming_kw = self._forecaster.coming_kw(outlook, 0.5) * (1 + self._stance.margin)
+        coming_kw = (1 + self._stance.margin) * np.minimum(
+            self._forecaster.coming_kw(outlook, 0.5), self._forecaster.credible_kw(outlook)
+        )
         # Left to the last step, the final level would set a peak of its own.
         low_kwh = blank.storage.min_level_kwh
         levels_kwh = outlook.level_kwh - low_kwh, blank.final_kwh - low_kwh

@@ -37,8 +37,8 @@ def tuned(
     """`weights` with the best stance. `moves` has a rising list of values for some fields.
 
     Each field in turn steps along its list while that pays by more than luck would explain.
-    Under a demand charge with a hidden load it only steps up. The forecasts were fitted on the
-    very days that are played, so less hedging seems safer there than it is.
+    Under a demand charge with a hidden load it only steps up: a few months hold too few peaks to
+    show that less hedging is safe, and one missed peak costs far more than the hedge.
     """
     if not moves:
         return weights | first.weights

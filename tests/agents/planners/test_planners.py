@@ -30,6 +30,10 @@ def shifts(peaks_kw, base_kw=100.0):
     return pd.Series(np.where(times.hour.isin([10, 11]), daily_kw, base_kw), times)
 
 
+def yesterdays_load(outlook, steps):
+    return np.tile(outlook.past_load_kw, 2)[:, :steps]
+
+
 def peak_site(load, **changes):
     tariff = FLAT | {"demand": [{"per_kw": 12}]}
     return load_scenario(
@@ -99,6 +103,34 @@ def test_no_day_is_shaved_below_what_the_month_needs_anyway(load_foresight):
     # Serving load from the storage is no loss where that energy has no other use.
     assert plan.storage_kwh[is_small].sum() > -3 * 175
     assert plan.peak_kw[0][0] < 345
+
+
+@pytest.mark.parametrize("load_foresight", ["known", "none"])
+@pytest.mark.parametrize("name", ["mpc", "smpc"])
+def test_a_site_that_has_shut_down_does_not_trade_up_to_its_old_peak(name, load_foresight):
+    load = shifts([400], base_kw=30.0)
+    load["2024-02-20":] = 30.0
+    prices = pd.Series(np.where(load.index.hour == 3, 20.0, 100.0), load.index)
+    scenario = load_scenario(
+        "peak",
+        load=load,
+        prices=prices,
+        step_minutes=60,
+        test="2024-03",
+        load_foresight=load_foresight,
+    )
+    # The built-in forecast would still expect the old shifts, and rightly prepare for them.
+    settings = UNTUNED | {"load_forecaster": yesterdays_load}
+    plan = evaluate(train(name, scenario, settings=settings), scenario).plan(0)
+    assert plan.peak_kw[0][0] < 1.5 * 30
+
+
+def test_a_load_that_repeats_exactly_is_forecast_as_it_is():
+    load = shifts([400], base_kw=30.0)
+    load["2024-02-20":] = 30.0  # only the held-out days differ
+    scenario = load_scenario("peak", load=load, step_minutes=60, test="2024-03")
+    coefficients = train("mpc", scenario, settings=UNTUNED).weights["load_forecast"]
+    assert coefficients[:, :4].sum(axis=1) == pytest.approx(1, abs=1e-4)
 
 
 def test_a_day_of_cheap_energy_does_not_buy_a_month_of_higher_peak():
