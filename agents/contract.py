@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ..rbdp.jit import Floats32
+from ..rbdp.arrays import Floats32
 
 # Masks of the shape (batch, actions), or for a continuous action its bounds: (batch, 2).
 Limits = NDArray[Any]

@@ -9,7 +9,7 @@ import numpy as np
 from ..envs import Scenario
 from ..envs.core.episodes import Episodes
 from ..rbdp import Plan, Progress
-from ..rbdp.jit import Floats, Ints
+from ..rbdp.arrays import Floats, Ints
 from ..rbdp.model.flows import Flows
 from ..rbdp.model.simulation import replay, replay_flows
 from .contract import Controller

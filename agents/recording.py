@@ -21,7 +21,7 @@ from ..envs.errors import unknown
 from ..envs.packing import make_env, spec_of
 from ..envs.single import StorageEnv
 from ..rbdp import Progress, checks
-from ..rbdp.jit import Floats32, Ints
+from ..rbdp.arrays import Floats32, Ints
 from ..rbdp.parallel import in_threads
 from .catalog import AGENTS, ORACLES
 from .contract import AgentError, Limits, Settings

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..envs import Layout, Outlook, Scenario
-from ..rbdp.jit import Bools, Floats, Floats32, Ints
+from ..rbdp.arrays import Bools, Floats, Floats32, Ints
 from ..rbdp.model.physics import Physics, order_lots, tabulate
 from .contract import Limits
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..envs import Scenario
 from ..envs.core.episodes import Episodes
 from ..rbdp import Progress
-from ..rbdp.jit import Bools, Floats, Ints
+from ..rbdp.arrays import Bools, Floats, Ints
 from .contract import Controller
 from .playing import play
 

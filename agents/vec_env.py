@@ -21,7 +21,7 @@ from ..envs.core.starts import make_episodes, requested_start
 from ..envs.wrappers.shaping import Shaper
 from ..envs.wrappers.unwrapping import scenario_in
 from ..envs.wrappers.view import MENU
-from ..rbdp.jit import Bools, Floats, Floats32, Ints
+from ..rbdp.arrays import Bools, Floats, Floats32, Ints
 
 _UNPAID = {"reward_eur": 0.0}
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..envs import Scenario
 from ..rbdp import CostToGo, InfeasibleError, Plan, Progress, simulate
-from ..rbdp.jit import Floats, Ints
+from ..rbdp.arrays import Floats, Ints
 from ..rbdp.parallel import in_threads
 from .playing import padded, schedule_kwh
 

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from ..rbdp import Problem
-from ..rbdp.jit import Bools, Floats32, Ints
+from ..rbdp.arrays import Bools, Floats32, Ints
 from .core.episodes import Episodes, Outcome
 from .core.starts import draw, requested_start
 from .errors import ScenarioError

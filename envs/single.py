@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 
 from ..rbdp import Problem
-from ..rbdp.jit import Bools, Floats32
+from ..rbdp.arrays import Bools, Floats32
 from . import rendering
 from .core.starts import draw, make_episodes, requested_start
 from .errors import ScenarioError, unknown

@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ..rbdp import Problem, checks
-from ..rbdp.jit import Bools, Floats, Floats32, Ints
+from ..rbdp.arrays import Bools, Floats, Floats32, Ints
 from .copies import Copies
 from .core.episodes import Outcome
 from .core.starts import make_episodes, requested_start

@@ -5,8 +5,8 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from .arrays import Floats
 from .errors import ProblemError
-from .jit import Floats
 
 # Beyond this, float64 no longer counts cents.
 MAX_MAGNITUDE = 1e12

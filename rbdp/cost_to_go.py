@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from .arrays import Floats
 from .checkpoints import Progress
 from .continuous import exact as continuous
 from .effort import Effort
 from .errors import ProblemError
-from .jit import Floats
 from .lots import exact as lots
 from .model.flows import Flows
 from .model.physics import order_lots, successors

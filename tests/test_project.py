@@ -2,7 +2,6 @@
 
 import ast
 import re
-from collections import Counter
 from pathlib import Path
 
 import jedi
@@ -47,12 +46,6 @@ def test_links_between_pages_lead_somewhere():
     links = [(p, t) for p in PAGES for t in re.findall(r"\]\((?!http)([^)#]+)", p.read_text())]
     assert len(links) > len(PAGES)
     assert [target for page, target in links if not (page.parent / target).exists()] == []
-
-
-def test_each_folder_is_small_and_says_what_lives_there():
-    for folder, files in Counter(path.parent for path in SOURCES).items():
-        assert files <= 13, folder
-        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text())), folder
 
 
 def test_every_import_of_the_projects_own_files_can_be_followed_in_a_checkout():

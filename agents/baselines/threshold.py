@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...envs import Scenario
-from ...rbdp.jit import Floats32
+from ...rbdp.arrays import Floats32
 from ..contract import Controller, Fit, Limits, Settings, Weights
 from ..forecasting.prices import known_or_usual
 from ..site import Site

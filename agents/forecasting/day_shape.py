@@ -8,7 +8,7 @@ It is fitted to the changes from hour to hour, since those decide which hours ar
 import numpy as np
 
 from ...envs import Outlook
-from ...rbdp.jit import Floats32, Ints
+from ...rbdp.arrays import Floats32, Ints
 from ..contract import Weights
 from .samples import steps_to_midnight
 

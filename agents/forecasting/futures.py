@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...envs import Outlook
-from ...rbdp.jit import Floats, Floats32, Ints
+from ...rbdp.arrays import Floats, Floats32, Ints
 from ..contract import AgentError, Settings, Weights
 from ..site import Site
 from ..task import Task

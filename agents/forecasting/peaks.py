@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...envs import Outlook, Scenario
-from ...rbdp.jit import Floats, Floats32
+from ...rbdp.arrays import Floats, Floats32
 from ..contract import Weights
 from ..task import Task
 

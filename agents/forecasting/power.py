@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from ...envs import Outlook
-from ...rbdp.jit import Floats, Floats32
+from ...rbdp.arrays import Floats, Floats32
 from ..contract import AgentError, Weights
 from .samples import History
 

@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...envs import Layout, Outlook
-from ...rbdp.jit import Floats, Floats32, Ints, kernel
+from ...rbdp.arrays import Floats, Floats32, Ints
+from ...rbdp.jit import kernel
 from ..contract import AgentError, Weights
 from . import day_shape
 from .power import checked

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...envs import Layout, Outlook
 from ...envs.core.layout import PUBLISHED_HOURS, steps_in
-from ...rbdp.jit import Floats, Floats32, Ints
+from ...rbdp.arrays import Floats, Floats32, Ints
 from ..contract import AgentError
 from ..task import Task
 

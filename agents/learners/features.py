@@ -11,7 +11,7 @@ import numpy as np
 from ...envs import Layout, Outlook, Scenario
 from ...envs.core.layout import CLOCK, SCALARS
 from ...envs.wrappers.view import View
-from ...rbdp.jit import Bools, Floats32
+from ...rbdp.arrays import Bools, Floats32
 from ...rbdp.model import curves
 from ..contract import Weights
 from ..forecasting import prices as forecast

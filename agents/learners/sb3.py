@@ -17,7 +17,7 @@ from stable_baselines3.common.policies import BasePolicy
 from ...envs import Layout, Scenario, Shaping
 from ...envs.core.layout import PUBLISHED_HOURS
 from ...envs.wrappers.shaping import Shaper
-from ...rbdp.jit import Bools, Floats, Floats32, Ints
+from ...rbdp.arrays import Bools, Floats, Floats32, Ints
 from ..contract import AgentError, Controller, Fit, Limits, Settings, Weights
 from ..forecasting import prices as forecast
 from ..site import cheapest

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...envs import Layout, Outlook
-from ...rbdp.jit import Floats
+from ...rbdp.arrays import Floats
 from ..contract import AgentError, Settings, Weights
 from ..forecasting import prices as forecast
 

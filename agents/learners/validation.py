@@ -3,7 +3,7 @@
 import math
 
 from ...rbdp import CostToGo, Effort, NoPlanError, Problem
-from ...rbdp.jit import Floats
+from ...rbdp.arrays import Floats
 from ..contract import Checkpoint, Controller, Fit, Weights
 from ..task import Task
 from ..yardstick import savings_share

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...envs import Outlook
+from ...rbdp.arrays import Floats
 from ...rbdp.continuous.recursion import precision_of
-from ...rbdp.jit import Floats
 from ...rbdp.model import meter
 from ...rbdp.model.flows import flows_of
 from ...rbdp.model.losses import Vessel

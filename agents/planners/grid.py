@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...rbdp.jit import Floats, borrowing, inlined, kernel
+from ...rbdp.arrays import Floats
+from ...rbdp.jit import borrowing, inlined, kernel
 from ...rbdp.model.losses import Vessel
 
 STUCK_EUR = 1e9

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...envs import Outlook, Scenario
 from ...envs.core.history import Shaver
-from ...rbdp.jit import Floats, Ints
+from ...rbdp.arrays import Floats, Ints
 from ..contract import Weights
 from ..forecasting.peaks import PeakForecaster
 from ..site import Site

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...envs.core.history import Shaver
-from ...rbdp.jit import Floats, Floats32, Ints, borrowing, fill, kernel
+from ...rbdp.arrays import Floats, Floats32, Ints
+from ...rbdp.jit import borrowing, fill, kernel
 from ...rbdp.model.losses import count_up_to
 
 CAPS, NODES = 20, 32

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ...envs import Outlook, Scenario
 from ...rbdp import checks
+from ...rbdp.arrays import Floats, Floats32
 from ...rbdp.continuous.step_cost import room_for
-from ...rbdp.jit import Floats, Floats32
 from ..contract import Limits, Settings, Weights
 from ..forecasting.futures import Futures, PriceErrors, SiteForecaster
 from ..site import Site

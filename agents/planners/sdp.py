@@ -13,7 +13,7 @@ import numpy as np
 
 from ...envs import Layout, Outlook, Scenario
 from ...rbdp import checks
-from ...rbdp.jit import Floats
+from ...rbdp.arrays import Floats
 from ..contract import AgentError, Controller, Fit, Settings, Weights
 from ..forecasting import prices as forecast
 from ..forecasting.futures import FORECASTERS, SiteForecaster, fit_forecasts

@@ -7,9 +7,10 @@ independent.
 
 import numpy as np
 
+from ...rbdp.arrays import Floats, Ints
 from ...rbdp.continuous.lines import X, Y
 from ...rbdp.continuous.step_cost import step_cost
-from ...rbdp.jit import Floats, Ints, borrowing, kernel
+from ...rbdp.jit import borrowing, kernel
 from ...rbdp.model.flows import Flows, allowed_range_kwh, shift_of
 from ...rbdp.model.losses import decay
 from ...rbdp.model.meter import HIGHEST, Step, settle, step_at

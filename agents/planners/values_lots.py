@@ -6,7 +6,8 @@ Hidden prices may follow a Markov chain; with one state, the plan is determinist
 import numpy as np
 
 from ...envs import Outlook
-from ...rbdp.jit import Floats, Ints, borrowing, fill, kernel
+from ...rbdp.arrays import Floats, Ints
+from ...rbdp.jit import borrowing, fill, kernel
 from ...rbdp.model.losses import decay
 from ...rbdp.model.physics import Physics
 from ..forecasting.futures import Futures

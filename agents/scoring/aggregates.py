@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...rbdp.jit import Floats
+from ...rbdp.arrays import Floats
 
 Shares = Sequence[Floats]
 # Shares closer than this differ by rounding alone.

@@ -12,7 +12,7 @@ import pandas as pd
 from ...envs import Scenario, load_scenario
 from ...envs.core.episodes import Episodes
 from ...rbdp import Progress
-from ...rbdp.jit import Bools, Floats
+from ...rbdp.arrays import Bools, Floats
 from ..contract import Settings, Weights
 from ..forecasting.prices import horizon_steps, predict, ridge_forecaster
 from ..trained import train

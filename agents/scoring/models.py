@@ -13,7 +13,7 @@ import numpy as np
 from ...envs import Layout, Scenario, StorageEnv
 from ...envs.core.layout import CLOCK, SCALARS
 from ...rbdp import Progress
-from ...rbdp.jit import Floats32, Ints
+from ...rbdp.arrays import Floats32, Ints
 from ..contract import AgentError
 from ..playing import Play, orders_for
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...rbdp import Plan, checks
-from ...rbdp.jit import Floats, Ints
+from ...rbdp.arrays import Floats, Ints
 from ...rbdp.model.curves import DISCHARGE_EFFICIENCY
 from ..contract import AgentError, Checkpoint
 from ..playing import Play, padded

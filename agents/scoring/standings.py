@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...envs.errors import unknown
-from ...rbdp.jit import Floats
+from ...rbdp.arrays import Floats
 from ..contract import AgentError
 from . import aggregates
 from .score import Estimate, estimate_from

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rbdp.jit import Floats, borrowing, kernel
+from ...rbdp.arrays import Floats
+from ...rbdp.jit import borrowing, kernel
 
 
 class Controls(NamedTuple):

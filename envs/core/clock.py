@@ -6,7 +6,7 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-from ...rbdp.jit import Bools, Floats, Ints
+from ...rbdp.arrays import Bools, Floats, Ints
 from ..scenario.definition import Scenario
 
 SUNDAY = 6

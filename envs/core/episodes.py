@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...rbdp import Problem, checks
-from ...rbdp.jit import Bools, Floats, Floats32, Ints
+from ...rbdp.arrays import Bools, Floats, Floats32, Ints
 from ..errors import ScenarioError
 from ..scenario.definition import Scenario
 from . import observing

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rbdp import Problem
-from ...rbdp.jit import Floats, Floats32, Ints, borrowing, kernel
+from ...rbdp.arrays import Floats, Floats32, Ints
+from ...rbdp.jit import borrowing, kernel
 from ...rbdp.model import curves
 
 USUAL_DAYS, MONTHLY_DAYS, CLEAR_DAYS, SAME_WEEKDAYS = 7, 28, 14, 4

@@ -9,7 +9,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...rbdp.jit import Floats, Floats32
+from ...rbdp.arrays import Floats, Floats32
 from ...rbdp.model.physics import order_lots
 from ..errors import ScenarioError
 from ..scenario.definition import Scenario
@@ -21,7 +21,6 @@ PRICE_SCALE_EUR_PER_MWH = 100.0
 LIMIT = 1e4
 # From 13:00 to the end of a tomorrow of 25 hours.
 PUBLISHED_HOURS = 36
-LONGEST_MONTH_HOURS = 31 * 24 + 1
 NEEDED_PEAK_DAYS = 28
 LEVEL, TIME_LEFT, KNOWN, CLOCK, SCALARS = 0, 1, 2, 3, 7
 
@@ -70,7 +69,7 @@ class Layout:
         layout = cls(
             foresight=foresight,
             step_hours=hours,
-            episode_steps=_nominal_steps(scenario),
+            episode_steps=scenario.task.episode_steps,
             ahead_steps=steps_in(ahead_hours, hours),
             day_steps=steps_in(24, hours),
             load_steps=0 if scenario.has_constant_load else steps_in(load_hours, hours),
@@ -207,13 +206,3 @@ class Layout:
 
 def steps_in(span_hours: float, step_hours: float) -> int:
     return max(int(span_hours / step_hours + 1e-9), 1)
-
-
-def _nominal_steps(scenario: Scenario) -> int:
-    """The time left is a share of this. Where episodes differ in length, no data decides it."""
-    rule, hours = scenario.episode_rule, scenario.problem.step_hours
-    if rule.kind is not None:
-        return steps_in(LONGEST_MONTH_HOURS, hours)
-    if scenario.foresight == "auction":
-        return steps_in((scenario.episode_hours or 7 * 24) + 1, hours)
-    return scenario.episode_steps

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ...rbdp.jit import Bools, Floats, Floats32, Ints, borrowing, copy, inlined
+from ...rbdp.arrays import Bools, Floats, Floats32, Ints
+from ...rbdp.jit import borrowing, copy, inlined
 from ...rbdp.model.losses import Vessel
 from . import timeline as at
 from .layout import CLOCK, KNOWN, LEVEL, LIMIT, SCALARS, TIME_LEFT

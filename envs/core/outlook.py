@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...rbdp.jit import Floats, Floats32, Ints
+from ...rbdp.arrays import Floats, Floats32, Ints
 
 _ABSENT: Floats32 = np.empty((0, 0), np.float32)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...rbdp import Problem
-from ...rbdp.jit import Floats, Floats32, Ints
+from ...rbdp.arrays import Floats, Floats32, Ints
 from ..scenario.definition import Scenario
 from .actions import Controls
 from .clock import Clock

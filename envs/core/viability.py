@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...rbdp import InfeasibleError
+from ...rbdp.arrays import Floats, Ints
 from ...rbdp.continuous import exact
-from ...rbdp.jit import Floats, Ints
 from ...rbdp.lots import feasibility
 from ...rbdp.model import meter
 from ...rbdp.model.flows import Flows, viable_range_kwh

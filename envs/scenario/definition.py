@@ -13,7 +13,7 @@ import pandas as pd
 from ...data import DataWarning, Period, step_of
 from ...data.series import describe_step
 from ...rbdp import Market, Problem, ProblemError, Storage
-from ...rbdp.jit import Floats
+from ...rbdp.arrays import Floats
 from ...rbdp.model.flows import Flows
 from ...rbdp.model.physics import Physics
 from ...rbdp.model.simulation import physics_of
@@ -23,8 +23,10 @@ from .aligning import Aligned, Recipe, check_forecast, forecast_on_grid, has_val
 from .calendar import Calendar
 from .episodes import EpisodeRule
 from .settings import Settings
+from .site import Site
 from .sources import POWER_ROLES, ROLES, Role, Source, Synthetic, resolve
 from .tariffs.pricing import Rates, demand_charge, rates_of
+from .task import Publication, Task
 
 _QUARTER_HOUR = pd.Timedelta(minutes=15)
 
@@ -75,6 +77,45 @@ class Scenario(Settings):
         refusals.check_site(self, self.problem)  # every fault shows here, not at the first use
         if (forecast := self.forecast_eur_per_mwh) is not None:
             check_forecast(forecast, self.rates.market_eur_per_mwh, self.calendar, self.test_steps)
+
+    @cached_property
+    def site(self) -> Site:
+        """The storage, the grid connection and the tariff, without any series."""
+        problem = self.problem
+        return Site(
+            storage=self.storage,
+            market=self.market,
+            tariff=self.tariff,
+            timezone=self.timezone,
+            currency=self.currency,
+            step_hours=problem.step_hours,
+            initial_kwh=problem.initial_kwh,
+            final_kwh=problem.final_kwh,
+            final_value_eur_per_mwh=problem.final_value_eur_per_mwh,
+            spill=problem.spill,
+            load_kw=float(problem.load_kw[0]) if self.load.is_constant else None,
+            generation_kw=float(problem.generation_kw[0]) if self.generation.is_constant else None,
+            least_load_kw=float(problem.load_kw.min()) if self.market.has_lots else 0.0,
+            has_sell_price=self.has_sell_price,
+            has_own_sell_series=self.sell_prices is not None,
+        )
+
+    @cached_property
+    def task(self) -> Task:
+        """What a controller knows and when, what it decides, and how long an episode lasts."""
+        rule = self.episode_rule
+        return Task(
+            foresight=self.foresight,
+            publication=Publication(13 * 60, self.timezone),
+            load_foresight=self.load_foresight,
+            has_price_forecast=self.price_forecast is not None,
+            control=self.control,
+            action_levels=self.action_levels,
+            show_generation=self.show_generation,
+            episode_kind=rule.kind,
+            episode_hours=rule.hours,
+            episode_steps=rule.nominal_steps,
+        )
 
     @property
     def sources(self) -> dict[Role, Source]:

@@ -14,6 +14,7 @@ from ..errors import ScenarioError
 from .calendar import Calendar
 
 WEEK_HOURS = 168
+LONGEST_MONTH_HOURS = 31 * 24 + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,14 @@ class EpisodeRule:
         if edges.size <= self._length:
             raise self._too_short(range(self.calendar.steps), "whole")
         return int((edges[self._length :] - edges[: -self._length]).max())
+
+    @property
+    def nominal_steps(self) -> int:
+        """A length that no data decides, also where episodes differ in length."""
+        if self.is_fixed:
+            return self._length
+        hours = LONGEST_MONTH_HOURS if self.kind else (self.asked_hours or WEEK_HOURS) + 1
+        return max(int(hours / self._step_hours + 1e-9), 1)
 
     def consecutive_starts(self, steps: range, name: str) -> Sequence[int]:
         starts = self._starts(steps, name)[:: self._length]

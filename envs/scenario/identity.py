@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...rbdp import Problem, Storage
-from ...rbdp.jit import Floats
+from ...rbdp.arrays import Floats
 from .settings import Settings
 from .sources import Synthetic
 from .tariffs.terms import as_table

@@ -23,7 +23,7 @@ from ...data import (
     synthetic_workshop,
 )
 from ...rbdp import checks
-from ...rbdp.jit import Floats
+from ...rbdp.arrays import Floats
 from ..errors import ScenarioError, unknown
 
 Role = Literal["prices", "load", "generation", "sell_prices", "price_forecast"]

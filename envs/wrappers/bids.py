@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from ...rbdp.jit import Bools, Floats32
+from ...rbdp.arrays import Bools, Floats32
 from ..core.episodes import real_numbers, whole_numbers
 from ..core.layout import steps_in
 from ..errors import ScenarioError

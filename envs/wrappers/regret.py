@@ -5,7 +5,7 @@ from typing import Any, SupportsFloat
 import gymnasium
 
 from ...rbdp import CostToGo, Effort
-from ...rbdp.jit import Floats32
+from ...rbdp.arrays import Floats32
 from ..errors import ScenarioError
 from .unwrapping import storage_env_in
 

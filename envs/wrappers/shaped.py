@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from ...rbdp.jit import Bools, Floats, Floats32
+from ...rbdp.arrays import Bools, Floats, Floats32
 from ..errors import ScenarioError
 from .shaping import Shaper, Shaping
 from .unwrapping import scenario_in, storage_env_in

@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...rbdp.jit import Floats, Floats32, Ints
+from ...rbdp.arrays import Floats, Floats32, Ints
 from ...rbdp.model.meter import bills_eur
 from ..core.episodes import real_numbers, whole_numbers
 from ..core.layout import PUBLISHED_HOURS

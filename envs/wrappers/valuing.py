@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...rbdp.jit import Floats, Floats32, Ints, copy, fill, inlined, kernel, part
+from ...rbdp.arrays import Floats, Floats32, Ints
+from ...rbdp.jit import borrowing, copy, fill, inlined, kernel
 from ...rbdp.model.flows import Flows, allowed_range_kwh, power_range_kwh, shift_of, undo_shift
 from ...rbdp.model.losses import decay
 from ...rbdp.model.meter import Step, cost_eur, settle
@@ -52,7 +53,7 @@ def _step_of(rules: Rules, ahead: Floats32, row: int, at: int) -> Step:
     return Step(np.float64(ahead[NEED_KWH, row, at]), spare_kwh, buy, sell, rules.highest_kwh)
 
 
-@part
+@borrowing
 def _note(
     flows: Flows, rules: Rules, step: Step, cap_kwh: float, stored_kwh: float, move: Floats
 ) -> None:
@@ -62,7 +63,7 @@ def _note(
     move[_COST] = paid_eur + _TIE_EUR_PER_KWH * abs(stored_kwh)
 
 
-@part
+@borrowing
 def _list_orders(flows: Flows, rules: Rules, step: Step, cap_kwh: float, moves: Floats) -> int:
     slack_kwh, load_kwh = 1e-4 * rules.lot_kwh, max(step.need_kwh + step.spare_kwh, 0.0)
     for order in range(rules.orders):
@@ -79,7 +80,7 @@ def _list_orders(flows: Flows, rules: Rules, step: Step, cap_kwh: float, moves: 
     return rules.orders
 
 
-@part
+@borrowing
 def _list_moves(
     flows: Flows,
     rules: Rules,
@@ -117,17 +118,17 @@ def _at(values: Floats, place: float) -> float:
     return float(values[node] + (place - node) * (values[node + 1] - values[node]))
 
 
-@part
+@borrowing
 def _later_eur(grid: _Grid, level_kwh: float, spills: int) -> float:
     return _at(grid.later[spills], grid.nodes + (level_kwh - grid.low_kwh) / grid.spacing_kwh)
 
 
-@part
+@borrowing
 def _total_eur(grid: _Grid, kept_kwh: float, move: Floats) -> float:
     return float(move[_COST] + _later_eur(grid, kept_kwh + move[_SHIFT], int(move[_SPILLS])))
 
 
-@part
+@borrowing
 def _lower(lowest: Floats, later: Floats, place: float, paid_eur: float) -> None:
     """`lowest[n] = min(lowest[n], paid + later[place + n])`, as a loop that compiles to SIMD."""
     below, above, share = later[int(place) :], later[int(place) + 1 :], place - int(place)
@@ -136,14 +137,14 @@ def _lower(lowest: Floats, later: Floats, place: float, paid_eur: float) -> None
         lowest[node] = value if value < lowest[node] else lowest[node]
 
 
-@part
+@borrowing
 def _decay(values: Floats, lowest: Floats, lower_nodes: NDArray[np.uint64], shares: Floats) -> None:
     for node in range(values.size):
         below, above = lowest[lower_nodes[node]], lowest[lower_nodes[node] + np.uint64(1)]
         values[node] = below + shares[node] * (above - below)
 
 
-@part
+@borrowing
 def _extend(later: Floats, ramp_eur: Floats, spill: bool) -> None:
     """Fill in what lies beyond the ends of the grid. `ramp_eur` is the penalty for that."""
     nodes = ramp_eur.size // 2
@@ -158,7 +159,7 @@ def _extend(later: Floats, ramp_eur: Floats, spill: bool) -> None:
         fill(later[1, 2 * nodes :], top_eur)
 
 
-@part
+@borrowing
 def _close(
     flows: Flows, rules: Rules, grid: _Grid, buy: Floats32, sell: Floats32, ends_episode: bool
 ) -> float:
@@ -176,7 +177,7 @@ def _close(
     return (penalty + 1e-3) * grid.spacing_kwh
 
 
-@part
+@borrowing
 def _best(grid: _Grid, kept_kwh: float, moves: Floats) -> tuple[float, float]:
     best_eur, best_kwh = np.inf, 0.0
     for move in range(len(moves)):

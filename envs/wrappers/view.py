@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...rbdp import checks
-from ...rbdp.jit import Floats, Floats32, Ints
+from ...rbdp.arrays import Floats, Floats32, Ints
 from ...rbdp.model.flows import flows_of
 from ..core.layout import CLOCK, LEVEL, PUBLISHED_HOURS, SCALARS, Layout, steps_in
 from ..core.outlook import Outlook

@@ -9,7 +9,8 @@ that this can have cost. So every row is a lower bound.
 
 from typing import NamedTuple
 
-from ..jit import Floats, Ints, borrowing, inlined
+from ..arrays import Floats, Ints
+from ..jit import borrowing, inlined
 from ..model.flows import Flows, power_range_kwh, shift_of, undo_shift
 from ..model.losses import decay, undo_decay
 from ..model.meter import Step, step_at

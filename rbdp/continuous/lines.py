@@ -6,7 +6,8 @@ the points rising. Kernels take the array and the number of corners in use.
 
 import math
 
-from ..jit import Floats, borrowing, inlined
+from ..arrays import Floats
+from ..jit import borrowing, inlined
 
 X, Y = 0, 1
 # Returned in place of a count, where an array is too short.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from ..checkpoints import Checkpoints, Progress
-from ..jit import Floats
 from ..model import meter
 from ..model.flows import Flows
 from . import kernels

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..jit import Floats
+from ..arrays import Floats
 from ..model.flows import Flows
 from .lines import X, Y, lower, simplify
 from .recursion import NOWHERE, LowerBound, Row, last_row, precision_of

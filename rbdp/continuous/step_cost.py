@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..jit import Floats, borrowing, inlined
+from ..arrays import Floats
+from ..jit import borrowing, inlined
 from ..model.flows import Flows, power_range_kwh, shift_of
 from ..model.meter import Step, Terms, choices_kwh, cost_eur, settle
 from .lines import X, put

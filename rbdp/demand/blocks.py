@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..jit import Floats, Ints
+from ..arrays import Floats, Ints
 from ..model.problem import Problem
 
 # Each level multiplies the work, so periods that lie deeper get no cap.

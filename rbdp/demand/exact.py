@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays import Floats
 from ..checkpoints import Progress
 from ..effort import Effort, OutOfTimeError, with_proof
 from ..errors import NoPlanError
-from ..jit import Floats
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..programs.running import MILP_TIME_LIMIT_S, explain_infeasible, solve_program

@@ -2,7 +2,8 @@
 
 import math
 
-from ..jit import Bools, Floats, borrowing
+from ..arrays import Bools, Floats
+from ..jit import borrowing
 from ..model.flows import Flows, power_range_kwh, shift_of
 from ..model.losses import undo_decay
 from ..model.meter import step_at

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import Floats
+from ..arrays import Floats
 from .blocks import Block
 from .stages import Stage
 

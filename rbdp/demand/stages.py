@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..continuous.stage import FlowsStage
-from ..jit import Floats
 from ..lots.recursion import most_pieces
 from ..lots.stage import LotsStage
 from ..model.flows import flows_of

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Ints, apart, borrowing, copy, fill, kernel, part
+from ..arrays import Ints
+from ..jit import borrowing, copy, fill, kernel
 from .permute import LANES, load, lower, store
 
 FORBIDDEN = -(2**62)
@@ -156,7 +157,7 @@ def recurse(grid: Grid, moves: Moves, row: Values, choices: Ranks, scratch: Scra
     return True
 
 
-@part
+@borrowing
 def _rebase(row: Values, never: int) -> int:
     """Make the least value zero. Returns the most that is not `never`."""
     low, high = never, 0
@@ -169,7 +170,7 @@ def _rebase(row: Values, never: int) -> int:
     return high
 
 
-@part
+@borrowing
 def _join_group(
     grid: Grid, moves: Moves, step: int, leader: int, source: int, slot: int, scratch: Scratch
 ) -> None:
@@ -196,7 +197,7 @@ def _join_group(
         scratch.terms[unused, _LIMIT] = _FRACTION_MASK - fraction
 
 
-@part
+@borrowing
 def _useful_end(later: Values, top: int, members: Ints) -> int:
     """No member of a group but the first can win by reaching this cell or a higher one.
 
@@ -223,7 +224,7 @@ def _useful_end(later: Values, top: int, members: Ints) -> int:
     return end
 
 
-@part
+@borrowing
 def _lowest_of(
     lowest: Values, values: Values, source: int, end: int, members: Ints, never: int
 ) -> None:
@@ -245,7 +246,7 @@ def _lowest_of(
             lowest[i] = min(lowest[i], min(one, two))
 
 
-@apart
+@borrowing
 def _gather(
     grid: Grid, is_first: bool, new: int, rank_bits: int, choices: Ranks, scratch: Scratch
 ) -> None:

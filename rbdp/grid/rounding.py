@@ -13,9 +13,10 @@ from functools import cache, partial
 import numpy as np
 
 from .. import checkpoints, checks
+from ..arrays import Floats, Ints
 from ..checkpoints import Checkpoints, Progress, block_steps
 from ..errors import NoPlanError, ProblemError, TooLargeError
-from ..jit import Floats, Ints, borrowing
+from ..jit import borrowing
 from ..lots.feasibility import explain_infeasible, has_plan, may_be_feasible
 from ..model.losses import decay
 from ..model.physics import Physics, tabulate

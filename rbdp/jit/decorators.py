@@ -7,7 +7,6 @@ from typing import Any, TypeVar, cast
 import numba
 
 from .cache import KernelCache
-from .parts import Pipeline, link_into_callers
 from .waiting import while_compiling
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -15,7 +14,7 @@ _OPTIONS: dict[str, object] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _compiled(function: _Function, **options: object) -> _Function:
-    compiled = numba.njit(nogil=True, pipeline_class=Pipeline, **_OPTIONS, **options)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     while_compiling.kernels.add(compiled)
     with contextlib.suppress(RuntimeError):  # a read-only install and no home folder
         compiled._cache = KernelCache(function)
@@ -28,34 +27,13 @@ def kernel(function: _Function) -> _Function:
 
 
 def borrowing(function: _Function) -> _Function:
-    """A kernel that neither makes nor returns an array, and so counts no references.
-
-    Other kernels link it in, which compiles much sooner than a call of a plain kernel.
-    """
-    return _linkable(function, forceinline=False)
+    """A kernel that neither makes nor returns an array, and so counts no references."""
+    return _compiled(function, _nrt=False)
 
 
 def inlined(function: _Function) -> _Function:
     """A borrowing kernel that is always compiled into its caller."""
-    return _linkable(function, forceinline=True)
-
-
-def part(function: _Function, may_inline: bool = True) -> _Function:
-    """A piece of a kernel, which follows the rules of `borrowing`. Python does not call it."""
-    cast(Any, function).py_func = function  # as on a kernel
-    link_into_callers(function, _OPTIONS | {"_nrt": False}, may_inline)
-    return function
-
-
-def apart(function: _Function) -> _Function:
-    """A part that is never inlined, so that its loop has all the registers to itself."""
-    return part(function, may_inline=False)
-
-
-def _linkable(function: _Function, forceinline: bool) -> _Function:
-    compiled = _compiled(function, _nrt=False)
-    link_into_callers(compiled, _OPTIONS | {"_nrt": False, "forceinline": forceinline})
-    return compiled
+    return _compiled(function, _nrt=False, forceinline=True)
 
 
 def pinned(function: _Function) -> _Function:

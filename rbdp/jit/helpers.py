@@ -8,10 +8,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .decorators import part
+from .decorators import borrowing
 
 
-@part
+@borrowing
 def fill(values: NDArray[Any], value: float) -> None:
     """`values[:] = value` for a flat array, as a plain loop that compiles to SIMD."""
     for place in range(values.size):

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Floats, Ints
 from ..checkpoints import Progress
-from ..jit import Floats, Ints, borrowing, part, prefetch
+from ..jit import borrowing, prefetch
 from ..model.losses import count_up_to, within_bounds
 from ..model.physics import Physics, transition
 from .cells import NEVER, ORIGIN, TILE, WIDTH, Cells
@@ -107,7 +108,7 @@ def _advance(
     return count
 
 
-@part
+@borrowing
 def _fetch_row(rows: Rows, row: int) -> None:
     """A search in a short row would else wait for memory at nearly each comparison."""
     start, stop = rows.ends[row], rows.ends[row + 1]
@@ -117,7 +118,7 @@ def _fetch_row(rows: Rows, row: int) -> None:
             prefetch(rows.values_eur, piece)
 
 
-@part
+@borrowing
 def _insert(plans: Floats, found: int, new: tuple[float, ...]) -> int:
     """Keep `plans[1]` sorted by rank, with only the cheapest plan on each piece."""
     place = 0

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import checkpoints
+from ..arrays import Floats, Ints
 from ..checkpoints import Checkpoints, Progress, block_steps
-from ..jit import Floats, Ints
 from ..model.physics import Physics
 from .cells import (
     MOST_TICKS,

@@ -19,7 +19,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Floats, Ints, borrowing, part
+from ..arrays import Floats, Ints
+from ..jit import borrowing
 from ..model.physics import Physics
 
 _TILE_BITS = 9
@@ -94,7 +95,7 @@ def recurse(
             )
 
 
-@part
+@borrowing
 def _place(
     physics: Physics,
     step: int,
@@ -136,7 +137,7 @@ def _place(
     return int(full)
 
 
-@part
+@borrowing
 def _lower_loose(
     later: Ticks, extremes: Ints, tile: int, reference: int, full: int, scratch: Scratch
 ) -> tuple[int, int]:
@@ -182,7 +183,7 @@ def _lower_loose(
     return exact, exact_ticks
 
 
-@part
+@borrowing
 def _finish(
     row: Ticks,
     start: int,

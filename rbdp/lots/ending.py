@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..jit import Floats
+from ..arrays import Floats
 from ..model.physics import Physics, successors
 from .pieces import Row
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Ints, apart, either, part
+from ..arrays import Floats, Ints
+from ..jit import borrowing, either
 from ..model.losses import count_up_to, decay
 from ..model.physics import Physics
 
@@ -52,7 +53,7 @@ def make_scratch(physics: Physics, max_pieces: int) -> Scratch:
     )
 
 
-@part
+@borrowing
 def lowest_over_orders(
     physics: Physics, step: int, edges: Floats, values: Floats, margin_kwh: float, scratch: Scratch
 ) -> int:
@@ -91,7 +92,7 @@ def lowest_over_orders(
     return np.int64(done)  # type: ignore[return-value]
 
 
-@part
+@borrowing
 def _bound_cells(
     edges: Floats, values: Floats, low_kwh: float, cell_kwh: float, cells: int, bounds: Floats
 ) -> None:
@@ -115,7 +116,7 @@ def _bound_cells(
         low_before, high_before = low, high
 
 
-@part
+@borrowing
 def _find_ranges(
     physics: Physics, step: int, offset_kwh: float, cell_kwh: float, cells: int, scratch: Scratch
 ) -> int:
@@ -158,7 +159,7 @@ def _find_ranges(
     return found
 
 
-@part
+@borrowing
 def _copy(
     marks: Ints, values: Floats, source: np.uint64, into: np.uint64, end: int
 ) -> tuple[np.uint64, np.uint64]:
@@ -171,7 +172,7 @@ def _copy(
         source += _ONE
 
 
-@apart
+@borrowing
 def _lower(
     later: Ints,
     later_eur: Floats,

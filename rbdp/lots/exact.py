@@ -12,10 +12,10 @@ from typing import NoReturn
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..checkpoints import Progress
 from ..effort import Effort, OutOfTimeError, with_proof
 from ..errors import NoPlanError
-from ..jit import Floats, Ints
 from ..model.physics import Physics
 from ..model.plan import Plan
 from ..model.problem import Problem

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..errors import InfeasibleError, TooLargeError
-from ..jit import Floats, Ints
 from ..model.diagnosis import diagnose
 from ..model.physics import Physics, tabulate
 from ..model.problem import Problem

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from ..arrays import Floats, Floats32
 from ..checkpoints import Progress, block_steps
-from ..jit import Floats, Floats32, kernel
+from ..jit import kernel
 from ..model.losses import within_bounds
 from ..model.physics import Physics, transition
 from .pieces import Guide

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Floats32, Ints, borrowing, copy, part
+from ..arrays import Floats, Floats32, Ints
+from ..jit import borrowing, copy
 from ..model.losses import undo_decay
 from ..model.physics import Physics
 from .envelope import Scratch, lowest_over_orders
@@ -82,7 +83,7 @@ def recurse(
     return True
 
 
-@part
+@borrowing
 def _tidy(physics: Physics, margin_kwh: float, scratch: Scratch, count: int, edges: Floats) -> int:
     """Undo the decay, cut to the storage, drop empty pieces, and join equal ones."""
     previous_kwh, highest_kwh = (
@@ -109,7 +110,7 @@ def fit(row: Row, into: Row, max_pieces: int, slack_eur: Floats) -> int:
     return _fit(row, slack_eur, 1e-9, into, max_pieces)[0]
 
 
-@part
+@borrowing
 def _fit(
     row: Row, slack_eur: Floats, coarseness: float, into: Row, max_pieces: int
 ) -> tuple[int, float]:
@@ -124,7 +125,7 @@ def _fit(
     return kept, max(coarseness * max(kept / (0.85 * max_pieces), 0.5), 1e-12)
 
 
-@part
+@borrowing
 def _merge(row: Row, slack_eur: Floats, scale: float, into: Row, max_pieces: int) -> int:
     """Join neighbours at their minimum, lowering none by more than `scale` times its slack.
 
@@ -145,7 +146,7 @@ def _merge(row: Row, slack_eur: Floats, scale: float, into: Row, max_pieces: int
     return np.int64(count)  # type: ignore[return-value]
 
 
-@part
+@borrowing
 def _merge_evenly(row: Row, into: Row, max_pieces: int) -> int:
     """The last resort where the feasible levels alone have too many gaps: close some."""
     for piece in range(max_pieces):
@@ -156,7 +157,7 @@ def _merge_evenly(row: Row, into: Row, max_pieces: int) -> int:
     return max_pieces
 
 
-@part
+@borrowing
 def _weigh(
     physics: Physics, row: Row, guide_eur: Floats32, noise_eur: float, slack_eur: Floats
 ) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..arrays import Floats
 from ..checkpoints import Checkpoints, Progress, block_steps
-from ..jit import Floats
 from ..model.physics import Physics
 from .ending import bound_margin_kwh
 from .envelope import make_scratch

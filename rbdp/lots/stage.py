@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..jit import Floats, Ints
+from ..arrays import Floats, Ints
 from ..model.physics import Physics
 from .beam import search
 from .ending import bound_margin_kwh, even_levels_kwh, final_levels_kwh, last_row

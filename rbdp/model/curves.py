@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from .. import checks
+from ..arrays import Floats
 from ..errors import ProblemError
-from ..jit import Floats
 
 Curve: TypeAlias = float | Callable[[float], float] | Sequence[Sequence[float]]
 

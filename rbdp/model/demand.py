@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Floats, Ints
 from ..checks import set_fields, set_numbers
 from ..errors import ProblemError
-from ..jit import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import ProblemError
-from ..jit import Floats, borrowing, inlined
+from ..jit import borrowing, inlined
 from . import curves
 from .losses import along, decay, self_discharge, undo_decay, within_bounds
 from .meter import HIGHEST, Step, Terms, settle, step_at, storage_range_kwh

@@ -6,8 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import ProblemError
-from ..jit import Floats, either, inlined
+from ..jit import either, inlined
 from . import curves
 from .problem import Problem
 

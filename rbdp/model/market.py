@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from ..arrays import Floats
 from ..checks import set_fields, set_numbers
 from ..errors import ProblemError
-from ..jit import Floats
 
 
 @dataclass(frozen=True)

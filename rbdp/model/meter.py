@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, inlined, kernel
+from ..arrays import Floats
+from ..jit import inlined, kernel
 
 NEED, SPARE, BUY, SELL, HIGHEST = range(5)
 

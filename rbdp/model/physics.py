@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..errors import TooLargeError
-from ..jit import Floats, Ints, inlined, kernel
+from ..jit import inlined, kernel
 from . import curves
 from .losses import decay, self_discharge
 from .meter import bills_eur

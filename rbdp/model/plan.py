@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..jit import Floats
+from ..arrays import Floats
 
 
 @dataclass(frozen=True)

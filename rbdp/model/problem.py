@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..arrays import Floats
 from ..checks import set_fields
 from ..errors import ProblemError
-from ..jit import Floats
 from . import meter
 from .demand import DemandCharge
 from .market import Market

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..arrays import Floats, Ints
 from ..errors import InfeasibleError, ProblemError
-from ..jit import Floats, Ints, borrowing
+from ..jit import borrowing
 from . import meter
 from .flows import Flows, flows_of, levels_under
 from .losses import within_bounds

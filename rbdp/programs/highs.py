@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import highspy
 import numpy as np
 
+from ..arrays import Bools, Floats, Ints
 from ..checkpoints import Progress
 from ..errors import NoPlanError
-from ..jit import Bools, Floats, Ints
 
 Each = Floats | float  # one value for all steps, or one for each
 Term = tuple[Each, Ints]  # a factor and a variable

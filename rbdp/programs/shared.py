@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..jit import Floats, Ints
+from ..arrays import Floats, Ints
 from ..model.losses import self_discharge
 from ..model.plan import Plan
 from ..model.problem import Problem

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..jit import Floats
+from ..arrays import Floats
 from ..model.plan import Plan
 from ..model.problem import Problem
 

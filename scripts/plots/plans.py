@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from ...rbdp import Plan, Problem
-from ...rbdp.jit import Floats, Ints
+from ...rbdp.arrays import Floats, Ints
 from . import drawing
 from .drawing import BLUE, GREEN, GREY, ORANGE, RED, canvas, literal
 

@@ -18,7 +18,8 @@ import numpy as np
 
 from ...envs import Scenario, Synthetic, load_scenario
 from ...rbdp import CostToGo, Plan, Problem, solve
-from ...rbdp.jit import Floats, Ints, kernel
+from ...rbdp.arrays import Floats, Ints
+from ...rbdp.jit import kernel
 from ...rbdp.model.physics import tabulate
 from ..console import UsageError
 from ..timing import Measurement, best_s

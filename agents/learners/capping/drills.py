@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ....envs.core.history import Shaver, needed_peaks_kw
-from ....rbdp.jit import Floats, Floats32, Ints
+from ....rbdp.arrays import Floats, Floats32, Ints
 from ...forecasting.futures import SiteForecaster
 from ...forecasting.peaks import LEAST_KNOWN_DAYS, PeakForecaster
 from ...task import Task

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from ....envs import Outlook, Scenario
-from ....rbdp.jit import Floats
+from ....rbdp.arrays import Floats
 from ...contract import Settings, Weights
 from ...forecasting.futures import SiteForecaster
 from ...forecasting.peaks import PeakForecaster

@@ -6,7 +6,7 @@ That keeps the mean and the covariance of such days, and so their spikes.
 
 import numpy as np
 
-from ....rbdp.jit import Floats, Ints
+from ....rbdp.arrays import Floats, Ints
 
 _NEAR_SHARE, _OUTLINE_PARTS, _BALANCING_ROUNDS = 0.25, 12, 30
 # Deviations of the logarithm of the load: from day to day, and the range for a whole remix.

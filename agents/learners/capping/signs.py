@@ -7,7 +7,8 @@ import numpy as np
 
 from ....envs import Outlook
 from ....envs.core.history import Shaver, lowest_peak_kw
-from ....rbdp.jit import Floats, Floats32, kernel
+from ....rbdp.arrays import Floats, Floats32
+from ....rbdp.jit import kernel
 
 KNOTS, SIGNS = 7, 28
 _HORIZON_HOURS = 18

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from ....rbdp.jit import Floats, Floats32, Ints
+from ....rbdp.arrays import Floats, Floats32, Ints
 from ...contract import Settings, Weights
 from ...task import Task
 from .. import networks

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....envs import Outlook
-from ....rbdp.jit import Floats, Floats32, Ints
+from ....rbdp.arrays import Floats, Floats32, Ints
 from ...forecasting import day_shape, prices
 from ...forecasting.samples import steps_to_midnight
 from .ensemble import Inputs, clock_waves

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....envs import Layout, Outlook, Scenario
 from ....envs.core.history import Shaver
-from ....rbdp.jit import Floats, Floats32, Ints
+from ....rbdp.arrays import Floats, Floats32, Ints
 from ...contract import Settings, Weights
 from ...forecasting import prices as forecast
 from ...forecasting.samples import history

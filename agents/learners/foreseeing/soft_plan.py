@@ -7,7 +7,8 @@ is a sketch: it starts empty, and moves by at most one of its few levels in a st
 
 import numpy as np
 
-from ....rbdp.jit import Floats, kernel
+from ....rbdp.arrays import Floats
+from ....rbdp.jit import kernel
 
 _MOST_EXPONENT = 40.0
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ....envs import Outlook, Scenario
 from ....rbdp import CostToGo, Problem
-from ....rbdp.jit import Floats
+from ....rbdp.arrays import Floats
 from ...contract import Fit, Settings, Weights
 from ...forecasting.peaks import fit_peaks
 from ...forecasting.prices import fit_ridge, history

@@ -8,7 +8,7 @@ import torch
 
 from ....envs import Outlook
 from ....rbdp import Problem
-from ....rbdp.jit import Floats, Floats32, Ints
+from ....rbdp.arrays import Floats, Floats32, Ints
 from ...planners.choices import Choices
 from ...planners.grid import read_off
 from ...planners.values_lots import PEAK_HOURS

@@ -7,7 +7,7 @@ import torch
 from numpy.typing import NDArray
 
 from ....envs import Outlook
-from ....rbdp.jit import Floats, Floats32
+from ....rbdp.arrays import Floats, Floats32
 from ...contract import Limits, Settings
 from ...planners.grid import read_off
 from ...planners.planner import Ahead, Planner

@@ -1,6 +1,7 @@
 """Without lots: the compiled step of one episode, and the actions that it allows."""
 
-from ....rbdp.jit import Bools, inlined
+from ....rbdp.arrays import Bools
+from ....rbdp.jit import inlined
 from ....rbdp.model.flows import Flows, allowed_range_kwh, shift_of
 from ....rbdp.model.losses import decay
 from ....rbdp.model.meter import NEED, settle, step_at

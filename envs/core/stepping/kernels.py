@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ....rbdp.jit import Bools, Floats, Floats32, Ints, borrowing, inlined, pinned, prefetch
+from ....rbdp.arrays import Bools, Floats, Floats32, Ints
+from ....rbdp.jit import borrowing, inlined, pinned, prefetch
 from ....rbdp.model.flows import Flows
 from ....rbdp.model.physics import Physics
 from ..observing import NO_RESULT, STEP, STEPS_LEFT, Result, State, record, show

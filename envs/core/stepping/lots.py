@@ -1,6 +1,7 @@
 """With lots: the compiled step of one episode, and the orders that it allows."""
 
-from ....rbdp.jit import Bools, inlined
+from ....rbdp.arrays import Bools
+from ....rbdp.jit import inlined
 from ....rbdp.model.losses import count_up_to
 from ....rbdp.model.physics import Physics, transition
 from ..observing import LEVEL_KWH, STEP, STEPS_LEFT, Result, State, account
