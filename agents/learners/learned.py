@@ -8,9 +8,9 @@ from ..planners.planner import Planner
 from ..planners.tuning import PEAK_TUNING_STEPS, hides_peak
 from ..task import Task
 from . import networks
-from .capping import guard
-from .foreseeing import prices
-from .foreseeing.ensemble import is_fitted
+from .peak_cap import guard
+from .price_forecast import forecaster as prices
+from .price_forecast.ensemble import is_fitted
 from .validation import Validator
 
 DEFAULTS: Settings = {

@@ -1,4 +1,4 @@
-"""Trains a `Student`: it plays, a teacher prices its choices, and it learns from them (DAgger)."""
+"""Trains a `GreedyPolicy`: it plays, a teacher prices its choices, and it learns from them (DAgger)."""
 
 import numpy as np
 import torch
@@ -7,15 +7,15 @@ from ...contract import AgentError, Fit, Settings, Weights
 from ...task import Task
 from .. import networks
 from ..validation import Validator
-from .lessons import Lessons, Teacher, lessons_of, played
-from .student import Student
+from .dataset import Dataset, Teacher, lessons_of, played
+from .policy import GreedyPolicy
 
 # A choice that loses this many units is plainly wrong, and teaches nothing finer.
 _RUINOUS = 20.0
 
 
-def study(
-    task: Task, student: Student, teacher: Teacher, settings: Settings, fitted: Weights
+def dagger(
+    task: Task, student: GreedyPolicy, teacher: Teacher, settings: Settings, fitted: Weights
 ) -> Fit:
     """The checkpoint that does best on the validation slice, which may be the untrained one."""
     if not settings["temperature"]:
@@ -35,12 +35,12 @@ def study(
                 drawn_kwh = random.uniform(storage.min_level_kwh, storage.capacity_kwh, shape)
                 levels_kwh = np.column_stack([drawn_kwh, *[episode.outlook.level_kwh] * 2])
                 parts.append(lessons_of(student, episode, levels_kwh, teacher))
-            lessons = Lessons(*map(torch.cat, zip(*parts, strict=True)))
+            lessons = Dataset(*map(torch.cat, zip(*parts, strict=True)))
         optimizer.param_groups[0]["lr"] = settings["learning_rate"] * (
             1 - epoch / (rounds * epochs)
         )
         for rows in torch.randperm(len(lessons.context)).split(settings["batch_size"]):  # type: ignore[no-untyped-call]
-            batch = Lessons(*(part[rows] for part in lessons))
+            batch = Dataset(*(part[rows] for part in lessons))
             optimizer.zero_grad()
             _loss(batch, valuer(batch.context), settings).backward()  # type: ignore[no-untyped-call]
             optimizer.step()
@@ -52,7 +52,7 @@ def study(
     return validator.best()
 
 
-def _loss(batch: Lessons, corrections: torch.Tensor, settings: Settings) -> torch.Tensor:
+def _loss(batch: Dataset, corrections: torch.Tensor, settings: Settings) -> torch.Tensor:
     """The regret of a soft choice, plus the error of the estimates, which steadies it."""
     knots = corrections.shape[1] - 1
     places = batch.shares.flatten(1) * knots

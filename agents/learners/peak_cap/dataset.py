@@ -11,15 +11,15 @@ from ....rbdp.arrays import Floats, Floats32, Ints
 from ...forecasting.futures import SiteForecaster
 from ...forecasting.peaks import LEAST_KNOWN_DAYS, PeakForecaster
 from ...task import Task
-from .remix import Remixer
-from .signs import read_signs
+from .augmentation import DayAugmenter
+from .features import cap_features
 
 # A day is kept if its need is within this many units of the highest before or after it.
 _NEAR_UNITS, _NEAR_DAYS = 0.75, 15
 _MAX_OBSERVED_VALUES, _MAX_DAYS, _MAX_REMIXES = 2**24, 730, 200
 
 
-class Drills(NamedTuple):
+class PeakDays(NamedTuple):
     """The first axis is the day, and the second its step. Powers are in the site's unit."""
 
     inputs: Floats32
@@ -29,7 +29,7 @@ class Drills(NamedTuple):
     after: Floats32  # the same of the next days
 
 
-class Driller:
+class PeakDaySampler:
     """For one demand charge.
 
     Attributes:
@@ -56,15 +56,15 @@ class Driller:
         peaks: PeakForecaster,
         steps: int,
         random: np.random.Generator,
-    ) -> Drills:
+    ) -> PeakDays:
         """About so many steps."""
         problem = self._task.scenario.problem
-        remixer = Remixer(problem.load_kw, problem.generation_kw, self._days)
-        parts: list[Drills] = []
+        remixer = DayAugmenter(problem.load_kw, problem.generation_kw, self._days)
+        parts: list[PeakDays] = []
         while steps > 0 and len(parts) < _MAX_REMIXES:
             parts.append(self._of_remix(forecaster, peaks, remixer.draw(random), random))
             steps -= parts[-1].net.size
-        return Drills(
+        return PeakDays(
             *(np.concatenate(part, dtype=np.float32) for part in zip(*parts, strict=True))
         )
 
@@ -74,7 +74,7 @@ class Driller:
         peaks: PeakForecaster,
         powers_kw: Floats,
         random: np.random.Generator,
-    ) -> Drills:
+    ) -> PeakDays:
         layout, charge, unit_kw = self._episodes.layout, self._charge, self.unit_kw
         net_kw = (powers_kw[0] - powers_kw[1])[self._days]
         needs, period = self._needs_kw(net_kw) / unit_kw, int(peaks.period_days[charge])
@@ -96,7 +96,7 @@ class Driller:
         )
         left = self._task.scenario.train_steps.stop - steps
         outlook = layout.decode(self._episodes.previews(steps, left, problem))
-        signs = read_signs(
+        signs = cap_features(
             self.shaver,
             outlook,
             np.subtract(*forecaster.power_kw(outlook)),
@@ -105,7 +105,7 @@ class Driller:
             unit_kw,
         )
         shape = kept.size, layout.day_steps, -1
-        return Drills(
+        return PeakDays(
             signs.inputs.reshape(shape),
             signs.holdable_kw.reshape(shape) / unit_kw,
             np.where(self._billed, net_kw / unit_kw, -1e4)[kept],

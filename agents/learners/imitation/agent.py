@@ -23,9 +23,9 @@ from ...task import Task
 from .. import networks
 from ..features import Features
 from ..validation import rough_cost_to_go
-from .course import study
-from .lessons import Episode
-from .student import Student
+from .dagger import dagger
+from .dataset import Episode
+from .policy import GreedyPolicy
 
 DEFAULTS: Settings = {
     "rounds": 4,
@@ -83,19 +83,19 @@ def _without_charges(episode: Episode) -> Problem:
     return replace(problem, market=market, demand_charges=())
 
 
-def _student(scenario: Scenario, settings: Settings, weights: Weights) -> Student:
+def _student(scenario: Scenario, settings: Settings, weights: Weights) -> GreedyPolicy:
     planner = _Myopic(scenario, {"levels": settings["knots"] + 1}, weights | _CAP.weights)
-    return Student(planner, Features(scenario, weights), settings)
+    return GreedyPolicy(planner, Features(scenario, weights), settings)
 
 
 def fit(task: Task, settings: Settings) -> Fit:
     fitted = fit_ridge(history(task)) | (fit_peaks(task) if task.scenario.tariff.demand else {})
     with networks.reproducible(task.seed):
         student = _student(task.scenario, settings, fitted)
-        return study(task, student, _Hindsight(), settings, fitted)
+        return dagger(task, student, _Hindsight(), settings, fitted)
 
 
-def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Student:
+def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> GreedyPolicy:
     with networks.reproducible(seed):
         student = _student(scenario, settings, weights)
     networks.restore(student.valuer, weights)

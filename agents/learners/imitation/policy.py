@@ -15,7 +15,7 @@ from .. import networks
 from ..features import Features
 
 
-class Valuer(torch.nn.Module):
+class ValueNetwork(torch.nn.Module):
     def __init__(self, inputs: int, settings: Settings) -> None:
         super().__init__()
         width, knots = settings["width"], settings["knots"]
@@ -39,17 +39,17 @@ class Moment(NamedTuple):
     unit_eur: Floats  # (batch, 1): of the network's values
 
 
-class Student:
+class GreedyPolicy:
     """Takes the choice that costs least by the corrected values.
 
     Attributes:
-        diary: If it is a list, each `Moment` is added to it.
+        rollout: If it is a list, each `Moment` is added to it.
     """
 
     def __init__(self, planner: Planner, features: Features, settings: Settings) -> None:
         self.planner, self._features = planner, features
-        self.valuer = Valuer(features.context_size, settings)
-        self.diary: list[Moment] | None = None
+        self.valuer = ValueNetwork(features.context_size, settings)
+        self.rollout: list[Moment] | None = None
 
     def __call__(self, observations: Floats32, limits: Limits) -> NDArray[Any]:
         outlook, context, spread = self._features.see(observations)
@@ -57,8 +57,8 @@ class Student:
         usable_mwh = max(self.planner.site.blank.storage.usable_kwh, 1e-6) / 1000
         buy, sell = ahead.prices_eur_per_mwh
         unit_eur = usable_mwh * np.maximum(spread, np.abs(buy - sell) / 2)[:, np.newaxis]
-        if self.diary is not None:
-            self.diary.append(Moment(outlook, ahead, context, unit_eur))
+        if self.rollout is not None:
+            self.rollout.append(Moment(outlook, ahead, context, unit_eur))
         return choices.best(
             later_eur + read_off(unit_eur * self._correction(context), choices.shares)
         )

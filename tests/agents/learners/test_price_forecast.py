@@ -9,8 +9,8 @@ import pytest
 from storagegym.agents import evaluate, load_agent, save_agent, train
 from storagegym.agents.forecasting.samples import history
 from storagegym.agents.learners import validation
-from storagegym.agents.learners.foreseeing.price_inputs import see
-from storagegym.agents.learners.foreseeing.soft_plan import mean_sales
+from storagegym.agents.learners.price_forecast.features import see
+from storagegym.agents.learners.price_forecast.soft_plan import mean_sales
 from storagegym.agents.task import Task
 from storagegym.envs import load_scenario
 from tests.agents.conftest import QUICK, TOKEN

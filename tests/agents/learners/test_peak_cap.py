@@ -10,12 +10,12 @@ import torch
 from storagegym.agents import evaluate, load_agent, save_agent, train
 from storagegym.agents.catalog import settings_of
 from storagegym.agents.learners import learned, networks
-from storagegym.agents.learners.capping import guard, training
-from storagegym.agents.learners.capping.drills import Drills
-from storagegym.agents.learners.capping.network import CapNetwork
-from storagegym.agents.learners.capping.remix import Remixer
-from storagegym.agents.learners.capping.signs import KNOTS, SIGNS
-from storagegym.agents.learners.capping.training import peaks_under
+from storagegym.agents.learners.peak_cap import guard, training
+from storagegym.agents.learners.peak_cap.augmentation import DayAugmenter
+from storagegym.agents.learners.peak_cap.dataset import PeakDays
+from storagegym.agents.learners.peak_cap.features import FEATURES, KNOTS
+from storagegym.agents.learners.peak_cap.network import CapNetwork
+from storagegym.agents.learners.peak_cap.training import peaks_under
 from storagegym.agents.playing import play
 from storagegym.agents.site import Site
 from storagegym.agents.task import Task
@@ -57,7 +57,7 @@ def test_the_days_that_are_trained_on_follow_the_environments_physics():
 
 def test_a_remix_is_new_but_keeps_the_spikes_and_leaves_other_days_in_shape():
     load_kw, days = noisy_shifts().to_numpy(), np.arange(80 * 24).reshape(-1, 24)
-    remixer, random = Remixer(load_kw, 0 * load_kw, days), np.random.default_rng(0)
+    remixer, random = DayAugmenter(load_kw, 0 * load_kw, days), np.random.default_rng(0)
     remixes_kw = np.array([remixer.draw(random)[0] for _ in range(50)])
     remixes_kw *= load_kw[-1] / remixes_kw[:, -1:]
     np.testing.assert_allclose(remixes_kw[:, days.size :] / load_kw[days.size :], 1)
@@ -94,9 +94,11 @@ def caps_of(scenario, **changes):
 def test_training_finds_the_lowest_cap_that_holds_on_each_kind_of_day():
     # Four hours at 10 or 11 kW, told apart by one sign: 4 kWh hold them at 9 or 10 kW.
     shaver, net = Shaver(4.0, 9.0, 9.0, 1.0, 1.0), np.repeat([[10.0], [11.0]], 4, axis=1)
-    inputs, holdable = np.zeros((2, 4, SIGNS)), np.full((2, 4, KNOTS), 9.3)
+    inputs, holdable = np.zeros((2, 4, FEATURES)), np.full((2, 4, KNOTS), 9.3)
     inputs[1, :, 0], holdable[1], others = 2, 10.8, np.zeros((2, 30))
-    drills = Drills(*(part.astype(np.float32) for part in (inputs, holdable, net, others, others)))
+    drills = PeakDays(
+        *(part.astype(np.float32) for part in (inputs, holdable, net, others, others))
+    )
     with networks.reproducible(0):
         training.train(network := CapNetwork(1), drills, shaver, 1.0, 300, lambda _: None)
     inputs, holdable, net = map(torch.from_numpy, drills[:3])

@@ -13,7 +13,7 @@ _NEAR_SHARE, _OUTLINE_PARTS, _BALANCING_ROUNDS = 0.25, 12, 30
 _DAILY_SPREAD, _DAILY_MEMORY, _SIZE_RANGE = 0.04, 0.7, 0.25
 
 
-class Remixer:
+class DayAugmenter:
     """`days` is (days, steps of a day): the places of the days that may be blended."""
 
     def __init__(self, load_kw: Floats, generation_kw: Floats, days: Ints) -> None:

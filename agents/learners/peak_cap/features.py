@@ -10,26 +10,26 @@ from ....envs.core.history import Shaver, lowest_peak_kw
 from ....rbdp.arrays import Floats, Floats32
 from ....rbdp.jit import kernel
 
-KNOTS, SIGNS = 7, 28
+KNOTS, FEATURES = 7, 28
 _HORIZON_HOURS = 18
 _PAST_HOURS = (0.25, 0.5, 1, 2, 4, 8)
 _LEAD_HOURS = (0, 0.5, 1, 2, 4, 6, 9)
 _SURPRISE_HOURS = (1, 3, 8)
 
 
-class Signs(NamedTuple):
+class CapFeatures(NamedTuple):
     holdable_kw: Floats32  # (batch, KNOTS): on the forecast, from even levels, empty to full
-    inputs: Floats32  # (batch, SIGNS)
+    inputs: Floats32  # (batch, FEATURES)
 
 
-def read_signs(
+def cap_features(
     shaver: Shaver,
     outlook: Outlook,
     net_kw: Floats,
     billed: Floats32,
     needs_kw: Floats32,
     unit_kw: float,
-) -> Signs:
+) -> CapFeatures:
     """`net_kw` is the forecast, and `needs_kw` are the needed peaks of the last days."""
     past_kw, weekday_kw, monthly_kw = (
         load_kw - generation_kw if generation_kw.size else load_kw
@@ -65,7 +65,7 @@ def read_signs(
     offsets_kw = np.column_stack(powers_kw) - holdable_kw[:, [KNOTS // 2]]
     inputs = 2 * np.tanh(np.column_stack([offsets_kw, *changes_kw]) / unit_kw)
     busy = 3 * (net_kw > holdable_kw[:, -1:] - unit_kw / 2).mean(1)
-    return Signs(holdable_kw, np.column_stack([inputs, busy]).astype(np.float32))
+    return CapFeatures(holdable_kw, np.column_stack([inputs, busy]).astype(np.float32))
 
 
 @kernel

@@ -5,7 +5,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
-from .signs import KNOTS, SIGNS
+from .features import FEATURES, KNOTS
 
 _WIDTH = 32
 
@@ -15,7 +15,7 @@ class CapNetwork(torch.nn.Module):
 
     def __init__(self, members: int) -> None:
         super().__init__()
-        sizes = list(pairwise([SIGNS + 2, _WIDTH, _WIDTH, KNOTS + 1]))
+        sizes = list(pairwise([FEATURES + 2, _WIDTH, _WIDTH, KNOTS + 1]))
         self.weights = torch.nn.ParameterList(
             torch.empty(members, *size).uniform_(-1, 1) / size[0] ** 0.5 for size in sizes
         )

@@ -14,13 +14,13 @@ from ...planners.grid import read_off
 from ...planners.values_lots import PEAK_HOURS
 from ...playing import play
 from ...task import Task
-from .student import Student
+from .policy import GreedyPolicy
 
 # A planner's values are kept at so many levels, and without lots so many are weighed.
 _KEPT_NODES, _CHOSEN_NODES = 201, 21
 
 
-class Lessons(NamedTuple):
+class Dataset(NamedTuple):
     """(steps, levels, choices), but for `context`. Money is in each step's own unit."""
 
     context: torch.Tensor
@@ -59,18 +59,18 @@ class Weighing(NamedTuple):
 Teacher = Callable[[Episode, Floats], Floats]
 
 
-def played(task: Task, student: Student, starts: Ints) -> list[Episode]:
-    student.diary, stops = [], task.stops_of(starts)
+def played(task: Task, student: GreedyPolicy, starts: Ints) -> list[Episode]:
+    student.rollout, stops = [], task.stops_of(starts)
     play(task.episodes(starts.size), student, starts, stops=stops)
-    diary, student.diary = student.diary, None
+    rollout, student.rollout = student.rollout, None
     shares = np.linspace(0, 1, _KEPT_NODES) + np.zeros((starts.size, 1))
     columns = [
-        *zip(*(moment.outlook for moment in diary), strict=True),
-        [moment.ahead.prices_eur_per_mwh.T for moment in diary],
-        [one.ahead.watch.free_kw if one.ahead.watch else shares[:, :0] for one in diary],
-        [read_off(moment.ahead.values_eur, shares) for moment in diary],
-        [moment.context for moment in diary],
-        [moment.unit_eur for moment in diary],
+        *zip(*(moment.outlook for moment in rollout), strict=True),
+        [moment.ahead.prices_eur_per_mwh.T for moment in rollout],
+        [one.ahead.watch.free_kw if one.ahead.watch else shares[:, :0] for one in rollout],
+        [read_off(moment.ahead.values_eur, shares) for moment in rollout],
+        [moment.context for moment in rollout],
+        [moment.unit_eur for moment in rollout],
     ]
     tables = [
         np.stack(
@@ -97,7 +97,7 @@ def _current(part: Floats) -> Floats:
     return part[..., :1] if part.ndim > 1 else part
 
 
-def weigh(student: Student, episode: Episode, levels_kwh: Floats) -> Weighing:
+def weigh(student: GreedyPolicy, episode: Episode, levels_kwh: Floats) -> Weighing:
     """`levels_kwh` is (steps, levels). A kWh above the free peak costs as in a plan with lots."""
     planner, problem = student.planner, episode.problem
     chooser, rows = (
@@ -123,7 +123,9 @@ def weigh(student: Student, episode: Episode, levels_kwh: Floats) -> Weighing:
     return Weighing(seen.shares.reshape(*levels_kwh.shape, -1), costs_eur(seen), costs_eur(billed))
 
 
-def lessons_of(student: Student, episode: Episode, levels_kwh: Floats, teacher: Teacher) -> Lessons:
+def lessons_of(
+    student: GreedyPolicy, episode: Episode, levels_kwh: Floats, teacher: Teacher
+) -> Dataset:
     weighing, unit_eur = weigh(student, episode, levels_kwh), episode.unit_eur[..., np.newaxis]
     estimates_eur = weighing.seen_eur + weighing.later_eur(episode.values_eur)
     true_eur = weighing.billed_eur + teacher(episode, weighing.shares)
@@ -138,4 +140,4 @@ def lessons_of(student: Student, episode: Episode, levels_kwh: Floats, teacher: 
         np.nan_to_num(tables[0], posinf=0.0),
         tables[1],
     )
-    return Lessons(*(torch.from_numpy(part.astype(np.float32)) for part in parts))
+    return Dataset(*(torch.from_numpy(part.astype(np.float32)) for part in parts))

@@ -15,9 +15,9 @@ from ...planners.stance import Stance
 from ...site import Site
 from ...task import Task
 from .. import networks
-from .drills import Driller
+from .dataset import PeakDaySampler
+from .features import cap_features
 from .network import CapNetwork, at_level
-from .signs import read_signs
 from .training import train
 
 DEFAULTS: Settings = {"cap_updates": 600, "remixed_steps": 300_000}
@@ -29,7 +29,7 @@ _STANCE = Stance(spread=1.4, width=0.1, caution=0.15)
 def fit_caps(task: Task, settings: Settings, weights: Weights) -> Weights:
     """`weights` are the planner's. Nothing is learnt where the storage cannot shave a peak."""
     scenario, updates = task.scenario, settings["cap_updates"]
-    drillers = [Driller(task, charge) for charge in range(len(scenario.tariff.demand))]
+    drillers = [PeakDaySampler(task, charge) for charge in range(len(scenario.tariff.demand))]
     if not all(driller.unit_kw > 1e-6 for driller in drillers):
         return {}
     forecasters = (
@@ -73,7 +73,7 @@ class CapGuard(PeakGuard):
 
     def risk(self, outlook: Outlook, watch: Watch, net_kw: Floats, charge: int) -> Risk:
         storage, unit_kw = self._site.blank.storage, float(self._units_kw[charge])
-        signs = read_signs(
+        signs = cap_features(
             self._shaver,
             outlook,
             watch.forecast_kw,

@@ -10,7 +10,7 @@ from ...forecasting import prices as forecast
 from ...forecasting.samples import history
 from ...task import Task
 from .ensemble import Ensemble
-from .price_inputs import see
+from .features import see
 from .soft_plan import mean_sales
 
 _MOST_ROWS, _MOST_LEVELS = 40_000, 7

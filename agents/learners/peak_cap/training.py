@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ....envs.core.history import Shaver
-from .drills import Drills
+from .dataset import PeakDays
 from .network import CapNetwork, at_level
 
 _BATCH_DAYS, _DRAWS = 96, 4
@@ -21,7 +21,7 @@ _EXCESS, _EXCESS_SPREAD, _SOFTNESS = 0.17, 0.1, 0.08
 
 def train(
     network: CapNetwork,
-    drills: Drills,
+    drills: PeakDays,
     shaver: Shaver,
     unit_kw: float,
     updates: int,
