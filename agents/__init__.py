@@ -4,6 +4,7 @@ from .catalog import AGENTS, read_settings
 from .contract import AgentError, Checkpoint, Controller, LeakWarning
 from .forecasting.power import PowerForecaster
 from .forecasting.prices import Forecaster, known_or_usual
+from .optimum import Yardstick
 from .recording import record
 from .saving import load_agent, save_agent
 from .scoring.evaluation import evaluate
@@ -15,7 +16,6 @@ from .scoring.scoreboard import Scoreboard
 from .scoring.standings import Standings
 from .scoring.suite import benchmark_suite
 from .trained import Agent, train
-from .yardstick import Yardstick
 
 __all__ = [
     "AGENTS",

@@ -12,7 +12,7 @@ from ..envs import Layout, Scenario
 from ..envs.errors import unknown
 from ..rbdp import ProblemError, checks
 from .contract import AgentError, Controller, Fit, Settings, Weights
-from .task import Task
+from .training_data import TrainingData
 
 
 class Method(Protocol):
@@ -21,7 +21,7 @@ class Method(Protocol):
     # Every setting and its default. A value in its place must be of the same kind.
     DEFAULTS: Settings
 
-    def fit(self, task: Task, settings: Settings) -> Fit: ...
+    def fit(self, data: TrainingData, settings: Settings) -> Fit: ...
 
     def controller(
         self, scenario: Scenario, settings: Settings, weights: Weights, seed: int

@@ -25,13 +25,13 @@ from ..rbdp.arrays import Floats32, Ints
 from ..rbdp.parallel import in_threads
 from .catalog import AGENTS, ORACLES
 from .contract import AgentError, Limits, Settings
+from .optimum import solve_episode
 from .playing import orders_for, play
 from .scoring.evaluation import name_of, resolved, wrapped_of
 from .scoring.experiment import why_not
 from .scoring.models import play_wrapped
 from .scoring.oracles import rbdp_plan
 from .trained import Agent, train
-from .yardstick import solve_episode
 
 if TYPE_CHECKING:
     from minari import MinariDataset

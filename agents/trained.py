@@ -15,7 +15,7 @@ from ..envs.scenario.sources import ROLES
 from ..rbdp import Progress, checks
 from .catalog import METHODS, method_of, settings_of, why_not_method
 from .contract import AgentError, Checkpoint, Controller, LeakWarning, Settings, Weights
-from .task import Task
+from .training_data import TrainingData
 
 MAX_SEED = 2**31 - 1
 LIBRARIES = ("storagegym", "gymnasium", "numpy", "numba")
@@ -122,7 +122,7 @@ def train(
         raise AgentError(reason)
     if METHODS[name].fits:
         check_periods(loaded)
-    fit = method_of(name).fit(Task(loaded, seed, progress), checked)
+    fit = method_of(name).fit(TrainingData(loaded, seed, progress), checked)
     libraries = LIBRARIES + (LEARNING_LIBRARIES if METHODS[name].learns else ())
     return Agent(
         name,

@@ -3,12 +3,12 @@
 from ...envs import Scenario
 from ..contract import Controller, Fit, Settings, Weights
 from ..site import Site
-from ..task import Task
+from ..training_data import TrainingData
 
 DEFAULTS: Settings = {}
 
 
-def fit(task: Task, settings: Settings) -> Fit:
+def fit(data: TrainingData, settings: Settings) -> Fit:
     return Fit()
 
 

@@ -5,12 +5,12 @@ import numpy as np
 from ...envs import Layout, Scenario
 from ..contract import Controller, Fit, Settings, Weights
 from ..site import cheapest
-from ..task import Task
+from ..training_data import TrainingData
 
 DEFAULTS: Settings = {}
 
 
-def fit(task: Task, settings: Settings) -> Fit:
+def fit(data: TrainingData, settings: Settings) -> Fit:
     return Fit()
 
 

@@ -14,20 +14,20 @@ from ...rbdp.arrays import Floats32
 from ..contract import Controller, Fit, Limits, Settings, Weights
 from ..forecasting.peaks import PeakForecaster, fit_peaks
 from ..site import Site, cheapest
-from ..task import Task
+from ..training_data import TrainingData
 
 DEFAULTS: Settings = {}
 _FACTORS = (0.95, 1.0, 1.04, 1.08, 1.12, 1.18, 1.25)
 _FIT_STEPS = 25_000
 
 
-def fit(task: Task, settings: Settings) -> Fit:
-    if not task.scenario.problem.demand_charges:
+def fit(data: TrainingData, settings: Settings) -> Fit:
+    if not data.scenario.problem.demand_charges:
         return Fit()
-    trial, peaks = task.trial(0, task.tuning_starts(_FIT_STEPS)), fit_peaks(task)
+    trial, peaks = data.trial(0, data.tuning_starts(_FIT_STEPS)), fit_peaks(data)
     choices = [peaks | {"factor": np.array([factor])} for factor in _FACTORS]
     return Fit(
-        min(choices, key=lambda own: trial(controller(task.scenario, settings, own, 0)).sum())
+        min(choices, key=lambda own: trial(controller(data.scenario, settings, own, 0)).sum())
     )
 
 

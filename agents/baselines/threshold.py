@@ -14,7 +14,7 @@ from ...rbdp.arrays import Floats32
 from ..contract import Controller, Fit, Limits, Settings, Weights
 from ..forecasting.prices import known_or_usual
 from ..site import Site
-from ..task import Task
+from ..training_data import TrainingData
 
 DEFAULTS: Settings = {}
 _CHARGE_RANKS = (0.0, 0.04, 0.12, 0.2, 0.3)
@@ -22,11 +22,11 @@ _DISCHARGE_RANKS = (0.3, 0.5, 0.6, 0.7, 0.8)
 _FIT_STEPS = 10_000
 
 
-def fit(task: Task, settings: Settings) -> Fit:
-    trial = task.trial(_FIT_STEPS)
+def fit(data: TrainingData, settings: Settings) -> Fit:
+    trial = data.trial(_FIT_STEPS)
 
     def cost_eur(weights: Weights) -> float:
-        return float(trial(controller(task.scenario, settings, weights, 0)).sum())
+        return float(trial(controller(data.scenario, settings, weights, 0)).sum())
 
     choices = [{"ranks": np.array(ranks)} for ranks in product(_CHARGE_RANKS, _DISCHARGE_RANKS)]
     return Fit(min(choices, key=cost_eur))

@@ -9,7 +9,7 @@ from ...envs import Outlook
 from ...rbdp.arrays import Floats, Floats32, Ints
 from ..contract import AgentError, Settings, Weights
 from ..site import Site
-from ..task import Task
+from ..training_data import TrainingData
 from . import analogues, prices
 from .peaks import fit_peaks
 from .power import fit_power, predict_kw
@@ -108,14 +108,16 @@ class SiteForecaster:
         return prices.settled_steps(outlook, self._site.layout)
 
 
-def fit_forecasts(task: Task, settings: Settings, with_price_paths: bool = False) -> Weights:
-    site, problem = Site(task.scenario), task.scenario.problem
-    weights = {} if settings.get("forecaster") else prices.fit_ridge(history(task))
+def fit_forecasts(
+    data: TrainingData, settings: Settings, with_price_paths: bool = False
+) -> Weights:
+    site, problem = Site(data.scenario), data.scenario.problem
+    weights = {} if settings.get("forecaster") else prices.fit_ridge(history(data))
     if site.layout.charges:
-        weights |= fit_peaks(task)
+        weights |= fit_peaks(data)
     if site.layout.hides_load:
-        require_days(task, _LEAST_DAYS, "a forecast of the load")
-        past = history(task, _POWER_DAYS)
+        require_days(data, _LEAST_DAYS, "a forecast of the load")
+        past = history(data, _POWER_DAYS)
         weights |= fit_power(past, "load", problem.load_kw)
         if site.layout.shows_generation:
             weights |= fit_power(past, "generation", problem.generation_kw)
@@ -127,7 +129,7 @@ def fit_forecasts(task: Task, settings: Settings, with_price_paths: bool = False
         keys = analogues.keys_of(load_kw - generation_kw, past.outlook)
         weights |= analogues.collect("power", past.outlook, keys, np.stack(errors, axis=2))
     if with_price_paths:
-        past = history(task, _PRICE_DAYS)
+        past = history(data, _PRICE_DAYS)
         guess = SiteForecaster(site, settings, weights).buy_eur_per_mwh(past.outlook)
         misses = (past.prices_eur_per_mwh - guess) / prices.spread_eur_per_mwh(past.outlook)
         weights |= analogues.collect(

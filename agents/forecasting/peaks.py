@@ -5,16 +5,16 @@ import numpy as np
 from ...envs import Outlook, Scenario
 from ...rbdp.arrays import Floats, Floats32
 from ..contract import Weights
-from ..task import Task
+from ..training_data import TrainingData
 
 _PERIOD_DAYS = {"month": 30.4, "year": 365.0}
 LEAST_KNOWN_DAYS = 7
 _MOST_OVER_LAST_WEEK = 1.25
 
 
-def fit_peaks(task: Task) -> Weights:
+def fit_peaks(data: TrainingData) -> Weights:
     """The needs of the training period's last days, for a run that has no past of its own."""
-    episodes, last = task.episodes(1), task.scenario.train_steps.stop - 1
+    episodes, last = data.episodes(1), data.scenario.train_steps.stop - 1
     return {
         "needed_peaks_kw": episodes.layout.decode(episodes.previews([last], [1])).needed_peaks_kw[0]
     }

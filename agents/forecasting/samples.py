@@ -8,7 +8,7 @@ from ...envs import Layout, Outlook
 from ...envs.core.layout import PUBLISHED_HOURS, steps_in
 from ...rbdp.arrays import Floats, Floats32, Ints
 from ..contract import AgentError
-from ..task import Task
+from ..training_data import TrainingData
 
 _MAX_SAMPLE_VALUES = 2**25
 
@@ -32,16 +32,16 @@ def horizon_steps(layout: Layout) -> int:
     return min(steps if layout.load_steps else max(steps, layout.ahead_steps), layout.episode_steps)
 
 
-def history(task: Task, days: int | None = None) -> History:
+def history(data: TrainingData, days: int | None = None) -> History:
     """No step of the validation slice is among what followed.
 
     With `days`, one outlook an hour on at most so many days, spread over the period.
     """
-    episodes, period = task.episodes(1), task.scenario.train_steps
+    episodes, period = data.episodes(1), data.scenario.train_steps
     layout = episodes.layout
     horizon = horizon_steps(layout)
     steps = np.arange(period.start, period.stop - horizon + 1)
-    held_out = np.append(0, np.cumsum(~task.fit_steps))
+    held_out = np.append(0, np.cumsum(~data.fit_steps))
     steps = steps[held_out[steps + horizon] == held_out[steps]]
     if not steps.size:
         raise AgentError(
@@ -52,7 +52,7 @@ def history(task: Task, days: int | None = None) -> History:
         # The first day has no past.
         steps = steps[steps >= min(period.start + layout.day_steps, steps[-1])]
         hours = (
-            task.scenario.times[steps].tz_localize(None).to_numpy().astype("M8[h]").astype(np.int64)
+            data.scenario.times[steps].tz_localize(None).to_numpy().astype("M8[h]").astype(np.int64)
         )
         known_days = np.unique(hours // 24)
         chosen = known_days[
@@ -62,7 +62,7 @@ def history(task: Task, days: int | None = None) -> History:
     elif steps.size * layout.size > _MAX_SAMPLE_VALUES:
         steps = np.random.default_rng(0).choice(steps, _MAX_SAMPLE_VALUES // layout.size, False)
     outlook = layout.decode(episodes.previews(steps, period.stop - steps))
-    prices = task.scenario.problem.prices_eur_per_mwh.astype(np.float32)
+    prices = data.scenario.problem.prices_eur_per_mwh.astype(np.float32)
     prices = prices[steps[:, np.newaxis] + np.arange(horizon)]
     if layout.shows_forecast:
         # Where the forecast does not reach back, the fit for the days after it takes it as true.
@@ -82,8 +82,8 @@ def steps_to_midnight(outlook: Outlook) -> Ints:
     )
 
 
-def require_days(task: Task, days: int, purpose: str) -> None:
-    found = len(task.scenario.train_steps) * task.scenario.problem.step_hours / 24
+def require_days(data: TrainingData, days: int, purpose: str) -> None:
+    found = len(data.scenario.train_steps) * data.scenario.problem.step_hours / 24
     if found < days:
         raise AgentError(
             f"The training period has {found:.3g} days, and {purpose} needs {days}; give more "

@@ -6,7 +6,7 @@ from ..forecasting.futures import FORECASTERS
 from ..planners import mpc, smpc
 from ..planners.planner import Planner
 from ..planners.tuning import PEAK_TUNING_STEPS, hides_peak
-from ..task import Task
+from ..training_data import TrainingData
 from . import networks
 from .peak_cap import guard
 from .price_forecast import forecaster as prices
@@ -27,28 +27,28 @@ DEFAULTS: Settings = {
 }
 
 
-def fit(task: Task, settings: Settings) -> Fit:
-    scenario, layout = task.scenario, Layout.of(task.scenario)
-    weights = (smpc if layout.hides_load else mpc).fit(task, {**FORECASTERS, **settings}).weights
+def fit(data: TrainingData, settings: Settings) -> Fit:
+    scenario, layout = data.scenario, Layout.of(data.scenario)
+    weights = (smpc if layout.hides_load else mpc).fit(data, {**FORECASTERS, **settings}).weights
     if hides_peak(layout):
-        weights = _with_caps(task, settings, weights)
-    validator = Validator(task)
-    validator.offer(0, controller(scenario, settings, weights, task.seed), weights)
+        weights = _with_caps(data, settings, weights)
+    validator = Validator(data)
+    validator.offer(0, controller(scenario, settings, weights, data.seed), weights)
     # A given forecast knows more than past prices can tell.
     if scenario.needs_market and not layout.shows_forecast:
-        with networks.reproducible(task.seed):
-            weights = weights | prices.fit(task, settings)
-        taught = controller(scenario, settings, weights, task.seed)
-        validator.offer(int(task.fit_steps.sum()), taught, weights, is_favoured=True)
+        with networks.reproducible(data.seed):
+            weights = weights | prices.fit(data, settings)
+        taught = controller(scenario, settings, weights, data.seed)
+        validator.offer(int(data.fit_steps.sum()), taught, weights, is_favoured=True)
     return validator.best()
 
 
-def _with_caps(task: Task, settings: Settings, planned: Weights) -> Weights:
+def _with_caps(data: TrainingData, settings: Settings, planned: Weights) -> Weights:
     """Kept if they pay over the training period. A validation month holds one peak, or two."""
-    capped = planned | guard.fit_caps(task, settings, planned)
-    trial = task.trial(0, task.tuning_starts(PEAK_TUNING_STEPS))
+    capped = planned | guard.fit_caps(data, settings, planned)
+    trial = data.trial(0, data.tuning_starts(PEAK_TUNING_STEPS))
     return min(
-        (capped, planned), key=lambda own: trial(controller(task.scenario, settings, own, 0)).sum()
+        (capped, planned), key=lambda own: trial(controller(data.scenario, settings, own, 0)).sum()
     )
 
 

@@ -21,7 +21,7 @@ from ...rbdp.arrays import Bools, Floats, Floats32, Ints
 from ..contract import AgentError, Controller, Fit, Limits, Settings, Weights
 from ..forecasting import prices as forecast
 from ..site import cheapest
-from ..task import Task
+from ..training_data import TrainingData
 from ..vec_env import ShapedVecEnv, StorageVecEnv
 from . import networks
 from .features import Features
@@ -52,19 +52,19 @@ class Learner:
         own = {"checkpoints": 8, "anneal": True, "plan_hours": float(PUBLISHED_HOURS)}
         return own | arguments | {"device": "cpu"} | tuned
 
-    def fit(self, task: Task, settings: Settings) -> Fit:
+    def fit(self, data: TrainingData, settings: Settings) -> Fit:
         if settings["tensorboard_log"] and not importlib.util.find_spec("tensorboard"):
             raise AgentError('Logging needs TensorBoard: pip install ".[tensorboard]" in a clone.')
-        fitted = forecast.fit_ridge(forecast.history(task)) | {VERSION_KEY: np.array([VERSION])}
-        validator, shaper = Validator(task), self._shaper(task.scenario, settings, fitted)
-        stops_of = None if task.scenario.episode_rule.is_fixed else task.stops_of
+        fitted = forecast.fit_ridge(forecast.history(data)) | {VERSION_KEY: np.array([VERSION])}
+        validator, shaper = Validator(data), self._shaper(data.scenario, settings, fitted)
+        stops_of = None if data.scenario.episode_rule.is_fixed else data.stops_of
         env = ShapedVecEnv(
-            StorageVecEnv(task.episodes(settings["num_envs"]), task.fit_starts, stops_of),
+            StorageVecEnv(data.episodes(settings["num_envs"]), data.fit_starts, stops_of),
             **shaping_options(shaper.view.layout, settings, fitted, self.actions),
         )
-        with networks.reproducible(task.seed):
+        with networks.reproducible(data.seed):
             try:
-                model = self.algorithm("MlpPolicy", env, seed=task.seed, **_arguments(settings))
+                model = self.algorithm("MlpPolicy", env, seed=data.seed, **_arguments(settings))
             except (AssertionError, TypeError, ValueError, RuntimeError) as error:
                 raise AgentError(f"Stable-Baselines3 refuses the settings: {error}") from error
             if not (settings["tensorboard_log"] or settings["verbose"]):
@@ -75,8 +75,8 @@ class Learner:
                 validator.offer(model.num_timesteps, self._act(model.policy, shaper), weights)
                 model.logger.record("validation/share", validator.best().curve[-1][1])
 
-            watcher = _Watcher(task, self.name, settings, validate)
-            model.learn(settings["steps"], watcher, tb_log_name=f"{self.name}_seed{task.seed}")
+            watcher = _Watcher(data, self.name, settings, validate)
+            model.learn(settings["steps"], watcher, tb_log_name=f"{self.name}_seed{data.seed}")
             validate()
             model.logger.dump(model.num_timesteps)
             model.logger.close()
@@ -150,16 +150,16 @@ def _arguments(settings: Settings) -> dict[str, Any]:
 
 class _Watcher(BaseCallback):
     def __init__(
-        self, task: Task, label: str, settings: Settings, validate: Callable[[], None]
+        self, data: TrainingData, label: str, settings: Settings, validate: Callable[[], None]
     ) -> None:
         super().__init__()
-        self._task, self._label, self._validate = task, label, validate
+        self._data, self._label, self._validate = data, label, validate
         self._steps = settings["steps"]
         self._entropy = settings.get("ent_coef") if settings["anneal"] else None
         self._next = self._interval = settings["steps"] / settings["checkpoints"]
 
     def _on_rollout_start(self) -> None:
-        self._task.report(self._label, self.model.num_timesteps, self._steps)
+        self._data.report(self._label, self.model.num_timesteps, self._steps)
         if isinstance(self._entropy, float):
             remaining = 1 - self.model.num_timesteps / self._steps
             self.model.ent_coef = self._entropy * remaining  # type: ignore[attr-defined]

@@ -5,8 +5,8 @@ import math
 from ...rbdp import CostToGo, Effort, NoPlanError, Problem
 from ...rbdp.arrays import Floats
 from ..contract import Checkpoint, Controller, Fit, Weights
-from ..task import Task
-from ..yardstick import savings_share
+from ..optimum import savings_share
+from ..training_data import TrainingData
 
 _ROUGH_PIECES = 256
 # In standard errors. One would drop a checkpoint that is just as good one time in six.
@@ -24,11 +24,11 @@ def rough_cost_to_go(problem: Problem) -> CostToGo:
 
 
 class Validator:
-    def __init__(self, task: Task) -> None:
-        starts = task.validation_starts
-        self._trial, spans = task.trial(0, starts), zip(starts, task.stops_of(starts), strict=True)
+    def __init__(self, data: TrainingData) -> None:
+        starts = data.validation_starts
+        self._trial, spans = data.trial(0, starts), zip(starts, data.stops_of(starts), strict=True)
         # Only the learning curve is scaled by these plans, so a rough optimum will do.
-        plans = [rough_cost_to_go(task.scenario.episode(*span)).plan for span in spans]
+        plans = [rough_cost_to_go(data.scenario.episode(*span)).plan for span in spans]
         self._no_storage_eur = sum(plan.no_storage_eur for plan in plans)
         self._optimum_eur = sum(plan.cost_eur for plan in plans)
         self._curve: list[Checkpoint] = []

@@ -5,7 +5,7 @@ from functools import partial
 from ...envs import Layout, Scenario
 from ..contract import Controller, Fit, Settings, Weights
 from ..forecasting.futures import FORECASTERS, fit_forecasts
-from ..task import Task
+from ..training_data import TrainingData
 from .planner import Planner
 from .stance import Stance
 from .tuning import hides_peak, moves_for, replanning, tuned
@@ -16,11 +16,11 @@ _HEDGES = (-0.5, -0.25, 0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
 _UNDER_CHARGE = Stance(hedge=0.25, caution=0.6)
 
 
-def fit(task: Task, settings: Settings) -> Fit:
-    layout, weights = Layout.of(task.scenario), fit_forecasts(task, settings) | replanning(task)
+def fit(data: TrainingData, settings: Settings) -> Fit:
+    layout, weights = Layout.of(data.scenario), fit_forecasts(data, settings) | replanning(data)
     moves = moves_for(layout, _HEDGES) if settings["tune"] else {}
     first = _UNDER_CHARGE if hides_peak(layout) else Stance()
-    return Fit(tuned(task, weights, partial(Planner, task.scenario, settings), first, moves))
+    return Fit(tuned(data, weights, partial(Planner, data.scenario, settings), first, moves))
 
 
 def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:

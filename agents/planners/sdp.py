@@ -19,7 +19,7 @@ from ..forecasting import prices as forecast
 from ..forecasting.futures import FORECASTERS, SiteForecaster, fit_forecasts
 from ..forecasting.samples import history
 from ..site import Site
-from ..task import Task
+from ..training_data import TrainingData
 from . import smpc
 from .planner import Planner
 from .stance import Stance
@@ -32,22 +32,22 @@ _UNDER_CHARGE = Stance(hedge=0.2, mixing_per_hour=1.0, caution=0.2)
 _MAX_STATES = 50
 
 
-def fit(task: Task, settings: Settings) -> Fit:
-    scenario = task.scenario
+def fit(data: TrainingData, settings: Settings) -> Fit:
+    scenario = data.scenario
     layout, has_lots = Layout.of(scenario), scenario.market.has_lots
     weights = fit_forecasts(
-        task, settings, scenario.needs_market and not (has_lots or layout.charges)
+        data, settings, scenario.needs_market and not (has_lots or layout.charges)
     )
-    weights |= replanning(task) | (_fit_chain(task, settings, weights) if has_lots else {})
+    weights |= replanning(data) | (_fit_chain(data, settings, weights) if has_lots else {})
     moves = moves_for(layout, _HEDGES) if settings["tune"] else {}
     first = _UNDER_CHARGE if hides_peak(layout) else _INDEPENDENT
     make = partial(controller, scenario, settings, seed=0)
-    return Fit(tuned(task, weights, make, first, moves))
+    return Fit(tuned(data, weights, make, first, moves))
 
 
-def _fit_chain(task: Task, settings: Settings, weights: Weights) -> Weights:
+def _fit_chain(data: TrainingData, settings: Settings, weights: Weights) -> Weights:
     states = checks.count("states", settings["states"], at_most=_MAX_STATES)
-    past, forecaster = history(task), SiteForecaster(Site(task.scenario), settings, weights)
+    past, forecaster = history(data), SiteForecaster(Site(data.scenario), settings, weights)
     outlook, steps = past.outlook, past.prices_eur_per_mwh.shape[1]
     guess = forecaster.buy_eur_per_mwh(outlook)
     errors = (past.prices_eur_per_mwh - guess) / forecast.spread_eur_per_mwh(outlook)

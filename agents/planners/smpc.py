@@ -8,7 +8,7 @@ from functools import partial
 from ...envs import Layout, Scenario
 from ..contract import Fit, Settings, Weights
 from ..forecasting.futures import FORECASTERS, fit_forecasts
-from ..task import Task
+from ..training_data import TrainingData
 from .planner import Planner
 from .stance import Stance
 from .tuning import hides_peak, moves_for, replanning, tuned
@@ -22,11 +22,11 @@ _UNDER_CHARGE = Stance(spread=1.4, hedge=0.2)
 _MAX_PATHS_WITH_LOTS = 8
 
 
-def fit(task: Task, settings: Settings) -> Fit:
-    scenario = task.scenario
+def fit(data: TrainingData, settings: Settings) -> Fit:
+    scenario = data.scenario
     layout = Layout.of(scenario)
     weights = fit_forecasts(
-        task, settings, with_price_paths=scenario.needs_market and not layout.charges
+        data, settings, with_price_paths=scenario.needs_market and not layout.charges
     )
     moves = moves_for(layout, _HEDGES)
     if layout.hides_load and not layout.charges:
@@ -34,7 +34,7 @@ def fit(task: Task, settings: Settings) -> Fit:
     first = _UNDER_CHARGE if hides_peak(layout) else Stance()
     make = partial(controller, scenario, settings, seed=0)
     return Fit(
-        tuned(task, weights | replanning(task), make, first, moves if settings["tune"] else {})
+        tuned(data, weights | replanning(data), make, first, moves if settings["tune"] else {})
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...envs import Layout
 from ..contract import Controller, Weights
-from ..task import Task
+from ..training_data import TrainingData
 from .stance import Stance
 
 Moves = dict[str, Sequence[float]]
@@ -28,7 +28,7 @@ def moves_for(layout: Layout, hedges: Sequence[float]) -> Moves:
 
 
 def tuned(
-    task: Task,
+    data: TrainingData,
     weights: Weights,
     make: Callable[[Weights], Controller],
     first: Stance,
@@ -42,12 +42,12 @@ def tuned(
     """
     if not moves:
         return weights | first.weights
-    layout = Layout.of(task.scenario)
+    layout = Layout.of(data.scenario)
     most_steps = PEAK_TUNING_STEPS if layout.charges else _TUNING_STEPS
-    trial = task.trial(0, task.tuning_starts(most_steps))
+    trial = data.trial(0, data.tuning_starts(most_steps))
     best, best_eur = first, trial(make(weights | first.weights))
     for done, (name, values) in enumerate(moves.items()):
-        task.report("tuning", done, len(moves))
+        data.report("tuning", done, len(moves))
         start = values.index(getattr(best, name))
         downward = () if hides_peak(layout) else values[:start][::-1]
         for onward in values[start + 1 :], downward:
@@ -60,10 +60,10 @@ def tuned(
                 best, best_eur = other, costs_eur
             if getattr(best, name) != values[start]:
                 break
-    task.report("tuning", len(moves), len(moves))
+    data.report("tuning", len(moves), len(moves))
     return weights | best.weights
 
 
-def replanning(task: Task) -> Weights:
+def replanning(data: TrainingData) -> Weights:
     """With lots, a plan is kept for up to an hour while nothing new is learnt."""
-    return {"replan_steps": np.array([max(round(1 / task.scenario.problem.step_hours), 1)])}
+    return {"replan_steps": np.array([max(round(1 / data.scenario.problem.step_hours), 1)])}

@@ -11,10 +11,10 @@ from ...envs.core.episodes import Episodes
 from ...rbdp import Progress
 from ..catalog import AGENTS, ORACLES
 from ..contract import AgentError
+from ..optimum import optimum_of, scored_starts
 from ..playing import play
 from ..saving import load_agent
 from ..trained import Agent, train
-from ..yardstick import scored_starts, yardstick_of
 from .models import Wrapped, Wrapper, play_wrapped
 from .oracles import play_optimal, play_rbdp
 from .score import Run, Score
@@ -70,7 +70,7 @@ def scores_of(
 ) -> dict[str, Score]:
     """Solve the test episodes once, after all have played, so that their regrets come with it."""
     plans = [run.play.plans(scenario) for own in runs.values() for run in own if run]
-    yardstick = yardstick_of(scenario, progress, plans)
+    yardstick = optimum_of(scenario, progress, plans)
     optimal = Run(play_optimal(yardstick))
     return {
         name: Score(name, yardstick, tuple(run or optimal for run in own))

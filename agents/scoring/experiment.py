@@ -16,8 +16,8 @@ from ...envs.errors import unknown
 from ...rbdp import ProblemError, Progress, checks
 from ..catalog import AGENTS, METHODS, ORACLES, settings_of, why_not_method
 from ..contract import AgentError, Settings
+from ..optimum import scored_starts
 from ..trained import check_periods, train
-from ..yardstick import scored_starts
 from .evaluation import run_agent, runs_of, scores_of
 from .forecast_score import ForecastScore
 from .oracles import why_not_rbdp

@@ -5,8 +5,8 @@ import time
 from ...envs import Scenario
 from ...rbdp import Plan, Problem, fitting_grid_kwh, solve
 from ..contract import AgentError
+from ..optimum import Yardstick, scored_starts
 from ..playing import Play, orders_for, schedule_kwh
-from ..yardstick import Yardstick, scored_starts
 
 
 def play_optimal(yardstick: Yardstick) -> Play:

@@ -11,10 +11,10 @@ import numpy as np
 from ...data import write_atomically
 from ...envs import Scenario
 from ..contract import Settings
+from ..optimum import scored_starts
 from ..playing import Play, padded
 from ..saving import checksum, curve_as_json, curve_from_json
 from ..trained import LEARNING_LIBRARIES, LIBRARIES
-from ..yardstick import scored_starts
 from .score import Run
 
 # In 1, `orders` were whole numbers in rows of one length.

@@ -12,8 +12,8 @@ from ...rbdp import Plan, checks
 from ...rbdp.arrays import Floats, Ints
 from ...rbdp.model.curves import DISCHARGE_EFFICIENCY
 from ..contract import AgentError, Checkpoint
+from ..optimum import Yardstick, savings_share
 from ..playing import Play, padded
-from ..yardstick import Yardstick, savings_share
 
 RESAMPLES = 2000
 

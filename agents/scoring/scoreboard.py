@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...envs.scenario.description import describe
 from ...rbdp import Progress
-from ..yardstick import Yardstick
+from ..optimum import Yardstick
 from .forecast_score import ForecastScore
 from .score import Score
 

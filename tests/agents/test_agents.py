@@ -17,7 +17,7 @@ from storagegym.agents import (
     train,
 )
 from storagegym.agents.catalog import METHODS
-from storagegym.agents.task import Task
+from storagegym.agents.training_data import TrainingData
 from storagegym.agents.vec_env import StorageVecEnv
 from storagegym.envs import load_scenario
 from tests.agents.conftest import QUICK, TOKEN
@@ -92,10 +92,10 @@ def test_training_sees_no_test_price_on_either_side(name):
 
 
 def test_the_validation_slice_is_apart_from_what_is_fitted(tiny):
-    task = Task(tiny)
-    assert task.validation_starts.size == 6
-    assert np.abs(task.fit_starts[:, np.newaxis] - task.validation_starts).min() >= 24
-    assert max(task.fit_starts.max(), task.validation_starts.max()) + 24 <= tiny.test_steps.start
+    data = TrainingData(tiny)
+    assert data.validation_starts.size == 6
+    assert np.abs(data.fit_starts[:, np.newaxis] - data.validation_starts).min() >= 24
+    assert max(data.fit_starts.max(), data.validation_starts.max()) + 24 <= tiny.test_steps.start
 
 
 def test_training_leaves_global_state_alone(tiny):

@@ -19,7 +19,7 @@ from ...forecasting.prices import fit_ridge, history
 from ...planners.planner import Ahead, Planner
 from ...planners.stance import Stance
 from ...planners.values_lots import PEAK_HOURS
-from ...task import Task
+from ...training_data import TrainingData
 from .. import networks
 from ..features import Features
 from ..validation import rough_cost_to_go
@@ -88,11 +88,11 @@ def _student(scenario: Scenario, settings: Settings, weights: Weights) -> Greedy
     return GreedyPolicy(planner, Features(scenario, weights), settings)
 
 
-def fit(task: Task, settings: Settings) -> Fit:
-    fitted = fit_ridge(history(task)) | (fit_peaks(task) if task.scenario.tariff.demand else {})
-    with networks.reproducible(task.seed):
-        student = _student(task.scenario, settings, fitted)
-        return dagger(task, student, _Hindsight(), settings, fitted)
+def fit(data: TrainingData, settings: Settings) -> Fit:
+    fitted = fit_ridge(history(data)) | (fit_peaks(data) if data.scenario.tariff.demand else {})
+    with networks.reproducible(data.seed):
+        student = _student(data.scenario, settings, fitted)
+        return dagger(data, student, _Hindsight(), settings, fitted)
 
 
 def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> GreedyPolicy:

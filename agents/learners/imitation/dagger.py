@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from ...contract import AgentError, Fit, Settings, Weights
-from ...task import Task
+from ...training_data import TrainingData
 from .. import networks
 from ..validation import Validator
 from .dataset import Dataset, Teacher, lessons_of, played
@@ -15,14 +15,14 @@ _RUINOUS = 20.0
 
 
 def dagger(
-    task: Task, student: GreedyPolicy, teacher: Teacher, settings: Settings, fitted: Weights
+    data: TrainingData, student: GreedyPolicy, teacher: Teacher, settings: Settings, fitted: Weights
 ) -> Fit:
     """The checkpoint that does best on the validation slice, which may be the untrained one."""
     if not settings["temperature"]:
         raise AgentError("For imitation, temperature is 0; give a number above 0.")
     rounds, epochs = settings["rounds"], settings["epochs"]
-    starts, storage = task.fit_episodes(settings["max_steps"]), task.scenario.storage
-    random, validator, valuer = np.random.default_rng(task.seed), Validator(task), student.valuer
+    starts, storage = data.fit_episodes(settings["max_steps"]), data.scenario.storage
+    random, validator, valuer = np.random.default_rng(data.seed), Validator(data), student.valuer
     for parameter in valuer.layers[-1].parameters():
         torch.nn.init.zeros_(parameter)
     optimizer = torch.optim.AdamW(valuer.parameters(), weight_decay=settings["weight_decay"])
@@ -30,7 +30,7 @@ def dagger(
     for epoch in range(rounds * epochs):
         if epoch % epochs == 0:
             parts = []
-            for episode in played(task, student, starts):
+            for episode in played(data, student, starts):
                 shape = episode.problem.steps, settings["random_levels"]
                 drawn_kwh = random.uniform(storage.min_level_kwh, storage.capacity_kwh, shape)
                 levels_kwh = np.column_stack([drawn_kwh, *[episode.outlook.level_kwh] * 2])
@@ -48,7 +48,7 @@ def dagger(
             validator.offer(
                 (epoch + 1) * len(lessons.context), student, fitted | networks.weights_of(valuer)
             )
-        task.report("imitation", epoch + 1, rounds * epochs)
+        data.report("imitation", epoch + 1, rounds * epochs)
     return validator.best()
 
 

@@ -13,7 +13,7 @@ from ...planners.choices import Choices
 from ...planners.grid import read_off
 from ...planners.values_lots import PEAK_HOURS
 from ...playing import play
-from ...task import Task
+from ...training_data import TrainingData
 from .policy import GreedyPolicy
 
 # A planner's values are kept at so many levels, and without lots so many are weighed.
@@ -59,9 +59,9 @@ class Weighing(NamedTuple):
 Teacher = Callable[[Episode, Floats], Floats]
 
 
-def played(task: Task, student: GreedyPolicy, starts: Ints) -> list[Episode]:
-    student.rollout, stops = [], task.stops_of(starts)
-    play(task.episodes(starts.size), student, starts, stops=stops)
+def played(data: TrainingData, student: GreedyPolicy, starts: Ints) -> list[Episode]:
+    student.rollout, stops = [], data.stops_of(starts)
+    play(data.episodes(starts.size), student, starts, stops=stops)
     rollout, student.rollout = student.rollout, None
     shares = np.linspace(0, 1, _KEPT_NODES) + np.zeros((starts.size, 1))
     columns = [
@@ -83,7 +83,7 @@ def played(task: Task, student: GreedyPolicy, starts: Ints) -> list[Episode]:
         *shown, prices, free_kw, values_eur, context, unit_eur = (
             table[slot, : stop - start] for table in tables
         )
-        problem = task.scenario.problem.window(start, stop)
+        problem = data.scenario.problem.window(start, stop)
         episodes.append(
             Episode(
                 problem, start, Outlook(*shown), prices.T, free_kw, values_eur, context, unit_eur

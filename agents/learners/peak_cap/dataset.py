@@ -10,7 +10,7 @@ from ....envs.core.history import Shaver, needed_peaks_kw
 from ....rbdp.arrays import Floats, Floats32, Ints
 from ...forecasting.futures import SiteForecaster
 from ...forecasting.peaks import LEAST_KNOWN_DAYS, PeakForecaster
-from ...task import Task
+from ...training_data import TrainingData
 from .augmentation import DayAugmenter
 from .features import cap_features
 
@@ -36,12 +36,12 @@ class PeakDaySampler:
         unit_kw: What the storage takes off the days of the highest need. 0 if there are none.
     """
 
-    def __init__(self, task: Task, charge: int) -> None:
-        self._task, self._charge, self._episodes = task, charge, task.episodes(1)
-        problem = task.scenario.problem
+    def __init__(self, data: TrainingData, charge: int) -> None:
+        self._data, self._charge, self._episodes = data, charge, data.episodes(1)
+        problem = data.scenario.problem
         self.shaver, self._days = (
             Shaver.of(problem),
-            _whole_days(task, self._episodes.layout.day_steps),
+            _whole_days(data, self._episodes.layout.day_steps),
         )
         self._billed = problem.demand_charges[charge].numbered(problem.steps)[self._days] >= 0
         net_kw = (problem.load_kw - problem.generation_kw)[self._days]
@@ -58,7 +58,7 @@ class PeakDaySampler:
         random: np.random.Generator,
     ) -> PeakDays:
         """About so many steps."""
-        problem = self._task.scenario.problem
+        problem = self._data.scenario.problem
         remixer = DayAugmenter(problem.load_kw, problem.generation_kw, self._days)
         parts: list[PeakDays] = []
         while steps > 0 and len(parts) < _MAX_REMIXES:
@@ -92,9 +92,9 @@ class PeakDaySampler:
 
         steps = self._days[kept].ravel()
         problem = replace(
-            self._task.scenario.problem, load_kw=powers_kw[0], generation_kw=powers_kw[1]
+            self._data.scenario.problem, load_kw=powers_kw[0], generation_kw=powers_kw[1]
         )
-        left = self._task.scenario.train_steps.stop - steps
+        left = self._data.scenario.train_steps.stop - steps
         outlook = layout.decode(self._episodes.previews(steps, left, problem))
         signs = cap_features(
             self.shaver,
@@ -119,8 +119,8 @@ class PeakDaySampler:
         return needed_peaks_kw(self.shaver, net_kw.ravel(), billed, midnights)
 
 
-def _whole_days(task: Task, day_steps: int) -> Ints:
+def _whole_days(data: TrainingData, day_steps: int) -> Ints:
     """(days, steps): the last days that may be fitted on, but for those with a clock change."""
-    edges = task.scenario.calendar.edges_in("day", task.scenario.train_steps)
+    edges = data.scenario.calendar.edges_in("day", data.scenario.train_steps)
     days = edges[:-1][np.diff(edges) == day_steps, np.newaxis] + np.arange(day_steps)
-    return np.asarray(days[task.fit_steps[days].all(1)][-_MAX_DAYS:])
+    return np.asarray(days[data.fit_steps[days].all(1)][-_MAX_DAYS:])

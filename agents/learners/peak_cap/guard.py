@@ -13,7 +13,7 @@ from ...planners.peak_risk import Risk, held_at
 from ...planners.planner import Planner
 from ...planners.stance import Stance
 from ...site import Site
-from ...task import Task
+from ...training_data import TrainingData
 from .. import networks
 from .dataset import PeakDaySampler
 from .features import cap_features
@@ -26,18 +26,18 @@ UNITS, _PREFIX = "cap_units_kw", "caps."
 _STANCE = Stance(spread=1.4, width=0.1, caution=0.15)
 
 
-def fit_caps(task: Task, settings: Settings, weights: Weights) -> Weights:
+def fit_caps(data: TrainingData, settings: Settings, weights: Weights) -> Weights:
     """`weights` are the planner's. Nothing is learnt where the storage cannot shave a peak."""
-    scenario, updates = task.scenario, settings["cap_updates"]
-    drillers = [PeakDaySampler(task, charge) for charge in range(len(scenario.tariff.demand))]
+    scenario, updates = data.scenario, settings["cap_updates"]
+    drillers = [PeakDaySampler(data, charge) for charge in range(len(scenario.tariff.demand))]
     if not all(driller.unit_kw > 1e-6 for driller in drillers):
         return {}
     forecasters = (
         SiteForecaster(Site(scenario), settings, weights),
         PeakForecaster(scenario, weights),
     )
-    random = np.random.default_rng(task.seed)
-    with networks.reproducible(task.seed):
+    random = np.random.default_rng(data.seed)
+    with networks.reproducible(data.seed):
         trained = _networks(len(drillers), settings)
         for network, driller in zip(trained, drillers, strict=True):
             drills = driller.drills(*forecasters, settings["remixed_steps"], random)
@@ -47,7 +47,7 @@ def fit_caps(task: Task, settings: Settings, weights: Weights) -> Weights:
                 driller.shaver,
                 driller.unit_kw,
                 updates,
-                lambda done: task.report("learning caps", done, updates),
+                lambda done: data.report("learning caps", done, updates),
             )
     units_kw = np.array([driller.unit_kw for driller in drillers])
     return (

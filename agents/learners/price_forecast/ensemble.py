@@ -8,7 +8,7 @@ import torch
 
 from ....rbdp.arrays import Floats, Floats32, Ints
 from ...contract import Settings, Weights
-from ...task import Task
+from ...training_data import TrainingData
 from .. import networks
 
 _PREFIX = "price_network."
@@ -57,7 +57,7 @@ class Ensemble:
         with networks.inference():
             return torch.stack([member(*tensors) for member in self._members]).mean(0).numpy()
 
-    def fit(self, task: Task, inputs: Inputs, slope: Slope, updates: int) -> Weights:
+    def fit(self, data: TrainingData, inputs: Inputs, slope: Slope, updates: int) -> Weights:
         settings, rows = self._settings, len(inputs.overall)
         for done, member in enumerate(self._members, 1):
             optimizer = torch.optim.AdamW(
@@ -71,7 +71,7 @@ class Ensemble:
                 optimizer.zero_grad()
                 outputs.backward(torch.from_numpy(slopes.astype(np.float32)))
                 optimizer.step()
-            task.report("learning prices", done, len(self._members))
+            data.report("learning prices", done, len(self._members))
         return networks.weights_of(self._members, _PREFIX)
 
     def restore(self, weights: Weights) -> None:

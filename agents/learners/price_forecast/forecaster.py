@@ -8,7 +8,7 @@ from ....rbdp.arrays import Floats, Floats32, Ints
 from ...contract import Settings, Weights
 from ...forecasting import prices as forecast
 from ...forecasting.samples import history
-from ...task import Task
+from ...training_data import TrainingData
 from .ensemble import Ensemble
 from .features import see
 from .soft_plan import mean_sales
@@ -28,8 +28,8 @@ _FADING_HOURS = 8.0
 _TOMORROW_WEIGHT = 0.3
 
 
-def fit(task: Task, settings: Settings) -> Weights:
-    past, layout = history(task), Layout.of(task.scenario)
+def fit(data: TrainingData, settings: Settings) -> Weights:
+    past, layout = history(data), Layout.of(data.scenario)
     is_auction, hours = layout.foresight == "auction", past.outlook.hour
     # Under the auction, all outlooks of a day hold the same.
     rows = np.flatnonzero(hours <= hours.min() + (0 if is_auction else 24))
@@ -43,7 +43,7 @@ def fit(task: Task, settings: Settings) -> Weights:
     is_hidden = seen.hidden_hours >= 0
     counts = is_hidden * np.exp(-open_steps.clip(0) * layout.step_hours / _FADING_HOURS)
     counts *= np.where(is_auction & (open_steps >= 0), _TOMORROW_WEIGHT, 1.0)
-    sketch = _sketch(task.scenario, stride)
+    sketch = _sketch(data.scenario, stride)
 
     def slope(chosen: Ints, outputs: Floats32) -> Floats:
         guess = seen.start[chosen] + outputs * is_hidden[chosen]
@@ -58,7 +58,7 @@ def fit(task: Task, settings: Settings) -> Weights:
     # The rows of one day overlap, so a day's only row tells as much as a few of them.
     rows_of_hours = rows.size * (2 if is_auction else 1)
     updates = max(round(settings["updates"] * (rows_of_hours / _YEAR_HOURS) ** 0.5), 1)
-    return Ensemble(seen.inputs, settings).fit(task, seen.inputs, slope, updates)
+    return Ensemble(seen.inputs, settings).fit(data, seen.inputs, slope, updates)
 
 
 def _sketch(scenario: Scenario, stride: int) -> tuple[int, float]:

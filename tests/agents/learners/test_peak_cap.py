@@ -18,7 +18,7 @@ from storagegym.agents.learners.peak_cap.network import CapNetwork
 from storagegym.agents.learners.peak_cap.training import peaks_under
 from storagegym.agents.playing import play
 from storagegym.agents.site import Site
-from storagegym.agents.task import Task
+from storagegym.agents.training_data import TrainingData
 from storagegym.data import synthetic_generation, synthetic_load, synthetic_prices
 from storagegym.envs import ScenarioError, load_scenario
 from storagegym.envs.core.episodes import Episodes
@@ -85,9 +85,9 @@ def long_site(load, **changes):
 
 def caps_of(scenario, **changes):
     """The planner's weights with the caps, whether or not `learned` would keep them."""
-    task, settings = Task(scenario), settings_of("learned", TOKEN["learned"] | changes)
+    data, settings = TrainingData(scenario), settings_of("learned", TOKEN["learned"] | changes)
     planned = train("smpc", scenario, settings=TOKEN["smpc"]).weights
-    weights = planned | guard.fit_caps(task, settings, planned)
+    weights = planned | guard.fit_caps(data, settings, planned)
     return weights, learned.controller(scenario, settings, weights, 0)
 
 

@@ -11,7 +11,7 @@ from storagegym.agents.forecasting.samples import history
 from storagegym.agents.learners import validation
 from storagegym.agents.learners.price_forecast.features import see
 from storagegym.agents.learners.price_forecast.soft_plan import mean_sales
-from storagegym.agents.task import Task
+from storagegym.agents.training_data import TrainingData
 from storagegym.envs import load_scenario
 from tests.agents.conftest import QUICK, TOKEN
 from tests.envs.helpers import price_series
@@ -56,7 +56,7 @@ def test_the_networks_learn_what_no_linear_forecast_can(tmp_path):
 @pytest.mark.parametrize("foresight", ["auction", "published"])
 def test_an_hour_looks_the_same_until_new_prices_come(foresight):
     scenario = load_scenario("grid", prices=price_series(40), foresight=foresight)
-    outlook = history(Task(scenario)).outlook.rows(np.array([240, 245]))
+    outlook = history(TrainingData(scenario)).outlook.rows(np.array([240, 245]))
     inputs, _, hidden_hours, spread = see(outlook, np.arange(36))
     assert hidden_hours[0, 5:] == pytest.approx(hidden_hours[1, :-5])
     assert inputs.hours[0, 5:].tolist() == inputs.hours[1, :-5].tolist()
@@ -84,8 +84,8 @@ def test_a_given_forecast_is_left_as_it_is():
 def test_a_favoured_checkpoint_may_lose_by_luck_alone(
     tiny, monkeypatch, losses_eur, is_favoured, kept
 ):
-    monkeypatch.setattr(Task, "trial", lambda *_: np.array)
-    validator = validation.Validator(Task(tiny))
+    monkeypatch.setattr(TrainingData, "trial", lambda *_: np.array)
+    validator = validation.Validator(TrainingData(tiny))
     validator.offer(0, [0, 0, 0, 0], {"which": np.array(0)})
     validator.offer(1, losses_eur, {"which": np.array(1)}, is_favoured)
     assert validator.best().weights["which"] == kept

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from storagegym.agents import AgentError, benchmark, evaluate, train, yardstick
+from storagegym.agents import AgentError, benchmark, evaluate, optimum, train
 from storagegym.agents.planners import tuning
 from storagegym.agents.planners.stance import Stance
-from storagegym.agents.task import Task
+from storagegym.agents.training_data import TrainingData
 from storagegym.data import synthetic_load, synthetic_prices
 from storagegym.envs import load_scenario
 from tests.agents.conftest import TOKEN
@@ -163,8 +163,8 @@ def test_the_rule_uses_own_generation_first():
 
 def test_tuning_never_does_worse_where_it_was_tuned():
     scenario = short("home", period="2024-04:2024-05")
-    task = Task(scenario)
-    trial = task.trial(0, task.tuning_starts(10**6))
+    data = TrainingData(scenario)
+    trial = data.trial(0, data.tuning_starts(10**6))
     plain, tuned = (train("mpc", scenario, settings={"tune": tune}) for tune in (False, True))
     assert trial(tuned.controller(scenario)).sum() <= trial(plain.controller(scenario)).sum()
 
@@ -177,10 +177,10 @@ def test_tuning_takes_no_more_risk_with_a_hidden_peak(
     monkeypatch, load_foresight, cheapest, picked
 ):
     monkeypatch.setattr(
-        Task, "trial", lambda *_: lambda stance: np.full(3, abs(stance.margin - cheapest))
+        TrainingData, "trial", lambda *_: lambda stance: np.full(3, abs(stance.margin - cheapest))
     )
-    task = Task(peak_site(shifts([200]), load_foresight=load_foresight))
-    weights = tuning.tuned(task, {}, Stance.of, Stance(), {"margin": (-0.2, 0.0, 0.2)})
+    data = TrainingData(peak_site(shifts([200]), load_foresight=load_foresight))
+    weights = tuning.tuned(data, {}, Stance.of, Stance(), {"margin": (-0.2, 0.0, 0.2)})
     assert Stance.of(weights).margin == picked
 
 
@@ -199,7 +199,7 @@ def test_forecasts_are_fitted_without_the_validation_slice():
     first = load_scenario(
         "home", prices=prices, load=load, generation=0, test="2024-03-18:2024-03-31"
     )
-    last_week = slice(Task(first).validation_starts[-1], first.train_steps.stop)
+    last_week = slice(TrainingData(first).validation_starts[-1], first.train_steps.stop)
     prices.iloc[last_week], load.iloc[last_week] = 777, 9
     second = load_scenario(first, prices=prices, load=load)
     ours, theirs = (train("smpc", one, settings=UNTUNED).weights for one in (first, second))
@@ -242,9 +242,9 @@ def test_with_lots_generation_can_be_shown_apart_so_that_spill_is_planned():
 
 
 def test_a_benchmark_solves_each_test_episode_once(monkeypatch):
-    solved, solve_episode = [], yardstick.solve_episode
+    solved, solve_episode = [], optimum.solve_episode
     monkeypatch.setattr(
-        yardstick, "solve_episode", lambda *a, **k: solved.append(a[1]) or solve_episode(*a, **k)
+        optimum, "solve_episode", lambda *a, **k: solved.append(a[1]) or solve_episode(*a, **k)
     )
     board = benchmark(
         short("grid", capacity_kwh=1234),

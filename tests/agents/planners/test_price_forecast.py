@@ -7,7 +7,7 @@ import pytest
 from storagegym.agents import evaluate, known_or_usual, train
 from storagegym.agents.forecasting import day_shape, prices
 from storagegym.agents.forecasting.samples import history
-from storagegym.agents.task import Task
+from storagegym.agents.training_data import TrainingData
 from storagegym.envs import load_scenario
 from tests.agents.conftest import TOKEN
 
@@ -32,7 +32,7 @@ def test_a_few_weeks_teach_the_shape_of_each_kind_of_day(step_minutes):
 
 
 def test_the_shape_of_a_day_stays_the_same_all_day():
-    past = history(Task(weekends_apart(15)))
+    past = history(TrainingData(weekends_apart(15)))
     weights, outlook = prices.fit_ridge(past), past.outlook.rows(np.array([960, 970]))
     early, late = day_shape.predict(weights, outlook, np.full((2, 1), 20, np.float32), 144)
     assert np.ptp(early) > 0.1
@@ -48,6 +48,6 @@ def test_a_planner_with_price_paths_forecasts_once_a_step():
 
     agent = train("smpc", scenario, settings=TOKEN["smpc"] | {"forecaster": counted})
     calls.clear()
-    task = Task(scenario)
-    task.trial(0, task.validation_starts)(agent.controller(scenario))
+    data = TrainingData(scenario)
+    data.trial(0, data.validation_starts)(agent.controller(scenario))
     assert len(calls) == 24

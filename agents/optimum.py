@@ -71,7 +71,7 @@ class Yardstick:
     def regrets_of(self, runs: Runs, progress: Progress | None = None) -> Floats:
         """(runs, episodes, steps), with NaN after a shorter episode's end.
 
-        Only for plans that `yardstick_of` was not given is an episode solved again.
+        Only for plans that `optimum_of` was not given is an episode solved again.
         """
         scenario, known = self.scenario, self._regrets
         keys = [
@@ -92,9 +92,7 @@ def scored_starts(scenario: Scenario) -> Ints:
     return np.array(scenario.episode_starts(scenario.test_steps, "test"))
 
 
-def yardstick_of(
-    scenario: Scenario, progress: Progress | None = None, runs: Runs = ()
-) -> Yardstick:
+def optimum_of(scenario: Scenario, progress: Progress | None = None, runs: Runs = ()) -> Yardstick:
     """Solve the test episodes. The last few scenarios are remembered.
 
     A year's cost-to-go would fill the memory, so the step regrets of `runs` are taken now.

@@ -18,7 +18,7 @@ MAX_VALIDATION_EPISODES = 40
 
 
 @dataclass(frozen=True)
-class Task:
+class TrainingData:
     """One agent's training. All episodes lie within the training period."""
 
     scenario: Scenario
