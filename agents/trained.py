@@ -1,13 +1,15 @@
 """A trained agent, and the scenarios that it may be used on."""
 
 import contextlib
+import copy
 import warnings
-from dataclasses import MISSING, asdict, dataclass, fields
+from dataclasses import MISSING, asdict, dataclass, fields, replace
 from importlib import metadata
 from typing import Any
 
 from ..data import DataError, Period
 from ..envs import Layout, Scenario, ScenarioLike, load_scenario
+from ..envs.core.currencies import EURO_PRICE_SCALE
 from ..envs.scenario.changes import changed, given_changes
 from ..envs.scenario.description import describe, origin_of, settings_from
 from ..envs.scenario.identity import DEFAULT_RULES
@@ -44,10 +46,20 @@ class Agent:
     def controller(self, scenario: Scenario) -> Controller:
         """A function from batches of observations and masks to actions."""
         self._check_fits(scenario)
+        # The weights hold for the price scale that they were trained with.
+        scale = self.layout.get("price_scale_eur_per_mwh", EURO_PRICE_SCALE)
+        as_trained = copy.copy(scenario)
+        vars(as_trained)["task"] = replace(scenario.task, price_scale_eur_per_mwh=scale)
         try:
-            return method_of(self.name).controller(scenario, self.settings, self.weights, self.seed)
+            act = method_of(self.name).controller(
+                as_trained, self.settings, self.weights, self.seed
+            )
         except KeyError as error:
             raise AgentError(f"The agent lacks {error}; train it again.") from None
+        shown, own = Layout.of(scenario), Layout.of(as_trained)
+        if shown == own:
+            return act
+        return lambda observations, limits: act(shown.repriced(observations, own), limits)
 
     def scenario(self, **changes: Any) -> Scenario:
         """The scenario that it was trained on. Data from files must be named again."""
@@ -95,6 +107,7 @@ class Agent:
         other = DEFAULT_RULES | scenario.rules | asdict(Layout.of(scenario))
         # The rules say what an episode is; how long the longest one is depends on the data.
         other.pop("episode_steps", None)
+        other.pop("price_scale_eur_per_mwh")  # `controller` converts
         differences = [
             f"{key} was {own.get(key)} and is {value}"
             for key, value in other.items()

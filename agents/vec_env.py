@@ -1,4 +1,4 @@
-"""`Storage-v0` as a Stable-Baselines3 `VecEnv` on the batched core, and its shaping."""
+"""`Storage-v0` as a Stable-Baselines3 `VecEnv` on the batched core."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -11,19 +11,16 @@ from stable_baselines3.common.vec_env.base_vec_env import (
     VecEnv,
     VecEnvIndices,
     VecEnvStepReturn,
-    VecEnvWrapper,
 )
 
-from ..envs import ScenarioError, ScenarioLike, Shaping
+from ..envs import ScenarioError, ScenarioLike
 from ..envs.copies import Copies
 from ..envs.core.episodes import Episodes, Outcome
 from ..envs.core.starts import make_episodes, requested_start
-from ..envs.wrappers.shaping import Shaper
-from ..envs.wrappers.unwrapping import scenario_in
-from ..envs.wrappers.view import MENU
-from ..rbdp.arrays import Bools, Floats, Floats32, Ints
+from ..rbdp.arrays import Bools, Floats32, Ints
+from .shaped_vec_env import ShapedVecEnv
 
-_UNPAID = {"reward_eur": 0.0}
+__all__ = ["ShapedVecEnv", "StorageVecEnv"]
 
 
 class StorageVecEnv(VecEnv):
@@ -121,69 +118,3 @@ class StorageVecEnv(VecEnv):
 
     def close(self) -> None:
         """There is nothing to release."""
-
-
-class ShapedVecEnv(VecEnvWrapper):
-    """`Shaped` for any `VecEnv` of `Storage-v0`, with the whole batch worked out at once.
-
-    Episode statistics stay in euros.
-    """
-
-    def __init__(self, venv: VecEnv, **options: Any) -> None:
-        self._shaper = shaper = Shaper(scenario_in(venv, "ShapedVecEnv"), Shaping.of(options))
-        shaper.check_wraps(venv.observation_space, venv.action_space)
-        super().__init__(venv, shaper.observation_space, shaper.action_space)
-        self._bounds: Floats | None = None
-
-    def reset(self) -> Floats32:
-        shown = self._shaper.begin(np.asarray(self.venv.reset()))
-        self.reset_infos = [info | _UNPAID for info in self.unwrapped.reset_infos]
-        self._bounds = self._taken_bounds(self.reset_infos)
-        return shown
-
-    def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(self._shaper.actions(actions, self._bounds))
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards_eur, ended, infos = self.venv.step_wait()
-        slots, last = np.flatnonzero(ended), np.array(observations)
-        firsts = last[slots]
-        for slot in slots:
-            last[slot] = infos[slot]["terminal_observation"]
-        purchase_kwh = np.array([info["purchase_kwh"] for info in infos])
-        shown, rewards = self._shaper.step(last, rewards_eur, purchase_kwh)
-        self._bounds = self._taken_bounds(infos)
-        for info, reward_eur in zip(infos, rewards_eur.tolist(), strict=True):
-            info["reward_eur"] = reward_eur
-        if slots.size:
-            for slot in slots:
-                infos[slot]["terminal_observation"] = shown[slot].copy()
-                self.reset_infos[slot] = self.unwrapped.reset_infos[slot] | _UNPAID
-            shown[slots] = self._shaper.begin(firsts, slots)
-            if self._bounds is not None:
-                self._bounds[slots] = self._taken_bounds([self.reset_infos[s] for s in slots])
-        return shown, rewards.astype(np.float32), ended, infos
-
-    def env_method(
-        self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **named: Any
-    ) -> list[Any]:
-        if method_name == "action_masks" and self._shaper.has_menu:
-            return list(np.ones((len(list(self._get_indices(indices))), len(MENU)), np.bool_))
-        answers = self.venv.env_method(method_name, *arguments, indices=indices, **named)
-        if method_name != "reset":
-            return answers
-        slots, infos = np.array(self._get_indices(indices)), [info | _UNPAID for _, info in answers]
-        shown = self._shaper.begin(np.array([first for first, _ in answers]), slots)
-        if self._bounds is not None:
-            self._bounds[slots] = self._taken_bounds(infos)
-        return list(zip(shown, infos, strict=True))
-
-    def _taken_bounds(self, infos: list[dict[str, Any]]) -> Floats | None:
-        """The bounds of the environment's action, which the infos give up for the learner's."""
-        if "action_bounds" not in infos[0]:
-            return None
-        bounds = np.array([info.pop("action_bounds") for info in infos])
-        for key, rows in self._shaper.limits(bounds.copy()).items():
-            for info, row in zip(infos, rows, strict=True):
-                info[key] = row
-        return bounds

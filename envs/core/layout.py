@@ -10,17 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...rbdp.arrays import Floats, Floats32
-from ...rbdp.model.physics import order_lots
 from ..errors import ScenarioError
 from ..scenario.definition import Scenario
+from ..scenario.site import Site
+from ..scenario.task import Task
 from .actions import Controls, convert
+from .currencies import EURO_PRICE_SCALE, price_scale_of
 from .outlook import Outlook
 
-PRICE_SCALE_EUR_PER_MWH = 100.0
 # Fixed, since bounds taken from the data would tell of hidden prices.
 LIMIT = 1e4
 # From 13:00 to the end of a tomorrow of 25 hours.
 PUBLISHED_HOURS = 36
+DEFAULT_PUBLICATION_MINUTE = 13 * 60
 NEEDED_PEAK_DAYS = 28
 LEVEL, TIME_LEFT, KNOWN, CLOCK, SCALARS = 0, 1, 2, 3, 7
 
@@ -50,48 +52,52 @@ class Layout:
     shows_generation: bool = False
     shows_forecast: bool = False
     charges: int = 0
+    price_scale_eur_per_mwh: float = EURO_PRICE_SCALE
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        problem, foresight, storage = scenario.problem, scenario.foresight, scenario.storage
-        hours, has_lots = problem.step_hours, scenario.market.has_lots
-        hides_load = scenario.load_foresight == "none" and not scenario.has_constant_load
-        shows_forecast = scenario.price_forecast is not None
-        has_windows = any(
-            rate and rate.window for rate in (scenario.tariff.buy, scenario.tariff.sell)
-        )
-        ahead_hours = 0.0 if foresight == "none" else foresight
-        if isinstance(ahead_hours, str):
-            ahead_hours = PUBLISHED_HOURS
-        elif shows_forecast or has_windows or not scenario.needs_market:
-            ahead_hours = max(ahead_hours, PUBLISHED_HOURS)
+        return cls.for_task(scenario.site, scenario.task)
+
+    @classmethod
+    def for_task(cls, site: Site, task: Task) -> Self:
+        storage, hours, has_lots = site.storage, site.step_hours, site.market.has_lots
+        hides_load = task.load_foresight == "none" and not site.has_constant_load
         load_hours = 0 if hides_load else PUBLISHED_HOURS
         layout = cls(
-            foresight=foresight,
+            foresight=task.foresight,
             step_hours=hours,
-            episode_steps=scenario.task.episode_steps,
-            ahead_steps=steps_in(ahead_hours, hours),
+            episode_steps=task.episode_steps,
+            ahead_steps=steps_in(_ahead_hours(site, task), hours),
             day_steps=steps_in(24, hours),
-            load_steps=0 if scenario.has_constant_load else steps_in(load_hours, hours),
-            orders=order_lots(problem).size if has_lots else scenario.action_levels or 0,
+            load_steps=0 if site.has_constant_load else steps_in(load_hours, hours),
+            orders=site.orders or task.action_levels or 0,
             capacity_kwh=storage.capacity_kwh,
-            lot_kw=scenario.market.lot_kw,
+            lot_kw=site.market.lot_kw,
             hides_load=hides_load,
-            shows_sell_price=problem.sell_prices_eur_per_mwh is not None,
-            shows_generation=not scenario.generation.is_constant
-            and (scenario.show_generation or not has_lots),
-            shows_forecast=shows_forecast,
-            charges=len(problem.demand_charges),
+            shows_sell_price=site.has_sell_price,
+            shows_generation=site.generation_kw is None and (task.show_generation or not has_lots),
+            shows_forecast=task.has_price_forecast,
+            charges=len(site.tariff.demand),
+            price_scale_eur_per_mwh=task.price_scale_eur_per_mwh or price_scale_of(site.currency),
         )
         if has_lots:
             return layout
         in_kw, out_kw = storage.max_charge_kw, storage.max_discharge_kw
         return replace(
             layout,
-            sets_meter=scenario.control == "grid",
+            sets_meter=task.control == "grid",
             charge_kw=(in_kw if in_kw < math.inf else storage.most_in_kw(hours)) or 1.0,
             discharge_kw=(out_kw if out_kw < math.inf else storage.most_out_kw(hours)) or 1.0,
         )
+
+    @property
+    def euro(self) -> float:
+        """Roughly a euro in the site's currency: the factor on any constant that is money."""
+        return self.price_scale_eur_per_mwh / EURO_PRICE_SCALE
+
+    def repriced(self, observations: Floats32, other: "Layout") -> Floats32:
+        """The observations in a layout that differs from this one by its price scale alone."""
+        return (observations * (self._units / other._units)).clip(-LIMIT, LIMIT)
 
     @property
     def power_scale_kw(self) -> float:
@@ -136,7 +142,7 @@ class Layout:
     def unit_of(self, part: str) -> float:
         """What 1 in an observation stands for."""
         if part.endswith("_eur_per_mwh"):
-            return PRICE_SCALE_EUR_PER_MWH
+            return self.price_scale_eur_per_mwh
         if part.endswith("_kw"):
             return self.power_scale_kw
         return self.ahead_steps if part == "forecast_steps" else 1.0
@@ -206,3 +212,17 @@ class Layout:
 
 def steps_in(span_hours: float, step_hours: float) -> int:
     return max(int(span_hours / step_hours + 1e-9), 1)
+
+
+def _ahead_hours(site: Site, task: Task) -> float:
+    """How far the prices ahead reach: as far as anything can be known of them."""
+    if task.foresight == "published":
+        earlier_hours = (DEFAULT_PUBLICATION_MINUTE - task.publication.minute) / 60
+        return PUBLISHED_HOURS + max(earlier_hours, 0)
+    if task.foresight == "auction":
+        return PUBLISHED_HOURS
+    known_hours = 0.0 if task.foresight == "none" else float(task.foresight)
+    has_windows = any(rate and rate.window for rate in (site.tariff.buy, site.tariff.sell))
+    if task.has_price_forecast or has_windows or not site.needs_market:
+        return max(known_hours, PUBLISHED_HOURS)
+    return known_hours

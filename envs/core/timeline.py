@@ -14,7 +14,6 @@ from .history import Past, Shaver, needed_peaks_kw, usual_by_steps
 from .layout import (
     LIMIT,
     NEEDED_PEAK_DAYS,
-    PRICE_SCALE_EUR_PER_MWH,
     PUBLISHED_HOURS,
     Layout,
     steps_in,
@@ -111,7 +110,7 @@ class _Maker:
 
     def price_rows(self, factor: float, market: Floats, fixed: Floats) -> list[Floats]:
         """PRICE, USUAL, FIXED and FORECAST. USUAL leaves out what is fixed in advance."""
-        first, scale = self._first, PRICE_SCALE_EUR_PER_MWH
+        first, scale = self._first, self._layout.price_scale_eur_per_mwh
         varying, forecast = factor * market[first:] / scale, self._scenario.forecast_eur_per_mwh
         # The first price may stand in for the history, if the first step knows it.
         stand_in = factor if self._is_auction else varying[0]
@@ -152,7 +151,9 @@ class _Maker:
         if self._is_auction:
             rates = self._scenario.rates
             varying = rates.buy_factor * rates.market_eur_per_mwh[first:]
-            courses = self._courses(varying, rates.buy_factor * PRICE_SCALE_EUR_PER_MWH)
+            courses = self._courses(
+                varying, rates.buy_factor * self._layout.price_scale_eur_per_mwh
+            )
             for kind in "monthly", "weekday":
                 cuts[f"{kind}_eur_per_mwh"] = TODAY, self._row(courses[kind])
         return {name: cut for name, cut in cuts.items() if name in self._layout.parts}

@@ -15,7 +15,7 @@ from ...data.series import describe_step
 from ...rbdp import Market, Problem, ProblemError, Storage
 from ...rbdp.arrays import Floats
 from ...rbdp.model.flows import Flows
-from ...rbdp.model.physics import Physics
+from ...rbdp.model.physics import Physics, order_lots
 from ...rbdp.model.simulation import physics_of
 from ..errors import ScenarioError
 from . import identity, refusals
@@ -96,6 +96,7 @@ class Scenario(Settings):
             load_kw=float(problem.load_kw[0]) if self.load.is_constant else None,
             generation_kw=float(problem.generation_kw[0]) if self.generation.is_constant else None,
             least_load_kw=float(problem.load_kw.min()) if self.market.has_lots else 0.0,
+            orders=order_lots(problem).size if self.market.has_lots else 0,
             has_sell_price=self.has_sell_price,
             has_own_sell_series=self.sell_prices is not None,
         )

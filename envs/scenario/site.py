@@ -16,6 +16,7 @@ class Site:
         market: The grid connection: lots, fees and limits on the purchase.
         load_kw: The load if it is constant, and None if it varies. Likewise `generation_kw`.
         least_load_kw: With lots, the lowest load, which decides the orders that may spill.
+        orders: With lots, how many purchases a step can choose from; 0 without.
         has_sell_price: False where a kWh is sold at the price that it is bought at.
         has_own_sell_series: Sales follow a series of their own, and not the market for purchases.
     """
@@ -33,6 +34,7 @@ class Site:
     load_kw: float | None
     generation_kw: float | None
     least_load_kw: float
+    orders: int
     has_sell_price: bool
     has_own_sell_series: bool
 

@@ -25,6 +25,8 @@ class Task:
         has_price_forecast: A given forecast stands in for the prices that are hidden.
         episode_kind: `month` or `all`, or None for episodes of `episode_hours`.
         episode_steps: The nominal length, of which an observation gives the share that is left.
+        price_scale_eur_per_mwh: The unit of prices in an observation, if not the currency's own.
+            A saved agent keeps the one that it was trained with.
     """
 
     foresight: str | float
@@ -37,3 +39,4 @@ class Task:
     episode_kind: str | None
     episode_hours: float | None
     episode_steps: int
+    price_scale_eur_per_mwh: float | None = None
