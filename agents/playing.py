@@ -10,8 +10,8 @@ from ..envs import Scenario
 from ..envs.core.episodes import Episodes
 from ..rbdp import Plan, Progress
 from ..rbdp.arrays import Floats, Ints
-from ..rbdp.model.flows import Flows
-from ..rbdp.model.simulation import replay, replay_flows
+from ..rbdp.model.continuous import ContinuousModel
+from ..rbdp.model.simulation import replay, replay_continuous
 from .contract import Controller
 
 _REPORT_EVERY_STEPS = 512
@@ -40,8 +40,8 @@ class Play:
         for start, length, row in zip(self.starts, self.lengths, self.orders, strict=True):
             problem = scenario.problem.window(start, start + length)
             physics = scenario.physics.window(start, start + length)
-            if isinstance(physics, Flows):
-                plans.append(replay_flows(problem, physics, row[:length].astype(np.float64)))
+            if isinstance(physics, ContinuousModel):
+                plans.append(replay_continuous(problem, physics, row[:length].astype(np.float64)))
             else:
                 plans.append(replay(problem, physics, row[:length].astype(np.int64)))
         return plans

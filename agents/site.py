@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..envs import Layout, Outlook, Scenario
 from ..rbdp.arrays import Bools, Floats, Floats32, Ints
-from ..rbdp.model.physics import Physics, order_lots, tabulate
+from ..rbdp.model.discrete import DiscreteModel, discrete_model, order_lots
 from .contract import Limits
 
 
@@ -39,7 +39,7 @@ class Site:
         self._knows_generation = self.layout.shows_generation or scenario.generation.is_constant
         # Net load alone does not tell the load, which decides the orders that may spill.
         self._least_load_kw = float(problem.load_kw.min()) if self.has_lots else 0.0
-        self._tables: dict[int, Physics] = {}
+        self._tables: dict[int, DiscreteModel] = {}
 
     def net_kw(self, outlook: Outlook, steps: int) -> Floats:
         """(batch, steps): load less generation, as far as it is shown."""
@@ -50,7 +50,7 @@ class Site:
     def generation_kw(self, outlook: Outlook, steps: int) -> Floats:
         return self._shown(outlook.generation_kw, steps, self.blank.generation_kw)
 
-    def physics(self, outlook: Outlook, steps: int) -> Physics:
+    def physics(self, outlook: Outlook, steps: int) -> DiscreteModel:
         """With lots: `steps` rows for each observation in turn. Costs leave out the price."""
         rows = outlook.level_kwh.size * steps
         if self.layout.load_steps:
@@ -95,12 +95,12 @@ class Site:
             return part[:, :steps].astype(np.float64)
         return np.full((len(part), steps), constant_kw[0])
 
-    def _tabulate(self, load_kw: Floats, generation_kw: Floats) -> Physics:
+    def _tabulate(self, load_kw: Floats, generation_kw: Floats) -> DiscreteModel:
         prices = np.zeros(load_kw.size)
         problem = replace(
             self.blank, prices_eur_per_mwh=prices, load_kw=load_kw, generation_kw=generation_kw
         )
-        return tabulate(problem, self.layout.orders)
+        return discrete_model(problem, self.layout.orders)
 
 
 def cheapest(costs: Floats, masks: Bools) -> Ints:

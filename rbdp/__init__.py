@@ -11,7 +11,7 @@ from .model.plan import Plan, RoundingBounds
 from .model.problem import Problem
 from .model.simulation import simulate
 from .model.storage import Storage
-from .sizing import Investment, Size, Sizing, Usage, size, usage_of
+from .sizing import Investment, Size, Sizing, Usage, full_cycles, size, usage_of
 from .solving import METHODS, solve
 
 __all__ = [
@@ -35,6 +35,7 @@ __all__ = [
     "TooLargeError",
     "Usage",
     "fitting_grid_kwh",
+    "full_cycles",
     "simulate",
     "size",
     "solve",

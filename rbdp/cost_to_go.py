@@ -13,11 +13,11 @@ from .continuous import exact as continuous
 from .effort import Effort
 from .errors import ProblemError
 from .lots import exact as lots
-from .model.flows import Flows
-from .model.physics import order_lots, successors
+from .model.continuous import ContinuousModel
+from .model.discrete import order_lots, successors
 from .model.plan import Plan
 from .model.problem import Problem
-from .model.simulation import physics_of, simulate
+from .model.simulation import model_of, simulate
 from .solving import solve
 
 
@@ -40,12 +40,12 @@ class CostToGo:
         # Charges of nothing leave the energy cost, with the same right to curtail.
         free = tuple(replace(charge, eur_per_kw=0.0) for charge in problem.demand_charges)
         energy = replace(problem, demand_charges=free) if free else problem
-        self.problem, self._physics = problem, physics_of(energy)
+        self.problem, self._model = problem, model_of(energy)
         self._bound: Any
-        if isinstance(self._physics, Flows):
-            self.plan, self._bound = continuous.refine(energy, self._physics, effort, progress)
+        if isinstance(self._model, ContinuousModel):
+            self.plan, self._bound = continuous.refine(energy, self._model, effort, progress)
         else:
-            self.plan, self._bound = lots.refine(energy, self._physics, effort, progress, False)
+            self.plan, self._bound = lots.refine(energy, self._model, effort, progress, False)
         if free:
             self.plan = solve(problem, progress=progress, **vars(effort))
         self.is_exact: bool = self._bound.is_exact and not free
@@ -62,13 +62,13 @@ class CostToGo:
     def order_costs_eur(self, step: int, level_kwh: ArrayLike) -> Floats:
         """The least cost from `step` on that starts with each order. Orders are the last axis."""
         self._refuse_charges()
-        if isinstance(self._physics, Flows):
+        if isinstance(self._model, ContinuousModel):
             raise ProblemError("A site without lots has no orders; use cost_eur of the next step.")
         step = checks.count("step", step, at_least=0, at_most=self.problem.steps - 1)
         levels_kwh = _levels(level_kwh)
-        after_kwh = successors(self._physics, np.full(levels_kwh.size, step), levels_kwh.flatten())
+        after_kwh = successors(self._model, np.full(levels_kwh.size, step), levels_kwh.flatten())
         after_kwh[np.isinf(self._bound.at(step, levels_kwh.ravel()))] = np.nan
-        costs_eur: Floats = self._physics.cost_eur[step] + self._bound.at(step + 1, after_kwh)
+        costs_eur: Floats = self._model.cost_eur[step] + self._bound.at(step + 1, after_kwh)
         return costs_eur.reshape(*levels_kwh.shape, -1)
 
     def regret_eur(

@@ -7,8 +7,8 @@ from .effort import Effort
 from .errors import ProblemError
 from .grid.rounding import solve_rbdp
 from .lots.exact import refine
-from .model.flows import flows_of
-from .model.physics import tabulate
+from .model.continuous import continuous_model
+from .model.discrete import discrete_model
 from .model.plan import Plan
 from .model.problem import Problem
 from .programs.running import solve_program
@@ -61,8 +61,8 @@ def solve(
     if problem.demand_charges:
         return solve_with_charges(problem, effort, progress)
     if problem.market.has_lots:
-        return refine(problem, tabulate(problem), effort, progress, guided=True)[0]
-    return continuous.refine(problem, flows_of(problem), effort, progress)[0]
+        return refine(problem, discrete_model(problem), effort, progress, guided=True)[0]
+    return continuous.refine(problem, continuous_model(problem), effort, progress)[0]
 
 
 def _refuse_for_rbdp(problem: Problem) -> None:

@@ -10,10 +10,10 @@ from ...envs import Outlook
 from ...rbdp.arrays import Floats
 from ...rbdp.continuous.recursion import precision_of
 from ...rbdp.model import meter
-from ...rbdp.model.flows import flows_of
-from ...rbdp.model.losses import Vessel
-from ...rbdp.model.physics import successors
-from ...rbdp.model.simulation import physics_of
+from ...rbdp.model.continuous import continuous_model
+from ...rbdp.model.discrete import successors
+from ...rbdp.model.losses import StorageParameters
+from ...rbdp.model.simulation import model_of
 from ..contract import Limits
 from ..site import Site, cheapest
 from .values_flows import outcomes, physical_reach
@@ -45,12 +45,12 @@ class Chooser:
         self._low_kwh, self._usable_kwh = storage.min_level_kwh, max(storage.usable_kwh, 1e-9)
         self._nodes_kwh = np.linspace(storage.min_level_kwh, storage.capacity_kwh, nodes)
         if not site.has_lots:
-            self.flows = flows_of(site.blank)
+            self.flows = continuous_model(site.blank)
             self.bends_kwh = precision_of(self.flows, _CURVE_SHARE, 2).storage_bends_kwh
 
     @property
-    def vessel(self) -> Vessel:
-        return physics_of(self._site.blank) if self._site.has_lots else self.flows
+    def vessel(self) -> StorageParameters:
+        return model_of(self._site.blank) if self._site.has_lots else self.flows
 
     def coarser(self, nodes: int) -> "Chooser":
         other = copy(self)

@@ -4,14 +4,14 @@ import numpy as np
 
 from ...rbdp.arrays import Floats
 from ...rbdp.jit import borrowing, inlined, kernel
-from ...rbdp.model.losses import Vessel
+from ...rbdp.model.losses import StorageParameters
 
 STUCK_EUR = 1e9
 
 
 @borrowing
 def closing_values(
-    vessel: Vessel,
+    vessel: StorageParameters,
     buy: Floats,
     sell: Floats,
     ends_episode: bool,

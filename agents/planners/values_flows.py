@@ -11,7 +11,7 @@ from ...rbdp.arrays import Floats, Ints
 from ...rbdp.continuous.lines import X, Y
 from ...rbdp.continuous.step_cost import step_cost
 from ...rbdp.jit import borrowing, kernel
-from ...rbdp.model.flows import Flows, allowed_range_kwh, shift_of
+from ...rbdp.model.continuous import ContinuousModel, allowed_range_kwh, shift_of
 from ...rbdp.model.losses import decay
 from ...rbdp.model.meter import HIGHEST, Step, settle, step_at
 from .grid import closing_values
@@ -19,7 +19,7 @@ from .grid import closing_values
 
 @kernel
 def values_after(
-    flows: Flows,
+    flows: ContinuousModel,
     bends_kwh: Floats,
     futures: tuple[Floats, Floats, Floats, Floats],
     caps_kwh: Floats,
@@ -119,7 +119,9 @@ def _step_back(
 
 
 @kernel
-def outcomes(flows: Flows, site: Floats, levels_kwh: Floats, storage_kwh: Floats) -> Floats:
+def outcomes(
+    flows: ContinuousModel, site: Floats, levels_kwh: Floats, storage_kwh: Floats
+) -> Floats:
     """(3, batch, choices): the level after, the purchase and the cost of the current step."""
     results = np.empty((3, len(storage_kwh), storage_kwh.shape[1]))
     for row in range(len(storage_kwh)):
@@ -132,7 +134,7 @@ def outcomes(flows: Flows, site: Floats, levels_kwh: Floats, storage_kwh: Floats
 
 
 @kernel
-def physical_reach(flows: Flows, site: Floats, levels_kwh: Floats) -> Floats:
+def physical_reach(flows: ContinuousModel, site: Floats, levels_kwh: Floats) -> Floats:
     """(batch, 2): the least and the most that the storage can take in the current step."""
     reach_kwh = np.empty((levels_kwh.size, 2))
     for row in range(levels_kwh.size):

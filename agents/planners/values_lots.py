@@ -8,8 +8,8 @@ import numpy as np
 from ...envs import Outlook
 from ...rbdp.arrays import Floats, Ints
 from ...rbdp.jit import borrowing, fill, kernel
+from ...rbdp.model.discrete import DiscreteModel
 from ...rbdp.model.losses import decay
-from ...rbdp.model.physics import Physics
 from ..forecasting.futures import Futures
 from ..site import Site
 from .grid import STUCK_EUR, blend, closing_values
@@ -68,7 +68,7 @@ class LotsValuer:
 
 @kernel
 def _recurse(
-    physics: Physics,
+    physics: DiscreteModel,
     purchases_kwh: Floats,
     buy: Floats,
     sell: Floats,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ...rbdp.arrays import Bools, Floats, Floats32, Ints
 from ...rbdp.jit import borrowing, copy, inlined
-from ...rbdp.model.losses import Vessel
+from ...rbdp.model.losses import StorageParameters
 from . import timeline as at
 from .layout import CLOCK, KNOWN, LEVEL, LIMIT, SCALARS, TIME_LEFT
 from .timeline import Timeline
@@ -110,7 +110,7 @@ def show(timeline: Timeline, state: State, slot: int, capacity_kwh: float, into:
 
 @inlined
 def account(
-    vessel: Vessel,
+    vessel: StorageParameters,
     timeline: Timeline,
     state: State,
     slot: int,

@@ -7,7 +7,7 @@ from ...rbdp.arrays import Floats, Ints
 from ...rbdp.continuous import exact
 from ...rbdp.lots import feasibility
 from ...rbdp.model import meter
-from ...rbdp.model.flows import Flows, viable_range_kwh
+from ...rbdp.model.continuous import ContinuousModel, viable_range_kwh
 from ..scenario.definition import Scenario
 
 
@@ -20,7 +20,7 @@ class Viability:
     def __init__(self, scenario: Scenario, slots: int) -> None:
         self._scenario, physics = scenario, scenario.physics
         self._is_shared = scenario.has_constant_load or (
-            isinstance(physics, Flows) and _is_unhindered(physics)
+            isinstance(physics, ContinuousModel) and _is_unhindered(physics)
         )
         rows, self._shared_steps = 1 if self._is_shared else slots, 0
         ends = scenario.episode_steps + 2 if scenario.market.has_lots else 0
@@ -47,7 +47,7 @@ class Viability:
     def _find(self, start: int, stop: int) -> tuple[Floats, Ints]:
         scenario = self._scenario
         physics, initial_kwh = scenario.physics.window(start, stop), scenario.problem.initial_kwh
-        if isinstance(physics, Flows):
+        if isinstance(physics, ContinuousModel):
             if (range_kwh := viable_range_kwh(physics, initial_kwh)) is not None:
                 return range_kwh.ravel(), np.empty(0, np.int64)
             reason = exact.explain_infeasible(scenario.problem.window(start, stop))
@@ -64,7 +64,7 @@ class Viability:
         self.edges_kwh[row, : edges_kwh.size], self.ends[row, : ends.size] = edges_kwh, ends
 
 
-def _is_unhindered(flows: Flows) -> bool:
+def _is_unhindered(flows: ContinuousModel) -> bool:
     """In every step, the meter lets the storage idle, and lets it charge at full power."""
     need_kwh, spare_kwh, highest_kwh = flows.site[:, [meter.NEED, meter.SPARE, meter.HIGHEST]].T
     may_idle = flows.terms.lowest_kwh - need_kwh - spare_kwh <= flows.tolerance_kwh / 4

@@ -14,9 +14,9 @@ from ...data import DataWarning, Period, step_of
 from ...data.series import describe_step
 from ...rbdp import Market, Problem, ProblemError, Storage
 from ...rbdp.arrays import Floats
-from ...rbdp.model.flows import Flows
-from ...rbdp.model.physics import Physics, order_lots
-from ...rbdp.model.simulation import physics_of
+from ...rbdp.model.continuous import ContinuousModel
+from ...rbdp.model.discrete import DiscreteModel, order_lots
+from ...rbdp.model.simulation import model_of
 from ..errors import ScenarioError
 from . import identity, refusals
 from .aligning import Aligned, Recipe, check_forecast, forecast_on_grid, has_values, on_one_grid
@@ -256,8 +256,8 @@ class Scenario(Settings):
         return pd.DataFrame(columns, index=self.times)
 
     @cached_property
-    def physics(self) -> Physics | Flows:
-        return physics_of(self.problem)
+    def physics(self) -> DiscreteModel | ContinuousModel:
+        return model_of(self.problem)
 
     @cached_property
     def test_steps(self) -> range:

@@ -13,7 +13,13 @@ from numpy.typing import NDArray
 
 from ...rbdp.arrays import Floats, Floats32, Ints
 from ...rbdp.jit import borrowing, copy, fill, inlined, kernel
-from ...rbdp.model.flows import Flows, allowed_range_kwh, power_range_kwh, shift_of, undo_shift
+from ...rbdp.model.continuous import (
+    ContinuousModel,
+    allowed_range_kwh,
+    power_range_kwh,
+    shift_of,
+    undo_shift,
+)
 from ...rbdp.model.losses import decay
 from ...rbdp.model.meter import Step, cost_eur, settle
 
@@ -55,7 +61,12 @@ def _step_of(rules: Rules, ahead: Floats32, row: int, at: int) -> Step:
 
 @borrowing
 def _note(
-    flows: Flows, rules: Rules, step: Step, cap_kwh: float, stored_kwh: float, move: Floats
+    flows: ContinuousModel,
+    rules: Rules,
+    step: Step,
+    cap_kwh: float,
+    stored_kwh: float,
+    move: Floats,
 ) -> None:
     purchase_kwh, paid_eur = settle(flows.terms, step, stored_kwh)
     paid_eur += rules.above_cap_eur_per_kwh * max(purchase_kwh - cap_kwh, 0.0)
@@ -64,7 +75,9 @@ def _note(
 
 
 @borrowing
-def _list_orders(flows: Flows, rules: Rules, step: Step, cap_kwh: float, moves: Floats) -> int:
+def _list_orders(
+    flows: ContinuousModel, rules: Rules, step: Step, cap_kwh: float, moves: Floats
+) -> int:
     slack_kwh, load_kwh = 1e-4 * rules.lot_kwh, max(step.need_kwh + step.spare_kwh, 0.0)
     for order in range(rules.orders):
         purchase_kwh = (order + rules.min_lots) * rules.lot_kwh
@@ -82,7 +95,7 @@ def _list_orders(flows: Flows, rules: Rules, step: Step, cap_kwh: float, moves: 
 
 @borrowing
 def _list_moves(
-    flows: Flows,
+    flows: ContinuousModel,
     rules: Rules,
     grid: _Grid,
     step: Step,
@@ -161,7 +174,12 @@ def _extend(later: Floats, ramp_eur: Floats, spill: bool) -> None:
 
 @borrowing
 def _close(
-    flows: Flows, rules: Rules, grid: _Grid, buy: Floats32, sell: Floats32, ends_episode: bool
+    flows: ContinuousModel,
+    rules: Rules,
+    grid: _Grid,
+    buy: Floats32,
+    sell: Floats32,
+    ends_episode: bool,
 ) -> float:
     """Value the last levels, and return the penalty for each node that a level is out."""
     mean, dearest = 0.0, abs(flows.final_value_eur_per_kwh)
@@ -189,7 +207,12 @@ def _best(grid: _Grid, kept_kwh: float, moves: Floats) -> tuple[float, float]:
 
 @kernel
 def value_levels(
-    flows: Flows, rules: Rules, ahead: Floats32, steps_left: Ints, levels_kwh: Floats, kwh: Floats
+    flows: ContinuousModel,
+    rules: Rules,
+    ahead: Floats32,
+    steps_left: Ints,
+    levels_kwh: Floats,
+    kwh: Floats,
 ) -> tuple[Floats, Floats]:
     """Plan on the forecast `ahead`, of the shape (5, batch, steps).
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...rbdp import checks
 from ...rbdp.arrays import Floats, Floats32, Ints
-from ...rbdp.model.flows import flows_of
+from ...rbdp.model.continuous import continuous_model
 from ..core.layout import CLOCK, LEVEL, PUBLISHED_HOURS, SCALARS, Layout, steps_in
 from ..core.outlook import Outlook
 from ..errors import ScenarioError
@@ -68,7 +68,7 @@ class View:
         self._plan_steps = steps_in(checks.number("plan_hours", plan_hours, at_least=0), hours)
         self._load_kw = float(problem.load_kw[0]) * scenario.load.is_constant
         self._generation_kw = float(problem.generation_kw[0]) * scenario.generation.is_constant
-        self.flows = flows_of(problem.window(0, 1))._replace(site=np.zeros((0, 5)))
+        self.flows = continuous_model(problem.window(0, 1))._replace(site=np.zeros((0, 5)))
         self.eur_per_kwh = np.array([one.eur_per_kw / hours for one in problem.demand_charges])
         self._period_days = 365 if scenario.tariff.billing_period == "year" else 30
         is_tied = rates.buy_factor and rates.sell_market_eur_per_mwh is rates.market_eur_per_mwh

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..arrays import Floats, Ints
 from ..jit import borrowing, inlined
-from ..model.flows import Flows, power_range_kwh, shift_of, undo_shift
+from ..model.continuous import ContinuousModel, power_range_kwh, shift_of, undo_shift
 from ..model.losses import decay, undo_decay
 from ..model.meter import Step, step_at
 from .lines import NO_ROOM, X, Y, between, convolve, convolve_within, put, simplify
@@ -50,18 +50,20 @@ class Precision(NamedTuple):
 
 
 @inlined
-def _steepest_eur_per_kwh(flows: Flows, step: Step) -> float:
-    terms = flows.terms
+def _steepest_eur_per_kwh(model: ContinuousModel, step: Step) -> float:
+    terms = model.terms
     buy = abs(step.buy_eur_per_mwh + terms.fee_eur_per_mwh) + terms.overrun_eur_per_mwh
     return (max(buy, abs(step.sell_eur_per_mwh)) + terms.wear_eur_per_mwh) / 1000
 
 
 @inlined
-def _before_decay(flows: Flows, kept: Floats, count: int, bends_kwh: Floats, into: Floats) -> int:
+def _before_decay(
+    model: ContinuousModel, kept: Floats, count: int, bends_kwh: Floats, into: Floats
+) -> int:
     """`kept(g(level))` over the allowed levels. No corners if there are none."""
-    bottom_kwh, top_kwh = decay(flows, flows.min_level_kwh), decay(flows, flows.capacity_kwh)
+    bottom_kwh, top_kwh = decay(model, model.min_level_kwh), decay(model, model.capacity_kwh)
     low_kwh, high_kwh = max(kept[0, X], bottom_kwh), min(kept[count - 1, X], top_kwh)
-    if low_kwh > high_kwh + flows.tolerance_kwh / 4:
+    if low_kwh > high_kwh + model.tolerance_kwh / 4:
         return 0
     made, corner, bend, kept_kwh = 0, 0, 0, min(low_kwh, top_kwh)
     while True:
@@ -71,7 +73,7 @@ def _before_decay(flows: Flows, kept: Floats, count: int, bends_kwh: Floats, int
             value_eur = between(kept, corner, kept_kwh)
         else:
             value_eur = kept[max(corner - 1, 0), Y]
-        level_kwh = min(max(undo_decay(flows, kept_kwh), flows.min_level_kwh), flows.capacity_kwh)
+        level_kwh = min(max(undo_decay(model, kept_kwh), model.min_level_kwh), model.capacity_kwh)
         put(into, made, level_kwh, value_eur)
         made += 1
         if kept_kwh >= high_kwh:
@@ -92,13 +94,15 @@ def _steepest(line: Floats, count: int, least_width: float) -> float:
 
 
 @inlined
-def _short_row(flows: Flows, later: Floats, cost: Floats, costs: int, into: Floats) -> int:
+def _short_row(
+    model: ContinuousModel, later: Floats, cost: Floats, costs: int, into: Floats
+) -> int:
     """The usual step: convex, and with no curves. No corners if it is not that."""
-    bottom_kwh, top_kwh = decay(flows, flows.min_level_kwh), decay(flows, flows.capacity_kwh)
+    bottom_kwh, top_kwh = decay(model, model.min_level_kwh), decay(model, model.capacity_kwh)
     count = convolve_within(later, len(later), cost, costs, bottom_kwh, top_kwh, into)
     for corner in range(count):
-        level_kwh = undo_decay(flows, into[corner, X])
-        into[corner, X] = min(max(level_kwh, flows.min_level_kwh), flows.capacity_kwh)
+        level_kwh = undo_decay(model, into[corner, X])
+        into[corner, X] = min(max(level_kwh, model.min_level_kwh), model.capacity_kwh)
         if corner and into[corner, X] <= into[corner - 1, X]:
             return 0
     return count
@@ -117,22 +121,22 @@ def _close_row(rows: Rows, row: int, count: int, lost_eur: float) -> None:
 
 @borrowing
 def recurse(
-    flows: Flows, precision: Precision, rows: Rows, first: int, cost: Floats, work: Floats
+    model: ContinuousModel, precision: Precision, rows: Rows, first: int, cost: Floats, work: Floats
 ) -> tuple[int, int, bool]:
     """Fill the rows after row `first`: why it stopped, the last row, and if all are exact."""
-    steps, is_exact = len(flows.site), True
+    steps, is_exact = len(model.site), True
     corners, ends, bends_kwh = rows.corners, rows.ends, precision.level_bends_kwh
-    has_curves = flows.shift_curve_kwh.size + flows.decay_curve_kwh.size > 0
+    has_curves = model.shift_curve_kwh.size + model.decay_curve_kwh.size > 0
     few = 0 if has_curves else min(_FEW_CORNERS, precision.max_corners)
     for row in range(first, steps):
-        step, start, stop = step_at(flows.site, steps - 1 - row), ends[row], ends[row + 1]
-        costs = step_cost(flows, step, precision.storage_bends_kwh, cost)
+        step, start, stop = step_at(model.site, steps - 1 - row), ends[row], ends[row + 1]
+        costs = step_cost(model, step, precision.storage_bends_kwh, cost)
         if costs == 0:
             return INFEASIBLE, row, is_exact
         if costs > 3:
             costs = simplify(cost, costs, precision.noise_eur, cost)
         if stop - start + costs <= min(few, len(corners) - stop):
-            count = _short_row(flows, corners[start:stop], cost, costs, corners[stop:])
+            count = _short_row(model, corners[start:stop], cost, costs, corners[stop:])
             if count:
                 _close_row(rows, row, count, 0.0)
                 continue
@@ -143,12 +147,12 @@ def recurse(
             return ROWS_FULL, row, is_exact
 
         # A chord over part of a segment strays at most twice as far as the segment's own.
-        lost_eur = 2 * precision.storage_error_kwh * _steepest_eur_per_kwh(flows, step)
+        lost_eur = 2 * precision.storage_error_kwh * _steepest_eur_per_kwh(model, step)
         if precision.level_error_kwh:
             lost_eur += (
-                2 * precision.level_error_kwh * _steepest(work[0], count, flows.tolerance_kwh)
+                2 * precision.level_error_kwh * _steepest(work[0], count, model.tolerance_kwh)
             )
-        count = _before_decay(flows, work[0], count, bends_kwh, work[1])
+        count = _before_decay(model, work[0], count, bends_kwh, work[1])
         if count == 0:
             return INFEASIBLE, row, is_exact
         into, error_eur = corners[stop:], precision.row_error_eur
@@ -191,16 +195,21 @@ def _best_level_kwh(
 
 @borrowing
 def follow(
-    flows: Flows, precision: Precision, rows: Rows, level_kwh: float, cost: Floats, into: Floats
+    model: ContinuousModel,
+    precision: Precision,
+    rows: Rows,
+    level_kwh: float,
+    cost: Floats,
+    into: Floats,
 ) -> float:
     """Write what the storage takes in each step, and return the last level."""
-    steps = len(flows.site)
+    steps = len(model.site)
     for at in range(steps):
-        step, kept_kwh = step_at(flows.site, at), decay(flows, level_kwh)
-        costs = step_cost(flows, step, precision.storage_bends_kwh, cost)
+        step, kept_kwh = step_at(model.site, at), decay(model, level_kwh)
+        costs = step_cost(model, step, precision.storage_bends_kwh, cost)
         later = rows.corners[rows.ends[steps - 1 - at] : rows.ends[steps - at]]
         level_kwh = _best_level_kwh(cost, costs, later, kept_kwh, 16 * precision.noise_eur)
-        least_kwh, most_kwh = power_range_kwh(flows, step)
-        into[at] = min(max(undo_shift(flows, level_kwh - kept_kwh), least_kwh), most_kwh)
-        level_kwh = kept_kwh + shift_of(flows, into[at])
+        least_kwh, most_kwh = power_range_kwh(model, step)
+        into[at] = min(max(undo_shift(model, level_kwh - kept_kwh), least_kwh), most_kwh)
+        level_kwh = kept_kwh + shift_of(model, into[at])
     return level_kwh

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..checkpoints import Checkpoints, Progress
 from ..model import meter
-from ..model.flows import Flows
+from ..model.continuous import ContinuousModel
 from . import kernels
 from .kernels import Precision, Rows
 from .lines import X, Y, simplify
@@ -39,11 +39,11 @@ class Row(NamedTuple):
 NOWHERE = Row(np.empty((0, 2)))
 
 
-def last_row(flows: Flows) -> Row:
-    left_kwh = flows.capacity_kwh - flows.final_kwh
+def last_row(model: ContinuousModel) -> Row:
+    left_kwh = model.capacity_kwh - model.final_kwh
     corners = [
-        [flows.final_kwh, 0.0],
-        [flows.capacity_kwh, -flows.final_value_eur_per_kwh * left_kwh],
+        [model.final_kwh, 0.0],
+        [model.capacity_kwh, -model.final_value_eur_per_kwh * left_kwh],
     ]
     return Row(np.array(corners[: 1 + (left_kwh > 0)]))
 
@@ -53,21 +53,21 @@ def row_of(rows: Rows, steps_left: int) -> Row:
     return Row(corners, float(rows.bases_eur[steps_left]))
 
 
-def has_curves(flows: Flows) -> bool:
-    return bool(flows.shift_curve_kwh.size or flows.decay_curve_kwh.size)
+def has_curves(model: ContinuousModel) -> bool:
+    return bool(model.shift_curve_kwh.size or model.decay_curve_kwh.size)
 
 
-def precision_of(flows: Flows, share: float, max_corners: int) -> Precision:
+def precision_of(model: ContinuousModel, share: float, max_corners: int) -> Precision:
     """Curves are followed to within `share` of the energy that one step can move."""
     # Only the orders of magnitude count, so a sample of the steps will do.
-    terms, sample = flows.terms, np.abs(flows.site[:: len(flows.site) // 500 * 2 + 1])
+    terms, sample = model.terms, np.abs(model.site[:: len(model.site) // 500 * 2 + 1])
     buy, sell = (sample[:, column].mean() for column in (meter.BUY, meter.SELL))
     price_eur_per_kwh = (max(buy, sell) + terms.fee_eur_per_mwh + terms.wear_eur_per_mwh) / 1000
-    price_eur_per_kwh += abs(flows.final_value_eur_per_kwh) + 1e-9
-    error_kwh = share * max(flows.max_in_kwh, flows.max_out_kwh) if has_curves(flows) else 0.0
-    storage_kwh, storage_error_kwh = _bends(flows.shift_curve_kwh[::-1], error_kwh)
-    kept_kwh, level_error_kwh = _bends(flows.decay_curve_kwh, error_kwh)
-    scale_kwh = flows.capacity_kwh + sample[:, meter.NEED].max() + 1e-9
+    price_eur_per_kwh += abs(model.final_value_eur_per_kwh) + 1e-9
+    error_kwh = share * max(model.max_in_kwh, model.max_out_kwh) if has_curves(model) else 0.0
+    storage_kwh, storage_error_kwh = _bends(model.shift_curve_kwh[::-1], error_kwh)
+    kept_kwh, level_error_kwh = _bends(model.decay_curve_kwh, error_kwh)
+    scale_kwh = model.capacity_kwh + sample[:, meter.NEED].max() + 1e-9
     return Precision(
         storage_kwh,
         storage_error_kwh,
@@ -88,16 +88,16 @@ def _bends(curve: Floats, error: float) -> tuple[Floats, float]:
     return line[:, Y].copy(), float(np.abs(np.interp(curve[0], *line.T) - curve[1]).max())
 
 
-def rows_before(flows: Flows, precision: Precision, end: Row) -> tuple[Rows, bool]:
+def rows_before(model: ContinuousModel, precision: Precision, end: Row) -> tuple[Rows, bool]:
     """All rows of a horizon, and whether they are exact. Infeasible ones have no corners."""
-    steps, size = len(flows.site), len(end.corners)
+    steps, size = len(model.site), len(end.corners)
     corners = np.empty((size + 12 * steps + 64, 2))
     rows = Rows(corners, np.zeros(steps + 2, np.int64), np.empty(steps + 1))
     corners[:size], rows.ends[1], rows.bases_eur[0] = end.corners, size, end.base_eur
     cost, work = room_for(precision.storage_bends_kwh), np.empty((4, 256, 2))
     state, row, is_exact = kernels.ROWS_FULL if size else kernels.INFEASIBLE, 0, True
     while state not in (kernels.DONE, kernels.INFEASIBLE):
-        state, row, were_exact = kernels.recurse(flows, precision, rows, row, cost, work)
+        state, row, were_exact = kernels.recurse(model, precision, rows, row, cost, work)
         is_exact &= were_exact
         if state == kernels.WORK_FULL:
             work = np.empty((4, 4 * work.shape[1], 2))
@@ -113,20 +113,20 @@ class LowerBound:
 
     def __init__(
         self,
-        flows: Flows,
+        model: ContinuousModel,
         precision: Precision,
         progress: Progress | None = None,
         end: Row | None = None,
     ) -> None:
-        self._flows, self._precision, self.is_exact = flows, precision, True
-        length = _CURVED_BLOCK_STEPS if has_curves(flows) else _BLOCK_STEPS
+        self._model, self._precision, self.is_exact = model, precision, True
+        length = _CURVED_BLOCK_STEPS if has_curves(model) else _BLOCK_STEPS
         self._blocks: Checkpoints[Rows, Row] = Checkpoints(
-            len(flows.site), end or last_row(flows), self._compute, "cost-to-go", progress, length
+            len(model.site), end or last_row(model), self._compute, "cost-to-go", progress, length
         )
         self.first_row = self._blocks.first_row
 
     def _compute(self, start: int, stop: int, after: Row) -> tuple[Rows, Row]:
-        rows, is_exact = rows_before(self._flows.window(start, stop), self._precision, after)
+        rows, is_exact = rows_before(self._model.window(start, stop), self._precision, after)
         self.is_exact &= is_exact
         first = row_of(rows, stop - start)
         return rows, Row(first.corners.copy(), first.base_eur)
@@ -135,15 +135,15 @@ class LowerBound:
         """The bound at the start of a step; infinite for a level of NaN."""
         start, rows = self._blocks.at(step)
         row = row_of(rows, rows.bases_eur.size - 1 - (step - start))
-        return row.values(levels_kwh, 2 * self._flows.tolerance_kwh)
+        return row.values(levels_kwh, 2 * self._model.tolerance_kwh)
 
     def follow(self, level_kwh: float) -> tuple[Floats, float] | None:
         """What the storage takes in each step of the best plan, and its last level."""
-        if self.first_row.values(level_kwh, self._flows.tolerance_kwh / 2) == math.inf:
+        if self.first_row.values(level_kwh, self._model.tolerance_kwh / 2) == math.inf:
             return None
-        precision, storage_kwh = self._precision, np.empty(len(self._flows.site))
+        precision, storage_kwh = self._precision, np.empty(len(self._model.site))
         cost = room_for(precision.storage_bends_kwh)
         for start, stop, rows in self._blocks:
-            flows, taken_kwh = self._flows.window(start, stop), storage_kwh[start:stop]
-            level_kwh = kernels.follow(flows, precision, rows, level_kwh, cost, taken_kwh)
+            model, taken_kwh = self._model.window(start, stop), storage_kwh[start:stop]
+            level_kwh = kernels.follow(model, precision, rows, level_kwh, cost, taken_kwh)
         return storage_kwh, level_kwh

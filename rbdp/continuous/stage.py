@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
-from ..model.flows import Flows
+from ..model.continuous import ContinuousModel
 from .lines import X, Y, lower, simplify
 from .recursion import NOWHERE, LowerBound, Row, last_row, precision_of
 
@@ -18,21 +18,25 @@ class FlowsStage:
     """
 
     def __init__(
-        self, flows: Flows, ramp_eur_per_kwh: float, share: float = 1e-5, max_corners: int = 2048
+        self,
+        model: ContinuousModel,
+        ramp_eur_per_kwh: float,
+        share: float = 1e-5,
+        max_corners: int = 2048,
     ) -> None:
-        self._flows, self._ramp_eur_per_kwh = flows, ramp_eur_per_kwh
-        self._precision = precision_of(flows, share, max_corners)
+        self._model, self._ramp_eur_per_kwh = model, ramp_eur_per_kwh
+        self._precision = precision_of(model, share, max_corners)
         self.is_exact = True
 
     def last_row(self) -> Row:
-        return last_row(self._flows)
+        return last_row(self._model)
 
     def first_row(self, start: int, stop: int, caps_kwh: Floats, end: Row) -> Row:
         """A lower bound on the cost-to-go at `start`, if `end` is one at `stop`."""
         return self._bound(start, stop, caps_kwh, end).first_row
 
     def values(self, row: Row, levels_kwh: Floats) -> Floats:
-        return row.values(levels_kwh, self._flows.tolerance_kwh / 2)
+        return row.values(levels_kwh, self._model.tolerance_kwh / 2)
 
     def follow(
         self, start: int, stop: int, caps_kwh: Floats, end: Row, level_kwh: float
@@ -72,7 +76,7 @@ class FlowsStage:
 
     def _bound(self, start: int, stop: int, caps_kwh: Floats, end: Row) -> LowerBound:
         bound = LowerBound(
-            self._flows.window(start, stop).capped(caps_kwh), self._precision, end=end
+            self._model.window(start, stop).capped(caps_kwh), self._precision, end=end
         )
         self.is_exact &= bound.is_exact
         return bound

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..jit import borrowing, inlined
-from ..model.flows import Flows, power_range_kwh, shift_of
+from ..model.continuous import ContinuousModel, power_range_kwh, shift_of
 from ..model.meter import Step, Terms, choices_kwh, cost_eur, settle
 from .lines import X, put
 
@@ -42,20 +42,20 @@ def _selling_lead_eur(terms: Terms, step: Step, storage_kwh: float) -> float:
 
 
 @inlined
-def step_cost(flows: Flows, step: Step, bends_kwh: Floats, into: Floats) -> int:
+def step_cost(model: ContinuousModel, step: Step, bends_kwh: Floats, into: Floats) -> int:
     """Write the function, and return its number of corners: none if the step cannot be served.
 
     `bends_kwh` are the storage energies at which an efficiency curve is followed.
     """
-    terms = flows.terms
-    least_kwh, storage_kwh = power_range_kwh(flows, step)
-    if least_kwh > storage_kwh + flows.tolerance_kwh / 4:
+    terms = model.terms
+    least_kwh, storage_kwh = power_range_kwh(model, step)
+    if least_kwh > storage_kwh + model.tolerance_kwh / 4:
         return 0
     # At a negative price, curtailing in order to buy may beat selling, or may not.
     is_torn = step.spare_kwh > 0 and (
         step.buy_eur_per_mwh + terms.fee_eur_per_mwh < 0 < step.sell_eur_per_mwh
     )
-    put(into, 0, -shift_of(flows, storage_kwh), settle(terms, step, storage_kwh)[1])
+    put(into, 0, -shift_of(model, storage_kwh), settle(terms, step, storage_kwh)[1])
     count, bend = 1, bends_kwh.size - 1
     if (
         bend < 0
@@ -64,7 +64,7 @@ def step_cost(flows: Flows, step: Step, bends_kwh: Floats, into: Floats) -> int:
     ):
         # A storage alone at its meter: the cost bends only where it idles.
         put(into, 1, 0.0, 0.0)
-        put(into, 2, -shift_of(flows, least_kwh), settle(terms, step, least_kwh)[1])
+        put(into, 2, -shift_of(model, least_kwh), settle(terms, step, least_kwh)[1])
         return 3
     while storage_kwh > least_kwh:
         next_kwh = _next_bend_kwh(terms, step, storage_kwh, least_kwh)
@@ -76,9 +76,9 @@ def step_cost(flows: Flows, step: Step, bends_kwh: Floats, into: Floats) -> int:
             there = _selling_lead_eur(terms, step, next_kwh)
             if here * there < 0:
                 even_kwh = storage_kwh + (next_kwh - storage_kwh) * here / (here - there)
-                put(into, count, -shift_of(flows, even_kwh), settle(terms, step, even_kwh)[1])
+                put(into, count, -shift_of(model, even_kwh), settle(terms, step, even_kwh)[1])
                 count += into[count, X] > into[count - 1, X]
         storage_kwh = next_kwh
-        put(into, count, -shift_of(flows, storage_kwh), settle(terms, step, storage_kwh)[1])
+        put(into, count, -shift_of(model, storage_kwh), settle(terms, step, storage_kwh)[1])
         count += into[count, X] > into[count - 1, X]
     return count

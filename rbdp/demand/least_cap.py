@@ -4,14 +4,14 @@ import math
 
 from ..arrays import Bools, Floats
 from ..jit import borrowing
-from ..model.flows import Flows, power_range_kwh, shift_of
+from ..model.continuous import ContinuousModel, power_range_kwh, shift_of
 from ..model.losses import undo_decay
 from ..model.meter import step_at
 
 
 @borrowing
 def _walk_back(
-    flows: Flows, counts: Bools, cap_kwh: float, start: int, stop: int, edges_kwh: Floats
+    model: ContinuousModel, counts: Bools, cap_kwh: float, start: int, stop: int, edges_kwh: Floats
 ) -> tuple[bool, int, int, float]:
     """Take the viable levels at `stop` back to `start`, where one must be at most `edges_kwh[2]`.
 
@@ -19,23 +19,23 @@ def _walk_back(
     storage would do, or `stop`, and the highest viable level there.
     """
     low_kwh, high_kwh = edges_kwh[0], edges_kwh[1]
-    rest, rest_high_kwh, slack_kwh = stop, high_kwh, flows.tolerance_kwh / 8
+    rest, rest_high_kwh, slack_kwh = stop, high_kwh, model.tolerance_kwh / 8
     for at in range(stop - 1, start - 1, -1):
-        step = step_at(flows.site, at)
-        least_kwh, most_kwh = power_range_kwh(flows, step)
+        step = step_at(model.site, at)
+        least_kwh, most_kwh = power_range_kwh(model, step)
         most_kwh = min(most_kwh, cap_kwh - step.need_kwh) if counts[at] else most_kwh
-        low_kwh = undo_decay(flows, low_kwh - shift_of(flows, most_kwh))
-        high_kwh = min(undo_decay(flows, high_kwh - shift_of(flows, least_kwh)), flows.capacity_kwh)
+        low_kwh = undo_decay(model, low_kwh - shift_of(model, most_kwh))
+        high_kwh = min(undo_decay(model, high_kwh - shift_of(model, least_kwh)), model.capacity_kwh)
         if least_kwh > most_kwh + slack_kwh or low_kwh > high_kwh + slack_kwh:
             return False, at, rest, rest_high_kwh
-        if low_kwh <= flows.min_level_kwh:
-            low_kwh, rest, rest_high_kwh = flows.min_level_kwh, at, high_kwh
+        if low_kwh <= model.min_level_kwh:
+            low_kwh, rest, rest_high_kwh = model.min_level_kwh, at, high_kwh
     return start > 0 or low_kwh <= edges_kwh[2] + slack_kwh, start, rest, rest_high_kwh
 
 
 @borrowing
 def least_cap_kwh(
-    flows: Flows, counts: Bools, least_kwh: float, most_kwh: float, edges_kwh: Floats
+    model: ContinuousModel, counts: Bools, least_kwh: float, most_kwh: float, edges_kwh: Floats
 ) -> float:
     """The lowest cap on the steps in `counts`, from `least_kwh` up, or else `most_kwh`.
 
@@ -45,15 +45,15 @@ def least_cap_kwh(
     """
     cap_kwh, stop = least_kwh, counts.size
     while cap_kwh < most_kwh:
-        works, at, rest, edges_kwh[1] = _walk_back(flows, counts, cap_kwh, 0, stop, edges_kwh)
+        works, at, rest, edges_kwh[1] = _walk_back(model, counts, cap_kwh, 0, stop, edges_kwh)
         if works:
             break
         if rest < stop:
-            stop, edges_kwh[0] = rest, flows.min_level_kwh
+            stop, edges_kwh[0] = rest, model.min_level_kwh
         start, high_kwh = max(at - (stop - at) - 16, 0), most_kwh
-        while high_kwh - cap_kwh > max(flows.tolerance_kwh / 64, 1e-15 * math.fabs(high_kwh)):
+        while high_kwh - cap_kwh > max(model.tolerance_kwh / 64, 1e-15 * math.fabs(high_kwh)):
             middle_kwh = (cap_kwh + high_kwh) / 2
-            if _walk_back(flows, counts, middle_kwh, start, stop, edges_kwh)[0]:
+            if _walk_back(model, counts, middle_kwh, start, stop, edges_kwh)[0]:
                 high_kwh = middle_kwh
             else:
                 cap_kwh = middle_kwh

@@ -10,11 +10,11 @@ from ..arrays import Floats
 from ..continuous.stage import FlowsStage
 from ..lots.recursion import most_pieces
 from ..lots.stage import LotsStage
-from ..model.flows import flows_of
-from ..model.physics import tabulate
+from ..model.continuous import continuous_model
+from ..model.discrete import discrete_model
 from ..model.plan import Plan
 from ..model.problem import Problem
-from ..model.simulation import replay, replay_flows
+from ..model.simulation import replay, replay_continuous
 from .blocks import Block
 from .least_cap import least_cap_kwh
 
@@ -83,36 +83,36 @@ class Stage(ABC):
 
 class _AnyAmount(Stage):
     def __init__(self, problem: Problem, max_pieces: int) -> None:
-        self._flows = flows_of(problem)
+        self._model = continuous_model(problem)
         super().__init__(problem, min(max_pieces, _MAX_CORNERS))
 
     def sharpen(self, fineness: float) -> None:
-        problem, flows = self.problem, self._flows
+        problem, model = self.problem, self._model
         # A kWh that is missing is bought in one step, at the top price and under every charge.
         rates = sum(charge.eur_per_kw for charge in problem.demand_charges) / problem.step_hours
         prices = np.abs([problem.prices_eur_per_mwh, problem.sale_prices_eur_per_mwh]).max()
-        extras = flows.terms.fee_eur_per_mwh + flows.terms.overrun_eur_per_mwh
+        extras = model.terms.fee_eur_per_mwh + model.terms.overrun_eur_per_mwh
         ramp_eur_per_kwh = 4 * (rates + float(prices + extras) / 1000)
         share = max(_FIRST_SHARE / fineness, _LAST_SHARE)
         corners = min(int(_FIRST_CORNERS * fineness), self._max_pieces)
         has_curves = problem.storage.has_curves
         self.is_finest = corners == self._max_pieces and (share == _LAST_SHARE or not has_curves)
-        self._inner = FlowsStage(flows, ramp_eur_per_kwh, share, corners)
+        self._inner = FlowsStage(model, ramp_eur_per_kwh, share, corners)
 
     def least_cap_kw(self, block: Block, caps_kw: Floats, end: Any) -> float:
         problem, period, hours = self.problem, block.period, self.problem.step_hours
         if not len(end.corners) or period.least_kw == period.most_kw:
             return period.least_kw
-        flows = self._flows.window(block.start, block.stop).capped(self._caps(caps_kw))
+        model = self._model.window(block.start, block.stop).capped(self._caps(caps_kw))
         counts = np.zeros(block.stop - block.start, bool)
         counts[period.steps - block.start] = True
-        first_kwh = flows.capacity_kwh if block.start else problem.initial_kwh
+        first_kwh = model.capacity_kwh if block.start else problem.initial_kwh
         edges_kwh = np.array([end.corners[0, 0], end.corners[-1, 0], first_kwh])
         range_kwh = period.least_kw * hours, period.most_kw * hours
-        return least_cap_kwh(flows, counts, *range_kwh, edges_kwh) / hours
+        return least_cap_kwh(model, counts, *range_kwh, edges_kwh) / hours
 
     def plan_of(self, schedule: Any) -> Plan:
-        return replay_flows(self.problem, self._flows, schedule)
+        return replay_continuous(self.problem, self._model, schedule)
 
     def _caps(self, caps_kw: Floats) -> Floats:
         return caps_kw * self.problem.step_hours
@@ -120,24 +120,24 @@ class _AnyAmount(Stage):
 
 class _InLots(Stage):
     def __init__(self, problem: Problem, max_pieces: int) -> None:
-        self._physics, self.lot_kw = tabulate(problem), problem.market.whole_lot_kw
+        self._model, self.lot_kw = discrete_model(problem), problem.market.whole_lot_kw
 
         super().__init__(problem, max_pieces)
 
     def sharpen(self, fineness: float) -> None:
-        physics = self._physics
-        first = max(_FIRST_WORK // physics.shift_kwh.size, _FIRST_PIECES)
-        last = max(_LAST_WORK // physics.shift_kwh.size, first)
-        pieces = most_pieces(physics, min(int(first * fineness), last, self._max_pieces))
+        model = self._model
+        first = max(_FIRST_WORK // model.shift_kwh.size, _FIRST_PIECES)
+        last = max(_LAST_WORK // model.shift_kwh.size, first)
+        pieces = most_pieces(model, min(int(first * fineness), last, self._max_pieces))
         self.is_finest = pieces < int(first * fineness)
-        self._inner = LotsStage(physics, pieces, self.problem.initial_kwh)
+        self._inner = LotsStage(model, pieces, self.problem.initial_kwh)
 
     def plan_of(self, schedule: Any) -> Plan:
-        return replay(self.problem, self._physics, schedule)
+        return replay(self.problem, self._model, schedule)
 
     def _caps(self, caps_kw: Floats) -> Any:
         orders = np.floor(caps_kw / self.lot_kw + 1e-6) - self.problem.market.min_lots + 1
-        return np.minimum(orders, self._physics.shift_kwh.shape[1]).astype(np.int64)
+        return np.minimum(orders, self._model.shift_kwh.shape[1]).astype(np.int64)
 
 
 def stage_of(problem: Problem, max_pieces: int) -> Stage:

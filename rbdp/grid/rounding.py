@@ -18,8 +18,8 @@ from ..checkpoints import Checkpoints, Progress, block_steps
 from ..errors import NoPlanError, ProblemError, TooLargeError
 from ..jit import borrowing
 from ..lots.feasibility import explain_infeasible, has_plan, may_be_feasible
+from ..model.discrete import DiscreteModel, discrete_model
 from ..model.losses import decay
-from ..model.physics import Physics, tabulate
 from ..model.plan import Plan, RoundingBounds
 from ..model.problem import Problem
 from ..model.simulation import replay
@@ -45,19 +45,17 @@ _NEVER_32, _NEVER_64 = 2**30, 2**62
 
 def solve_rbdp(problem: Problem, grid_kwh: float, progress: Progress | None) -> Plan:
     grid_kwh = checks.number("grid_kwh", grid_kwh, above=0)
-    physics = tabulate(problem)
-    margin_kwh = grid_kwh * _margin_cells(physics)
-    grid = _grid(problem, physics, grid_kwh, margin_kwh)
-    above_kwh = grid_kwh * np.arange(grid.decayed.size) - (
-        physics.final_kwh - physics.min_level_kwh
-    )
-    rank_bits = (physics.shift_kwh.shape[1] - 1).bit_length()
-    final_eur = -physics.final_value_eur_per_kwh * np.maximum(above_kwh, 0.0)
-    per_eur = _ticks_per_eur(physics.cost_eur, final_eur, rank_bits)
-    moves, orders_by_rank = _moves(physics, grid_kwh, per_eur, rank_bits)
+    model = discrete_model(problem)
+    margin_kwh = grid_kwh * _margin_cells(model)
+    grid = _grid(problem, model, grid_kwh, margin_kwh)
+    above_kwh = grid_kwh * np.arange(grid.decayed.size) - (model.final_kwh - model.min_level_kwh)
+    rank_bits = (model.shift_kwh.shape[1] - 1).bit_length()
+    final_eur = -model.final_value_eur_per_kwh * np.maximum(above_kwh, 0.0)
+    per_eur = _ticks_per_eur(model.cost_eur, final_eur, rank_bits)
+    moves, orders_by_rank = _moves(model, grid_kwh, per_eur, rank_bits)
     final_ticks = np.rint((final_eur - final_eur.min()) * per_eur).astype(np.int64)
     last_row = np.where(above_kwh >= -1e-9 * grid_kwh, final_ticks << rank_bits, _NEVER_64)
-    scratch_of = cache(partial(make_scratch, grid, physics.shift_kwh.shape[1]))
+    scratch_of = cache(partial(make_scratch, grid, model.shift_kwh.shape[1]))
     kind = np.dtype(np.uint8 if rank_bits <= 8 else np.uint16)
     width = last_row.size + LANES
     # One large array gets large pages, which take far less time to touch.
@@ -79,50 +77,50 @@ def solve_rbdp(problem: Problem, grid_kwh: float, progress: Progress | None) -> 
     highest_eur_per_mwh = np.abs(problem.prices_eur_per_mwh).max() + problem.market.fee_eur_per_mwh
     cost_error_eur = problem.steps * grid_kwh * float(highest_eur_per_mwh) / 1000
     rounding = RoundingBounds(grid_kwh, margin_kwh, cost_error_eur)
-    return replace(replay(problem, physics, orders), method="rbdp", rounding=rounding)
+    return replace(replay(problem, model, orders), method="rbdp", rounding=rounding)
 
 
 def fitting_grid_kwh(problem: Problem, margin_share: float = 0.02) -> float:
     """The coarsest of 1, 0.5, 0.2, 0.1 ... kWh whose margin is within a share of the storage."""
-    widest_kwh = margin_share * problem.storage.usable_kwh / _margin_cells(tabulate(problem))
+    widest_kwh = margin_share * problem.storage.usable_kwh / _margin_cells(discrete_model(problem))
     if not 1e-12 < widest_kwh < 1:
         return 1.0
     exponent = math.floor(math.log10(widest_kwh))
     return max(size for digit in "125" if (size := float(f"{digit}e{exponent}")) <= widest_kwh)
 
 
-def _margin_cells(physics: Physics) -> float:
+def _margin_cells(model: DiscreteModel) -> float:
     with np.errstate(over="ignore"):
-        return float((physics.retention ** np.arange(len(physics.shift_kwh))).sum())
+        return float((model.retention ** np.arange(len(model.shift_kwh))).sum())
 
 
-def _grid(problem: Problem, physics: Physics, grid_kwh: float, margin_kwh: float) -> Grid:
-    steps, orders = physics.shift_kwh.shape
+def _grid(problem: Problem, model: DiscreteModel, grid_kwh: float, margin_kwh: float) -> Grid:
+    steps, orders = model.shift_kwh.shape
     usable_kwh = problem.storage.usable_kwh
     most = min(MAX_CELLS_AT_ONCE // block_steps(steps), MAX_WORK // (steps * orders))
-    if physics.capacity_kwh / grid_kwh > most:
+    if model.capacity_kwh / grid_kwh > most:
         raise TooLargeError(
-            f"grid_kwh of {grid_kwh:g} makes {physics.capacity_kwh / grid_kwh:.3g} levels, and "
+            f"grid_kwh of {grid_kwh:g} makes {model.capacity_kwh / grid_kwh:.3g} levels, and "
             f"the limit for this horizon is {most:,}; raise grid_kwh to "
-            f"{1.01 * physics.capacity_kwh / most:.3g} or more, or use the method 'exact'."
+            f"{1.01 * model.capacity_kwh / most:.3g} or more, or use the method 'exact'."
         )
-    if margin_kwh - 1e-9 * grid_kwh > physics.capacity_kwh - physics.final_kwh and usable_kwh > 0:
+    if margin_kwh - 1e-9 * grid_kwh > model.capacity_kwh - model.final_kwh and usable_kwh > 0:
         raise _no_room(problem, grid_kwh, margin_kwh)
     top = math.floor(max(usable_kwh - margin_kwh, 0) / grid_kwh + 1e-9)
     # A spilling order cannot overfill the storage, so it needs no margin.
     last = math.floor(usable_kwh / grid_kwh + 1e-9) if problem.spill else top
-    levels_kwh = physics.min_level_kwh + grid_kwh * np.arange(last + 2)
+    levels_kwh = model.min_level_kwh + grid_kwh * np.arange(last + 2)
     levels_kwh[-1] = problem.initial_kwh
     decayed = np.empty(levels_kwh.size, np.int64)
-    _decay_cells(physics, levels_kwh, grid_kwh, decayed)
+    _decay_cells(model, levels_kwh, grid_kwh, decayed)
     offset = max(-int(decayed[0] >> FRACTION_BITS), 0)
     return make_grid(decayed + offset * _CELL, offset, top)
 
 
 @borrowing
-def _decay_cells(physics: Physics, levels_kwh: Floats, grid_kwh: float, cells: Ints) -> None:
+def _decay_cells(model: DiscreteModel, levels_kwh: Floats, grid_kwh: float, cells: Ints) -> None:
     for place in range(cells.size):
-        above_kwh = decay(physics, levels_kwh[place]) - physics.min_level_kwh
+        above_kwh = decay(model, levels_kwh[place]) - model.min_level_kwh
         # Two units more: a level that is whole on paper must not round to the cell below.
         cells[place] = round(above_kwh / grid_kwh * _CELL) + 2
 
@@ -148,29 +146,31 @@ def _are_whole(costs_eur: Floats, per_eur: float) -> bool:
     return True
 
 
-def _moves(physics: Physics, grid_kwh: float, per_eur: float, rank_bits: int) -> tuple[Moves, Ints]:
+def _moves(
+    model: DiscreteModel, grid_kwh: float, per_eur: float, rank_bits: int
+) -> tuple[Moves, Ints]:
     """The orders by how far they move the level, so that a tie never cycles the storage."""
-    by_rank = np.argsort(np.abs(physics.shift_kwh), axis=1, kind="stable")
+    by_rank = np.argsort(np.abs(model.shift_kwh), axis=1, kind="stable")
     shifts, ticks = np.empty((2, *by_rank.shape), np.int64)
     moves = Moves(shifts, ticks, np.empty(by_rank.shape, np.bool_), rank_bits)
-    _fill_moves(physics, by_rank, _CELL / grid_kwh, per_eur, moves)
+    _fill_moves(model, by_rank, _CELL / grid_kwh, per_eur, moves)
     return moves, by_rank
 
 
 @borrowing
 def _fill_moves(
-    physics: Physics, by_rank: Ints, units_per_kwh: float, per_eur: float, moves: Moves
+    model: DiscreteModel, by_rank: Ints, units_per_kwh: float, per_eur: float, moves: Moves
 ) -> None:
     for step in range(len(by_rank)):
         cheapest = _NEVER_64
         for rank in range(by_rank.shape[1]):
             order = np.uint64(by_rank[step, rank])
-            units = np.rint(physics.shift_kwh[step, order] * units_per_kwh)
+            units = np.rint(model.shift_kwh[step, order] * units_per_kwh)
             is_forbidden = math.isnan(units)
             units = min(max(units, -(2.0**60)), 2.0**60)
             moves.shifts[step, rank] = FORBIDDEN if is_forbidden else int(units)
-            moves.spills[step, rank] = by_rank[step, rank] < physics.spill_orders[step]
-            moves.ticks[step, rank] = np.rint(physics.cost_eur[step, order] * per_eur)
+            moves.spills[step, rank] = by_rank[step, rank] < model.spill_orders[step]
+            moves.ticks[step, rank] = np.rint(model.cost_eur[step, order] * per_eur)
             cheapest = min(cheapest, moves.ticks[step, rank])
         for rank in range(by_rank.shape[1]):
             moves.ticks[step, rank] -= cheapest

@@ -1,23 +1,35 @@
 """The numba decorators that every kernel uses."""
 
-import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 
-from .cache import KernelCache
-from .waiting import while_compiling
+from .cache import cache_on_disk
+from .waiting import compile_notice
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS: dict[str, object] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def _compiled(function: _Function, **options: object) -> _Function:
-    compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
-    while_compiling.kernels.add(compiled)
-    with contextlib.suppress(RuntimeError):  # a read-only install and no home folder
-        compiled._cache = KernelCache(function)
+def _without_reference_counts() -> dict[str, bool]:
+    """numba's option `_nrt=False`, or nothing if this numba does not know it.
+
+    numba counts a reference, atomically, for each array that a call passes on. Results are the
+    same with those counts; only the short kernels are slower.
+    """
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+
+
+def _compiled(function: _Function, **options: bool) -> _Function:
+    jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    compiled = jit(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        compile_notice.kernels.add(compiled)
+        cache_on_disk(compiled)
     return cast(_Function, compiled)
 
 
@@ -28,12 +40,12 @@ def kernel(function: _Function) -> _Function:
 
 def borrowing(function: _Function) -> _Function:
     """A kernel that neither makes nor returns an array, and so counts no references."""
-    return _compiled(function, _nrt=False)
+    return _compiled(function, **_without_reference_counts())
 
 
 def inlined(function: _Function) -> _Function:
     """A borrowing kernel that is always compiled into its caller."""
-    return _compiled(function, _nrt=False, forceinline=True)
+    return _compiled(function, forceinline=True, **_without_reference_counts())
 
 
 def pinned(function: _Function) -> _Function:

@@ -1,6 +1,5 @@
-"""What happens while numba compiles one of the kernels."""
+"""Tells a terminal, once, that it waits for numba."""
 
-import gc
 import multiprocessing
 import sys
 from typing import Any
@@ -10,26 +9,18 @@ from numba.core import event
 NOTICE = "storagegym is compiling its kernels, which takes some seconds. Later runs reuse them."
 
 
-class _WhileCompiling(event.Listener):  # type: ignore[misc]
-    """Tells a terminal once why it waits, and pauses the collector, which takes a tenth."""
-
+class _CompileNotice(event.Listener):  # type: ignore[misc]
     def __init__(self) -> None:
         self.kernels: set[Any] = set()
         self._has_told = False
-        self._were_collecting: list[bool] = []  # numba compiles on one thread at a time
 
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"] not in self.kernels:
-            return
-        if not self._has_told and _is_watched():
+        if not self._has_told and started.data["dispatcher"] in self.kernels and _is_watched():
             self._has_told = True
             print(NOTICE, file=sys.stderr, flush=True)
-        self._were_collecting.append(gc.isenabled())
-        gc.disable()
 
     def on_end(self, ended: Any) -> None:
-        if ended.data["dispatcher"] in self.kernels and self._were_collecting.pop():
-            gc.enable()
+        pass
 
 
 def _is_watched() -> bool:
@@ -38,5 +29,5 @@ def _is_watched() -> bool:
     return multiprocessing.parent_process() is None and is_terminal()
 
 
-while_compiling = _WhileCompiling()
-event.register("numba:compile", while_compiling)
+compile_notice = _CompileNotice()
+event.register("numba:compile", compile_notice)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Ints
 from ..checkpoints import Progress
 from ..jit import borrowing, prefetch
+from ..model.discrete import DiscreteModel, transition
 from ..model.losses import count_up_to, within_bounds
-from ..model.physics import Physics, transition
 from .cells import NEVER, ORIGIN, TILE, WIDTH, Cells
 from .ending import final_cost_eur
 from .pieces import Rows
@@ -35,7 +35,7 @@ class Found(NamedTuple):
 
 
 def search(
-    physics: Physics,
+    model: DiscreteModel,
     initial_kwh: float,
     blocks: Iterable[tuple[int, int, Rows | Cells]],
     width: int,
@@ -46,22 +46,20 @@ def search(
 
     The last level is judged by its true credit if it `is_final`, and else by the last row.
     """
-    steps, orders = physics.shift_kwh.shape
+    steps, orders = model.shift_kwh.shape
     width = max(min(width, _MAX_BEAM_ENTRIES // steps), 1)
     choices, plans, count = np.empty((steps, width), np.int32), np.zeros((2, width, _FIELDS)), 1
     plans[0, 0, _LEVEL] = initial_kwh
     for start, stop, block in blocks:
         rows, cells = (block, _NO_CELLS) if isinstance(block, Rows) else (_NO_ROWS, block)
-        count = _advance(
-            physics.window(start, stop), rows, cells, plans, count, choices[start:stop]
-        )
+        count = _advance(model.window(start, stop), rows, cells, plans, count, choices[start:stop])
         if not count:
             return None
         if progress:
             progress("plan", stop, steps)
     levels_kwh, costs_eur = plans[0, :count, _LEVEL], plans[0, :count, _RANK]
     if is_final:
-        costs_eur = plans[0, :count, _COST] + final_cost_eur(physics, levels_kwh)
+        costs_eur = plans[0, :count, _COST] + final_cost_eur(model, levels_kwh)
     best, chosen = int(costs_eur.argmin()), np.empty(steps, np.int64)
     if costs_eur[best] == math.inf:  # a bound's margin is wider than the tolerance
         return None
@@ -71,18 +69,18 @@ def search(
 
 @borrowing
 def _advance(
-    physics: Physics, rows: Rows, cells: Cells, plans: Floats, count: int, choices: _Choices
+    model: DiscreteModel, rows: Rows, cells: Cells, plans: Floats, count: int, choices: _Choices
 ) -> int:
     """Take the `count` plans in `plans[0]` through some steps. Returns how many are left."""
-    (steps, width), orders = choices.shape, physics.shift_kwh.shape[1]
+    (steps, width), orders = choices.shape, model.shift_kwh.shape[1]
     for step in range(steps):
         found, worst_eur = 0, math.inf
         if rows.ends.size and step + 1 < steps:
             _fetch_row(rows, steps - 2 - step)
         for plan in range(count):
             for order in range(orders):
-                after_kwh = transition(physics, step, order, plans[0, plan, _LEVEL])
-                if not within_bounds(physics, after_kwh):
+                after_kwh = transition(model, step, order, plans[0, plan, _LEVEL])
+                if not within_bounds(model, after_kwh):
                     continue
                 if rows.ends.size:
                     start, stop = rows.ends[steps - 1 - step], rows.ends[steps - step]
@@ -93,8 +91,8 @@ def _advance(
                     piece = TILE + int(above_kwh / cells.frames[step + 1, WIDTH])
                     ticks = cells.ticks[step + 1, piece]
                     ahead_eur = ticks * cells.tick_eur if ticks < NEVER else math.inf
-                tie_eur = TIE_EUR_PER_KWH * abs(physics.shift_kwh[step, order])
-                cost_eur = plans[0, plan, _COST] + (physics.cost_eur[step, order] + tie_eur)
+                tie_eur = TIE_EUR_PER_KWH * abs(model.shift_kwh[step, order])
+                cost_eur = plans[0, plan, _COST] + (model.cost_eur[step, order] + tie_eur)
                 if cost_eur + ahead_eur < worst_eur:
                     choice = plan * orders + order
                     new = cost_eur + ahead_eur, 1.0 * piece, after_kwh, cost_eur, 1.0 * choice

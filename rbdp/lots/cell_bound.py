@@ -13,7 +13,7 @@ import numpy as np
 from .. import checkpoints
 from ..arrays import Floats, Ints
 from ..checkpoints import Checkpoints, Progress, block_steps
-from ..model.physics import Physics
+from ..model.discrete import DiscreteModel
 from .cells import (
     MOST_TICKS,
     NEVER,
@@ -46,26 +46,26 @@ class _Row(NamedTuple):
         return self.ticks.nbytes
 
 
-def is_leaky(physics: Physics) -> bool:
+def is_leaky(model: DiscreteModel) -> bool:
     """Self-discharge this fast keeps the pieces few."""
-    return _steps_to_halve(physics) < _SHORTEST_BLOCK_STEPS
+    return _steps_to_halve(model) < _SHORTEST_BLOCK_STEPS
 
 
-def suits_cells(physics: Physics) -> bool:
-    is_linear = not physics.decay_curve_kwh.size
-    has_orders = not np.isnan(physics.shift_kwh).all(axis=1).any()
-    return is_linear and has_orders and not is_leaky(physics)
+def suits_cells(model: DiscreteModel) -> bool:
+    is_linear = not model.decay_curve_kwh.size
+    has_orders = not np.isnan(model.shift_kwh).all(axis=1).any()
+    return is_linear and has_orders and not is_leaky(model)
 
 
-def most_cells(physics: Physics, max_pieces: int) -> int:
-    length = _block_length(physics)
-    rows = length + len(physics.shift_kwh) // length
+def most_cells(model: DiscreteModel, max_pieces: int) -> int:
+    length = _block_length(model)
+    rows = length + len(model.shift_kwh) // length
     return int(min(max_pieces, _MAX_CELLS_AT_ONCE / rows) / SPREAD)
 
 
-def stillest_orders(physics: Physics) -> Ints:
+def stillest_orders(model: DiscreteModel) -> Ints:
     """A reference for when no plan is known."""
-    return np.asarray(np.nanargmin(np.abs(physics.shift_kwh), axis=1), np.int64)
+    return np.asarray(np.nanargmin(np.abs(model.shift_kwh), axis=1), np.int64)
 
 
 class CellBound:
@@ -77,15 +77,15 @@ class CellBound:
     is_exact = False
 
     def __init__(
-        self, physics: Physics, count: int, references: Ints, progress: Progress | None = None
+        self, model: DiscreteModel, count: int, references: Ints, progress: Progress | None = None
     ) -> None:
-        self._physics, self._references = physics, references
-        self._margin_kwh = bound_margin_kwh(physics)
-        self._lowest_kwh = physics.min_level_kwh - self._margin_kwh
-        self._highest_kwh = physics.capacity_kwh + self._margin_kwh
+        self._model, self._references = model, references
+        self._margin_kwh = bound_margin_kwh(model)
+        self._lowest_kwh = model.min_level_kwh - self._margin_kwh
+        self._highest_kwh = model.capacity_kwh + self._margin_kwh
         self._aim_kwh = (self._highest_kwh - self._lowest_kwh) / count
-        self._tick_eur = _tick_eur(physics)
-        self._length = _block_length(physics)
+        self._tick_eur = _tick_eur(model)
+        self._length = _block_length(model)
         self._read: dict[int, Cells] = {}
         self._ends: Checkpoints[_Row, _Row] = Checkpoints(
             references.size,
@@ -100,9 +100,7 @@ class CellBound:
         """The bound at the start of a step; infinite for a level of NaN."""
         steps = self._references.size
         row = self._ends.first_row if step == 0 else self._row_at(step)
-        lowest_kwh = (
-            self._physics.final_kwh - self._margin_kwh if step == steps else self._lowest_kwh
-        )
+        lowest_kwh = self._model.final_kwh - self._margin_kwh if step == steps else self._lowest_kwh
         is_inside = (levels_kwh >= lowest_kwh) & (levels_kwh < self._highest_kwh)
         places = np.where(is_inside, (levels_kwh - row.origin_kwh) / row.width_kwh, 0)
         ticks = row.ticks[places.astype(np.int64)]
@@ -120,13 +118,13 @@ class CellBound:
             yield start, stop, self._compute(start, stop, end, ticks, is_bound=False)
 
     def _last_row(self) -> _Row:
-        physics, steps = self._physics, self._references.size
-        width_kwh = self._aim_kwh * max(physics.retention ** (steps / 2), 1 / SPREAD)
+        model, steps = self._model, self._references.size
+        width_kwh = self._aim_kwh * max(model.retention ** (steps / 2), 1 / SPREAD)
         # No round level lies on an edge, where rounding could put it in either cell.
         origin_kwh = self._lowest_kwh - width_kwh / math.pi
         edges_kwh = origin_kwh + width_kwh * np.arange(self._count(origin_kwh, width_kwh) + 1)
-        edges_kwh = edges_kwh.clip(physics.final_kwh - self._margin_kwh, self._highest_kwh)
-        line_eur = physics.final_value_eur_per_kwh * (physics.final_kwh - edges_kwh)
+        edges_kwh = edges_kwh.clip(model.final_kwh - self._margin_kwh, self._highest_kwh)
+        line_eur = model.final_value_eur_per_kwh * (model.final_kwh - edges_kwh)
         offset_eur = float(line_eur.min())
         ticks = (np.minimum(line_eur[:-1], line_eur[1:]) - offset_eur) / self._tick_eur
         ticks = np.where(edges_kwh[:-1] < edges_kwh[1:], np.minimum(ticks, MOST_TICKS), NEVER)
@@ -165,9 +163,9 @@ class CellBound:
         last[:] = NEVER
         last[TILE : TILE + end.ticks.size] = end.ticks
         tiles = last.reshape(-1, TILE)
-        scratch = make_scratch(self._physics.shift_kwh.shape[1], len(tiles))
+        scratch = make_scratch(self._model.shift_kwh.shape[1], len(tiles))
         scratch.extremes[steps & 1].T[:] = tiles.min(axis=1), tiles.max(axis=1)
-        window, references = self._physics.window(start, stop), self._references[start:stop]
+        window, references = self._model.window(start, stop), self._references[start:stop]
         recurse(window, references, cells, self._margin_kwh, is_bound, scratch)
         return cells
 
@@ -179,18 +177,18 @@ class CellBound:
         return (end.ticks.size + 1) // TILE + 3
 
 
-def _steps_to_halve(physics: Physics) -> float:
-    return math.log(0.5) / math.log(physics.retention) if physics.retention < 1 else math.inf
+def _steps_to_halve(model: DiscreteModel) -> float:
+    return math.log(0.5) / math.log(model.retention) if model.retention < 1 else math.inf
 
 
-def _block_length(physics: Physics) -> int:
-    return max(int(min(block_steps(len(physics.shift_kwh)), _steps_to_halve(physics))), 1)
+def _block_length(model: DiscreteModel) -> int:
+    return max(int(min(block_steps(len(model.shift_kwh)), _steps_to_halve(model))), 1)
 
 
-def _tick_eur(physics: Physics) -> float:
+def _tick_eur(model: DiscreteModel) -> float:
     """So small that a row's values only just fit. If they do not, the bound is merely weaker."""
-    usable_kwh = physics.capacity_kwh - physics.min_level_kwh
-    steps_to_fill = usable_kwh / max(np.nanmax(np.abs(physics.shift_kwh)), 1e-3 * usable_kwh, 1e-9)
-    spread_eur = np.ptp(physics.cost_eur, axis=1).max() * (16 + 2 * steps_to_fill)
-    spread_eur += 2 * usable_kwh * abs(physics.final_value_eur_per_kwh)
+    usable_kwh = model.capacity_kwh - model.min_level_kwh
+    steps_to_fill = usable_kwh / max(np.nanmax(np.abs(model.shift_kwh)), 1e-3 * usable_kwh, 1e-9)
+    spread_eur = np.ptp(model.cost_eur, axis=1).max() * (16 + 2 * steps_to_fill)
+    spread_eur += 2 * usable_kwh * abs(model.final_value_eur_per_kwh)
     return float(max(spread_eur, 1e-6)) / MOST_TICKS

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
 from ..jit import borrowing
-from ..model.physics import Physics
+from ..model.discrete import DiscreteModel
 
 _TILE_BITS = 9
 TILE = 1 << _TILE_BITS
@@ -60,7 +60,7 @@ def make_scratch(orders: int, tiles: int) -> Scratch:
 
 @borrowing
 def recurse(
-    physics: Physics,
+    model: DiscreteModel,
     references: Ints,
     cells: Cells,
     margin_kwh: float,
@@ -80,8 +80,8 @@ def recurse(
         for tile in range(len(ahead)):
             least = min(least, ahead[tile, 0])
         reference = references[step]
-        full = _place(physics, step, reference, cells, margin_kwh, is_bound, least, moves)
-        above_kwh = physics.capacity_kwh + margin_kwh - frames[step, ORIGIN]
+        full = _place(model, step, reference, cells, margin_kwh, is_bound, least, moves)
+        above_kwh = model.capacity_kwh + margin_kwh - frames[step, ORIGIN]
         stop = TILE + int(above_kwh / frames[step, WIDTH]) + 1
         for tile in range(len(own)):
             start, exact, exact_ticks = tile * TILE, 0, 0
@@ -97,7 +97,7 @@ def recurse(
 
 @borrowing
 def _place(
-    physics: Physics,
+    model: DiscreteModel,
     step: int,
     reference: int,
     cells: Cells,
@@ -109,26 +109,26 @@ def _place(
     """Set a step's frame and its `moves`. Returns the next row's cell of a full storage."""
     frames, retention, lowest_kwh = (
         cells.frames,
-        physics.retention,
-        physics.min_level_kwh - margin_kwh,
+        model.retention,
+        model.min_level_kwh - margin_kwh,
     )
     next_kwh, width_kwh = frames[step + 1, ORIGIN], frames[step + 1, WIDTH]
-    lands = (retention * lowest_kwh + physics.shift_kwh[step, reference] - next_kwh) / width_kwh
+    lands = (retention * lowest_kwh + model.shift_kwh[step, reference] - next_kwh) / width_kwh
     origin_kwh = lowest_kwh - (lands - np.floor(lands)) * width_kwh / retention
-    full = TILE + int((physics.capacity_kwh - next_kwh) / width_kwh)
-    reference_eur, cheapest = physics.cost_eur[step, reference], 0.0
+    full = TILE + int((model.capacity_kwh - next_kwh) / width_kwh)
+    reference_eur, cheapest = model.cost_eur[step, reference], 0.0
     for order in range(len(moves)):
-        if not math.isnan(physics.shift_kwh[step, order]):
-            more = np.floor((physics.cost_eur[step, order] - reference_eur) / cells.tick_eur)
+        if not math.isnan(model.shift_kwh[step, order]):
+            more = np.floor((model.cost_eur[step, order] - reference_eur) / cells.tick_eur)
             cheapest = min(cheapest, more)
     for order in range(len(moves)):
-        shift = (retention * origin_kwh + physics.shift_kwh[step, order] - next_kwh) / width_kwh
+        shift = (retention * origin_kwh + model.shift_kwh[step, order] - next_kwh) / width_kwh
         shift = np.floor(shift if is_bound and order != reference else shift + 0.5)
         whole = int(min(max(-_FAR, shift), _FAR))  # a forbidden order leads far below
-        more = np.floor((physics.cost_eur[step, order] - reference_eur) / cells.tick_eur) - cheapest
+        more = np.floor((model.cost_eur[step, order] - reference_eur) / cells.tick_eur) - cheapest
         moves[order, _SHIFT] = whole
         moves[order, _TICKS] = int(min(MOST_TICKS, more)) - least
-        spills = order < physics.spill_orders[step]
+        spills = order < model.spill_orders[step]
         moves[order, _SPILL_FROM] = full - whole + (order == reference) if spills else _FAR
     frames[step, ORIGIN], frames[step, WIDTH] = origin_kwh, width_kwh / retention
     frames[step, OFFSET] = (

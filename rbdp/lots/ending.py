@@ -9,44 +9,44 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from ..model.physics import Physics, successors
+from ..model.discrete import DiscreteModel, successors
 from .pieces import Row
 
 
-def bound_margin_kwh(physics: Physics) -> float:
+def bound_margin_kwh(model: DiscreteModel) -> float:
     """Twice the tolerance: a feasible plan is never lost to the rounding of an edge."""
-    return 2 * physics.tolerance_kwh
+    return 2 * model.tolerance_kwh
 
 
-def final_cost_eur(physics: Physics, levels_kwh: Floats) -> Floats:
+def final_cost_eur(model: DiscreteModel, levels_kwh: Floats) -> Floats:
     """Less the credit, or infinite below the final level."""
-    costs_eur = physics.final_value_eur_per_kwh * (physics.final_kwh - levels_kwh)
-    return np.where(levels_kwh >= physics.final_kwh - physics.tolerance_kwh, costs_eur, math.inf)
+    costs_eur = model.final_value_eur_per_kwh * (model.final_kwh - levels_kwh)
+    return np.where(levels_kwh >= model.final_kwh - model.tolerance_kwh, costs_eur, math.inf)
 
 
-def last_row(physics: Physics, margin_kwh: float, touching_kwh: Floats | None = None) -> Row:
+def last_row(model: DiscreteModel, margin_kwh: float, touching_kwh: Floats | None = None) -> Row:
     """Nowhere above `final_cost_eur`, and on it but for the margin at `touching_kwh`."""
-    value_eur_per_kwh = physics.final_value_eur_per_kwh
-    edges_kwh = np.array([physics.final_kwh - margin_kwh, physics.capacity_kwh + margin_kwh])
+    value_eur_per_kwh = model.final_value_eur_per_kwh
+    edges_kwh = np.array([model.final_kwh - margin_kwh, model.capacity_kwh + margin_kwh])
     if value_eur_per_kwh and touching_kwh is not None:
         corners_kwh = touching_kwh + math.copysign(margin_kwh / 2, value_eur_per_kwh)
         edges_kwh = np.union1d(edges_kwh, corners_kwh.clip(*edges_kwh))
-    line_eur = value_eur_per_kwh * (physics.final_kwh - edges_kwh) + 0.0
+    line_eur = value_eur_per_kwh * (model.final_kwh - edges_kwh) + 0.0
     stairs_eur = np.minimum(line_eur[:-1], line_eur[1:])
     return np.append(edges_kwh, math.inf), np.concatenate([[math.inf], stairs_eur, [math.inf]])
 
 
-def even_levels_kwh(physics: Physics, count: int) -> Floats:
-    return np.linspace(physics.final_kwh, physics.capacity_kwh, count + 1)[1:-1]
+def even_levels_kwh(model: DiscreteModel, count: int) -> Floats:
+    return np.linspace(model.final_kwh, model.capacity_kwh, count + 1)[1:-1]
 
 
-def final_levels_kwh(physics: Physics, initial_kwh: float, most: int) -> Floats | None:
+def final_levels_kwh(model: DiscreteModel, initial_kwh: float, most: int) -> Floats | None:
     """All levels that a plan can end on, or None if some step can reach more than `most`."""
-    levels_kwh, tolerance_kwh = np.array([initial_kwh]), physics.tolerance_kwh
-    for step in range(len(physics.shift_kwh)):
-        after_kwh = successors(physics, np.full(levels_kwh.size, step), levels_kwh)
-        is_inside = (after_kwh >= physics.min_level_kwh - tolerance_kwh) & (
-            after_kwh <= physics.capacity_kwh + tolerance_kwh
+    levels_kwh, tolerance_kwh = np.array([initial_kwh]), model.tolerance_kwh
+    for step in range(len(model.shift_kwh)):
+        after_kwh = successors(model, np.full(levels_kwh.size, step), levels_kwh)
+        is_inside = (after_kwh >= model.min_level_kwh - tolerance_kwh) & (
+            after_kwh <= model.capacity_kwh + tolerance_kwh
         )
         after_kwh = np.sort(after_kwh[is_inside])
         levels_kwh = after_kwh[np.diff(after_kwh, prepend=-math.inf) > 1e-3 * tolerance_kwh]
@@ -55,7 +55,7 @@ def final_levels_kwh(physics: Physics, initial_kwh: float, most: int) -> Floats 
     return levels_kwh
 
 
-def without_margin_eur(physics: Physics, lower_eur: float, cost_eur: float) -> float:
+def without_margin_eur(model: DiscreteModel, lower_eur: float, cost_eur: float) -> float:
     """A bound that lies below a plan's cost only by the credit on the margin is that cost."""
-    credit_eur = 2 * bound_margin_kwh(physics) * abs(physics.final_value_eur_per_kwh)
+    credit_eur = 2 * bound_margin_kwh(model) * abs(model.final_value_eur_per_kwh)
     return cost_eur if 0 < cost_eur - lower_eur <= credit_eur else lower_eur

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..jit import borrowing, either
+from ..model.discrete import DiscreteModel
 from ..model.losses import count_up_to, decay
-from ..model.physics import Physics
 
 _MIN_CELLS, _MAX_CELLS, _PIECES_PER_CELL = 12, 2048, 4
 _HAIR = 1e-6
@@ -39,10 +39,10 @@ class Scratch(NamedTuple):
     units_per_kwh: float
 
 
-def make_scratch(physics: Physics, max_pieces: int) -> Scratch:
-    orders = physics.shift_kwh.shape[1]
+def make_scratch(model: DiscreteModel, max_pieces: int) -> Scratch:
+    orders = model.shift_kwh.shape[1]
     room = 3 * (orders + 1) * (max_pieces + 4)
-    _, exponent = math.frexp(max(physics.capacity_kwh, 1000 * physics.tolerance_kwh))
+    _, exponent = math.frexp(max(model.capacity_kwh, 1000 * model.tolerance_kwh))
     return Scratch(
         np.empty(room, np.int64),
         np.empty(room),
@@ -55,19 +55,24 @@ def make_scratch(physics: Physics, max_pieces: int) -> Scratch:
 
 @borrowing
 def lowest_over_orders(
-    physics: Physics, step: int, edges: Floats, values: Floats, margin_kwh: float, scratch: Scratch
+    model: DiscreteModel,
+    step: int,
+    edges: Floats,
+    values: Floats,
+    margin_kwh: float,
+    scratch: Scratch,
 ) -> int:
     """The row before `edges` and `values`, by the decayed level. Returns its number of pieces."""
-    lowest_kwh, highest_kwh = physics.min_level_kwh - margin_kwh, physics.capacity_kwh + margin_kwh
-    bottom_kwh, top_kwh = decay(physics, lowest_kwh), decay(physics, highest_kwh)
+    lowest_kwh, highest_kwh = model.min_level_kwh - margin_kwh, model.capacity_kwh + margin_kwh
+    bottom_kwh, top_kwh = decay(model, lowest_kwh), decay(model, highest_kwh)
     cells = min(edges.size // _PIECES_PER_CELL + _MIN_CELLS, _MAX_CELLS)
     cell_kwh = max(highest_kwh - lowest_kwh, top_kwh - bottom_kwh) / cells
     _bound_cells(edges, values, lowest_kwh, cell_kwh, cells, scratch.cells)
-    contenders = _find_ranges(physics, step, bottom_kwh - lowest_kwh, cell_kwh, cells, scratch)
+    contenders = _find_ranges(model, step, bottom_kwh - lowest_kwh, cell_kwh, cells, scratch)
     later, per_kwh, ranges = scratch.later, scratch.units_per_kwh, scratch.ranges
     for piece in range(edges.size - 1):
         later[piece] = int(edges[piece] * per_kwh)
-    full = count_up_to(edges, 0, edges.size - 1, physics.capacity_kwh)
+    full = count_up_to(edges, 0, edges.size - 1, model.capacity_kwh)
 
     # The pieces before `done` are final. Those from `rest` on may still be lowered.
     marks, lowest, third = scratch.marks, scratch.values, _at(scratch.marks.size // 3)
@@ -80,12 +85,12 @@ def lowest_over_orders(
         end = int((bottom_kwh + (ranges[place, _LAST] + 1 + _HAIR) * cell_kwh) * per_kwh)
         done, rest = _copy(marks, lowest, rest, done, int(start_kwh * per_kwh))
         marks[done - _ONE] = int(start_kwh * per_kwh)
-        shift_kwh = physics.shift_kwh[step, order]
+        shift_kwh = model.shift_kwh[step, order]
         shift = int(min(shift_kwh, 2 * highest_kwh) * per_kwh)
-        last = full if order < physics.spill_orders[step] else edges.size - 1
+        last = full if order < model.spill_orders[step] else edges.size - 1
         first = _at(count_up_to(edges, 0, last, start_kwh + shift_kwh))
         hidden, later[last] = later[last], _NO_END + shift
-        move = shift, physics.cost_eur[step, order], end
+        move = shift, model.cost_eur[step, order], end
         _lower(later, values, first, move, marks, lowest, rest, spare)
         later[last], rest, spare = hidden, spare, third + third + third - spare
     done, _ = _copy(marks, lowest, rest, done, int(top_kwh * per_kwh))
@@ -118,7 +123,12 @@ def _bound_cells(
 
 @borrowing
 def _find_ranges(
-    physics: Physics, step: int, offset_kwh: float, cell_kwh: float, cells: int, scratch: Scratch
+    model: DiscreteModel,
+    step: int,
+    offset_kwh: float,
+    cell_kwh: float,
+    cells: int,
+    scratch: Scratch,
 ) -> int:
     """An order may win in a cell unless its least there is above another order's most.
 
@@ -131,12 +141,12 @@ def _find_ranges(
     orders, found = len(ranges), 0
     for turn in range(2 * orders):
         order = orders - 1 - turn + orders * (turn >= orders)
-        move = (offset_kwh + physics.shift_kwh[step, order]) / cell_kwh
+        move = (offset_kwh + model.shift_kwh[step, order]) / cell_kwh
         if not move >= -cells:
             continue
         whole = int(min(move, cells) + cells) - cells + 1
         first, stop = max(-whole, 0), min(cells + 1 - whole, cells)
-        cost_eur = physics.cost_eur[step, order]
+        cost_eur = model.cost_eur[step, order]
         if turn < orders:
             for cell in range(first, stop):
                 value_eur, lowest_eur = most[_at(cell + whole)] + cost_eur, ceiling[_at(cell)]
@@ -147,7 +157,7 @@ def _find_ranges(
             first += 1
         while first <= last and least[_at(last + whole)] + cost_eur > ceiling[_at(last)]:
             last -= 1
-        if order < physics.spill_orders[step] and stop < cells:
+        if order < model.spill_orders[step] and stop < cells:
             last = cells - 1
         if first <= last:
             place, found = found, found + 1

@@ -16,7 +16,7 @@ from ..arrays import Floats, Ints
 from ..checkpoints import Progress
 from ..effort import Effort, OutOfTimeError, with_proof
 from ..errors import NoPlanError
-from ..model.physics import Physics
+from ..model.discrete import DiscreteModel
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.simulation import replay
@@ -40,10 +40,10 @@ Bound = LowerBound | CellBound
 
 
 def refine(
-    problem: Problem, physics: Physics, effort: Effort, progress: Progress | None, guided: bool
+    problem: Problem, model: DiscreteModel, effort: Effort, progress: Progress | None, guided: bool
 ) -> tuple[Plan, Bound | None]:
     """The best plan with its proof. Unless `guided`, also the rows that the proof rests on."""
-    rounds, cure = _Rounds(problem, physics, effort, progress, guided), "max_pieces"
+    rounds, cure = _Rounds(problem, model, effort, progress, guided), "max_pieces"
     try:
         rounds.run()
     except OutOfTimeError:
@@ -73,15 +73,15 @@ class _Rounds:
     def __init__(
         self,
         problem: Problem,
-        physics: Physics,
+        model: DiscreteModel,
         effort: Effort,
         progress: Progress | None,
         guided: bool,
     ) -> None:
-        self._problem, self._physics, self._effort, self._guided = problem, physics, effort, guided
+        self._problem, self._model, self._effort, self._guided = problem, model, effort, guided
         self._report, self._watch = progress, effort.watching(progress)
-        self._most = most_pieces(physics, effort.max_pieces)
-        work = physics.shift_kwh.size
+        self._most = most_pieces(model, effort.max_pieces)
+        work = model.shift_kwh.size
         self.pieces = min(max(_FIRST_ROUND_WORK // work, _FEWEST_PIECES), self._most)
         self.best: Plan | None = None
         self.proof: Bound | None = None
@@ -90,8 +90,8 @@ class _Rounds:
         self._guide: Guide | None = None
         self._final_levels_kwh: Floats = np.empty(0)  # that plans were seen to end on
         self._knows_all_final_levels = False
-        if physics.final_value_eur_per_kwh:
-            levels_kwh = ending.final_levels_kwh(physics, problem.initial_kwh, self.pieces)
+        if model.final_value_eur_per_kwh:
+            levels_kwh = ending.final_levels_kwh(model, problem.initial_kwh, self.pieces)
             if levels_kwh is not None:
                 self._final_levels_kwh, self._knows_all_final_levels = levels_kwh, True
 
@@ -100,10 +100,10 @@ class _Rounds:
         return self.best is not None and self.best.gap_eur <= self._effort.allowed_eur(self.best)
 
     def run(self) -> None:
-        physics, effort = self._physics, self._effort
+        model, effort = self._model, self._effort
         # A bound on cells never quite meets the plan, so it cannot prove a gap of zero.
-        cells = most_cells(physics, effort.max_pieces)
-        if effort.gap and cells >= _FIRST_CELLS[0] and suits_cells(physics):
+        cells = most_cells(model, effort.max_pieces)
+        if effort.gap and cells >= _FIRST_CELLS[0] and suits_cells(model):
             with suppress(_TooManyPiecesError):
                 self._round_on_pieces(_give_up)
             if not self.is_done:
@@ -114,7 +114,7 @@ class _Rounds:
     def _rounds_on_cells(self, most: int) -> None:
         self._round_on_cells(_FEWEST_CELLS, may_skip_search=False)
         fewest, enough = _FIRST_CELLS
-        cells = min(max(_FIRST_CELLS_WORK // self._physics.shift_kwh.size, fewest), enough, most)
+        cells = min(max(_FIRST_CELLS_WORK // self._model.shift_kwh.size, fewest), enough, most)
         first = cells
         while self.best is not None:
             self._round_on_cells(cells, may_skip_search=cells > first)
@@ -126,9 +126,9 @@ class _Rounds:
             cells = min(int(cells * min(max(growth, 2), 8)), most)
 
     def _round_on_cells(self, cells: int, may_skip_search: bool) -> None:
-        physics = self._physics
-        references = stillest_orders(physics) if self._orders is None else self._orders
-        bound = CellBound(physics, cells, references, self._report)
+        model = self._model
+        references = stillest_orders(model) if self._orders is None else self._orders
+        bound = CellBound(model, cells, references, self._report)
         self._take_bound(bound)
         if not (may_skip_search and self.is_done):
             cheap_width = min(_FIRST_BEAM_WORK // references.size, 128)
@@ -137,7 +137,7 @@ class _Rounds:
     def _rounds_on_pieces(self) -> None:
         last_planless = 16 * self.pieces  # hitting one exact level is a subset sum
         # Where the pieces are few, the guide and a wide beam take longer than all else.
-        is_quick = self._guided and is_leaky(self._physics) and self.pieces < self._most
+        is_quick = self._guided and is_leaky(self._model) and self.pieces < self._most
         while True:
             is_guided = self._guided and not is_quick
             is_finest = self._round_on_pieces(self._make_guide if is_guided else None, is_quick)
@@ -153,9 +153,9 @@ class _Rounds:
         self, make_guide: Callable[[], Guide] | None, is_quick: bool = False
     ) -> bool:
         """Returns whether more pieces would change nothing."""
-        bound = LowerBound(self._physics, self._last_row(), self.pieces, make_guide, self._report)
+        bound = LowerBound(self._model, self._last_row(), self.pieces, make_guide, self._report)
         self._take_bound(bound)
-        has_stairs = self._physics.final_value_eur_per_kwh and not self._knows_all_final_levels
+        has_stairs = self._model.final_value_eur_per_kwh and not self._knows_all_final_levels
         width = max(bound.beam_width, 32 if has_stairs else 0)
         quick_width = max(_FIRST_BEAM_WORK // self._problem.steps, 4)
         self._search(bound.blocks, min(width, quick_width) if is_quick else width)
@@ -165,13 +165,13 @@ class _Rounds:
         return not (bound.was_lowered or has_stairs)
 
     def _last_row(self) -> Row:
-        physics, levels_kwh = self._physics, self._final_levels_kwh
-        if physics.final_value_eur_per_kwh and not (self._knows_all_final_levels and self._guided):
+        model, levels_kwh = self._model, self._final_levels_kwh
+        if model.final_value_eur_per_kwh and not (self._knows_all_final_levels and self._guided):
             stairs = (
                 min(self.pieces // 8, 4096) if self._knows_all_final_levels else self.pieces // 2
             )
-            levels_kwh = np.append(levels_kwh, ending.even_levels_kwh(physics, stairs))
-        return ending.last_row(physics, ending.bound_margin_kwh(physics), levels_kwh)
+            levels_kwh = np.append(levels_kwh, ending.even_levels_kwh(model, stairs))
+        return ending.last_row(model, ending.bound_margin_kwh(model), levels_kwh)
 
     def _take_bound(self, bound: Bound) -> None:
         bound_eur = float(bound.at(0, self._problem.initial_kwh))
@@ -182,10 +182,10 @@ class _Rounds:
         self._prove()
 
     def _search(self, blocks: Iterable[tuple[int, int, Rows | Cells]], width: int) -> None:
-        found = search(self._physics, self._problem.initial_kwh, blocks, width, self._report)
+        found = search(self._model, self._problem.initial_kwh, blocks, width, self._report)
         if found is None:
             return
-        plan = replay(self._problem, self._physics, found.orders)
+        plan = replay(self._problem, self._model, found.orders)
         if not self._knows_all_final_levels:
             seen_kwh = self._final_levels_kwh, found.other_levels_kwh, [found.level_kwh]
             self._final_levels_kwh = np.concatenate(seen_kwh)
@@ -195,7 +195,7 @@ class _Rounds:
 
     def _prove(self) -> None:
         if self.best is not None:
-            lower_eur = ending.without_margin_eur(self._physics, self.lower_eur, self.best.cost_eur)
+            lower_eur = ending.without_margin_eur(self._model, self.lower_eur, self.best.cost_eur)
             self.best = with_proof(self.best, lower_eur)
 
     def _excess(self) -> float:
@@ -209,6 +209,6 @@ class _Rounds:
             problem = self._problem
             worth = np.abs(problem.prices_eur_per_mwh).mean() + problem.market.fee_eur_per_mwh
             self._guide = make_guide(
-                self._physics, problem.initial_kwh, float(worth) / 1000, self._report
+                self._model, problem.initial_kwh, float(worth) / 1000, self._report
             )
         return self._guide

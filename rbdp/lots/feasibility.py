@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import InfeasibleError, TooLargeError
 from ..model.diagnosis import diagnose
-from ..model.physics import Physics, tabulate
+from ..model.discrete import DiscreteModel, discrete_model
 from ..model.problem import Problem
 from .beam import search
 from .ending import bound_margin_kwh, last_row
@@ -29,13 +29,13 @@ class Viable(NamedTuple):
     ends: Ints
 
 
-def viable_levels(physics: Physics) -> Viable:
+def viable_levels(model: DiscreteModel) -> Viable:
     """The exact union of intervals for every step."""
     # Half the tolerance: a level called viable is so in spite of the rounding of an edge.
-    margin_kwh = physics.tolerance_kwh / 2
-    free = _free_of_cost(physics)
+    margin_kwh = model.tolerance_kwh / 2
+    free = _free_of_cost(model)
     end = last_row(free, margin_kwh)
-    most = min(MAX_VIABLE_PIECES, _MAX_VIABLE_ENTRIES // len(physics.shift_kwh))
+    most = min(MAX_VIABLE_PIECES, _MAX_VIABLE_ENTRIES // len(model.shift_kwh))
     for pieces in 16, most:
         workspace = Workspace(free, len(free.shift_kwh), pieces, end)
         if (rows := workspace.rows_before(free, end, margin_kwh, None)) is not None:
@@ -65,12 +65,12 @@ def explain_infeasible(problem: Problem) -> InfeasibleError:
     return diagnose(problem, may_be_feasible, has_plan)
 
 
-def _viable_bound(problem: Problem) -> tuple[Physics, LowerBound] | None:
+def _viable_bound(problem: Problem) -> tuple[DiscreteModel, LowerBound] | None:
     """None if it rules the initial level out."""
-    free = _free_of_cost(tabulate(problem))
+    free = _free_of_cost(discrete_model(problem))
     bound = LowerBound(free, last_row(free, bound_margin_kwh(free)), _CHECKED_PIECES)
     return (free, bound) if bound.at(0, problem.initial_kwh) < math.inf else None
 
 
-def _free_of_cost(physics: Physics) -> Physics:
-    return physics._replace(cost_eur=np.zeros(physics.cost_eur.shape), final_value_eur_per_kwh=0.0)
+def _free_of_cost(model: DiscreteModel) -> DiscreteModel:
+    return model._replace(cost_eur=np.zeros(model.cost_eur.shape), final_value_eur_per_kwh=0.0)

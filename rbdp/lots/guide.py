@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Floats, Floats32
 from ..checkpoints import Progress, block_steps
 from ..jit import kernel
+from ..model.discrete import DiscreteModel, transition
 from ..model.losses import within_bounds
-from ..model.physics import Physics, transition
 from .pieces import Guide
 
 _MAX_GUIDE_ENTRIES = 2**25
@@ -20,31 +20,31 @@ def even_guide(steps: int) -> Guide:
 
 
 def make_guide(
-    physics: Physics, initial_kwh: float, worth_eur_per_kwh: float, progress: Progress | None
+    model: DiscreteModel, initial_kwh: float, worth_eur_per_kwh: float, progress: Progress | None
 ) -> Guide:
     """Keep one plan for each cell of levels, and note what it has cost so far."""
-    steps = len(physics.shift_kwh)
+    steps = len(model.shift_kwh)
     cells = min(max(_MAX_GUIDE_ENTRIES // steps, 4), 512)
     reach_eur = np.empty((steps, cells), np.float32)
     levels_kwh, costs_eur = np.full(cells, initial_kwh), np.full(cells, math.inf)
     costs_eur[0] = 0.0
     for start in range(0, steps, block_steps(steps)):
         stop = min(start + block_steps(steps), steps)
-        window = physics.window(start, stop)
+        window = model.window(start, stop)
         _reach(window, levels_kwh, costs_eur, worth_eur_per_kwh, reach_eur[start:stop])
         if progress:
             progress("guide", stop, steps)
-    cell_kwh = (physics.capacity_kwh - physics.min_level_kwh) / cells
+    cell_kwh = (model.capacity_kwh - model.min_level_kwh) / cells
     return Guide(reach_eur, max(4 * cell_kwh * worth_eur_per_kwh, 1e-9))
 
 
 @kernel
 def _reach(
-    physics: Physics, levels_kwh: Floats, costs_eur: Floats, worth: float, reach_eur: Floats32
+    model: DiscreteModel, levels_kwh: Floats, costs_eur: Floats, worth: float, reach_eur: Floats32
 ) -> None:
     steps, cells = reach_eur.shape
-    low_kwh = physics.min_level_kwh
-    cells_per_kwh = cells / (physics.capacity_kwh - low_kwh + 1e-6)
+    low_kwh = model.min_level_kwh
+    cells_per_kwh = cells / (model.capacity_kwh - low_kwh + 1e-6)
     next_kwh, ranks_eur = np.empty(cells), np.empty(cells)
     for step in range(steps):
         # A level that no kept plan reaches counts as dear, but not as ruled out.
@@ -56,11 +56,11 @@ def _reach(
                 reach_eur[step, near] = min(reach_eur[step, near], costs_eur[plan] - cheapest_eur)
         ranks_eur[:] = math.inf
         next_kwh[:] = low_kwh
-        for order in range(physics.shift_kwh.shape[1]):
-            cost_eur = physics.cost_eur[step, order]
+        for order in range(model.shift_kwh.shape[1]):
+            cost_eur = model.cost_eur[step, order]
             for plan in range(cells):
-                after_kwh = transition(physics, step, order, levels_kwh[plan])
-                if within_bounds(physics, after_kwh):
+                after_kwh = transition(model, step, order, levels_kwh[plan])
+                if within_bounds(model, after_kwh):
                     cell = max(min(int((after_kwh - low_kwh) * cells_per_kwh), cells - 1), 0)
                     rank_eur = costs_eur[plan] + cost_eur - worth * after_kwh
                     if rank_eur < ranks_eur[cell]:

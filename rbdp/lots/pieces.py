@@ -17,8 +17,8 @@ import numpy as np
 
 from ..arrays import Floats, Floats32, Ints
 from ..jit import borrowing, copy
+from ..model.discrete import DiscreteModel
 from ..model.losses import undo_decay
-from ..model.physics import Physics
 from .envelope import Scratch, lowest_over_orders
 
 # Sums of the same costs in another order differ by less than this.
@@ -49,7 +49,7 @@ class Guide(NamedTuple):
 
 @borrowing
 def recurse(
-    physics: Physics,
+    model: DiscreteModel,
     rows: Rows,
     max_pieces: int,
     margin_kwh: float,
@@ -60,13 +60,13 @@ def recurse(
 
     Levels count as feasible up to `margin_kwh` beyond their bounds.
     """
-    steps, all_edges, all_values = len(physics.shift_kwh), rows.edges_kwh, rows.values_eur
+    steps, all_edges, all_values = len(model.shift_kwh), rows.edges_kwh, rows.values_eur
     edges, coarseness = scratch.values[scratch.values.size // 3 :], 1e-6
     for row in range(steps):
         step, start, stop = steps - 1 - row, rows.ends[row], rows.ends[row + 1]
         later_edges, later_values = all_edges[start:stop], all_values[start:stop]
-        count = lowest_over_orders(physics, step, later_edges, later_values, margin_kwh, scratch)
-        count = _tidy(physics, margin_kwh, scratch, count, edges)
+        count = lowest_over_orders(model, step, later_edges, later_values, margin_kwh, scratch)
+        count = _tidy(model, margin_kwh, scratch, count, edges)
         if count <= max_pieces:
             copy(all_edges, stop + 1, edges, 0, count)
             copy(all_values, stop + 1, scratch.values, 0, count)
@@ -74,26 +74,28 @@ def recurse(
             return False
         else:
             own, slack_eur = (edges[:count], scratch.values[:count]), edges[count : 2 * count]
-            _weigh(physics, own, guide.reach_eur[step], guide.noise_eur, slack_eur)
+            _weigh(model, own, guide.reach_eur[step], guide.noise_eur, slack_eur)
             into = all_edges[stop + 1 :], all_values[stop + 1 :]
             count, coarseness = _fit(own, slack_eur, coarseness, into, max_pieces)
-        all_edges[stop], all_values[stop] = physics.min_level_kwh - margin_kwh, math.inf
+        all_edges[stop], all_values[stop] = model.min_level_kwh - margin_kwh, math.inf
         all_edges[stop + count + 1] = all_values[stop + count + 1] = math.inf
         rows.ends[row + 2] = stop + count + 2
     return True
 
 
 @borrowing
-def _tidy(physics: Physics, margin_kwh: float, scratch: Scratch, count: int, edges: Floats) -> int:
+def _tidy(
+    model: DiscreteModel, margin_kwh: float, scratch: Scratch, count: int, edges: Floats
+) -> int:
     """Undo the decay, cut to the storage, drop empty pieces, and join equal ones."""
     previous_kwh, highest_kwh = (
-        physics.min_level_kwh - margin_kwh,
-        physics.capacity_kwh + margin_kwh,
+        model.min_level_kwh - margin_kwh,
+        model.capacity_kwh + margin_kwh,
     )
     kept, low_eur, high_eur = np.uint64(0), -math.inf, math.inf
     values, unit_kwh = scratch.values, 1 / scratch.units_per_kwh
     for piece in range(count):
-        edge_kwh, value_eur = undo_decay(physics, scratch.marks[piece] * unit_kwh), values[piece]
+        edge_kwh, value_eur = undo_decay(model, scratch.marks[piece] * unit_kwh), values[piece]
         edge_kwh = min(highest_kwh, edge_kwh) if piece < count - 1 else highest_kwh
         if edge_kwh > previous_kwh:
             low_eur = min(value_eur, low_eur)
@@ -159,7 +161,7 @@ def _merge_evenly(row: Row, into: Row, max_pieces: int) -> int:
 
 @borrowing
 def _weigh(
-    physics: Physics, row: Row, guide_eur: Floats32, noise_eur: float, slack_eur: Floats
+    model: DiscreteModel, row: Row, guide_eur: Floats32, noise_eur: float, slack_eur: Floats
 ) -> None:
     """Give each piece more slack the more the best plan through it seems to lose."""
     (edges, values), cells = row, guide_eur.size
@@ -167,10 +169,10 @@ def _weigh(
         for piece in range(slack_eur.size):
             slack_eur[piece] = 1.0
         return
-    cells_per_kwh = cells / (physics.capacity_kwh - physics.min_level_kwh + 1e-6)
+    cells_per_kwh = cells / (model.capacity_kwh - model.min_level_kwh + 1e-6)
     cell, best_eur = 0, math.inf
     for piece in range(slack_eur.size):
-        last = min(int((edges[piece] - physics.min_level_kwh) * cells_per_kwh), cells - 1)
+        last = min(int((edges[piece] - model.min_level_kwh) * cells_per_kwh), cells - 1)
         reach_eur = guide_eur[cell]
         while cell < last:
             cell += 1

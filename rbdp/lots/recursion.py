@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checkpoints import Checkpoints, Progress, block_steps
-from ..model.physics import Physics
+from ..model.discrete import DiscreteModel
 from .ending import bound_margin_kwh
 from .envelope import make_scratch
 from .guide import even_guide
@@ -17,8 +17,8 @@ _MAX_PIECES_AT_ONCE = 2**24
 _LONG_BLOCK_STEPS, _SPARE_PIECES = 512, 2**21
 
 
-def most_pieces(physics: Physics, max_pieces: int) -> int:
-    steps, orders = physics.shift_kwh.shape
+def most_pieces(model: DiscreteModel, max_pieces: int) -> int:
+    steps, orders = model.shift_kwh.shape
     return min(max_pieces, _MAX_PIECES_AT_ONCE // max(block_steps(steps), 3 * orders))
 
 
@@ -30,23 +30,23 @@ class Workspace:
     """
 
     def __init__(
-        self, physics: Physics, steps: int, max_pieces: int, end: Row, spare: int = 0
+        self, model: DiscreteModel, steps: int, max_pieces: int, end: Row, spare: int = 0
     ) -> None:
         self._max_pieces, longest = max_pieces, max(max_pieces + 2, end[0].size)
         self._needed, self._spare = longest + steps * (max_pieces + 2), spare
         self._free = np.empty((2, self._needed + spare))
-        self._scratch = make_scratch(physics, longest)
+        self._scratch = make_scratch(model, longest)
 
     def rows_before(
-        self, physics: Physics, end: Row, margin_kwh: float, guide: Guide | None
+        self, model: DiscreteModel, end: Row, margin_kwh: float, guide: Guide | None
     ) -> Rows | None:
         """All rows of a block. With no guide they are exact, or None if one passes the cap."""
         if self._free.shape[1] < self._needed:
             self._free = np.empty((2, self._needed + self._spare))
-        size, ends = end[0].size, np.zeros(len(physics.shift_kwh) + 2, np.int64)
+        size, ends = end[0].size, np.zeros(len(model.shift_kwh) + 2, np.int64)
         self._free[:, :size], ends[1] = end, size
         rows = Rows(self._free[0], self._free[1], ends)
-        if not recurse(physics, rows, self._max_pieces, margin_kwh, guide, self._scratch):
+        if not recurse(model, rows, self._max_pieces, margin_kwh, guide, self._scratch):
             return None
         used = self._free[:, : ends[-1]]
         if self._spare:
@@ -69,16 +69,16 @@ class LowerBound:
 
     def __init__(
         self,
-        physics: Physics,
+        model: DiscreteModel,
         end: Row,
         max_pieces: int,
         make_guide: Callable[[], Guide] | None = None,
         progress: Progress | None = None,
     ) -> None:
-        self._max_pieces, self._has_stairs = max_pieces, physics.final_value_eur_per_kwh != 0
-        self._blocks = Blocks(physics, end, max_pieces, make_guide)
+        self._max_pieces, self._has_stairs = max_pieces, model.final_value_eur_per_kwh != 0
+        self._blocks = Blocks(model, end, max_pieces, make_guide)
         self.blocks: Checkpoints[Rows, Row] = Checkpoints(
-            len(physics.shift_kwh),
+            len(model.shift_kwh),
             end,
             self._blocks.compute,
             f"lower bound, {max_pieces:,} pieces",
@@ -113,26 +113,26 @@ class Blocks:
 
     def __init__(
         self,
-        physics: Physics,
+        model: DiscreteModel,
         end: Row,
         max_pieces: int,
         make_guide: Callable[[], Guide] | None = None,
     ) -> None:
-        self._physics, self._max_pieces = physics, max_pieces
-        self.length = block_steps(len(physics.shift_kwh), 2**19 // max_pieces)
+        self._model, self._max_pieces = model, max_pieces
+        self.length = block_steps(len(model.shift_kwh), 2**19 // max_pieces)
         spare = _SPARE_PIECES if self.length >= _LONG_BLOCK_STEPS else 0
-        self.workspace: Workspace | None = Workspace(physics, self.length, max_pieces, end, spare)
+        self.workspace: Workspace | None = Workspace(model, self.length, max_pieces, end, spare)
         self.make_guide = make_guide
         self.guide: Guide | None = None
 
     def compute(self, start: int, stop: int, end: Row) -> tuple[Rows, Row]:
         """The rows of some steps, and a copy of the first."""
         guide = self.guide and Guide(self.guide.reach_eur[start:stop], self.guide.noise_eur)
-        physics = self._physics.window(start, stop)
-        workspace = self.workspace or Workspace(physics, stop - start, self._max_pieces, end)
-        rows = workspace.rows_before(physics, end, bound_margin_kwh(physics), guide)
+        model = self._model.window(start, stop)
+        workspace = self.workspace or Workspace(model, stop - start, self._max_pieces, end)
+        rows = workspace.rows_before(model, end, bound_margin_kwh(model), guide)
         if rows is None:
-            steps = len(self._physics.shift_kwh)
+            steps = len(self._model.shift_kwh)
             self.guide = self.make_guide() if self.make_guide else even_guide(steps)
             return self.compute(start, stop, end)
         first = slice(rows.ends[-2], None)

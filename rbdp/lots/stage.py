@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..model.physics import Physics
+from ..model.discrete import DiscreteModel
 from .beam import search
 from .ending import bound_margin_kwh, even_levels_kwh, final_levels_kwh, last_row
 from .pieces import Row, fit
@@ -29,19 +29,19 @@ class LotsStage:
             margin, which `ending.without_margin_eur` takes out.
     """
 
-    def __init__(self, physics: Physics, pieces: int, initial_kwh: float | None = None) -> None:
-        self._physics, self._pieces = physics, most_pieces(physics, pieces)
+    def __init__(self, model: DiscreteModel, pieces: int, initial_kwh: float | None = None) -> None:
+        self._model, self._pieces = model, most_pieces(model, pieces)
         self._initial_kwh = initial_kwh
         self.is_exact = True
 
     def last_row(self) -> Row:
-        physics, levels_kwh = self._physics, None
-        if physics.final_value_eur_per_kwh:
+        model, levels_kwh = self._model, None
+        if model.final_value_eur_per_kwh:
             if self._initial_kwh is not None:
-                levels_kwh = final_levels_kwh(physics, self._initial_kwh, self._pieces)
+                levels_kwh = final_levels_kwh(model, self._initial_kwh, self._pieces)
             if levels_kwh is None:
-                levels_kwh, self.is_exact = even_levels_kwh(physics, self._pieces // 2), False
-        return last_row(physics, bound_margin_kwh(physics), levels_kwh)
+                levels_kwh, self.is_exact = even_levels_kwh(model, self._pieces // 2), False
+        return last_row(model, bound_margin_kwh(model), levels_kwh)
 
     def first_row(self, start: int, stop: int, max_orders: Ints, end: Row) -> Row:
         """The bound at `start`, given the bound `end` at `stop`."""
@@ -76,14 +76,14 @@ class LotsStage:
         self, start: int, stop: int, max_orders: Ints, end: Row, level_kwh: float
     ) -> tuple[Ints, float] | None:
         """The orders of a good plan from a level and its level at `stop`, if one is found."""
-        physics = self._capped(start, stop, max_orders)
-        bound = LowerBound(physics, end, self._pieces)
+        model = self._capped(start, stop, max_orders)
+        bound = LowerBound(model, end, self._pieces)
         width = bound.beam_width if self.is_exact else max(bound.beam_width, 32)
-        is_final = stop == len(self._physics.shift_kwh)
-        found = search(physics, level_kwh, bound.blocks, width, is_final=is_final)
+        is_final = stop == len(self._model.shift_kwh)
+        found = search(model, level_kwh, bound.blocks, width, is_final=is_final)
         return found and (found.orders, found.level_kwh)
 
-    def _capped(self, start: int, stop: int, max_orders: Ints) -> Physics:
-        physics = self._physics.window(start, stop)
-        is_allowed = np.arange(physics.shift_kwh.shape[1]) < np.reshape(max_orders, (-1, 1))
-        return physics._replace(shift_kwh=np.where(is_allowed, physics.shift_kwh, np.nan))
+    def _capped(self, start: int, stop: int, max_orders: Ints) -> DiscreteModel:
+        model = self._model.window(start, stop)
+        is_allowed = np.arange(model.shift_kwh.shape[1]) < np.reshape(max_orders, (-1, 1))
+        return model._replace(shift_kwh=np.where(is_allowed, model.shift_kwh, np.nan))

@@ -1,4 +1,9 @@
-"""Self-discharge and the bounds on the level, the same with lots and without."""
+"""Self-discharge and the bounds on the level, the same with lots and without.
+
+    g(level) = level * (1 - self_discharge_per_hour(level)) ** step_hours
+
+With a constant rate `g` is linear. Otherwise it is sampled, and linear between the samples.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,8 +20,8 @@ from .problem import Problem
 _CURVE_SAMPLES = 4097
 
 
-class Vessel(Protocol):
-    """What `Physics` and `Flows` have in common."""
+class StorageParameters(Protocol):
+    """What `DiscreteModel` and `ContinuousModel` have in common."""
 
     @property
     def decay_curve_kwh(self) -> Floats: ...
@@ -36,7 +41,7 @@ class Vessel(Protocol):
 
 @inlined
 def count_up_to(ascending: Floats, start: int, stop: int, value: float) -> int:
-    """The first position in `start:stop` that holds more than `value`, or `stop`."""
+    """`bisect_right`: the first position in `start:stop` above `value`, or `stop`."""
     # Halving the length, not the range, leaves the processor no branch to guess.
     length = stop - start
     while length > 0:
@@ -47,8 +52,8 @@ def count_up_to(ascending: Floats, start: int, stop: int, value: float) -> int:
 
 
 @inlined
-def along(curve: Floats, source: int, value: float) -> float:
-    """A rising curve of the shape (2, points), from its row `source` to the other."""
+def interpolate(curve: Floats, source: int, value: float) -> float:
+    """Linear interpolation in a rising curve (2, points), from its row `source` to the other."""
     right = count_up_to(curve[source], 1, curve.shape[1] - 1, value)
     x0, x1 = curve[source, right - 1], curve[source, right]
     y0, y1 = curve[1 - source, right - 1], curve[1 - source, right]
@@ -56,25 +61,25 @@ def along(curve: Floats, source: int, value: float) -> float:
 
 
 @inlined
-def decay(vessel: Vessel, level_kwh: float) -> float:
+def decay(model: StorageParameters, level_kwh: float) -> float:
     """g: what self-discharge leaves of a level in one step."""
-    if vessel.decay_curve_kwh.shape[1] == 0:
-        return vessel.retention * level_kwh
-    return along(vessel.decay_curve_kwh, 0, level_kwh)
+    if model.decay_curve_kwh.shape[1] == 0:
+        return model.retention * level_kwh
+    return interpolate(model.decay_curve_kwh, 0, level_kwh)
 
 
 @inlined
-def undo_decay(vessel: Vessel, kept_kwh: float) -> float:
+def undo_decay(model: StorageParameters, kept_kwh: float) -> float:
     """The inverse of `decay`."""
-    if vessel.decay_curve_kwh.shape[1] == 0:
-        return kept_kwh / vessel.retention
-    return along(vessel.decay_curve_kwh, 1, kept_kwh)
+    if model.decay_curve_kwh.shape[1] == 0:
+        return kept_kwh / model.retention
+    return interpolate(model.decay_curve_kwh, 1, kept_kwh)
 
 
 @inlined
-def within_bounds(vessel: Vessel, level_kwh: float) -> bool:
-    lowest_kwh, tolerance_kwh = vessel.min_level_kwh, vessel.tolerance_kwh
-    return lowest_kwh - tolerance_kwh <= level_kwh <= vessel.capacity_kwh + tolerance_kwh
+def within_bounds(model: StorageParameters, level_kwh: float) -> bool:
+    slack_kwh = model.tolerance_kwh
+    return model.min_level_kwh - slack_kwh <= level_kwh <= model.capacity_kwh + slack_kwh
 
 
 def self_discharge(problem: Problem) -> tuple[Floats, float]:

@@ -19,7 +19,7 @@ NEED, SPARE, BUY, SELL, HIGHEST = range(5)
 
 
 class Terms(NamedTuple):
-    """What holds in every step."""
+    """The terms of the tariff and the connection that hold in every step."""
 
     lowest_kwh: float  # the least purchase; below zero, the export limit
     soft_kwh: float  # above this, the overrun is paid
@@ -30,7 +30,9 @@ class Terms(NamedTuple):
 
 
 class Step(NamedTuple):
-    need_kwh: float  # load less generation
+    """One row of a site's table, whose columns are `NEED` to `HIGHEST`."""
+
+    need_kwh: float  # the net load: load less generation
     spare_kwh: float  # the generation that may be curtailed
     buy_eur_per_mwh: float
     sell_eur_per_mwh: float
@@ -116,6 +118,7 @@ def settle(terms: Terms, step: Step, storage_kwh: float) -> tuple[float, float]:
 
 @kernel
 def purchases_kwh(terms: Terms, site: Floats, storage_kwh: Floats) -> Floats:
+    """The purchase of `settle` in each step of a schedule."""
     purchase_kwh = np.empty(storage_kwh.size)
     for at in range(storage_kwh.size):
         purchase_kwh[at] = settle(terms, step_at(site, at), storage_kwh[at])[0]

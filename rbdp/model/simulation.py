@@ -8,16 +8,16 @@ from ..arrays import Floats, Ints
 from ..errors import InfeasibleError, ProblemError
 from ..jit import borrowing
 from . import meter
-from .flows import Flows, flows_of, levels_under
+from .continuous import ContinuousModel, continuous_model, levels_under
+from .discrete import DiscreteModel, discrete_model, stored_kwh, transition
 from .losses import within_bounds
-from .physics import Physics, stored_kwh, tabulate, transition
 from .plan import Plan
 from .problem import Problem
 
 
-def physics_of(problem: Problem) -> Physics | Flows:
+def model_of(problem: Problem) -> DiscreteModel | ContinuousModel:
     """The problem as plain arrays for kernels, with lots or without."""
-    return tabulate(problem) if problem.market.has_lots else flows_of(problem)
+    return discrete_model(problem) if problem.market.has_lots else continuous_model(problem)
 
 
 def simulate(
@@ -30,33 +30,33 @@ def simulate(
     """
     if (purchase_kwh is None) == (storage_kwh is None):
         raise ProblemError("Give the schedule once: as purchase_kwh, or as storage_kwh.")
-    has_lots, need_kwh = problem.market.has_lots, problem.site[:, meter.NEED]
+    need_kwh = problem.site[:, meter.NEED]
     if storage_kwh is None:
-        schedule_kwh = checks.series("purchase_kwh", purchase_kwh, problem.steps)
-        if not has_lots and problem.site[:, meter.SPARE].any():
+        purchases_kwh = checks.series("purchase_kwh", purchase_kwh, problem.steps)
+        if problem.market.has_lots:
+            return _simulate_orders(problem, purchases_kwh)
+        if problem.site[:, meter.SPARE].any():
             raise ProblemError("With spill, purchases leave the plan open; give storage_kwh.")
-        schedule_kwh = schedule_kwh if has_lots else schedule_kwh - need_kwh
-    else:
-        schedule_kwh = checks.series("storage_kwh", storage_kwh, problem.steps)
-        if has_lots and problem.spill:
-            raise ProblemError("With spill, storage_kwh leaves the lots open; give purchase_kwh.")
-        schedule_kwh = schedule_kwh + need_kwh if has_lots else schedule_kwh.copy()
-    if has_lots:
-        return _simulate_orders(problem, schedule_kwh)
-    return replay_flows(problem, flows_of(problem), schedule_kwh)
+        return replay_continuous(problem, continuous_model(problem), purchases_kwh - need_kwh)
+    taken_kwh = checks.series("storage_kwh", storage_kwh, problem.steps)
+    if not problem.market.has_lots:
+        return replay_continuous(problem, continuous_model(problem), taken_kwh.copy())
+    if problem.spill:
+        raise ProblemError("With spill, storage_kwh leaves the lots open; give purchase_kwh.")
+    return _simulate_orders(problem, taken_kwh + need_kwh)
 
 
-def replay_flows(problem: Problem, flows: Flows, storage_kwh: Floats) -> Plan:
+def replay_continuous(problem: Problem, model: ContinuousModel, storage_kwh: Floats) -> Plan:
     """The plan of a site without lots. Every solver's answer is checked and billed here."""
     levels_kwh, purchase_kwh = np.empty((2, problem.steps))
-    step = levels_under(flows, storage_kwh, problem.initial_kwh, levels_kwh, purchase_kwh)
+    step = levels_under(model, storage_kwh, problem.initial_kwh, levels_kwh, purchase_kwh)
     if step == problem.steps:
         return _finished(problem, purchase_kwh, storage_kwh, levels_kwh)
-    market, hours = problem.market, problem.step_hours
-    net_kw, storage = storage_kwh[step] / hours, problem.storage
+    storage, market, hours = problem.storage, problem.market, problem.step_hours
+    net_kw = storage_kwh[step] / hours
     need_kw = problem.site[step, meter.NEED] / hours + net_kw
     is_powered = -storage.max_discharge_kw - 1e-9 <= net_kw <= storage.max_charge_kw + 1e-9
-    if not (is_powered and within_bounds(flows, levels_kwh[step])):
+    if not (is_powered and within_bounds(model, levels_kwh[step])):
         raise _storage_fault(problem, step, levels_kwh[step] if is_powered else np.nan, net_kw)
     if need_kw > market.min_purchase_kw:
         fault = f"above max_purchase_kw ({market.max_purchase_kw:g})"
@@ -66,7 +66,8 @@ def replay_flows(problem: Problem, flows: Flows, storage_kwh: Floats) -> Plan:
 
 
 def _simulate_orders(problem: Problem, purchases_kwh: Floats) -> Plan:
-    physics, market = tabulate(problem), problem.market
+    model = discrete_model(problem)
+    market = problem.market
     lots = np.rint(purchases_kwh / problem.lot_kwh)
     orders = lots - market.min_lots
     faults = {
@@ -78,23 +79,23 @@ def _simulate_orders(problem: Problem, purchases_kwh: Floats) -> Plan:
             lots > market.lots_within(market.hard_limit_kw)
         ),
         "is more than the load and the storage can take (max_charge_kw, capacity_kwh)": (
-            orders >= physics.shift_kwh.shape[1]
+            orders >= model.shift_kwh.shape[1]
         ),
     }
     faulty_steps = np.flatnonzero(np.any(list(faults.values()), axis=0))
     if not faulty_steps.size:
-        return replay(problem, physics, orders.astype(np.int64))
+        return replay(problem, model, orders.astype(np.int64))
     step = int(faulty_steps[0])
-    _levels_kwh(problem, physics, orders[:step].astype(np.int64))  # an earlier fault comes first
+    _levels_kwh(problem, model, orders[:step].astype(np.int64))  # an earlier fault comes first
     fault = next(text for text, where in faults.items() if where[step])
     raise InfeasibleError(f"Step {step}: the purchase of {purchases_kwh[step]:g} kWh {fault}.")
 
 
-def replay(problem: Problem, physics: Physics, orders: Ints) -> Plan:
+def replay(problem: Problem, model: DiscreteModel, orders: Ints) -> Plan:
     """The plan of one order a step. Every solver's answer is checked and billed here."""
-    levels_kwh = _levels_kwh(problem, physics, orders)
+    levels_kwh = _levels_kwh(problem, model, orders)
     purchase_kwh = (orders + float(problem.market.min_lots)) * problem.lot_kwh
-    storage_kwh = stored_kwh(problem, physics, orders, levels_kwh)
+    storage_kwh = stored_kwh(problem, model, orders, levels_kwh)
     return _finished(problem, purchase_kwh, storage_kwh, levels_kwh)
 
 
@@ -110,9 +111,9 @@ def _finished(
     return problem.plan_of(purchase_kwh, storage_kwh, levels_kwh)
 
 
-def _levels_kwh(problem: Problem, physics: Physics, orders: Ints) -> Floats:
+def _levels_kwh(problem: Problem, model: DiscreteModel, orders: Ints) -> Floats:
     levels_kwh = np.empty(orders.size)
-    step = _run(physics, orders, problem.initial_kwh, levels_kwh)
+    step = _run(model, orders, problem.initial_kwh, levels_kwh)
     if step == orders.size:
         return levels_kwh
     purchase_kw = (orders[step] + problem.market.min_lots) * problem.market.whole_lot_kw
@@ -135,10 +136,10 @@ def _storage_fault(problem: Problem, step: int, level_kwh: float, net_kw: float)
 
 
 @borrowing
-def _run(physics: Physics, orders: Ints, level_kwh: float, levels_kwh: Floats) -> int:
+def _run(model: DiscreteModel, orders: Ints, level_kwh: float, levels_kwh: Floats) -> int:
     """Fill in the levels, and return how many steps keep the limits."""
     for step in range(orders.size):
-        level_kwh = levels_kwh[step] = transition(physics, step, orders[step], level_kwh)
-        if not within_bounds(physics, level_kwh):
+        level_kwh = levels_kwh[step] = transition(model, step, orders[step], level_kwh)
+        if not within_bounds(model, level_kwh):
             return step
     return orders.size

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.physics import order_lots, tabulate
+from ..model.discrete import discrete_model, order_lots
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.simulation import replay
@@ -25,7 +25,7 @@ def state_orders(
 ) -> Callable[[], Plan]:
     """Add the model, and return what reads the plan once it is solved."""
     storage, market, hours = problem.storage, problem.market, problem.step_hours
-    physics, exclusive = tabulate(problem), whole_lots and not simultaneous
+    model, exclusive = discrete_model(problem), whole_lots and not simultaneous
     lot_kwh, need_kwh = problem.lot_kwh, (problem.load_kw - problem.generation_kw) * hours
     fewest = market.min_purchase_kw / market.whole_lot_kw
     most = market.hard_limit_kw / market.whole_lot_kw
@@ -59,7 +59,7 @@ def state_orders(
         most_kwh = np.clip(most * lot_kwh - need_kwh, 0, max_charge_kwh)
         charges = program.either([(1, charge)], most_kwh, draw, max_draw_kwh, True)
     if problem.spill:
-        spill_lots = market.min_lots + physics.spill_orders - 1.0
+        spill_lots = market.min_lots + model.spill_orders - 1.0
         surplus_kwh = np.maximum(spill_lots * lot_kwh - need_kwh, 0)
         refused = program.variable(0, np.maximum(surplus_kwh - max_charge_kwh, 0))
         overflow = program.variable(0, surplus_kwh)
@@ -79,7 +79,7 @@ def state_orders(
     def read() -> Plan:
         bought = np.rint(program.values(lots)) if whole_lots else program.values(lots)
         if exclusive:
-            return replay(problem, physics, (bought - market.min_lots).astype(np.int64))
+            return replay(problem, model, (bought - market.min_lots).astype(np.int64))
         resold_kwh = (program.values(sold) + np.minimum(bought, 0)) * has_margin * lot_kwh
         flows_kwh = program.values(charge), program.values(draw), program.values(level)
         return relaxed_plan(problem, bought * lot_kwh, *flows_kwh, resold_kwh, 0.0)

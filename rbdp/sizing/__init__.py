@@ -2,7 +2,7 @@
 
 from .investment import Investment
 from .sweep import MAX_CAPACITIES, Example, Size, Sizing, default_capacities_kwh, size
-from .usage import HOURS_PER_YEAR, Usage, usage_of
+from .usage import HOURS_PER_YEAR, Usage, full_cycles, usage_of
 
 __all__ = [
     "HOURS_PER_YEAR",
@@ -13,6 +13,7 @@ __all__ = [
     "Sizing",
     "Usage",
     "default_capacities_kwh",
+    "full_cycles",
     "size",
     "usage_of",
 ]

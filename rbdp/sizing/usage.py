@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
+from ..model.curves import DISCHARGE_EFFICIENCY
 from ..model.plan import Plan
 from ..model.problem import Problem
 
@@ -20,7 +21,7 @@ class Usage:
         self_consumption: The share of the generation that is neither sold nor curtailed.
         self_sufficiency: The share of the load that is not bought. Buying for the storage
             counts against it, and selling from the storage against self-consumption.
-        cycles_per_year: The energy drawn from the storage, in units of its usable capacity.
+        cycles_per_year: `full_cycles` over the plan's length in years.
     """
 
     bought_kwh: float
@@ -40,18 +41,29 @@ def usage_of(problem: Problem, plan: Plan) -> Usage:
     # A meter behind PV shows a surplus as a negative load.
     used_kwh, surplus_kwh = _apart(problem.load_kw * hours)
     made_kwh, standby_kwh = _apart(problem.generation_kw * hours)
-    falls_kwh = -np.diff(plan.level_kwh, prepend=problem.initial_kwh)
-    drawn_kwh = float(falls_kwh[plan.storage_kwh < 0].sum())
     years = problem.steps * hours / HOURS_PER_YEAR
     return Usage(
-        bought_kwh,
-        sold_kwh,
-        curtailed_kwh,
-        max(float(plan.purchase_kwh.max()), 0.0) / hours,
-        _share_left(made_kwh + surplus_kwh, sold_kwh + curtailed_kwh),
-        _share_left(used_kwh + standby_kwh, bought_kwh),
-        drawn_kwh / (problem.storage.usable_kwh or math.inf) / years,
+        bought_kwh=bought_kwh,
+        sold_kwh=sold_kwh,
+        curtailed_kwh=curtailed_kwh,
+        highest_purchase_kw=max(float(plan.purchase_kwh.max()), 0.0) / hours,
+        self_consumption=_share_left(made_kwh + surplus_kwh, sold_kwh + curtailed_kwh),
+        self_sufficiency=_share_left(used_kwh + standby_kwh, bought_kwh),
+        cycles_per_year=full_cycles(problem, plan.storage_kwh) / years,
     )
+
+
+def full_cycles(problem: Problem, storage_kwh: Floats) -> float:
+    """Equivalent full cycles: the energy drawn from the cells, over the usable capacity.
+
+    That energy is what the storage delivers, divided by its discharge efficiency. Self-discharge
+    does not count. `storage_kwh` is a plan's, or that of several plans one after the other.
+    """
+    storage = problem.storage
+    delivered_kwh = -storage_kwh[storage_kwh < 0]
+    delivered_kw = delivered_kwh / problem.step_hours
+    efficiency = DISCHARGE_EFFICIENCY.values(storage.discharge_efficiency, delivered_kw)
+    return float((delivered_kwh / efficiency).sum()) / (storage.usable_kwh or math.inf)
 
 
 def _apart(energy_kwh: Floats) -> tuple[float, float]:

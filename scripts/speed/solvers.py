@@ -20,7 +20,7 @@ from ...envs import Scenario, Synthetic, load_scenario
 from ...rbdp import CostToGo, Plan, Problem, solve
 from ...rbdp.arrays import Floats, Ints
 from ...rbdp.jit import kernel
-from ...rbdp.model.physics import tabulate
+from ...rbdp.model.discrete import discrete_model
 from ..console import UsageError
 from ..timing import Measurement, best_s
 
@@ -189,12 +189,12 @@ def scaling(cases: Cases) -> list[Measurement]:
 
 def plain_rbdp_eur(problem: Problem) -> float:
     """The paper's recursion as one would first write it, on a grid of 1 kWh, plan included."""
-    physics = tabulate(problem)
-    margin_kwh = (physics.retention ** np.arange(problem.steps)).sum()
+    model = discrete_model(problem)
+    margin_kwh = (model.retention ** np.arange(problem.steps)).sum()
     top = math.floor(problem.storage.capacity_kwh - margin_kwh + 1e-9)
     ends = round(problem.initial_kwh), round(problem.final_kwh)
-    orders = _plain_loops(physics.shift_kwh, physics.cost_eur, physics.retention, top, *ends)
-    return float(physics.cost_eur[np.arange(problem.steps), orders].sum())
+    orders = _plain_loops(model.shift_kwh, model.cost_eur, model.retention, top, *ends)
+    return float(model.cost_eur[np.arange(problem.steps), orders].sum())
 
 
 @kernel

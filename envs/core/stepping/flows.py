@@ -2,7 +2,7 @@
 
 from ....rbdp.arrays import Bools
 from ....rbdp.jit import inlined
-from ....rbdp.model.flows import Flows, allowed_range_kwh, shift_of
+from ....rbdp.model.continuous import ContinuousModel, allowed_range_kwh, shift_of
 from ....rbdp.model.losses import decay
 from ....rbdp.model.meter import NEED, settle, step_at
 from ..actions import action_of, storage_kwh_of
@@ -41,7 +41,7 @@ def _allow_levels(allowed: Bools, least: float, most: float) -> None:
 
 
 @inlined
-def allow_flows(flows: Flows, timeline: Timeline, state: State, slot: int) -> None:
+def allow_flows(flows: ContinuousModel, timeline: Timeline, state: State, slot: int) -> None:
     """Work out the bounds and the mask. An ended episode allows all."""
     values, steps_left = state.values, state.place[slot, STEPS_LEFT]
     least, most = -1.0, 1.0
@@ -64,7 +64,9 @@ def allow_flows(flows: Flows, timeline: Timeline, state: State, slot: int) -> No
 
 
 @inlined
-def play_flows(flows: Flows, timeline: Timeline, state: State, slot: int, action: float) -> Result:
+def play_flows(
+    flows: ContinuousModel, timeline: Timeline, state: State, slot: int, action: float
+) -> Result:
     values, at, levels = state.values, state.place[slot, STEP], timeline.controls.levels
     if levels:
         is_allowed = 0 <= action < levels and state.allowed[slot, int(action)]

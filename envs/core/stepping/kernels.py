@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ....rbdp.arrays import Bools, Floats, Floats32, Ints
 from ....rbdp.jit import borrowing, inlined, pinned, prefetch
-from ....rbdp.model.flows import Flows
-from ....rbdp.model.physics import Physics
+from ....rbdp.model.continuous import ContinuousModel
+from ....rbdp.model.discrete import DiscreteModel
 from ..observing import NO_RESULT, STEP, STEPS_LEFT, Result, State, record, show
 from ..timeline import Timeline
 from .flows import allow_flows, play_flows
@@ -22,8 +22,8 @@ _SLOTS_AHEAD = 2
 
 @inlined
 def _advance(
-    lots: Physics | None,
-    flows: Flows | None,
+    lots: DiscreteModel | None,
+    flows: ContinuousModel | None,
     timeline: Timeline,
     state: State,
     slot: int,
@@ -47,8 +47,8 @@ def _advance(
 
 @borrowing
 def _advance_one(
-    lots: Physics | None,
-    flows: Flows | None,
+    lots: DiscreteModel | None,
+    flows: ContinuousModel | None,
     timeline: Timeline,
     state: State,
     action: Any,
@@ -65,7 +65,9 @@ def _fetch_rows(table: NDArray[Any], first: int, rows: int) -> None:
 
 
 @inlined
-def _fetch(lots: Physics | None, flows: Flows | None, timeline: Timeline, step: int) -> None:
+def _fetch(
+    lots: DiscreteModel | None, flows: ContinuousModel | None, timeline: Timeline, step: int
+) -> None:
     """Each slot is at a step of its own, so the processor cannot guess what it will read."""
     if lots is not None:
         _fetch_rows(lots.cost_eur, step, 1)
@@ -77,8 +79,8 @@ def _fetch(lots: Physics | None, flows: Flows | None, timeline: Timeline, step: 
 
 @borrowing
 def _advance_all(
-    lots: Physics | None,
-    flows: Flows | None,
+    lots: DiscreteModel | None,
+    flows: ContinuousModel | None,
     timeline: Timeline,
     state: State,
     slots: Ints,

@@ -2,8 +2,8 @@
 
 from ....rbdp.arrays import Bools
 from ....rbdp.jit import inlined
+from ....rbdp.model.discrete import DiscreteModel, transition
 from ....rbdp.model.losses import count_up_to
-from ....rbdp.model.physics import Physics, transition
 from ..observing import LEVEL_KWH, STEP, STEPS_LEFT, Result, State, account
 from ..timeline import Timeline
 
@@ -15,7 +15,7 @@ def _row(timeline: Timeline, step: int) -> int:
 
 
 @inlined
-def allow_lots(physics: Physics, timeline: Timeline, state: State, slot: int) -> None:
+def allow_lots(physics: DiscreteModel, timeline: Timeline, state: State, slot: int) -> None:
     """Mark the orders that lead to a viable level. An ended episode allows all."""
     step, steps_left = _row(timeline, state.place[slot, STEP]), state.place[slot, STEPS_LEFT]
     level_kwh = state.values[slot, LEVEL_KWH]
@@ -57,7 +57,9 @@ def _nearest_allowed(allowed: Bools, action: int) -> int:
 
 
 @inlined
-def play_lots(physics: Physics, timeline: Timeline, state: State, slot: int, action: int) -> Result:
+def play_lots(
+    physics: DiscreteModel, timeline: Timeline, state: State, slot: int, action: int
+) -> Result:
     step, values = state.place[slot, STEP], state.values
     order = _nearest_allowed(state.allowed[slot], action)
     values[slot, LEVEL_KWH] = transition(

@@ -9,7 +9,7 @@ import pytest
 from storagegym.rbdp import CostToGo, DemandCharge, Effort, InfeasibleError, NoPlanError, solve
 from storagegym.rbdp.demand import exact
 from storagegym.rbdp.demand.least_cap import least_cap_kwh
-from storagegym.rbdp.model.flows import flows_of, viable_range_kwh
+from storagegym.rbdp.model.continuous import continuous_model, viable_range_kwh
 from tests.rbdp import cases
 from tests.rbdp.reference import best_cost_eur, best_on_levels_eur, plan_cost_eur, random_site
 
@@ -100,14 +100,14 @@ def test_the_least_cap_has_a_plan_and_a_lower_one_has_none():
     binding = 0
     for seed in range(300):
         problem = random_site(seed, 5 + seed % 60)
-        flows, level_kwh = flows_of(problem), problem.initial_kwh
-        if viable_range_kwh(flows, level_kwh) is None:
+        model, level_kwh = continuous_model(problem), problem.initial_kwh
+        if viable_range_kwh(model, level_kwh) is None:
             continue
         counts = np.random.default_rng(seed).random(problem.steps) < 0.8
-        edges_kwh = np.array([flows.final_kwh, flows.capacity_kwh, level_kwh])
-        cap_kwh = least_cap_kwh(flows, counts, 0.0, 1e4, edges_kwh)
+        edges_kwh = np.array([model.final_kwh, model.capacity_kwh, level_kwh])
+        cap_kwh = least_cap_kwh(model, counts, 0.0, 1e4, edges_kwh)
         at_cap, below = (
-            viable_range_kwh(flows.capped(np.where(counts, kwh, math.inf)), level_kwh)
+            viable_range_kwh(model.capped(np.where(counts, kwh, math.inf)), level_kwh)
             for kwh in (cap_kwh, cap_kwh - 1e-5)
         )
         assert at_cap is not None

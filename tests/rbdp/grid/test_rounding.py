@@ -15,7 +15,7 @@ from storagegym.rbdp import (
     fitting_grid_kwh,
     solve,
 )
-from storagegym.rbdp.model.physics import tabulate
+from storagegym.rbdp.model.discrete import discrete_model
 from tests.rbdp import reference
 from tests.rbdp.reference import paper_problem, random_problem, wavy_prices
 
@@ -99,17 +99,15 @@ def test_rbdp_equals_the_plain_recursion_on_thousands_of_cells_and_dozens_of_ord
         prices = (wavy_prices(steps, case) - 30 * (case % 2)) * (1, 40)[case // 12]
         load_kw = 200 if case % 8 < 4 else random.integers(0, 400, steps)
         problem = Problem(storage, prices, load_kw, final_value_eur_per_mwh=(0, 70, -20)[case % 3])
-        plan, physics = solve(problem, "rbdp"), tabulate(problem)
+        plan, model = solve(problem, "rbdp"), discrete_model(problem)
         cells = np.arange(math.floor(2000 - plan.rounding.level_error_kwh) + 1)
-        ahead_eur = -physics.final_value_eur_per_kwh * cells
-        for shifts_kwh, costs_eur in zip(
-            physics.shift_kwh[::-1], physics.cost_eur[::-1], strict=True
-        ):
-            after = np.floor(physics.retention * cells[:, np.newaxis] + shifts_kwh + 1e-9)
+        ahead_eur = -model.final_value_eur_per_kwh * cells
+        for shifts_kwh, costs_eur in zip(model.shift_kwh[::-1], model.cost_eur[::-1], strict=True):
+            after = np.floor(model.retention * cells[:, np.newaxis] + shifts_kwh + 1e-9)
             places = np.where((after >= 0) & (after < cells.size), after, -1).astype(int)
             ahead_eur = (np.append(ahead_eur, np.inf)[places] + costs_eur).min(axis=1)
         orders, cell = np.rint(plan.purchase_kwh / 100).astype(int), 0
-        for shift_kwh in physics.shift_kwh[np.arange(steps), orders]:
-            cell = math.floor(physics.retention * cell + shift_kwh + 1e-9)
-        rounded_eur = plan.bill["purchases"] - physics.final_value_eur_per_kwh * cell
+        for shift_kwh in model.shift_kwh[np.arange(steps), orders]:
+            cell = math.floor(model.retention * cell + shift_kwh + 1e-9)
+        rounded_eur = plan.bill["purchases"] - model.final_value_eur_per_kwh * cell
         assert rounded_eur == pytest.approx(ahead_eur[0], abs=1e-6)

@@ -12,7 +12,7 @@ from storagegym.rbdp.lots import cell_bound, exact
 from storagegym.rbdp.lots.cell_bound import CellBound
 from storagegym.rbdp.lots.ending import bound_margin_kwh, last_row
 from storagegym.rbdp.lots.recursion import LowerBound
-from storagegym.rbdp.model.physics import successors, tabulate
+from storagegym.rbdp.model.discrete import discrete_model, successors
 from tests.rbdp.lots.small import best_eur, valued_problem
 from tests.rbdp.reference import paper_problem, random_problem, wavy_prices
 
@@ -20,31 +20,29 @@ EUR = 1e-6
 BATTERY_WEEK = paper_problem(wavy_prices(168), loss=1e-4)
 
 
-def any_references(physics, random):
+def any_references(model, random):
     """Allowed orders, however poor."""
-    return np.where(np.isnan(physics.shift_kwh), -1, random.random(physics.shift_kwh.shape)).argmax(
-        1
-    )
+    return np.where(np.isnan(model.shift_kwh), -1, random.random(model.shift_kwh.shape)).argmax(1)
 
 
 def linear_physics(problems):
     for problem in problems:
-        physics = tabulate(problem)
-        if not np.isnan(physics.shift_kwh).all(axis=1).any():
-            yield problem, physics
+        model = discrete_model(problem)
+        if not np.isnan(model.shift_kwh).all(axis=1).any():
+            yield problem, model
 
 
 @pytest.mark.parametrize("count", [1, 7, 600, 20_000])
 def test_cells_lie_below_the_exact_rows_and_near_them(count):
     random, compared, near = np.random.default_rng(count), 0, 0
     problems = (random_problem(seed, steps=14, linear=True) for seed in range(100))
-    for _, physics in linear_physics(problems):
-        rows = LowerBound(physics, last_row(physics, bound_margin_kwh(physics)), 20_000)
+    for _, model in linear_physics(problems):
+        rows = LowerBound(model, last_row(model, bound_margin_kwh(model)), 20_000)
         if not rows.is_exact:
             continue
-        cells = CellBound(physics, count, any_references(physics, random))
-        levels_kwh = random.uniform(physics.min_level_kwh, physics.capacity_kwh, 500)
-        levels_kwh[:3] = physics.min_level_kwh, physics.capacity_kwh, physics.final_kwh
+        cells = CellBound(model, count, any_references(model, random))
+        levels_kwh = random.uniform(model.min_level_kwh, model.capacity_kwh, 500)
+        levels_kwh[:3] = model.min_level_kwh, model.capacity_kwh, model.final_kwh
         for step in range(15):
             exact_eur, lower_eur = rows.at(step, levels_kwh), cells.at(step, levels_kwh)
             assert (lower_eur <= exact_eur + 1e-8).all()
@@ -59,21 +57,21 @@ def test_no_step_lowers_the_bound_by_more_than_it_costs():
     random = np.random.default_rng(0)
     for loss in 0, 1e-4, 0.02:
         problem = paper_problem(wavy_prices(150), loss=loss, load_kw=190, spill=True)
-        physics = tabulate(replace(problem, final_value_eur_per_mwh=70))
-        cells = CellBound(physics, 5000, any_references(physics, random))
+        model = discrete_model(replace(problem, final_value_eur_per_mwh=70))
+        cells = CellBound(model, 5000, any_references(model, random))
         levels_kwh = np.append(random.uniform(0, 1000, 300), [0, 100, 500, 1000])
         for step in range(150):
-            after_kwh = successors(physics, np.full(levels_kwh.size, step), levels_kwh)
-            ahead_eur = (physics.cost_eur[step] + cells.at(step + 1, after_kwh)).min(axis=1)
+            after_kwh = successors(model, np.full(levels_kwh.size, step), levels_kwh)
+            ahead_eur = (model.cost_eur[step] + cells.at(step + 1, after_kwh)).min(axis=1)
             assert (cells.at(step, levels_kwh) <= ahead_eur + 1e-9).all()
 
 
 def test_values_that_pass_the_ticks_are_lowered(monkeypatch):
-    physics = tabulate(BATTERY_WEEK)
-    references = cell_bound.stillest_orders(physics)
-    roomy_eur = CellBound(physics, 2000, references).at(0, 100.0)
+    model = discrete_model(BATTERY_WEEK)
+    references = cell_bound.stillest_orders(model)
+    roomy_eur = CellBound(model, 2000, references).at(0, 100.0)
     monkeypatch.setattr(cell_bound, "_tick_eur", lambda _: 1e-8)
-    assert -math.inf < CellBound(physics, 2000, references).at(0, 100.0) < roomy_eur - 1
+    assert -math.inf < CellBound(model, 2000, references).at(0, 100.0) < roomy_eur - 1
 
 
 @pytest.mark.filterwarnings("ignore::storagegym.rbdp.GapWarning")

@@ -14,7 +14,7 @@ from storagegym.rbdp import (
     simulate,
     solve,
 )
-from storagegym.rbdp.model.physics import successors, tabulate
+from storagegym.rbdp.model.discrete import discrete_model, successors
 from tests.rbdp import reference
 from tests.rbdp.reference import best_cost_eur, random_problem, schedule_cost_eur
 
@@ -147,11 +147,11 @@ def test_rows_of_many_pieces_satisfy_bellmans_equation():
         storage = problem.storage
         levels_kwh = random.uniform(storage.min_level_kwh, storage.capacity_kwh, 2000)
         levels_kwh[:2] = storage.min_level_kwh, storage.capacity_kwh
-        physics = tabulate(problem)
+        model = discrete_model(problem)
         for step in range(0, 20 * solved.is_exact, 3):
-            after_kwh = successors(physics, np.full(2000, step), levels_kwh)
+            after_kwh = successors(model, np.full(2000, step), levels_kwh)
             ahead_eur = solved.cost_eur(step + 1, np.nan_to_num(after_kwh, nan=-1))
-            expected_eur = (physics.cost_eur[step] + ahead_eur).min(axis=1)
+            expected_eur = (model.cost_eur[step] + ahead_eur).min(axis=1)
             np.testing.assert_allclose(solved.cost_eur(step, levels_kwh), expected_eur, atol=EUR)
             most_values = max(most_values, np.unique(expected_eur).size)
     assert most_values > 500

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from storagegym.rbdp.lots.stage import LotsStage
-from storagegym.rbdp.model.physics import tabulate
+from storagegym.rbdp.model.discrete import discrete_model
 from storagegym.rbdp.model.simulation import replay
 from tests.rbdp.lots.small import best_eur, valued_problem
 from tests.rbdp.reference import random_problem
@@ -18,11 +18,11 @@ OFFSETS_EUR = [0.0, 1.5]
 def two_periods(seed, pieces):
     """Two steps under one cap, then three under the better of two, of which the higher is dear."""
     problem = (valued_problem if seed % 2 else random_problem)(seed, steps=5)
-    physics = tabulate(problem)
-    orders = physics.shift_kwh.shape[1]
+    model = discrete_model(problem)
+    orders = model.shift_kwh.shape[1]
     early = np.array([orders, max(orders - 1, 1)])
     late = [np.full(3, max(orders - 2, 1)), np.full(3, orders)]
-    stage = LotsStage(physics, pieces, problem.initial_kwh)
+    stage = LotsStage(model, pieces, problem.initial_kwh)
     rows = [stage.first_row(2, 5, caps, stage.last_row()) for caps in late]
     middle = stage.lowest(rows, OFFSETS_EUR)
     assert middle[0].size <= pieces + 2
@@ -43,7 +43,7 @@ def test_with_room_the_bound_is_the_optimum_and_following_it_attains_it():
             first, level_kwh = found
             cap = np.add([stage.values(row, level_kwh) for row in rows], OFFSETS_EUR).argmin()
             rest, _ = stage.follow(2, 5, late[cap], stage.last_row(), level_kwh)
-            plan = replay(problem, tabulate(problem), np.append(first, rest))
+            plan = replay(problem, discrete_model(problem), np.append(first, rest))
             assert plan.cost_eur + OFFSETS_EUR[cap] == pytest.approx(least_eur, abs=EUR)
             planned += 1
     assert planned > 40

@@ -1,4 +1,4 @@
-"""A site with lots: the one transition that the simulator, solvers and environment share.
+"""The discrete model: a site that orders whole lots. Simulator, solvers and environment share it.
 
     net    = purchase + generation - load
     shift  = charge_efficiency * net    if net > 0, else net / discharge_efficiency
@@ -25,8 +25,8 @@ MAX_ORDERS = 10_000
 MAX_STEPS_TIMES_ORDERS = 30_000_000
 
 
-class Physics(NamedTuple):
-    """A problem as plain arrays, for kernels."""
+class DiscreteModel(NamedTuple):
+    """A problem with lots as plain arrays and numbers, for kernels."""
 
     shift_kwh: Floats  # (steps, orders); NaN where a power limit forbids the order
     cost_eur: Floats  # (steps, orders)
@@ -39,7 +39,7 @@ class Physics(NamedTuple):
     tolerance_kwh: float  # a level this far beyond a bound counts as on it
     final_value_eur_per_kwh: float
 
-    def window(self, start: int, stop: int) -> "Physics":
+    def window(self, start: int, stop: int) -> "DiscreteModel":
         return self._replace(
             shift_kwh=self.shift_kwh[start:stop],
             cost_eur=self.cost_eur[start:stop],
@@ -48,26 +48,26 @@ class Physics(NamedTuple):
 
 
 @inlined
-def transition(physics: Physics, step: int, order: int, level_kwh: float) -> float:
+def transition(model: DiscreteModel, step: int, order: int, level_kwh: float) -> float:
     """The level after a step, whether within bounds or not. NaN if the power is too high."""
-    after_kwh: float = decay(physics, level_kwh) + physics.shift_kwh[step, order]
-    if after_kwh > physics.capacity_kwh and order < physics.spill_orders[step]:
-        return physics.capacity_kwh
+    after_kwh: float = decay(model, level_kwh) + model.shift_kwh[step, order]
+    if after_kwh > model.capacity_kwh and order < model.spill_orders[step]:
+        return model.capacity_kwh
     return after_kwh
 
 
 @kernel
-def successors(physics: Physics, steps: Ints, levels_kwh: Floats) -> Floats:
+def successors(model: DiscreteModel, steps: Ints, levels_kwh: Floats) -> Floats:
     """(levels, orders): `transition` of each level at its own step, under every order."""
-    after_kwh = np.empty((levels_kwh.size, physics.shift_kwh.shape[1]))
+    after_kwh = np.empty((levels_kwh.size, model.shift_kwh.shape[1]))
     for place in range(levels_kwh.size):
         for order in range(after_kwh.shape[1]):
-            after_kwh[place, order] = transition(physics, steps[place], order, levels_kwh[place])
+            after_kwh[place, order] = transition(model, steps[place], order, levels_kwh[place])
     return after_kwh
 
 
-def tabulate(problem: Problem, orders: int | None = None) -> Physics:
-    """Work out the shift and cost of every order in every step, or of the first `orders`."""
+def discrete_model(problem: Problem, orders: int | None = None) -> DiscreteModel:
+    """Tabulate the shift and cost of every order in every step, or of the first `orders`."""
     storage, market, hours = problem.storage, problem.market, problem.step_hours
     lots = order_lots(problem) if orders is None else market.min_lots + np.arange(float(orders))
     # Where all steps move the level alike, one row is worked out for all.
@@ -75,8 +75,10 @@ def tabulate(problem: Problem, orders: int | None = None) -> Physics:
     surplus_kw = problem.generation_kw[:rows] - problem.load_kw[:rows]
     net_kw = lots[:, np.newaxis] * market.whole_lot_kw + surplus_kw
     buy, sell = problem.prices_eur_per_mwh, problem.sale_prices_eur_per_mwh
-    energies_kwh = lots * problem.lot_kwh, np.maximum(-net_kw.T, 0.0) * hours
-    cost_eur = bills_eur(problem.terms, buy[:, np.newaxis], sell[:, np.newaxis], *energies_kwh)
+    delivered_kwh = np.maximum(-net_kw.T, 0.0) * hours
+    cost_eur = bills_eur(
+        problem.terms, buy[:, None], sell[:, None], lots * problem.lot_kwh, delivered_kwh
+    )
 
     spills = lots[:, np.newaxis] <= _most_spilling_lots(problem)[:rows]
     net_kw = np.where(spills, np.minimum(net_kw, storage.max_charge_kw), net_kw)
@@ -91,7 +93,7 @@ def tabulate(problem: Problem, orders: int | None = None) -> Physics:
     )
 
     decay_curve_kwh, retention = self_discharge(problem)
-    return Physics(
+    return DiscreteModel(
         shift_kwh=np.repeat(shift_kw.T * hours, problem.steps // rows, axis=0),
         cost_eur=np.ascontiguousarray(cost_eur),
         spill_orders=np.repeat(spills.sum(axis=0, dtype=np.int64), problem.steps // rows),
@@ -134,18 +136,17 @@ def _most_spilling_lots(problem: Problem) -> Floats:
     return np.maximum(problem.market.lots_covering(covered_kw), problem.market.min_lots)
 
 
-def stored_kwh(problem: Problem, physics: Physics, orders: Ints, levels_kwh: Floats) -> Floats:
-    """What the storage took in each step of a feasible schedule, outside its losses."""
+def stored_kwh(problem: Problem, model: DiscreteModel, orders: Ints, levels_kwh: Floats) -> Floats:
+    """What the storage took in each step of a feasible schedule, on its AC side."""
     market, hours = problem.market, problem.step_hours
     purchase_kw = (orders + float(market.min_lots)) * market.whole_lot_kw
     net_kw = purchase_kw + (problem.generation_kw - problem.load_kw)
     taken_kwh: Floats = np.minimum(net_kw, problem.storage.max_charge_kw) * hours
-    full = np.flatnonzero((levels_kwh == physics.capacity_kwh) & (net_kw > 0) & problem.spill)
+    # Where an order spills, the storage took only the share of it that filled it.
+    full = np.flatnonzero((levels_kwh == model.capacity_kwh) & (net_kw > 0) & problem.spill)
     before_kwh = np.where(full > 0, levels_kwh[full - 1], problem.initial_kwh)
-    curve_kwh = physics.decay_curve_kwh
-    kept_kwh = (
-        np.interp(before_kwh, *curve_kwh) if curve_kwh.size else physics.retention * before_kwh
-    )
-    offered_kwh = np.maximum(physics.shift_kwh[full, orders[full]], 1e-300)
-    taken_kwh[full] *= np.minimum(physics.capacity_kwh - kept_kwh, offered_kwh) / offered_kwh
+    curve_kwh = model.decay_curve_kwh
+    kept_kwh = np.interp(before_kwh, *curve_kwh) if curve_kwh.size else model.retention * before_kwh
+    offered_kwh = np.maximum(model.shift_kwh[full, orders[full]], 1e-300)
+    taken_kwh[full] *= np.minimum(model.capacity_kwh - kept_kwh, offered_kwh) / offered_kwh
     return taken_kwh
