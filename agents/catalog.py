@@ -10,6 +10,7 @@ from ..data.errors import quoted
 from ..data.files import read_toml
 from ..envs import Layout, Scenario
 from ..envs.errors import unknown
+from ..envs.site_model import SiteModel
 from ..rbdp import ProblemError, checks
 from .contract import AgentError, Controller, Fit, Settings, Weights
 from .training_data import TrainingData
@@ -24,7 +25,7 @@ class Method(Protocol):
     def fit(self, data: TrainingData, settings: Settings) -> Fit: ...
 
     def controller(
-        self, scenario: Scenario, settings: Settings, weights: Weights, seed: int
+        self, model: SiteModel, settings: Settings, weights: Weights, seed: int
     ) -> Controller: ...
 
 

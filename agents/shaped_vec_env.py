@@ -11,9 +11,10 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 )
 
 from ..envs import Shaping
+from ..envs.site_model import SiteModel
+from ..envs.wrappers.features import MENU
 from ..envs.wrappers.shaping import Shaper
 from ..envs.wrappers.unwrapping import scenario_in
-from ..envs.wrappers.view import MENU
 from ..rbdp.arrays import Floats, Floats32
 
 _UNPAID = {"reward_eur": 0.0}
@@ -26,7 +27,9 @@ class ShapedVecEnv(VecEnvWrapper):
     """
 
     def __init__(self, venv: VecEnv, **options: Any) -> None:
-        self._shaper = shaper = Shaper(scenario_in(venv, "ShapedVecEnv"), Shaping.of(options))
+        self._shaper = shaper = Shaper(
+            SiteModel.of(scenario_in(venv, "ShapedVecEnv")), Shaping.of(options)
+        )
         shaper.check_wraps(venv.observation_space, venv.action_space)
         super().__init__(venv, shaper.observation_space, shaper.action_space)
         self._bounds: Floats | None = None

@@ -1,7 +1,6 @@
 """A trained agent, and the scenarios that it may be used on."""
 
 import contextlib
-import copy
 import warnings
 from dataclasses import MISSING, asdict, dataclass, fields, replace
 from importlib import metadata
@@ -14,6 +13,7 @@ from ..envs.scenario.changes import changed, given_changes
 from ..envs.scenario.description import describe, origin_of, settings_from
 from ..envs.scenario.identity import DEFAULT_RULES
 from ..envs.scenario.sources import ROLES
+from ..envs.site_model import SiteModel
 from ..rbdp import Progress, checks
 from .catalog import METHODS, method_of, settings_of, why_not_method
 from .contract import AgentError, Checkpoint, Controller, LeakWarning, Settings, Weights
@@ -48,15 +48,12 @@ class Agent:
         self._check_fits(scenario)
         # The weights hold for the price scale that they were trained with.
         scale = self.layout.get("price_scale_eur_per_mwh", EURO_PRICE_SCALE)
-        as_trained = copy.copy(scenario)
-        vars(as_trained)["task"] = replace(scenario.task, price_scale_eur_per_mwh=scale)
+        model = SiteModel(scenario.site, replace(scenario.task, price_scale_eur_per_mwh=scale))
         try:
-            act = method_of(self.name).controller(
-                as_trained, self.settings, self.weights, self.seed
-            )
+            act = method_of(self.name).controller(model, self.settings, self.weights, self.seed)
         except KeyError as error:
             raise AgentError(f"The agent lacks {error}; train it again.") from None
-        shown, own = Layout.of(scenario), Layout.of(as_trained)
+        shown, own = Layout.of(scenario), model.layout
         if shown == own:
             return act
         return lambda observations, limits: act(shown.repriced(observations, own), limits)

@@ -1,8 +1,7 @@
 """`idle`: buys what the site needs, and moves the level as little as the limits allow."""
 
-from ...envs import Scenario
+from ...envs.site_model import SiteModel
 from ..contract import Controller, Fit, Settings, Weights
-from ..site import Site
 from ..training_data import TrainingData
 
 DEFAULTS: Settings = {}
@@ -12,7 +11,5 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
     return Fit()
 
 
-def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
-    site = Site(scenario)
-
-    return lambda observations, limits: site.toward(site.layout.decode(observations), limits, 0.0)
+def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Controller:
+    return lambda observations, limits: model.toward(model.layout.decode(observations), limits, 0.0)

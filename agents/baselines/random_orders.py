@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ...envs import Layout, Scenario
+from ...envs.site_model import SiteModel, cheapest
 from ..contract import Controller, Fit, Settings, Weights
-from ..site import cheapest
 from ..training_data import TrainingData
 
 DEFAULTS: Settings = {}
@@ -14,8 +13,8 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
     return Fit()
 
 
-def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
+def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Controller:
     random = np.random.default_rng(seed)
-    if not Layout.of(scenario).orders:
+    if not model.layout.orders:
         return lambda _, bounds: random.uniform(bounds[:, 0], bounds[:, 1])
     return lambda _, masks: cheapest(random.random(masks.shape), masks)

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...envs import Scenario
+from ...envs.site_model import SiteModel, cheapest
 from ...rbdp.arrays import Floats32
 from ..contract import Controller, Fit, Limits, Settings, Weights
 from ..forecasting.peaks import PeakForecaster, fit_peaks
-from ..site import Site, cheapest
 from ..training_data import TrainingData
 
 DEFAULTS: Settings = {}
@@ -27,14 +26,16 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
     trial, peaks = data.trial(0, data.tuning_starts(_FIT_STEPS)), fit_peaks(data)
     choices = [peaks | {"factor": np.array([factor])} for factor in _FACTORS]
     return Fit(
-        min(choices, key=lambda own: trial(controller(data.scenario, settings, own, 0)).sum())
+        min(
+            choices,
+            key=lambda own: trial(controller(SiteModel.of(data.scenario), settings, own, 0)).sum(),
+        )
     )
 
 
-def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
-    site = Site(scenario)
-    layout = site.layout
-    peaks = PeakForecaster(scenario, weights) if layout.charges else None
+def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Controller:
+    layout = model.layout
+    peaks = PeakForecaster(model, weights) if layout.charges else None
 
     def act(observations: Floats32, limits: Limits) -> NDArray[Any]:
         outlook = layout.decode(observations)
@@ -44,11 +45,11 @@ def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: i
                 outlook.peak_kw, weights["factor"] * peaks.coming_kw(outlook, -7.0)
             )
             target_kw = np.where(outlook.billed[..., 0], caps_kw, 1e12).min(axis=1)
-        if site.has_lots:
-            above_kwh = site.purchases_kwh - target_kw[:, np.newaxis] * layout.step_hours
+        if model.has_lots:
+            above_kwh = model.purchases_kwh - target_kw[:, np.newaxis] * layout.step_hours
             return cheapest(np.where(above_kwh > 1e-3, 1e12 + above_kwh, -above_kwh), limits)
-        return site.toward(
-            outlook, limits, (target_kw - site.net_kw(outlook, 1)[:, 0]) * layout.step_hours
+        return model.toward(
+            outlook, limits, (target_kw - model.net_kw(outlook, 1)[:, 0]) * layout.step_hours
         )
 
     return act

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...envs import Scenario
+from ...envs.site_model import SiteModel
 from ...rbdp.arrays import Floats32
 from ..contract import Controller, Fit, Limits, Settings, Weights
 from ..forecasting.prices import known_or_usual
-from ..site import Site
 from ..training_data import TrainingData
 
 DEFAULTS: Settings = {}
@@ -26,15 +25,14 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
     trial = data.trial(_FIT_STEPS)
 
     def cost_eur(weights: Weights) -> float:
-        return float(trial(controller(data.scenario, settings, weights, 0)).sum())
+        return float(trial(controller(SiteModel.of(data.scenario), settings, weights, 0)).sum())
 
     choices = [{"ranks": np.array(ranks)} for ranks in product(_CHARGE_RANKS, _DISCHARGE_RANKS)]
     return Fit(min(choices, key=cost_eur))
 
 
-def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
-    site = Site(scenario)
-    layout = site.layout
+def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Controller:
+    layout = model.layout
     charge_rank, discharge_rank = weights["ranks"]
 
     def act(observations: Floats32, limits: Limits) -> NDArray[Any]:
@@ -44,8 +42,8 @@ def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: i
         discharges = (day < day[:, :1]).mean(axis=1) >= discharge_rank
         return np.select(
             [discharges & ~charges, charges],
-            site.extremes(limits),
-            site.toward(outlook, limits, 0.0),
+            model.extremes(limits),
+            model.toward(outlook, limits, 0.0),
         )
 
     return act

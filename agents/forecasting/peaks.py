@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...envs import Outlook, Scenario
+from ...envs import Outlook
+from ...envs.site_model import SiteModel
 from ...rbdp.arrays import Floats, Floats32
 from ..contract import Weights
 from ..training_data import TrainingData
@@ -21,8 +22,8 @@ def fit_peaks(data: TrainingData) -> Weights:
 
 
 class PeakForecaster:
-    def __init__(self, scenario: Scenario, weights: Weights) -> None:
-        self.period_days = np.array([_PERIOD_DAYS[rate.every] for rate in scenario.tariff.demand])
+    def __init__(self, model: SiteModel, weights: Weights) -> None:
+        self.period_days = np.array([_PERIOD_DAYS[rate.every] for rate in model.site.tariff.demand])
         self._stand_in_kw = weights["needed_peaks_kw"]
 
     def days_left(self, outlook: Outlook) -> Floats:

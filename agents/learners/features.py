@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...envs import Layout, Outlook, Scenario
+from ...envs import Outlook
 from ...envs.core.layout import CLOCK, SCALARS
-from ...envs.wrappers.view import View
+from ...envs.site_model import SiteModel
+from ...envs.wrappers.features import FeatureMap
 from ...rbdp.arrays import Bools, Floats32
 from ...rbdp.model import curves
 from ..contract import Weights
@@ -29,20 +30,20 @@ class Seen(NamedTuple):
 
 
 class Features:
-    def __init__(self, scenario: Scenario, weights: Weights) -> None:
-        self.layout = layout = Layout.of(scenario)
+    def __init__(self, model: SiteModel, weights: Weights) -> None:
+        self.layout = layout = model.layout
         self._steps = forecast.horizon_steps(layout)
         # A later price counts only for the part of a stored kWh that is left by then.
-        self._kept = np.float32(min(scenario.physics.retention, 1)) ** np.arange(
+        self._kept = np.float32(min(model.flows.retention, 1)) ** np.arange(
             self._steps, dtype=np.float32
         )
-        storage = scenario.storage
+        storage = model.storage
         power_kw = np.array([min(layout.power_scale_kw, storage.max_charge_kw)])
         self._round_trip = float(
             curves.CHARGE_EFFICIENCY.values(storage.charge_efficiency, power_kw)[0]
             * curves.DISCHARGE_EFFICIENCY.values(storage.discharge_efficiency, power_kw)[0]
         )
-        self._view = View(scenario) if layout.lot_kw is None or layout.charges else None
+        self._view = FeatureMap(model) if layout.lot_kw is None or layout.charges else None
         self._forecaster = forecast.ridge_forecaster(weights)
         self.context_size: int = self.see(np.zeros((1, layout.size), np.float32)).context.shape[1]
 

@@ -1,8 +1,9 @@
 """`learned`: a planner to which networks give the hidden prices and a demand charge's cap."""
 
-from ...envs import Layout, Scenario
+from ...envs import Layout
+from ...envs.site_model import SiteModel
 from ..contract import Controller, Fit, Settings, Weights
-from ..forecasting.futures import FORECASTERS
+from ..forecasting.forecaster import FORECASTERS
 from ..planners import mpc, smpc
 from ..planners.planner import Planner
 from ..planners.tuning import PEAK_TUNING_STEPS, hides_peak
@@ -33,12 +34,12 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
     if hides_peak(layout):
         weights = _with_caps(data, settings, weights)
     validator = Validator(data)
-    validator.offer(0, controller(scenario, settings, weights, data.seed), weights)
+    validator.offer(0, controller(SiteModel.of(scenario), settings, weights, data.seed), weights)
     # A given forecast knows more than past prices can tell.
     if scenario.needs_market and not layout.shows_forecast:
         with networks.reproducible(data.seed):
             weights = weights | prices.fit(data, settings)
-        taught = controller(scenario, settings, weights, data.seed)
+        taught = controller(SiteModel.of(scenario), settings, weights, data.seed)
         validator.offer(int(data.fit_steps.sum()), taught, weights, is_favoured=True)
     return validator.best()
 
@@ -48,17 +49,18 @@ def _with_caps(data: TrainingData, settings: Settings, planned: Weights) -> Weig
     capped = planned | guard.fit_caps(data, settings, planned)
     trial = data.trial(0, data.tuning_starts(PEAK_TUNING_STEPS))
     return min(
-        (capped, planned), key=lambda own: trial(controller(data.scenario, settings, own, 0)).sum()
+        (capped, planned),
+        key=lambda own: trial(controller(SiteModel.of(data.scenario), settings, own, 0)).sum(),
     )
 
 
-def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
-    layout, forecasters = Layout.of(scenario), {}
+def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Controller:
+    layout, forecasters = model.layout, {}
     if is_fitted(weights):
         with networks.reproducible(seed):
             forecasters["forecaster"] = prices.forecaster(layout, settings, weights)
     paths = settings["paths"] if layout.hides_load else 1
-    planner = Planner(scenario, {**settings, **forecasters}, weights, paths)
+    planner = Planner(model, {**settings, **forecasters}, weights, paths)
     if guard.UNITS in weights:
-        planner.guard = guard.CapGuard(scenario, planner, settings, weights)
+        planner.guard = guard.CapGuard(planner, settings, weights)
     return planner

@@ -14,13 +14,13 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import BasePolicy
 
-from ...envs import Layout, Scenario, Shaping
+from ...envs import Shaping
 from ...envs.core.layout import PUBLISHED_HOURS
+from ...envs.site_model import SiteModel, cheapest
 from ...envs.wrappers.shaping import Shaper
 from ...rbdp.arrays import Bools, Floats, Floats32, Ints
 from ..contract import AgentError, Controller, Fit, Limits, Settings, Weights
 from ..forecasting import prices as forecast
-from ..site import cheapest
 from ..training_data import TrainingData
 from ..vec_env import ShapedVecEnv, StorageVecEnv
 from . import networks
@@ -56,7 +56,10 @@ class Learner:
         if settings["tensorboard_log"] and not importlib.util.find_spec("tensorboard"):
             raise AgentError('Logging needs TensorBoard: pip install ".[tensorboard]" in a clone.')
         fitted = forecast.fit_ridge(forecast.history(data)) | {VERSION_KEY: np.array([VERSION])}
-        validator, shaper = Validator(data), self._shaper(data.scenario, settings, fitted)
+        validator, shaper = (
+            Validator(data),
+            self._shaper(SiteModel.of(data.scenario), settings, fitted),
+        )
         stops_of = None if data.scenario.episode_rule.is_fixed else data.stops_of
         env = ShapedVecEnv(
             StorageVecEnv(data.episodes(settings["num_envs"]), data.fit_starts, stops_of),
@@ -83,17 +86,17 @@ class Learner:
         return validator.best()
 
     def controller(
-        self, scenario: Scenario, settings: Settings, weights: Weights, seed: int
+        self, model: SiteModel, settings: Settings, weights: Weights, seed: int
     ) -> Controller:
         if VERSION_KEY not in weights:
-            return self._released(Features(scenario, weights), settings, weights)
-        shaper = self._shaper(scenario, settings, weights)
+            return self._released(Features(model, weights), settings, weights)
+        shaper = self._shaper(model, settings, weights)
         spaces = shaper.observation_space, shaper.action_space
         return self._act(self._policy(spaces, settings, weights), shaper)
 
-    def _shaper(self, scenario: Scenario, settings: Settings, weights: Weights) -> Shaper:
-        options = shaping_options(Layout.of(scenario), settings, weights, self.actions)
-        return Shaper(scenario, Shaping(**options))
+    def _shaper(self, model: SiteModel, settings: Settings, weights: Weights) -> Shaper:
+        options = shaping_options(model.layout, settings, weights, self.actions)
+        return Shaper(model, Shaping(**options))
 
     def _policy(self, spaces: tuple[Any, Any], settings: Settings, weights: Weights) -> BasePolicy:
         build: Any = self.algorithm.policy_aliases["MlpPolicy"]

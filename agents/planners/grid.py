@@ -49,7 +49,7 @@ def blend(below: float, above: float, part: float) -> float:
 
 
 @kernel
-def read_off(values: Floats, shares: Floats) -> Floats:
+def interpolate(values: Floats, shares: Floats) -> Floats:
     """(batch, choices): each row of `values` at shares of the usable capacity."""
     found = np.empty(shares.shape)
     for row in range(len(shares)):

@@ -22,7 +22,7 @@ _SPACING = np.expm1(np.linspace(0, 2.5, CAPS)) / np.expm1(2.5)
 _NEVER_KW = np.float32(1e9)
 
 
-class Risk(NamedTuple):
+class PeakCost(NamedTuple):
     """For one charge. Costs are in kW of billed peak."""
 
     caps_kw: Floats  # (batch, CAPS), rising
@@ -37,7 +37,7 @@ def assess(
     coming_kw: Floats,
     width_kw: Floats,
     mixing: float,
-) -> Risk:
+) -> PeakCost:
     """`net_kw` is (batch, steps, paths). The need to come is logistic around `coming_kw`."""
     net_kw, billed = np.ascontiguousarray(net_kw), np.ascontiguousarray(billed)
     highest_kw = (net_kw * billed[..., np.newaxis]).max(axis=(1, 2))
@@ -48,13 +48,15 @@ def assess(
     closing_kw = width_kw * np.logaddexp(0, (caps_kw - coming_kw[:, np.newaxis]) / width_kw)
     after_kw = np.empty((len(caps_kw), CAPS, NODES), np.float32)
     _recurse(shaver, net_kw, billed, caps_kw, closing_kw - closing_kw[:, :1], mixing, after_kw)
-    return Risk(caps_kw, after_kw)
+    return PeakCost(caps_kw, after_kw)
 
 
-def held_at(cap_kw: Floats) -> Risk:
+def held_at(cap_kw: Floats) -> PeakCost:
     """The risk of one who has settled on a cap: only what passes it counts."""
     caps_kw = np.repeat(cap_kw[:, np.newaxis], CAPS, 1) + _SPACING
-    return Risk(caps_kw, np.tile(_SPACING[:, np.newaxis].astype(np.float32), (len(cap_kw), 1, 2)))
+    return PeakCost(
+        caps_kw, np.tile(_SPACING[:, np.newaxis].astype(np.float32), (len(cap_kw), 1, 2))
+    )
 
 
 @borrowing
@@ -189,7 +191,7 @@ def refilling_caps_kw(
 
 
 @kernel
-def read_risk(risk: Risk, shares: Floats, peaks_kw: Floats) -> Floats:
+def read_risk(risk: PeakCost, shares: Floats, peaks_kw: Floats) -> Floats:
     """(batch, choices): at shares of the usable capacity, and the peaks that go with them."""
     found, nodes = np.empty(shares.shape), risk.after_kw.shape[2]
     for row in range(len(shares)):

@@ -11,24 +11,24 @@ from functools import partial
 
 import numpy as np
 
-from ...envs import Layout, Outlook, Scenario
+from ...envs import Layout, Outlook
+from ...envs.site_model import SiteModel
 from ...rbdp import checks
 from ...rbdp.arrays import Floats
 from ..contract import AgentError, Controller, Fit, Settings, Weights
 from ..forecasting import prices as forecast
-from ..forecasting.futures import FORECASTERS, SiteForecaster, fit_forecasts
+from ..forecasting.forecaster import FORECASTERS, SiteForecaster, fit_forecasts
 from ..forecasting.samples import history
-from ..site import Site
 from ..training_data import TrainingData
 from . import smpc
 from .planner import Planner
-from .stance import Stance
+from .risk_parameters import RiskParameters
 from .tuning import hides_peak, moves_for, replanning, tuned
 
 DEFAULTS: Settings = {"levels": 1001, "states": 7, "paths": 20, "tune": True, **FORECASTERS}
 _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
-_INDEPENDENT = Stance(mixing_per_hour=1.0)
-_UNDER_CHARGE = Stance(hedge=0.2, mixing_per_hour=1.0, caution=0.2)
+_INDEPENDENT = RiskParameters(mixing_per_hour=1.0)
+_UNDER_CHARGE = RiskParameters(hedge=0.2, mixing_per_hour=1.0, caution=0.2)
 _MAX_STATES = 50
 
 
@@ -41,13 +41,13 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
     weights |= replanning(data) | (_fit_chain(data, settings, weights) if has_lots else {})
     moves = moves_for(layout, _HEDGES) if settings["tune"] else {}
     first = _UNDER_CHARGE if hides_peak(layout) else _INDEPENDENT
-    make = partial(controller, scenario, settings, seed=0)
+    make = partial(controller, SiteModel.of(scenario), settings, seed=0)
     return Fit(tuned(data, weights, make, first, moves))
 
 
 def _fit_chain(data: TrainingData, settings: Settings, weights: Weights) -> Weights:
     states = checks.count("states", settings["states"], at_most=_MAX_STATES)
-    past, forecaster = history(data), SiteForecaster(Site(data.scenario), settings, weights)
+    past, forecaster = history(data), SiteForecaster(SiteModel.of(data.scenario), settings, weights)
     outlook, steps = past.outlook, past.prices_eur_per_mwh.shape[1]
     guess = forecaster.buy_eur_per_mwh(outlook)
     errors = (past.prices_eur_per_mwh - guess) / forecast.spread_eur_per_mwh(outlook)
@@ -67,10 +67,10 @@ def _fit_chain(data: TrainingData, settings: Settings, weights: Weights) -> Weig
     return {"offsets": offsets, "chain": counts / counts.sum(axis=1, keepdims=True)}
 
 
-def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> Controller:
-    if not scenario.market.has_lots:
-        return smpc.controller(scenario, settings, weights, seed)
-    layout, offsets = Layout.of(scenario), weights["offsets"]
+def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Controller:
+    if not model.has_lots:
+        return smpc.controller(model, settings, weights, seed)
+    layout, offsets = model.layout, weights["offsets"]
     chain = np.array(weights["chain"], np.float64)
     if chain.shape != offsets.shape[1:] * 2 or not chain.size:
         raise AgentError("The chain does not match its states; train the agent again.")
@@ -80,4 +80,4 @@ def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: i
         shares = np.where(leads[..., np.newaxis] >= 0, offsets[leads.clip(0)], 0.0)
         return np.asarray(forecast.spread_eur_per_mwh(outlook)[..., np.newaxis] * shares)
 
-    return Planner(scenario, settings, weights, chain=(errors, chain))
+    return Planner(model, settings, weights, chain=(errors, chain))

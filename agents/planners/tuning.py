@@ -8,7 +8,7 @@ import numpy as np
 from ...envs import Layout
 from ..contract import Controller, Weights
 from ..training_data import TrainingData
-from .stance import Stance
+from .risk_parameters import RiskParameters
 
 Moves = dict[str, Sequence[float]]
 _MARGINS = (-0.09, -0.06, -0.03, 0.0, 0.03, 0.06, 0.1, 0.15)
@@ -31,7 +31,7 @@ def tuned(
     data: TrainingData,
     weights: Weights,
     make: Callable[[Weights], Controller],
-    first: Stance,
+    first: RiskParameters,
     moves: Moves,
 ) -> Weights:
     """`weights` with the best stance. `moves` has a rising list of values for some fields.

@@ -30,7 +30,7 @@ def values_after(
     cost: Floats,
     into: Floats,
 ) -> None:
-    """Fill `into`, (batch, nodes). `futures` are buy, sell, need and spare, as in `Futures`.
+    """Fill `into`, (batch, nodes). `futures` are buy, sell, need and spare, as in `SamplePaths`.
 
     No plan charges above `caps_kwh`, and a level below `reserves_kwh` pays for the shortfall.
     Both are (batch, steps).

@@ -6,12 +6,12 @@ Hidden prices may follow a Markov chain; with one state, the plan is determinist
 import numpy as np
 
 from ...envs import Outlook
+from ...envs.site_model import SiteModel
 from ...rbdp.arrays import Floats, Ints
 from ...rbdp.jit import borrowing, fill, kernel
 from ...rbdp.model.discrete import DiscreteModel
 from ...rbdp.model.losses import decay
-from ..forecasting.futures import Futures
-from ..site import Site
+from ..forecasting.forecaster import SamplePaths
 from .grid import STUCK_EUR, blend, closing_values
 
 # Of two plans of one cost, the one that moves less energy wins.
@@ -26,28 +26,33 @@ class LotsValuer:
     A plan serves for up to `replan_steps`, while the observations bring no new price.
     """
 
-    def __init__(self, site: Site, nodes: int, chain: Floats, replan_steps: int) -> None:
-        self._site, self._nodes, self._chain, self._kept = site, nodes, chain, max(replan_steps, 1)
+    def __init__(self, model: SiteModel, nodes: int, chain: Floats, replan_steps: int) -> None:
+        self._model, self._nodes, self._chain, self._kept = (
+            model,
+            nodes,
+            chain,
+            max(replan_steps, 1),
+        )
         self._last: tuple[Outlook, Floats] | None = None
 
     def values_after(
-        self, outlook: Outlook, futures: Futures, caps_kw: Floats, settled_steps: Ints
+        self, outlook: Outlook, futures: SamplePaths, caps_kw: Floats, settled_steps: Ints
     ) -> Floats:
         """(batch, nodes)."""
         if self._last and (age := self._age(self._last[0], outlook)):
             return self._last[1][age]  # type: ignore[no-any-return]
-        site, prices = (
-            self._site,
+        model, prices = (
+            self._model,
             (np.ascontiguousarray(futures[0]), np.ascontiguousarray(futures[1])),
         )
-        physics = site.physics(outlook, caps_kw.shape[1])
-        if charges := site.blank.demand_charges:
-            above_kwh = site.purchases_kwh - caps_kw.reshape(-1, 1) * site.layout.step_hours
+        physics = model.discrete(outlook, caps_kw.shape[1])
+        if charges := model.problem.demand_charges:
+            above_kwh = model.purchases_kwh - caps_kw.reshape(-1, 1) * model.layout.step_hours
             eur_per_kwh = sum(charge.eur_per_kw for charge in charges) / PEAK_HOURS
             physics = physics._replace(cost_eur=physics.cost_eur + eur_per_kwh * above_kwh.clip(0))
         values_eur = np.zeros((self._kept, len(caps_kw), self._nodes))
         situations = np.stack([outlook.steps_left, settled_steps], axis=1)
-        _recurse(physics, site.purchases_kwh, *prices, self._chain, situations, values_eur)
+        _recurse(physics, model.purchases_kwh, *prices, self._chain, situations, values_eur)
         self._last = outlook, values_eur
         return values_eur[0]  # type: ignore[no-any-return]
 

@@ -9,9 +9,10 @@ from gymnasium.vector.utils import batch_space
 
 from ...rbdp.arrays import Bools, Floats, Floats32
 from ..errors import ScenarioError
+from ..site_model import SiteModel
+from .features import MENU
 from .shaping import Shaper, Shaping
 from .unwrapping import scenario_in, storage_env_in
-from .view import MENU
 
 
 class Shaped(
@@ -26,7 +27,7 @@ class Shaped(
         gymnasium.utils.RecordConstructorArgs.__init__(self, **options)
         self._inner = storage_env_in(env, "Shaped")
         gymnasium.Wrapper.__init__(self, env)
-        self._shaper = shaper = Shaper(self._inner.scenario, Shaping.of(options))
+        self._shaper = shaper = Shaper(SiteModel.of(self._inner.scenario), Shaping.of(options))
         shaper.check_wraps(env.observation_space, env.action_space)
         self.observation_space, self.action_space = shaper.observation_space, shaper.action_space
         self._bounds: Floats | None = None
@@ -68,7 +69,7 @@ class ShapedVector(VectorWrapper):
                 "ShapedVector cannot follow resets in the same step; leave autoreset_mode at its "
                 "default, or wrap each copy in Shaped."
             )
-        self._shaper = shaper = Shaper(scenario, Shaping.of(options))
+        self._shaper = shaper = Shaper(SiteModel.of(scenario), Shaping.of(options))
         shaper.check_wraps(env.single_observation_space, env.single_action_space)
         self.single_observation_space = shaper.observation_space
         self.single_action_space = shaper.action_space

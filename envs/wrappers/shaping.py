@@ -12,8 +12,8 @@ from ...rbdp.model.meter import bills_eur
 from ..core.episodes import real_numbers, whole_numbers
 from ..core.layout import PUBLISHED_HOURS
 from ..errors import ScenarioError, unknown
-from ..scenario.definition import Scenario
-from .view import LIMIT, MENU, PriceGuess, Seen, View
+from ..site_model import SiteModel
+from .features import LIMIT, MENU, FeatureMap, PriceGuess, Seen
 
 ACTIONS = ("dial", "menu", "own")
 # The dial rests on each of its four stops for a stretch, so that a noisy policy can hit them.
@@ -61,8 +61,11 @@ class Shaping:
 class Shaper:
     """Follows a batch of episodes: `begin`, and then `actions` and `step` in turn."""
 
-    def __init__(self, scenario: Scenario, options: Shaping) -> None:
-        self.view, self._options = View(scenario, options.plan_hours, options.forecaster), options
+    def __init__(self, model: SiteModel, options: Shaping) -> None:
+        self.view, self._options = (
+            FeatureMap(model, options.plan_hours, options.forecaster),
+            options,
+        )
         layout = self.view.layout
         self._kind = "own" if layout.orders else options.actions
         self.has_menu, self.changes_actions = self._kind == "menu", self._kind != "own"

@@ -10,14 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....envs import Outlook, Scenario
+from ....envs import Outlook
+from ....envs.site_model import SiteModel
 from ....rbdp import CostToGo, Problem
 from ....rbdp.arrays import Floats
 from ...contract import Fit, Settings, Weights
 from ...forecasting.peaks import fit_peaks
 from ...forecasting.prices import fit_ridge, history
-from ...planners.planner import Ahead, Planner
-from ...planners.stance import Stance
+from ...planners.planner import Lookahead, Planner
+from ...planners.risk_parameters import RiskParameters
 from ...planners.values_lots import PEAK_HOURS
 from ...training_data import TrainingData
 from .. import networks
@@ -41,22 +42,22 @@ DEFAULTS: Settings = {
     "fit_weight": 1.0,
 }
 # It cannot see a peak coming, so it approaches the cap from above.
-_CAP = Stance(margin=0.08, width=0.0)
+_CAP = RiskParameters(margin=0.08, width=0.0)
 
 
 class _Myopic(Planner):
     """Credits energy at the current price, so the network learns only the difference to it."""
 
-    def look_ahead(self, outlook: Outlook) -> Ahead:
+    def look_ahead(self, outlook: Outlook) -> Lookahead:
         buy = sell = self.forecaster.buy_eur_per_mwh(outlook)[:, 0]
-        if self.site.layout.shows_sell_price:
-            sell = outlook.sell_eur_per_mwh[:, 0] + self.site.sell_slope * (
+        if self.model.layout.shows_sell_price:
+            sell = outlook.sell_eur_per_mwh[:, 0] + self.model.site.sell_slope * (
                 buy - outlook.ahead_eur_per_mwh[:, 0]
             )
-        values_eur = np.outer((buy + sell) / 2000, [0, -self.site.blank.storage.usable_kwh])
-        net_kw = self.site.net_kw(outlook, 1).repeat(self.forecaster.steps, axis=1)
+        values_eur = np.outer((buy + sell) / 2000, [0, -self.model.storage.usable_kwh])
+        net_kw = self.model.net_kw(outlook, 1).repeat(self.forecaster.steps, axis=1)
         watch = self.guard.watch(outlook, net_kw) if self.guard else None
-        return Ahead(np.array([buy, sell]), values_eur, watch)
+        return Lookahead(np.array([buy, sell]), values_eur, watch)
 
 
 class _Hindsight:
@@ -83,20 +84,20 @@ def _without_charges(episode: Episode) -> Problem:
     return replace(problem, market=market, demand_charges=())
 
 
-def _student(scenario: Scenario, settings: Settings, weights: Weights) -> GreedyPolicy:
-    planner = _Myopic(scenario, {"levels": settings["knots"] + 1}, weights | _CAP.weights)
-    return GreedyPolicy(planner, Features(scenario, weights), settings)
+def _student(model: SiteModel, settings: Settings, weights: Weights) -> GreedyPolicy:
+    planner = _Myopic(model, {"levels": settings["knots"] + 1}, weights | _CAP.weights)
+    return GreedyPolicy(planner, Features(model, weights), settings)
 
 
 def fit(data: TrainingData, settings: Settings) -> Fit:
     fitted = fit_ridge(history(data)) | (fit_peaks(data) if data.scenario.tariff.demand else {})
     with networks.reproducible(data.seed):
-        student = _student(data.scenario, settings, fitted)
+        student = _student(SiteModel.of(data.scenario), settings, fitted)
         return dagger(data, student, _Hindsight(), settings, fitted)
 
 
-def controller(scenario: Scenario, settings: Settings, weights: Weights, seed: int) -> GreedyPolicy:
+def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> GreedyPolicy:
     with networks.reproducible(seed):
-        student = _student(scenario, settings, weights)
+        student = _student(model, settings, weights)
     networks.restore(student.valuer, weights)
     return student

@@ -9,8 +9,8 @@ import torch
 from ....envs import Outlook
 from ....rbdp import Problem
 from ....rbdp.arrays import Floats, Floats32, Ints
-from ...planners.choices import Choices
-from ...planners.grid import read_off
+from ...planners.candidates import Candidates
+from ...planners.grid import interpolate
 from ...planners.values_lots import PEAK_HOURS
 from ...playing import play
 from ...training_data import TrainingData
@@ -50,7 +50,7 @@ class Weighing(NamedTuple):
     billed_eur: Floats
 
     def later_eur(self, values_eur: Floats) -> Floats:
-        return read_off(values_eur, self.shares.reshape(len(values_eur), -1)).reshape(
+        return interpolate(values_eur, self.shares.reshape(len(values_eur), -1)).reshape(
             self.shares.shape
         )
 
@@ -68,7 +68,7 @@ def played(data: TrainingData, student: GreedyPolicy, starts: Ints) -> list[Epis
         *zip(*(moment.outlook for moment in rollout), strict=True),
         [moment.ahead.prices_eur_per_mwh.T for moment in rollout],
         [one.ahead.watch.free_kw if one.ahead.watch else shares[:, :0] for one in rollout],
-        [read_off(moment.ahead.values_eur, shares) for moment in rollout],
+        [interpolate(moment.ahead.values_eur, shares) for moment in rollout],
         [moment.context for moment in rollout],
         [moment.unit_eur for moment in rollout],
     ]
@@ -101,14 +101,14 @@ def weigh(student: GreedyPolicy, episode: Episode, levels_kwh: Floats) -> Weighi
     """`levels_kwh` is (steps, levels). A kWh above the free peak costs as in a plan with lots."""
     planner, problem = student.planner, episode.problem
     chooser, rows = (
-        planner.chooser.coarser(_CHOSEN_NODES),
+        planner.action_set.coarser(_CHOSEN_NODES),
         np.arange(len(levels_kwh)).repeat(levels_kwh.shape[1]),
     )
     outlook = episode.outlook.rows(rows)._replace(level_kwh=levels_kwh.ravel())
     limits, free_kw = chooser.physical_limits(outlook), episode.free_kw[rows]
     true_prices = np.array([problem.prices_eur_per_mwh, problem.sale_prices_eur_per_mwh])
 
-    def costs_eur(choices: Choices) -> Floats:
+    def costs_eur(choices: Candidates) -> Floats:
         cost_eur = choices.cost_eur
         if guard := planner.guard:
             above_kw = guard.above_kw(outlook, free_kw, choices)
@@ -118,7 +118,7 @@ def weigh(student: GreedyPolicy, episode: Episode, levels_kwh: Floats) -> Weighi
     seen = billed = chooser.choices(
         outlook, limits, episode.seen_prices_eur_per_mwh[:, rows], free_kw
     )
-    if planner.site.layout.foresight == "auction":
+    if planner.model.layout.foresight == "auction":
         billed = chooser.choices(outlook, limits, true_prices[:, rows], free_kw)
     return Weighing(seen.shares.reshape(*levels_kwh.shape, -1), costs_eur(seen), costs_eur(billed))
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ....envs import Outlook
 from ....rbdp.arrays import Floats, Floats32
 from ...contract import Limits, Settings
-from ...planners.grid import read_off
-from ...planners.planner import Ahead, Planner
+from ...planners.grid import interpolate
+from ...planners.planner import Lookahead, Planner
 from .. import networks
 from ..features import Features
 
@@ -34,7 +34,7 @@ class Moment(NamedTuple):
     """A batch of steps as the student met them."""
 
     outlook: Outlook
-    ahead: Ahead
+    ahead: Lookahead
     context: Floats32
     unit_eur: Floats  # (batch, 1): of the network's values
 
@@ -54,13 +54,13 @@ class GreedyPolicy:
     def __call__(self, observations: Floats32, limits: Limits) -> NDArray[Any]:
         outlook, context, spread = self._features.see(observations)
         ahead, choices, later_eur = self.planner.weigh(outlook, limits)
-        usable_mwh = max(self.planner.site.blank.storage.usable_kwh, 1e-6) / 1000
+        usable_mwh = max(self.planner.model.storage.usable_kwh, 1e-6) / 1000
         buy, sell = ahead.prices_eur_per_mwh
         unit_eur = usable_mwh * np.maximum(spread, np.abs(buy - sell) / 2)[:, np.newaxis]
         if self.rollout is not None:
             self.rollout.append(Moment(outlook, ahead, context, unit_eur))
         return choices.best(
-            later_eur + read_off(unit_eur * self._correction(context), choices.shares)
+            later_eur + interpolate(unit_eur * self._correction(context), choices.shares)
         )
 
     def _correction(self, context: Floats32) -> Floats:

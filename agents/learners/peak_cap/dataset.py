@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ....envs.core.history import Shaver, needed_peaks_kw
 from ....rbdp.arrays import Floats, Floats32, Ints
-from ...forecasting.futures import SiteForecaster
+from ...forecasting.forecaster import SiteForecaster
 from ...forecasting.peaks import LEAST_KNOWN_DAYS, PeakForecaster
 from ...training_data import TrainingData
 from .augmentation import DayAugmenter

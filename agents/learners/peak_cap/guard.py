@@ -3,16 +3,16 @@
 import numpy as np
 import torch
 
-from ....envs import Outlook, Scenario
+from ....envs import Outlook
+from ....envs.site_model import SiteModel
 from ....rbdp.arrays import Floats
 from ...contract import Settings, Weights
-from ...forecasting.futures import SiteForecaster
+from ...forecasting.forecaster import SiteForecaster
 from ...forecasting.peaks import PeakForecaster
-from ...planners.peak_guard import PeakGuard, Watch
-from ...planners.peak_risk import Risk, held_at
+from ...planners.peak_guard import PeakGuard, PeakState
+from ...planners.peak_risk import PeakCost, held_at
 from ...planners.planner import Planner
-from ...planners.stance import Stance
-from ...site import Site
+from ...planners.risk_parameters import RiskParameters
 from ...training_data import TrainingData
 from .. import networks
 from .dataset import PeakDaySampler
@@ -23,7 +23,7 @@ from .training import train
 DEFAULTS: Settings = {"cap_updates": 600, "remixed_steps": 300_000}
 UNITS, _PREFIX = "cap_units_kw", "caps."
 # The networks do the hedging, so they get the plain forecast, and little is bought in advance.
-_STANCE = Stance(spread=1.4, width=0.1, caution=0.15)
+_STANCE = RiskParameters(spread=1.4, width=0.1, caution=0.15)
 
 
 def fit_caps(data: TrainingData, settings: Settings, weights: Weights) -> Weights:
@@ -33,8 +33,8 @@ def fit_caps(data: TrainingData, settings: Settings, weights: Weights) -> Weight
     if not all(driller.unit_kw > 1e-6 for driller in drillers):
         return {}
     forecasters = (
-        SiteForecaster(Site(scenario), settings, weights),
-        PeakForecaster(scenario, weights),
+        SiteForecaster(SiteModel.of(scenario), settings, weights),
+        PeakForecaster(SiteModel.of(scenario), weights),
     )
     random = np.random.default_rng(data.seed)
     with networks.reproducible(data.seed):
@@ -62,17 +62,15 @@ def _networks(charges: int, settings: Settings) -> list[CapNetwork]:
 
 
 class CapGuard(PeakGuard):
-    def __init__(
-        self, scenario: Scenario, planner: Planner, settings: Settings, weights: Weights
-    ) -> None:
-        super().__init__(scenario, planner.site, planner.stance, weights)
+    def __init__(self, planner: Planner, settings: Settings, weights: Weights) -> None:
+        super().__init__(planner.model, planner.risk_parameters, weights)
         self._units_kw = weights[UNITS]
         with networks.reproducible(0):
             self._networks = _networks(self._units_kw.size, settings)
         networks.restore(torch.nn.ModuleList(self._networks), weights, _PREFIX)
 
-    def risk(self, outlook: Outlook, watch: Watch, net_kw: Floats, charge: int) -> Risk:
-        storage, unit_kw = self._site.blank.storage, float(self._units_kw[charge])
+    def risk(self, outlook: Outlook, watch: PeakState, net_kw: Floats, charge: int) -> PeakCost:
+        storage, unit_kw = self._model.storage, float(self._units_kw[charge])
         signs = cap_features(
             self._shaver,
             outlook,

@@ -17,12 +17,12 @@ from storagegym.agents.learners.peak_cap.features import FEATURES, KNOTS
 from storagegym.agents.learners.peak_cap.network import CapNetwork
 from storagegym.agents.learners.peak_cap.training import peaks_under
 from storagegym.agents.playing import play
-from storagegym.agents.site import Site
 from storagegym.agents.training_data import TrainingData
 from storagegym.data import synthetic_generation, synthetic_load, synthetic_prices
 from storagegym.envs import ScenarioError, load_scenario
 from storagegym.envs.core.episodes import Episodes
 from storagegym.envs.core.history import Shaver
+from storagegym.envs.site_model import SiteModel
 from tests.agents.conftest import TOKEN
 from tests.agents.planners.test_planners import FLAT, peak_site
 
@@ -39,7 +39,7 @@ def noisy_shifts():
 
 def test_the_days_that_are_trained_on_follow_the_environments_physics():
     scenario = peak_site(noisy_shifts(), initial_kwh=175, final_kwh=0)
-    site, caps_kw = Site(scenario), np.linspace(260, 190, KNOTS)
+    site, caps_kw = SiteModel.of(scenario), np.linspace(260, 190, KNOTS)
 
     def hold(observation, bounds):
         outlook = site.layout.decode(observation)
@@ -51,7 +51,7 @@ def test_the_days_that_are_trained_on_follow_the_environments_physics():
     load = torch.tensor(scenario.episode(scenario.test_steps.start).load_kw) / 50
     for steps in 12, 24, 200, 700:
         caps = torch.tensor(caps_kw / 50).expand(steps, -1)
-        peak = peaks_under(caps, load[:steps], 0 * load[:1], Shaver.of(site.blank), 50)
+        peak = peaks_under(caps, load[:steps], 0 * load[:1], Shaver.of(site.problem), 50)
         assert 50 * peak.item() == pytest.approx(played_kw[steps - 1], abs=0.01)
 
 
@@ -88,7 +88,7 @@ def caps_of(scenario, **changes):
     data, settings = TrainingData(scenario), settings_of("learned", TOKEN["learned"] | changes)
     planned = train("smpc", scenario, settings=TOKEN["smpc"]).weights
     weights = planned | guard.fit_caps(data, settings, planned)
-    return weights, learned.controller(scenario, settings, weights, 0)
+    return weights, learned.controller(SiteModel.of(scenario), settings, weights, 0)
 
 
 def test_training_finds_the_lowest_cap_that_holds_on_each_kind_of_day():

@@ -6,7 +6,7 @@ import pytest
 
 from storagegym.agents import AgentError, benchmark, evaluate, optimum, train
 from storagegym.agents.planners import tuning
-from storagegym.agents.planners.stance import Stance
+from storagegym.agents.planners.risk_parameters import RiskParameters
 from storagegym.agents.training_data import TrainingData
 from storagegym.data import synthetic_load, synthetic_prices
 from storagegym.envs import load_scenario
@@ -180,8 +180,10 @@ def test_tuning_takes_no_more_risk_with_a_hidden_peak(
         TrainingData, "trial", lambda *_: lambda stance: np.full(3, abs(stance.margin - cheapest))
     )
     data = TrainingData(peak_site(shifts([200]), load_foresight=load_foresight))
-    weights = tuning.tuned(data, {}, Stance.of, Stance(), {"margin": (-0.2, 0.0, 0.2)})
-    assert Stance.of(weights).margin == picked
+    weights = tuning.tuned(
+        data, {}, RiskParameters.of, RiskParameters(), {"margin": (-0.2, 0.0, 0.2)}
+    )
+    assert RiskParameters.of(weights).margin == picked
 
 
 def test_mpc_does_not_sell_what_a_spike_at_an_odd_hour_needs():

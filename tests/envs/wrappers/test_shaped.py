@@ -15,7 +15,8 @@ from storagegym.envs import (
     StorageEnv,
     load_scenario,
 )
-from storagegym.envs.wrappers.view import MENU, View
+from storagegym.envs.site_model import SiteModel
+from storagegym.envs.wrappers.features import MENU, FeatureMap
 from storagegym.rbdp import CostToGo
 from tests.agents import test_leaks
 from tests.envs.helpers import ID, make, price_series, short
@@ -80,7 +81,7 @@ def test_features_and_rewards_do_not_depend_on_the_size_of_the_storage():
 )
 def test_the_quick_plan_is_near_the_optimum(preset, changes, least_share):
     scenario = load_scenario(preset, **DAYS, **changes)
-    view = View(scenario)
+    view = FeatureMap(SiteModel.of(scenario))
 
     def best(observation, limits):
         if not view.layout.orders:

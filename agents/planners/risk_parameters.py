@@ -9,7 +9,7 @@ from ..contract import Weights
 
 
 @dataclass(frozen=True)
-class Stance:
+class RiskParameters:
     """`fit` tunes these on the training period.
 
     Attributes:

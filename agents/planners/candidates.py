@@ -7,15 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...envs import Outlook
+from ...envs.site_model import SiteModel, cheapest
 from ...rbdp.arrays import Floats
 from ...rbdp.continuous.recursion import precision_of
 from ...rbdp.model import meter
 from ...rbdp.model.continuous import continuous_model
 from ...rbdp.model.discrete import successors
-from ...rbdp.model.losses import StorageParameters
-from ...rbdp.model.simulation import model_of
 from ..contract import Limits
-from ..site import Site, cheapest
 from .values_flows import outcomes, physical_reach
 from .values_lots import TIE_EUR_PER_KWH
 
@@ -24,7 +22,7 @@ _PREFERENCE = 1e-4
 _CURVE_SHARE = 0.005
 
 
-class Choices(NamedTuple):
+class Candidates(NamedTuple):
     """Each array is (batch, choices). The cost is infinite where a choice is not allowed."""
 
     actions: NDArray[Any]
@@ -37,32 +35,28 @@ class Choices(NamedTuple):
         return self.actions[np.arange(chosen.size), chosen]
 
 
-class Chooser:
+class ActionSet:
     """Without lots, the choices are the step's own corners and a grid of `nodes` levels."""
 
-    def __init__(self, site: Site, nodes: int) -> None:
-        self._site, storage = site, site.blank.storage
+    def __init__(self, model: SiteModel, nodes: int) -> None:
+        self._model, storage = model, model.storage
         self._low_kwh, self._usable_kwh = storage.min_level_kwh, max(storage.usable_kwh, 1e-9)
         self._nodes_kwh = np.linspace(storage.min_level_kwh, storage.capacity_kwh, nodes)
-        if not site.has_lots:
-            self.flows = continuous_model(site.blank)
+        if not model.has_lots:
+            self.flows = continuous_model(model.problem)
             self.bends_kwh = precision_of(self.flows, _CURVE_SHARE, 2).storage_bends_kwh
 
-    @property
-    def vessel(self) -> StorageParameters:
-        return model_of(self._site.blank) if self._site.has_lots else self.flows
-
-    def coarser(self, nodes: int) -> "Chooser":
+    def coarser(self, nodes: int) -> "ActionSet":
         other = copy(self)
         other._nodes_kwh = np.linspace(self._nodes_kwh[0], self._nodes_kwh[-1], nodes)
         return other
 
     def physical_limits(self, outlook: Outlook) -> Limits:
         """Masks or bounds that keep this step's limits, whether or not the episode can finish."""
-        site, layout, storage = self._site, self._site.layout, self._site.blank.storage
-        if site.has_lots:
+        model, layout, storage = self._model, self._model.layout, self._model.storage
+        if model.has_lots:
             after_kwh = successors(
-                site.physics(outlook, 1), np.arange(outlook.hour.size), outlook.level_kwh
+                model.discrete(outlook, 1), np.arange(outlook.hour.size), outlook.level_kwh
             )
             return np.asarray(
                 np.abs(after_kwh.clip(self._low_kwh, storage.capacity_kwh) - after_kwh) < 1e-4
@@ -70,7 +64,7 @@ class Chooser:
         reach_kwh = physical_reach(
             self.flows, self._steps(outlook, np.zeros((2, 1))), outlook.level_kwh
         )
-        bounds = layout.action_for(reach_kwh, site.net_kw(outlook, 1))
+        bounds = layout.action_for(reach_kwh, model.net_kw(outlook, 1))
         if not layout.orders:
             return bounds
         misses = np.abs(
@@ -80,27 +74,27 @@ class Chooser:
         return np.asarray(misses <= misses.min(axis=1, keepdims=True) + 1e-6)
 
     def _steps(self, outlook: Outlook, prices: Floats) -> Floats:
-        site, steps = self._site, np.empty((outlook.hour.size, 5))
-        steps[:, meter.NEED] = site.net_kw(outlook, 1)[:, 0] * site.layout.step_hours
-        steps[:, meter.SPARE] = self.spare_kwh(site.generation_kw(outlook, 1)[:, 0])
+        model, steps = self._model, np.empty((outlook.hour.size, 5))
+        steps[:, meter.NEED] = model.net_kw(outlook, 1)[:, 0] * model.layout.step_hours
+        steps[:, meter.SPARE] = self.spare_kwh(model.generation_kw(outlook, 1)[:, 0])
         steps[:, meter.BUY], steps[:, meter.SELL] = prices
         steps[:, meter.HIGHEST] = self.flows.site[0, meter.HIGHEST]
         return steps
 
     def spare_kwh(self, generation_kw: Floats) -> Floats:
         return np.maximum(generation_kw, 0.0) * (
-            self._site.layout.step_hours * self._site.blank.spill
+            self._model.layout.step_hours * self._model.problem.spill
         )
 
     def choices(
         self, outlook: Outlook, limits: Limits, prices: Floats, peaks_kw: Floats
-    ) -> Choices:
+    ) -> Candidates:
         """`prices` are the current step's, to buy and to sell. `peaks_kw` are tried too."""
         buy, sell = prices
-        if self._site.has_lots:
+        if self._model.has_lots:
             return self._orders(outlook, limits, buy, sell)
-        site, layout = self._site, self._site.layout
-        net_kw, steps = site.net_kw(outlook, 1), self._steps(outlook, prices)
+        model, layout = self._model, self._model.layout
+        net_kw, steps = model.net_kw(outlook, 1), self._steps(outlook, prices)
         if layout.orders:
             actions = np.broadcast_to(np.arange(layout.orders), limits.shape)
             storage_kwh = layout.storage_kwh_for(
@@ -108,7 +102,7 @@ class Chooser:
             )
             storage_kwh = storage_kwh.clip(-self.flows.max_out_kwh, self.flows.max_in_kwh)
         else:
-            reach_kwh = site.reach_kwh(outlook, limits)
+            reach_kwh = model.reach_kwh(outlook, limits)
             tried_kwh = self._tried_kwh(outlook, steps, peaks_kw * layout.step_hours)
             storage_kwh = np.column_stack(
                 [reach_kwh, tried_kwh.clip(reach_kwh[:, :1], reach_kwh[:, 1:])]
@@ -124,7 +118,7 @@ class Chooser:
             * np.abs(steps[:, :1] + storage_kwh)
         )
         cost_eur = np.where(limits, cost_eur, np.inf) if layout.orders else cost_eur
-        return Choices(
+        return Candidates(
             actions, (after_kwh - self._low_kwh) / self._usable_kwh, purchase_kwh, cost_eur
         )
 
@@ -147,8 +141,8 @@ class Chooser:
             [own_kwh, corners_kwh, spilling_kwh, peaks_kwh - need_kwh, to_nodes_kwh]
         )
 
-    def _orders(self, outlook: Outlook, masks: Limits, buy: Floats, sell: Floats) -> Choices:
-        physics, purchase_kwh = self._site.physics(outlook, 1), self._site.purchases_kwh
+    def _orders(self, outlook: Outlook, masks: Limits, buy: Floats, sell: Floats) -> Candidates:
+        physics, purchase_kwh = self._model.discrete(outlook, 1), self._model.purchases_kwh
         after_kwh = successors(physics, np.arange(buy.size), outlook.level_kwh)
         prices = np.where(purchase_kwh > 0, buy[:, np.newaxis], sell[:, np.newaxis]) / 1000
         cost_eur = (
@@ -156,7 +150,7 @@ class Chooser:
             + purchase_kwh * prices
             + TIE_EUR_PER_KWH * np.nan_to_num(np.abs(physics.shift_kwh))
         )
-        return Choices(
+        return Candidates(
             np.broadcast_to(np.arange(purchase_kwh.size), masks.shape),
             np.nan_to_num((after_kwh - self._low_kwh) / self._usable_kwh, nan=0.0),
             np.broadcast_to(purchase_kwh, masks.shape),

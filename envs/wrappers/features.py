@@ -11,11 +11,10 @@ import numpy as np
 
 from ...rbdp import checks
 from ...rbdp.arrays import Floats, Floats32, Ints
-from ...rbdp.model.continuous import continuous_model
-from ..core.layout import CLOCK, LEVEL, PUBLISHED_HOURS, SCALARS, Layout, steps_in
+from ..core.layout import CLOCK, LEVEL, PUBLISHED_HOURS, SCALARS, steps_in
 from ..core.outlook import Outlook
 from ..errors import ScenarioError
-from ..scenario.definition import Scenario
+from ..site_model import SiteModel
 from . import valuing
 from .valuing import BUY, CAP_KWH, GENERATION_KWH, NEED_KWH, SELL
 
@@ -52,34 +51,33 @@ class Seen(NamedTuple):
     caps_kwh: Floats  # (batch, charges); infinite for a charge that does not count this step
 
 
-class View:
+class FeatureMap:
     """Holds a scenario's storage and market, and none of its series."""
 
     def __init__(
         self,
-        scenario: Scenario,
+        model: SiteModel,
         plan_hours: float = PUBLISHED_HOURS,
         forecaster: PriceGuess | None = None,
     ) -> None:
-        self.layout = layout = Layout.of(scenario)
-        problem, rates, hours = scenario.problem, scenario.rates, layout.step_hours
+        self.layout = layout = model.layout
+        problem, site, hours = model.problem, model.site, layout.step_hours
         longest = layout.day_steps if layout.hides_load else steps_in(PUBLISHED_HOURS, hours)
         self._steps, self._forecaster = min(longest, layout.episode_steps), forecaster
         self._plan_steps = steps_in(checks.number("plan_hours", plan_hours, at_least=0), hours)
-        self._load_kw = float(problem.load_kw[0]) * scenario.load.is_constant
-        self._generation_kw = float(problem.generation_kw[0]) * scenario.generation.is_constant
-        self.flows = continuous_model(problem.window(0, 1))._replace(site=np.zeros((0, 5)))
+        self._load_kw = float(problem.load_kw[0])
+        self._generation_kw = float(problem.generation_kw[0])
+        self.flows = model.continuous._replace(site=np.zeros((0, 5)))
         self.eur_per_kwh = np.array([one.eur_per_kw / hours for one in problem.demand_charges])
-        self._period_days = 365 if scenario.tariff.billing_period == "year" else 30
-        is_tied = rates.buy_factor and rates.sell_market_eur_per_mwh is rates.market_eur_per_mwh
-        self._sell_slope = rates.sell_factor / rates.buy_factor if is_tied else 0.0
-        has_lots = scenario.market.has_lots
+        self._period_days = 365 if site.tariff.billing_period == "year" else 30
+        self._sell_slope = site.sell_slope
+        has_lots = site.market.has_lots
         self._rules = valuing.Rules(
             nodes=_NODES_WITH_LOTS if has_lots else _NODES,
             orders=layout.orders * has_lots,
-            min_lots=int(scenario.market.min_lots) if has_lots else 0,
+            min_lots=int(site.market.min_lots) if has_lots else 0,
             lot_kwh=float(problem.lot_kwh) if has_lots else 0.0,
-            highest_kwh=float(scenario.market.hard_limit_kw * hours),
+            highest_kwh=float(site.market.hard_limit_kw * hours),
             spill=bool(problem.spill),
             above_cap_eur_per_kwh=_CHARGE_SHARE * float(self.eur_per_kwh.sum()),
         )

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...envs import Outlook
+from ...envs.site_model import SiteModel
 from ...rbdp.arrays import Floats, Floats32, Ints
 from ..contract import AgentError, Settings, Weights
-from ..site import Site
 from ..training_data import TrainingData
 from . import analogues, prices
 from .peaks import fit_peaks
@@ -23,7 +23,7 @@ _SPREAD_PATHS = 16
 PriceErrors = Callable[[Outlook, Floats], Floats]
 
 
-class Futures(NamedTuple):
+class SamplePaths(NamedTuple):
     """Each array is (batch, steps, paths). One that is the same on all paths has only one."""
 
     buy_eur_per_mwh: Floats
@@ -35,13 +35,13 @@ class Futures(NamedTuple):
 class SiteForecaster:
     """Holds what `fit_forecasts` found. It sees only observations."""
 
-    def __init__(self, site: Site, settings: Settings, weights: Weights) -> None:
+    def __init__(self, model: SiteModel, settings: Settings, weights: Weights) -> None:
         for name in FORECASTERS:
             if not (settings.get(name) is None or callable(settings[name])):
                 raise AgentError(f"{name} must be a function of an outlook and a number of steps.")
-        self._site, self._settings, self._weights = site, settings, weights
+        self._model, self._settings, self._weights = model, settings, weights
         self._prices = settings.get("forecaster") or prices.ridge_forecaster(weights)
-        self.steps = horizon_steps(site.layout)
+        self.steps = horizon_steps(model.layout)
 
     def buy_eur_per_mwh(self, outlook: Outlook) -> Floats:
         """(batch, steps)."""
@@ -49,13 +49,13 @@ class SiteForecaster:
 
     def power_kw(self, outlook: Outlook) -> tuple[Floats, Floats]:
         """Load and generation, each (batch, steps)."""
-        site, steps = self._site, self.steps
-        generation_kw = site.generation_kw(outlook, steps)
-        if not site.layout.hides_load:
-            return site.net_kw(outlook, steps) + generation_kw, generation_kw
-        load_kw = site.net_kw(outlook, 1)[:, 0] + generation_kw[:, 0]
+        model, steps = self._model, self.steps
+        generation_kw = model.generation_kw(outlook, steps)
+        if not model.layout.hides_load:
+            return model.net_kw(outlook, steps) + generation_kw, generation_kw
+        load_kw = model.net_kw(outlook, 1)[:, 0] + generation_kw[:, 0]
         own = self._settings.get("load_forecaster"), self._settings.get("generation_forecaster")
-        if site.layout.shows_generation:
+        if model.layout.shows_generation:
             now_kw = generation_kw[:, 0]
             generation_kw = predict_kw(own[1], self._weights, "generation", outlook, now_kw, steps)
         return predict_kw(own[0], self._weights, "load", outlook, load_kw, steps), generation_kw
@@ -67,19 +67,19 @@ class SiteForecaster:
         spread: float,
         hedge: float,
         price_errors: PriceErrors | None = None,
-    ) -> Futures:
+    ) -> SamplePaths:
         """`spread` scales the load's errors, and `hedge` adds so many of their deviations."""
         guess = self.buy_eur_per_mwh(outlook)
         buy = sell = guess[..., np.newaxis] + (price_errors(outlook, guess) if price_errors else 0)
-        if self._site.layout.shows_sell_price:
+        if self._model.layout.shows_sell_price:
             shown = outlook.sell_eur_per_mwh
             leads = np.arange(self.steps)
             leads = np.where(leads < shown.shape[1], leads, shown.shape[1] - 1)
             stand_in = outlook.ahead_eur_per_mwh[:, leads, np.newaxis]
-            sell = shown[:, leads, np.newaxis] + self._site.sell_slope * (buy - stand_in)
+            sell = shown[:, leads, np.newaxis] + self._model.site.sell_slope * (buy - stand_in)
         load_kw, generation_kw = self.power_kw(outlook)
         powers_kw = np.stack([load_kw, generation_kw], axis=2)[:, np.newaxis]
-        if self._site.layout.hides_load and (paths > 1 or hedge):
+        if self._model.layout.hides_load and (paths > 1 or hedge):
             keys = analogues.keys_of(load_kw - generation_kw, outlook)
             errors = analogues.draw(
                 "power", self._weights, outlook, keys, max(paths, _SPREAD_PATHS * (paths == 1))
@@ -89,7 +89,7 @@ class SiteForecaster:
             if paths > 1:
                 powers_kw = np.maximum(powers_kw + spread * errors, np.minimum(powers_kw, 0.0))
         load_kw, generation_kw = powers_kw.transpose(3, 0, 2, 1)
-        return Futures(buy, sell, load_kw - generation_kw, generation_kw)
+        return SamplePaths(buy, sell, load_kw - generation_kw, generation_kw)
 
     def price_errors(self, outlook: Outlook, guess: Floats, paths: int) -> Floats:
         """(batch, steps, paths): past misses, where a price can still be reacted to."""
@@ -105,23 +105,23 @@ class SiteForecaster:
 
     def settled_steps(self, outlook: Outlook) -> Ints:
         """The steps ahead that are decided before any further price is learnt."""
-        return prices.settled_steps(outlook, self._site.layout)
+        return prices.settled_steps(outlook, self._model.layout)
 
 
 def fit_forecasts(
     data: TrainingData, settings: Settings, with_price_paths: bool = False
 ) -> Weights:
-    site, problem = Site(data.scenario), data.scenario.problem
+    model, problem = SiteModel.of(data.scenario), data.scenario.problem
     weights = {} if settings.get("forecaster") else prices.fit_ridge(history(data))
-    if site.layout.charges:
+    if model.layout.charges:
         weights |= fit_peaks(data)
-    if site.layout.hides_load:
+    if model.layout.hides_load:
         require_days(data, _LEAST_DAYS, "a forecast of the load")
         past = history(data, _POWER_DAYS)
         weights |= fit_power(past, "load", problem.load_kw)
-        if site.layout.shows_generation:
+        if model.layout.shows_generation:
             weights |= fit_power(past, "generation", problem.generation_kw)
-        load_kw, generation_kw = SiteForecaster(site, settings, weights).power_kw(past.outlook)
+        load_kw, generation_kw = SiteForecaster(model, settings, weights).power_kw(past.outlook)
         errors = (
             past.after(problem.load_kw) - load_kw,
             past.after(problem.generation_kw) - generation_kw,
@@ -130,7 +130,7 @@ def fit_forecasts(
         weights |= analogues.collect("power", past.outlook, keys, np.stack(errors, axis=2))
     if with_price_paths:
         past = history(data, _PRICE_DAYS)
-        guess = SiteForecaster(site, settings, weights).buy_eur_per_mwh(past.outlook)
+        guess = SiteForecaster(model, settings, weights).buy_eur_per_mwh(past.outlook)
         misses = (past.prices_eur_per_mwh - guess) / prices.spread_eur_per_mwh(past.outlook)
         weights |= analogues.collect(
             "price", past.outlook, _price_keys(guess, past.outlook), misses[..., np.newaxis]

@@ -1,0 +1,120 @@
+"""What a controller may know of a site: its physics and its rules, and none of its series."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..rbdp.arrays import Bools, Floats, Floats32, Ints
+from ..rbdp.model.continuous import ContinuousModel, continuous_model
+from ..rbdp.model.discrete import DiscreteModel, discrete_model
+from .core.layout import Layout
+from .core.outlook import Outlook
+from .scenario.definition import Scenario
+from .scenario.site import Site
+from .scenario.task import Task
+
+
+class SiteModel:
+    """The model from which every controller and wrapper is built.
+
+    `limits` are masks, (batch, actions), or for a continuous action its bounds, (batch, 2).
+
+    Attributes:
+        problem: One step at a price of zero. A load or generation that varies is zero in it.
+        purchases_kwh: What each order buys; empty without lots.
+    """
+
+    def __init__(self, site: Site, task: Task) -> None:
+        self.site = site
+        self.task = task
+        self.layout = Layout.for_task(site, task)
+        self.storage = site.storage
+        self.has_lots = site.market.has_lots
+        self.problem = site.problem(np.zeros(1))
+        self.purchases_kwh: Floats = np.empty(0)
+        if self.has_lots:
+            lots = site.market.min_lots + np.arange(float(self.layout.orders))
+            self.purchases_kwh = lots * self.problem.lot_kwh
+        self._tables: dict[int, DiscreteModel] = {}
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        """From a scenario's site and task. Its data stays behind."""
+        return cls(scenario.site, scenario.task)
+
+    @cached_property
+    def flows(self) -> ContinuousModel:
+        """The storage and the meter for kernels, as if any amount could be bought."""
+        return continuous_model(self.problem)
+
+    def net_kw(self, outlook: Outlook, steps: int) -> Floats:
+        """(batch, steps): load less generation, as far as it is shown."""
+        constant_kw = self.problem.load_kw[0] - self.problem.generation_kw[0]
+        return _shown_or(outlook.net_load_kw, steps, constant_kw)
+
+    def generation_kw(self, outlook: Outlook, steps: int) -> Floats:
+        """(batch, steps): as far as it is shown."""
+        return _shown_or(outlook.generation_kw, steps, self.problem.generation_kw[0])
+
+    def physics(self, outlook: Outlook, steps: int) -> DiscreteModel:
+        """With lots: `steps` rows for each observation in turn. Costs leave out the price."""
+        if not self.layout.load_steps:
+            rows = outlook.level_kwh.size * steps
+            if rows not in self._tables:
+                powers_kw = self.problem.load_kw, self.problem.generation_kw
+                self._tables[rows] = self._tabulate(*(kw.repeat(rows) for kw in powers_kw))
+            return self._tables[rows]
+        net_kw = self.net_kw(outlook, steps).round(4).ravel()
+        if self.layout.shows_generation or self.site.generation_kw is not None:
+            load_kw = (net_kw + self.generation_kw(outlook, steps).ravel()).round(4)
+        else:
+            # The net load does not tell the load, which decides the orders that may spill.
+            load_kw = np.maximum(net_kw, self.site.least_load_kw)
+        return self._tabulate(load_kw, load_kw - net_kw)
+
+    def reach_kwh(self, outlook: Outlook, limits: NDArray[Any]) -> Floats:
+        """Without lots, (batch, 2): the least and the most that the storage may take now."""
+        if self.layout.orders:
+            limits = np.linspace(-1, 1, self.layout.orders)[np.column_stack(self.extremes(limits))]
+        reach_kwh = self.layout.storage_kwh_for(limits, self.net_kw(outlook, 1))
+        return reach_kwh.clip(-self.layout.controls.out_kwh, self.layout.controls.in_kwh)
+
+    def toward(
+        self, outlook: Outlook, limits: NDArray[Any], storage_kwh: Floats | float
+    ) -> NDArray[Any]:
+        """The allowed actions that come nearest to putting `storage_kwh` into the storage."""
+        wanted_kwh = np.broadcast_to(storage_kwh, outlook.level_kwh.shape)[:, np.newaxis]
+        if self.has_lots:
+            return cheapest(np.abs(self.physics(outlook, 1).shift_kwh - wanted_kwh), limits)
+        actions = self.layout.action_for(wanted_kwh, self.net_kw(outlook, 1))
+        if self.layout.orders:
+            return cheapest(np.abs(np.linspace(-1, 1, self.layout.orders) - actions), limits)
+        return actions[:, 0].clip(limits[:, 0], limits[:, 1])
+
+    def extremes(self, limits: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The lowest and the highest allowed action."""
+        if not self.layout.orders:
+            return limits[:, 0], limits[:, 1]
+        return limits.argmax(1), limits.shape[1] - 1 - limits[:, ::-1].argmax(1)
+
+    def _tabulate(self, load_kw: Floats, generation_kw: Floats) -> DiscreteModel:
+        prices = np.zeros(load_kw.size)
+        problem = replace(
+            self.problem, prices_eur_per_mwh=prices, load_kw=load_kw, generation_kw=generation_kw
+        )
+        return discrete_model(problem, self.layout.orders)
+
+
+def cheapest(costs: Floats, masks: Bools) -> Ints:
+    """The allowed action of least cost in each row; the lowest, if several tie."""
+    known = np.nan_to_num(costs, nan=1e30, posinf=1e30)
+    return np.asarray(np.where(masks, known, np.inf).argmin(axis=1))
+
+
+def _shown_or(shown_kw: Floats32, steps: int, constant_kw: float) -> Floats:
+    if shown_kw.shape[1]:
+        return shown_kw[:, :steps].astype(np.float64)
+    return np.full((len(shown_kw), steps), constant_kw)
