@@ -1,5 +1,6 @@
 """Policies, training and scoring. torch is imported only when a learning agent is used."""
 
+from ..rbdp.exports import publish
 from .catalog import AGENTS, read_settings
 from .contract import AgentError, Checkpoint, Controller, LeakWarning
 from .forecasting.power import PowerForecaster
@@ -44,3 +45,5 @@ __all__ = [
     "score_forecast",
     "train",
 ]
+
+publish(globals())

@@ -36,3 +36,8 @@ __all__ = [
     "synthetic_workshop",
     "write_atomically",
 ]
+
+# What `rbdp.exports.publish` does, as this package may not import `rbdp`.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__

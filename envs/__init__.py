@@ -1,5 +1,6 @@
 """Scenarios, the environment and its vector form. Importing this registers the tasks."""
 
+from ..rbdp.exports import publish
 from .core.layout import Layout
 from .core.outlook import Outlook
 from .errors import ScenarioError
@@ -42,3 +43,5 @@ __all__ = [
 ]
 
 register()
+
+publish(globals())

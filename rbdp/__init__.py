@@ -4,6 +4,7 @@ from .checkpoints import Progress
 from .cost_to_go import CostToGo
 from .effort import Effort
 from .errors import GapWarning, InfeasibleError, NoPlanError, ProblemError, TooLargeError
+from .exports import publish
 from .grid.rounding import fitting_grid_kwh
 from .model.demand import DemandCharge
 from .model.market import Market
@@ -41,3 +42,5 @@ __all__ = [
     "solve",
     "usage_of",
 ]
+
+publish(globals())
