@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..envs import Scenario
-from ..envs.core.episodes import Episodes
+from ..envs.core.simulator import BatchSimulator
 from ..rbdp import Plan, Progress
 from ..rbdp.arrays import Floats, Ints
 from ..rbdp.model.continuous import ContinuousModel
@@ -51,7 +51,7 @@ class Play:
 
 
 def play(
-    episodes: Episodes,
+    episodes: BatchSimulator,
     controller: Controller,
     starts: Sequence[int] | Ints,
     progress: Progress | None = None,

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from ..data import write_atomically
 from ..data.errors import quoted
 from ..envs import Layout, Scenario, ScenarioLike, load_task
-from ..envs.core.episodes import Episodes, real_numbers, whole_numbers
+from ..envs.core.actions import real_numbers, whole_numbers
+from ..envs.core.simulator import BatchSimulator
 from ..envs.errors import unknown
 from ..envs.packing import make_env, spec_of
 from ..envs.single import StorageEnv
@@ -217,7 +218,7 @@ def _chosen(
             asked.append(within(controller(observations, limits)))
             return asked[-1]
 
-        lengths = play(Episodes(scenario, starts.size), act, starts, progress).lengths
+        lengths = play(BatchSimulator(scenario, starts.size), act, starts, progress).lengths
         return [row[:length] for row, length in zip(np.stack(asked, axis=1), lengths, strict=True)]
 
     def noted(action: Any) -> Actions:

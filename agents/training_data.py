@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..envs import Scenario
-from ..envs.core.episodes import Episodes
+from ..envs.core.simulator import BatchSimulator
 from ..rbdp import Progress
 from ..rbdp.arrays import Bools, Floats, Ints
 from .contract import Controller
@@ -25,9 +25,9 @@ class TrainingData:
     seed: int = 0
     progress: Progress | None = None
 
-    def episodes(self, slots: int) -> Episodes:
+    def episodes(self, slots: int) -> BatchSimulator:
         """A core that shows no price from before the training period either."""
-        return Episodes(self.scenario, slots, self.scenario.train_steps.start)
+        return BatchSimulator(self.scenario, slots, self.scenario.train_steps.start)
 
     def report(self, label: str, done: int, total: int) -> None:
         if self.progress:

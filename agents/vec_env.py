@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 
 from ..envs import ScenarioError, ScenarioLike
 from ..envs.copies import Copies
-from ..envs.core.episodes import Episodes, Outcome
+from ..envs.core.simulator import BatchSimulator, Outcome
 from ..envs.core.starts import make_episodes, requested_start
 from ..rbdp.arrays import Bools, Floats32, Ints
 from .shaped_vec_env import ShapedVecEnv
@@ -32,7 +32,7 @@ class StorageVecEnv(VecEnv):
 
     def __init__(
         self,
-        episodes: Episodes,
+        episodes: BatchSimulator,
         starts: Sequence[int] | Ints,
         stops_of: Callable[[Ints], Ints] | None = None,
     ) -> None:

@@ -8,7 +8,7 @@ from gymnasium.utils import seeding
 
 from ..rbdp import Problem
 from ..rbdp.arrays import Bools, Floats32, Ints
-from .core.episodes import Episodes, Outcome
+from .core.simulator import BatchSimulator, Outcome
 from .core.starts import draw, requested_start
 from .errors import ScenarioError
 
@@ -26,7 +26,7 @@ class Copies:
     def __init__(
         self,
         owner: object,
-        episodes: Episodes,
+        episodes: BatchSimulator,
         starts: Sequence[int] | Ints,
         stops_of: Callable[[Ints], Ints] | None = None,
     ) -> None:

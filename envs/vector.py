@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from ..rbdp import Problem, checks
 from ..rbdp.arrays import Bools, Floats, Floats32, Ints
 from .copies import Copies
-from .core.episodes import Outcome
+from .core.simulator import Outcome
 from .core.starts import make_episodes, requested_start
 from .errors import ScenarioError
 from .scenario.files import ScenarioLike

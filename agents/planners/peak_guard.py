@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...envs import Outlook
-from ...envs.core.history import Shaver
+from ...envs.core.peaks import LinearBattery
 from ...envs.site_model import SiteModel
 from ...rbdp.arrays import Floats, Ints
 from ..contract import Weights
@@ -34,7 +34,7 @@ class PeakCosts(NamedTuple):
 
 class PeakGuard:
     def __init__(self, model: SiteModel, stance: RiskParameters, weights: Weights) -> None:
-        self._model, self._stance, self._shaver = model, stance, Shaver.of(model.problem)
+        self._model, self._stance, self._shaver = model, stance, LinearBattery.of(model.problem)
         self._forecaster = PeakForecaster(model, weights)
         self.rates = np.array([charge.eur_per_kw for charge in model.problem.demand_charges])
         self.shortfall_eur_per_kwh = _SHORTFALL_SHARE * float(self.rates.sum())

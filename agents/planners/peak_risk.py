@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...envs.core.history import Shaver
+from ...envs.core.peaks import LinearBattery
 from ...rbdp.arrays import Floats, Floats32, Ints
 from ...rbdp.jit import borrowing, fill, kernel
 from ...rbdp.model.losses import count_up_to
@@ -30,7 +30,7 @@ class PeakCost(NamedTuple):
 
 
 def assess(
-    shaver: Shaver,
+    shaver: LinearBattery,
     net_kw: Floats,
     billed: Floats32,
     peak_kw: Floats,
@@ -60,13 +60,13 @@ def held_at(cap_kw: Floats) -> PeakCost:
 
 
 @borrowing
-def _gain_kwh(shaver: Shaver, room_kw: float) -> float:
+def _gain_kwh(shaver: LinearBattery, room_kw: float) -> float:
     room_kw = min(room_kw, shaver.max_in_kw)
     return room_kw * (shaver.stored_kwh_per_kw if room_kw > 0 else shaver.drawn_kwh_per_kw)
 
 
 @borrowing
-def _last_busy_step(shaver: Shaver, net_kw: Floats, billed: Floats32, cap_kw: float) -> int:
+def _last_busy_step(shaver: LinearBattery, net_kw: Floats, billed: Floats32, cap_kw: float) -> int:
     """The last step above the cap on any path, before a lull that refills the storage on all."""
     last, refill_kwh = 0, 0.0
     for at in range(1, len(net_kw)):
@@ -83,7 +83,7 @@ def _last_busy_step(shaver: Shaver, net_kw: Floats, billed: Floats32, cap_kw: fl
 
 @kernel
 def _recurse(
-    shaver: Shaver,
+    shaver: LinearBattery,
     net_kw: Floats,
     billed: Floats32,
     caps_kw: Floats,
@@ -125,7 +125,7 @@ def _blend(later: Floats32, own: Floats32, mean: Floats32, weight: np.float32) -
 
 @borrowing
 def _step_back(
-    shaver: Shaver,
+    shaver: LinearBattery,
     nodes_per_kwh: float,
     caps_kw: Floats,
     need_kw: float,
@@ -154,7 +154,7 @@ def _step_back(
 
 
 @kernel
-def reserves_kwh(shaver: Shaver, net_kw: Floats, caps_kw: Floats) -> Floats:
+def reserves_kwh(shaver: LinearBattery, net_kw: Floats, caps_kw: Floats) -> Floats:
     """(batch, steps): what must be stored after each step to hold the caps on every path."""
     batch, steps, paths = net_kw.shape
     most_kwh = np.zeros((batch, steps))
@@ -170,7 +170,7 @@ def reserves_kwh(shaver: Shaver, net_kw: Floats, caps_kw: Floats) -> Floats:
 
 @kernel
 def refilling_caps_kw(
-    shaver: Shaver, net_kw: Floats, steps_left: Ints, stored_kwh: Floats, final_kwh: float
+    shaver: LinearBattery, net_kw: Floats, steps_left: Ints, stored_kwh: Floats, final_kwh: float
 ) -> Floats:
     """Where an episode ends within the horizon: the lowest cap that reaches its final level."""
     caps_kw = np.zeros(len(net_kw))

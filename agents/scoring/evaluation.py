@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...envs import Scenario, ScenarioLike, load_scenario
-from ...envs.core.episodes import Episodes
+from ...envs.core.simulator import BatchSimulator
 from ...rbdp import Progress
 from ..catalog import AGENTS, ORACLES
 from ..contract import AgentError
@@ -81,7 +81,7 @@ def scores_of(
 def run_agent(agent: Agent, scenario: Scenario, progress: Progress | None = None) -> Run:
     """Play all test episodes in one batch."""
     starts = scored_starts(scenario)
-    episodes = Episodes(scenario, starts.size)
+    episodes = BatchSimulator(scenario, starts.size)
     # A controller of its own warms the kernels up, so that compiling is not timed.
     agent.controller(scenario)(episodes.begin(np.arange(starts.size), starts), episodes.limits)
     return Run(play(episodes, agent.controller(scenario), starts, progress), agent.curve)

@@ -11,7 +11,7 @@ import joblib
 
 from ...data import DataError
 from ...envs import Scenario, ScenarioError, ScenarioLike, load_scenario
-from ...envs.core.episodes import Episodes
+from ...envs.core.simulator import BatchSimulator
 from ...envs.errors import unknown
 from ...rbdp import ProblemError, Progress, checks
 from ..catalog import AGENTS, METHODS, ORACLES, settings_of, why_not_method
@@ -198,7 +198,7 @@ def _checked_settings(experiment: Experiment) -> dict[str, dict[str, Any]]:
         if any(METHODS[name].fits for name in chosen):
             check_periods(scenario)
         starts = scored_starts(scenario)
-        Episodes(scenario, starts.size).begin(range(starts.size), starts)
+        BatchSimulator(scenario, starts.size).begin(range(starts.size), starts)
     return chosen
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...envs import Scenario, load_scenario
-from ...envs.core.episodes import Episodes
+from ...envs.core.simulator import BatchSimulator
 from ...rbdp import Progress
 from ...rbdp.arrays import Bools, Floats
 from ..contract import Settings, Weights
@@ -123,7 +123,7 @@ class ForecastScore:
 
 def _said_at_midnight(scenario: Scenario, weights: Weights, steps: range) -> tuple[Floats, Bools]:
     """For all of the data: the built-in forecast of the market price, and where it is judged."""
-    episodes, total, rates = Episodes(scenario, 1), scenario.problem.steps, scenario.rates
+    episodes, total, rates = BatchSimulator(scenario, 1), scenario.problem.steps, scenario.rates
     edges = np.union1d(scenario.calendar.edges("day"), [0, total])
     scored = np.arange(steps.start, steps.stop)
     midnights, day = np.unique(edges[edges.searchsorted(scored, "right") - 1], return_inverse=True)

@@ -5,12 +5,14 @@ target at the meter, in units of that power: `2 * action` up to a half, and `0.5
 beyond. So every target can be set, on a scale that no data enters.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from ...rbdp.arrays import Floats
+from ...rbdp.arrays import Floats, Ints
 from ...rbdp.jit import borrowing, kernel
+from ..errors import ScenarioError
 
 
 class Controls(NamedTuple):
@@ -51,3 +53,46 @@ def convert(controls: Controls, values: Floats, need_kwh: Floats, to_action: boo
         else:
             results[place] = storage_kwh_of(controls, values[place], need_kwh[place])
     return results
+
+
+def whole_numbers(given: ArrayLike, name: str = "action") -> Ints:
+    values = np.asarray(given)
+    if values.dtype.kind == "f" and (np.abs(values) < 2**53).all() and not (values % 1).any():
+        return values.astype(np.int64)
+    if values.dtype.kind not in "iu":
+        raise ScenarioError(f"The {name} must be a whole number, not {_shown(values)}.")
+    return np.array(values, np.int64)
+
+
+def real_numbers(given: ArrayLike) -> Floats:
+    values = np.asarray(given)
+    if values.dtype.kind not in "fiu" or np.isnan(values).any():
+        wrong = values[np.isnan(values)] if values.dtype.kind == "f" else values
+        raise ScenarioError(
+            f"The action must be a number from -1 to 1, not {_shown(wrong)}; check the policy's "
+            "output. The step was not played."
+        )
+    return np.array(values, np.float64)
+
+
+def one_whole(action: Any) -> int:
+    if type(action) is np.int64 or (type(action) is int and abs(action) < 2**62):
+        return int(action)
+    return int(_only(whole_numbers(action), "whole number"))
+
+
+def one_real(action: Any) -> float:
+    value = action.item() if type(action) is np.ndarray and action.size == 1 else action
+    if type(value) is float and value == value:
+        return value
+    return float(_only(real_numbers(action), "number"))
+
+
+def _only(values: NDArray[Any], kind: str) -> Any:
+    if values.size != 1:
+        raise ScenarioError(f"The action has shape {values.shape}; give one {kind}.")
+    return values.item()
+
+
+def _shown(values: NDArray[Any]) -> str:
+    return str(values.ravel()[:3].tolist())[1:-1][:60]

@@ -5,14 +5,10 @@ at least a whole day before it.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ...rbdp import Problem
-from ...rbdp.arrays import Floats, Floats32, Ints
-from ...rbdp.jit import borrowing, kernel
-from ...rbdp.model import curves
+from ...rbdp.arrays import Floats, Ints
 
 USUAL_DAYS, MONTHLY_DAYS, CLEAR_DAYS, SAME_WEEKDAYS = 7, 28, 14, 4
 
@@ -60,59 +56,3 @@ def usual_by_steps(values: Floats, day_steps: int, stand_in: float) -> Floats:
         total[lag : lag + earlier.size] += earlier
         days[lag : lag + earlier.size] += 1
     return np.asarray(np.divide(total, days, out=np.full(total.size, stand_in), where=days > 0))
-
-
-class Shaver(NamedTuple):
-    """A storage as far as holding a peak goes: no curves, and no self-discharge."""
-
-    usable_kwh: float
-    max_in_kw: float
-    max_out_kw: float
-    stored_kwh_per_kw: float
-    drawn_kwh_per_kw: float
-
-    @staticmethod
-    def of(problem: Problem) -> "Shaver":
-        storage, hours = problem.storage, problem.step_hours
-        in_kw, out_kw = storage.most_in_kw(hours), storage.most_out_kw(hours)
-        kept = curves.CHARGE_EFFICIENCY.values(storage.charge_efficiency, np.array([in_kw / 2]))
-        given = curves.DISCHARGE_EFFICIENCY.values(
-            storage.discharge_efficiency, np.array([out_kw / 2])
-        )
-        return Shaver(storage.usable_kwh, in_kw, out_kw, hours * kept.item(), hours / given.item())
-
-
-@borrowing
-def lowest_peak_kw(
-    shaver: Shaver, net_kw: Floats, billed: Floats32, stored_kwh: float, floor_kw: float
-) -> float:
-    """The lowest cap from `floor_kw` up that the storage can hold in the billed steps."""
-    high_kw = floor_kw
-    for step in range(net_kw.size):
-        high_kw = max(high_kw, net_kw[step]) if billed[step] else high_kw
-    low_kw = cap_kw = max(high_kw - shaver.max_out_kw, floor_kw)
-    for _ in range(14):
-        level_kwh = stored_kwh
-        for step in range(net_kw.size):
-            room_kw = min(cap_kw - net_kw[step] if billed[step] else math.inf, shaver.max_in_kw)
-            per_kw = shaver.stored_kwh_per_kw if room_kw > 0 else shaver.drawn_kwh_per_kw
-            level_kwh = min(level_kwh + room_kw * per_kw, shaver.usable_kwh)
-            if level_kwh < 0:
-                break
-        low_kw, high_kw = (cap_kw, high_kw) if level_kwh < 0 else (low_kw, cap_kw)
-        if high_kw <= low_kw:
-            break
-        cap_kw = (low_kw + high_kw) / 2
-    return high_kw
-
-
-@kernel
-def needed_peaks_kw(shaver: Shaver, net_kw: Floats, billed: Floats32, midnights: Ints) -> Floats:
-    """For the day between each two midnights, with the storage full at its start."""
-    peaks_kw = np.empty(midnights.size - 1)
-    for day in range(peaks_kw.size):
-        start, stop = midnights[day], midnights[day + 1]
-        peaks_kw[day] = lowest_peak_kw(
-            shaver, net_kw[start:stop], billed[start:stop], shaver.usable_kwh, 0.0
-        )
-    return peaks_kw

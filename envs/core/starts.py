@@ -11,14 +11,15 @@ from ...data.errors import quoted
 from ..errors import ScenarioError, unknown
 from ..scenario.definition import Scenario
 from ..scenario.files import ScenarioLike, load_scenario
-from .episodes import Episodes, whole_numbers
+from .actions import whole_numbers
+from .simulator import BatchSimulator
 
 SPLITS = ("train", "test", "all")
 
 
 def make_episodes(
     scenario: ScenarioLike, slots: int, split: str | None, changes: dict[str, Any]
-) -> tuple[Episodes, Sequence[int]]:
+) -> tuple[BatchSimulator, Sequence[int]]:
     """An environment's core, and the steps at which a seed may start an episode."""
     loaded = load_scenario(scenario, **changes)
     if split is None:
@@ -30,7 +31,7 @@ def make_episodes(
     everything = range(loaded.problem.steps)
     steps = everything if split == "all" else getattr(loaded, f"{split}_steps")
     starts = loaded.draw_starts(steps, split)
-    return Episodes(loaded, slots, within=everything if split == "all" else None), starts
+    return BatchSimulator(loaded, slots, within=everything if split == "all" else None), starts
 
 
 def _can_train(scenario: Scenario) -> bool:

@@ -10,7 +10,7 @@ from ...rbdp.arrays import Floats, Floats32, Ints
 from ..scenario.definition import Scenario
 from .actions import Controls
 from .clock import Clock
-from .history import Past, Shaver, needed_peaks_kw, usual_by_steps
+from .history import Past, usual_by_steps
 from .layout import (
     LIMIT,
     NEEDED_PEAK_DAYS,
@@ -18,6 +18,7 @@ from .layout import (
     Layout,
     steps_in,
 )
+from .peaks import LinearBattery, needed_peaks_kw
 
 PUBLICATION_HOUR = 13
 # Rows of `series`, for purchases. Those for sales follow at SELL, and then those of the cuts.
@@ -192,7 +193,7 @@ class _Maker:
         problem, days = self._problem, self._clock.days[: self._steps + 1]
         midnights = np.flatnonzero(np.diff(days, prepend=days[0] - 1)).clip(self._first)
         net_kw, billed = problem.load_kw - problem.generation_kw, (periods >= 0).astype(np.float32)
-        daily = needed_peaks_kw(Shaver.of(problem), net_kw, billed, midnights)
+        daily = needed_peaks_kw(LinearBattery.of(problem), net_kw, billed, midnights)
         daily = np.pad(daily / self._layout.power_scale_kw, (NEEDED_PEAK_DAYS, 0)).clip(max=LIMIT)
         whole_days = np.unique(days, return_inverse=True)[1]
         return sliding_window_view(daily, NEEDED_PEAK_DAYS)[whole_days]

@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 
 from ...rbdp.arrays import Bools, Floats32
-from ..core.episodes import real_numbers, whole_numbers
+from ..core.actions import real_numbers, whole_numbers
 from ..core.layout import steps_in
 from ..errors import ScenarioError
 from .unwrapping import storage_env_in

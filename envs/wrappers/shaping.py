@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...rbdp.arrays import Floats, Floats32, Ints
 from ...rbdp.model.meter import bills_eur
-from ..core.episodes import real_numbers, whole_numbers
+from ..core.actions import real_numbers, whole_numbers
 from ..core.layout import PUBLISHED_HOURS
 from ..errors import ScenarioError, unknown
 from ..site_model import SiteModel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ....envs.core.history import Shaver, needed_peaks_kw
+from ....envs.core.peaks import LinearBattery, needed_peaks_kw
 from ....rbdp.arrays import Floats, Floats32, Ints
 from ...forecasting.forecaster import SiteForecaster
 from ...forecasting.peaks import LEAST_KNOWN_DAYS, PeakForecaster
@@ -40,7 +40,7 @@ class PeakDaySampler:
         self._data, self._charge, self._episodes = data, charge, data.episodes(1)
         problem = data.scenario.problem
         self.shaver, self._days = (
-            Shaver.of(problem),
+            LinearBattery.of(problem),
             _whole_days(data, self._episodes.layout.day_steps),
         )
         self._billed = problem.demand_charges[charge].numbered(problem.steps)[self._days] >= 0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....envs import Outlook
-from ....envs.core.history import Shaver, lowest_peak_kw
+from ....envs.core.peaks import LinearBattery, lowest_peak_kw
 from ....rbdp.arrays import Floats, Floats32
 from ....rbdp.jit import kernel
 
@@ -23,7 +23,7 @@ class CapFeatures(NamedTuple):
 
 
 def cap_features(
-    shaver: Shaver,
+    shaver: LinearBattery,
     outlook: Outlook,
     net_kw: Floats,
     billed: Floats32,
@@ -69,7 +69,7 @@ def cap_features(
 
 
 @kernel
-def _holdable_kw(shaver: Shaver, net_kw: Floats, billed: Floats32) -> Floats32:
+def _holdable_kw(shaver: LinearBattery, net_kw: Floats, billed: Floats32) -> Floats32:
     caps_kw = np.empty((len(net_kw), KNOTS), np.float32)
     for row in range(len(net_kw)):
         floor_kw = 0.0

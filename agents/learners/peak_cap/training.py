@@ -9,7 +9,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ....envs.core.history import Shaver
+from ....envs.core.peaks import LinearBattery
 from .dataset import PeakDays
 from .network import CapNetwork, at_level
 
@@ -22,7 +22,7 @@ _EXCESS, _EXCESS_SPREAD, _SOFTNESS = 0.17, 0.1, 0.08
 def train(
     network: CapNetwork,
     drills: PeakDays,
-    shaver: Shaver,
+    shaver: LinearBattery,
     unit_kw: float,
     updates: int,
     report: Callable[[int], None],
@@ -52,7 +52,9 @@ def train(
         report(update + 1)
 
 
-def peaks_under(caps: Tensor, net: Tensor, peaks: Tensor, shaver: Shaver, unit_kw: float) -> Tensor:
+def peaks_under(
+    caps: Tensor, net: Tensor, peaks: Tensor, shaver: LinearBattery, unit_kw: float
+) -> Tensor:
     """The peaks after a day on which the site buys up to its cap, as far as the storage allows.
 
     `caps` is (..., steps, KNOTS), `net` is (..., steps), and `peaks` is (..., draws).

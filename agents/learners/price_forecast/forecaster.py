@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....envs import Layout, Outlook, Scenario
-from ....envs.core.history import Shaver
+from ....envs.core.peaks import LinearBattery
 from ....rbdp.arrays import Floats, Floats32, Ints
 from ...contract import Settings, Weights
 from ...forecasting import prices as forecast
@@ -63,7 +63,7 @@ def fit(data: TrainingData, settings: Settings) -> Weights:
 
 def _sketch(scenario: Scenario, stride: int) -> tuple[int, float]:
     """The storage as `mean_sales` takes it: its levels, and its efficiency each way."""
-    storage, hours = Shaver.of(scenario.problem), scenario.problem.step_hours * stride
+    storage, hours = LinearBattery.of(scenario.problem), scenario.problem.step_hours * stride
     moves = storage.usable_kwh / max(storage.max_in_kw * hours, storage.max_out_kw * hours, 1e-9)
     efficiency = (storage.stored_kwh_per_kw / storage.drawn_kwh_per_kw) ** 0.5
     return min(max(round(moves), 1) + 1, _MOST_LEVELS), efficiency

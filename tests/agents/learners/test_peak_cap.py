@@ -20,8 +20,8 @@ from storagegym.agents.playing import play
 from storagegym.agents.training_data import TrainingData
 from storagegym.data import synthetic_generation, synthetic_load, synthetic_prices
 from storagegym.envs import ScenarioError, load_scenario
-from storagegym.envs.core.episodes import Episodes
-from storagegym.envs.core.history import Shaver
+from storagegym.envs.core.peaks import LinearBattery
+from storagegym.envs.core.simulator import BatchSimulator
 from storagegym.envs.site_model import SiteModel
 from tests.agents.conftest import TOKEN
 from tests.agents.planners.test_planners import FLAT, peak_site
@@ -51,7 +51,7 @@ def test_the_days_that_are_trained_on_follow_the_environments_physics():
     load = torch.tensor(scenario.episode(scenario.test_steps.start).load_kw) / 50
     for steps in 12, 24, 200, 700:
         caps = torch.tensor(caps_kw / 50).expand(steps, -1)
-        peak = peaks_under(caps, load[:steps], 0 * load[:1], Shaver.of(site.problem), 50)
+        peak = peaks_under(caps, load[:steps], 0 * load[:1], LinearBattery.of(site.problem), 50)
         assert 50 * peak.item() == pytest.approx(played_kw[steps - 1], abs=0.01)
 
 
@@ -70,7 +70,11 @@ def test_a_remix_is_new_but_keeps_the_spikes_and_leaves_other_days_in_shape():
 def test_a_variant_is_previewed_as_a_scenario_with_that_load_would_be():
     load = noisy_shifts()
     first, second = peak_site(load), peak_site(load[::-1].set_axis(HOURS))
-    ours, theirs, steps = Episodes(first, 1), Episodes(second, 1), np.arange(0, 1400, 37)
+    ours, theirs, steps = (
+        BatchSimulator(first, 1),
+        BatchSimulator(second, 1),
+        np.arange(0, 1400, 37),
+    )
     np.testing.assert_allclose(
         ours.previews(steps, 0 * steps + 99, second.problem),
         theirs.previews(steps, 0 * steps + 99),
@@ -93,7 +97,7 @@ def caps_of(scenario, **changes):
 
 def test_training_finds_the_lowest_cap_that_holds_on_each_kind_of_day():
     # Four hours at 10 or 11 kW, told apart by one sign: 4 kWh hold them at 9 or 10 kW.
-    shaver, net = Shaver(4.0, 9.0, 9.0, 1.0, 1.0), np.repeat([[10.0], [11.0]], 4, axis=1)
+    shaver, net = LinearBattery(4.0, 9.0, 9.0, 1.0, 1.0), np.repeat([[10.0], [11.0]], 4, axis=1)
     inputs, holdable = np.zeros((2, 4, FEATURES)), np.full((2, 4, KNOTS), 9.3)
     inputs[1, :, 0], holdable[1], others = 2, 10.8, np.zeros((2, 30))
     drills = PeakDays(
@@ -140,7 +144,7 @@ TWO_CHARGES = [{"per_kw": 5}, {"per_kw": 9, "hours": "12:00-15:00"}]
 def test_caps_are_learnt_and_played_on_other_kinds_of_site(changes):
     scenario = load_scenario(peak_site(noisy_shifts()), **{"period": "2024-01:2024-03"} | changes)
     weights, act = caps_of(scenario)
-    played = play(Episodes(scenario, 1), act, [scenario.test_steps.start])
+    played = play(BatchSimulator(scenario, 1), act, [scenario.test_steps.start])
     assert weights[guard.UNITS].size == len(scenario.tariff.demand)
     assert played.corrected_orders == 0
     assert played.plans(scenario)[0].savings_eur > 0

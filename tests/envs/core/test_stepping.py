@@ -4,14 +4,14 @@ import numba
 import pytest
 
 from storagegym.envs import load_scenario
-from storagegym.envs.core.episodes import Episodes
+from storagegym.envs.core.simulator import BatchSimulator
 from storagegym.rbdp import Market, Storage
 
 WHOLE_NUMBERS = {"storage": Storage(1000, 500, 1, 1, 0), "load": 200}
 
 
 def argument_types(preset, **changes):
-    episodes = Episodes(load_scenario(preset, period="2024-06", **changes), 2)
+    episodes = BatchSimulator(load_scenario(preset, period="2024-06", **changes), 2)
     return numba.typeof((*episodes._physics, episodes._timeline, episodes._state))
 
 

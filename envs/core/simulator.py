@@ -14,6 +14,7 @@ from ...rbdp.arrays import Bools, Floats, Floats32, Ints
 from ..errors import ScenarioError
 from ..scenario.definition import Scenario
 from . import observing
+from .actions import one_real, one_whole, real_numbers, whole_numbers
 from .layout import Layout
 from .observing import LEAST_ACTION, LEVEL_KWH, MOST_ACTION, PEAKS, STEP, STEPS_LEFT
 from .stepping.kernels import WITH_LOTS, WITHOUT_LOTS, Kernels
@@ -36,7 +37,7 @@ class Outcome(NamedTuple):
     ended: Bools
 
 
-class Episodes:
+class BatchSimulator:
     """`slots` episodes, each started by `begin`. Data before `first_step` is never shown.
 
     An episode that is a whole period runs to the end of `within`, if that is given.
@@ -196,7 +197,7 @@ class Episodes:
         state = self._state
         if not state.place[0, STEPS_LEFT]:
             raise ScenarioError("No episode is running; call reset() first.")
-        number = _one_whole(action) if self._is_discrete else _one_real(action)
+        number = one_whole(action) if self._is_discrete else one_real(action)
         observation = np.empty(self._size, np.float32)
         result = self._kernels.advance_one(
             *self._physics, self._timeline, state, self._action_type(number), True, observation
@@ -261,46 +262,3 @@ class Episodes:
                 f"({times[self._first_step]}) to step {last} ({times[last]})."
             )
         return steps
-
-
-def whole_numbers(given: ArrayLike, name: str = "action") -> Ints:
-    values = np.asarray(given)
-    if values.dtype.kind == "f" and (np.abs(values) < 2**53).all() and not (values % 1).any():
-        return values.astype(np.int64)
-    if values.dtype.kind not in "iu":
-        raise ScenarioError(f"The {name} must be a whole number, not {_shown(values)}.")
-    return np.array(values, np.int64)
-
-
-def real_numbers(given: ArrayLike) -> Floats:
-    values = np.asarray(given)
-    if values.dtype.kind not in "fiu" or np.isnan(values).any():
-        wrong = values[np.isnan(values)] if values.dtype.kind == "f" else values
-        raise ScenarioError(
-            f"The action must be a number from -1 to 1, not {_shown(wrong)}; check the policy's "
-            "output. The step was not played."
-        )
-    return np.array(values, np.float64)
-
-
-def _one_whole(action: Any) -> int:
-    if type(action) is np.int64 or (type(action) is int and abs(action) < 2**62):
-        return int(action)
-    return int(_only(whole_numbers(action), "whole number"))
-
-
-def _one_real(action: Any) -> float:
-    value = action.item() if type(action) is np.ndarray and action.size == 1 else action
-    if type(value) is float and value == value:
-        return value
-    return float(_only(real_numbers(action), "number"))
-
-
-def _only(values: NDArray[Any], kind: str) -> Any:
-    if values.size != 1:
-        raise ScenarioError(f"The action has shape {values.shape}; give one {kind}.")
-    return values.item()
-
-
-def _shown(values: NDArray[Any]) -> str:
-    return str(values.ravel()[:3].tolist())[1:-1][:60]
