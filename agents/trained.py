@@ -10,7 +10,7 @@ from ..data import DataError, Period
 from ..envs import Layout, Scenario, ScenarioLike, load_scenario
 from ..envs.core.currencies import EURO_PRICE_SCALE
 from ..envs.scenario.changes import changed, given_changes
-from ..envs.scenario.description import describe, origin_of, settings_from
+from ..envs.scenario.description import describe, settings_from
 from ..envs.scenario.identity import DEFAULT_RULES
 from ..envs.scenario.sources import ROLES
 from ..envs.site_model import SiteModel
@@ -67,7 +67,7 @@ class Agent:
         last = {"price_forecast": settings.pop("price_forecast", None)}
         scenario = Scenario(**settings)
         for role, scale in self.trained_on.get("scales", {}).items():
-            is_same = origin_of(scenario.sources[role]) == self.trained_on["data"][role]
+            is_same = scenario.origin_of(role) == self.trained_on["data"][role]
             if is_same and f"{role}_scale" not in given:
                 last[f"{role}_scale"] = scale
         if self.trained_on["test"] and not given.keys() & {"train", "test"}:

@@ -4,12 +4,13 @@ from ..rbdp.exports import publish
 from .core.layout import Layout
 from .core.outlook import Outlook
 from .errors import ScenarioError
+from .scenario.catalog import PRESETS, TASKS
 from .scenario.definition import Scenario
-from .scenario.files import PRESETS, ScenarioLike, load_scenario
+from .scenario.files import ScenarioLike, load_scenario
 from .scenario.sources import Files, Synthetic, Zone
 from .scenario.tariffs.terms import DemandRate, Rate, RateWindow, Tariff
 from .single import StorageEnv
-from .tasks import TASKS, load_task, register
+from .tasks import load_task, register
 from .vector import StorageVectorEnv
 from .wrappers.bids import DailyBids
 from .wrappers.regret import RegretReward

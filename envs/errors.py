@@ -1,9 +1,13 @@
 """What scenarios raise, and the message for a name that is not known."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 from ..data.errors import quoted
+
+# The nearest name to these is the limit on imports.
+_EXPORT_LIMIT = re.compile(r"(export|feed_?in|sale|sell).*_(kw|limit)$|max_(export|feed_?in)$")
 
 
 class ScenarioError(ValueError):
@@ -13,8 +17,15 @@ class ScenarioError(ValueError):
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """`Unknown key 'capacity'; did you mean 'capacity_kwh'? ...`"""
     names = list(known)
-    nearest = difflib.get_close_matches(str(name).lower()[:100], names, n=1, cutoff=0)
+    typed = str(name).lower()[:100]
+    if "min_purchase_kw" in names and _EXPORT_LIMIT.search(typed):
+        return (
+            f"Unknown {kind} {quoted(name)}; a limit on export is a negative min_purchase_kw, "
+            "such as min_purchase_kw = -10."
+        )
+    by_lower = {one.lower(): one for one in names}
+    (nearest,) = difflib.get_close_matches(typed, by_lower, n=1, cutoff=0)
     return (
-        f"Unknown {kind} {quoted(name)}; did you mean '{nearest[0]}'? "
+        f"Unknown {kind} {quoted(name)}; did you mean '{by_lower[nearest]}'? "
         f"The choices are {', '.join(names)}."
     )

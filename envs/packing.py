@@ -9,14 +9,14 @@ import pandas as pd
 from gymnasium.envs.registration import EnvSpec
 
 from .errors import ScenarioError
-from .scenario.aligning import has_values
+from .scenario.alignment import has_values
 from .scenario.definition import Scenario
 from .scenario.description import describe, settings_from
-from .scenario.identity import FUNCTION
+from .scenario.identity import FUNCTION, digest
 from .scenario.sources import Source
 from .single import StorageEnv
 
-FORMAT = 1
+FORMAT = 2
 # As they were given: synthetic prices, for one, differ with the step that is asked for.
 _AS_GIVEN = "step_minutes", "period", "train", "test"
 
@@ -56,10 +56,10 @@ def pack(scenario: Scenario) -> dict[str, Any]:
 
 
 def unpack(packed: dict[str, Any]) -> Scenario:
-    if packed.get("format") != FORMAT:
+    if packed.get("format") not in (1, FORMAT):
         raise ScenarioError(
             f"The stored scenario has format {packed.get('format')}, and this release reads "
-            f"{FORMAT}; upgrade storagegym."
+            f"1 to {FORMAT}; upgrade storagegym."
         )
     try:
         description, given = packed["description"], dict(packed["settings"])
@@ -72,11 +72,21 @@ def unpack(packed: dict[str, Any]) -> Scenario:
     except (LookupError, TypeError, ValueError, zlib.error) as error:
         raise ScenarioError(f"The stored scenario is damaged ({error}); store it again.") from None
     scenario = Scenario(**settings)
-    if scenario.fingerprint != packed.get("fingerprint"):
+    if _fingerprint(scenario, packed["format"]) != packed.get("fingerprint"):
         raise ScenarioError(
             "The stored scenario does not match its fingerprint, so it was changed; store it again."
         )
     return scenario
+
+
+def _fingerprint(scenario: Scenario, version: int) -> str:
+    """In format 1, it left out the step of synthetic prices."""
+    facts = scenario.fingerprinted
+    if version == 1:
+        for role in scenario.sources:
+            if isinstance(facts[role], dict):
+                facts[role].pop("step_minutes", None)
+    return digest(facts, scenario.storage)
 
 
 def _series(packed: dict[str, Any], text: str) -> pd.Series:

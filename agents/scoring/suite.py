@@ -7,8 +7,8 @@ from typing import Any
 
 from ...envs import TASKS, Scenario, ScenarioLike, load_scenario, load_task
 from ...envs.errors import unknown
+from ...envs.scenario.catalog import task_id
 from ...envs.scenario.changes import given_changes
-from ...envs.tasks import task_id
 from ...rbdp import Progress
 from ..contract import AgentError, Settings
 from .experiment import Experiment, checked_names, conduct, naming, why_not

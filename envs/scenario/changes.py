@@ -7,9 +7,11 @@ from typing import Any
 
 from ...rbdp import Market, Storage
 from ..errors import ScenarioError, unknown
+from .declaration import is_none
 from .definition import Scenario
-from .settings import is_none
+from .settings import SETTINGS
 from .sources import POWER_ROLES, Source, Synthetic
+from .tables import lower_keys
 from .tariffs.terms import Rate, Tariff, part_from
 
 Table = dict[str, Any]
@@ -20,11 +22,7 @@ def names_of(kind: type) -> tuple[str, ...]:
 
 
 PARTS = {"storage": names_of(Storage), "market": names_of(Market)}
-SETTINGS = (
-    *(name.removesuffix("_kind") for name in names_of(Scenario) if not name.startswith("_")),
-    *PARTS["storage"],
-    *PARTS["market"],
-)
+_NAMES = (*(one.name for one in SETTINGS), *PARTS["storage"], *PARTS["market"])
 _TARIFF_PATHS = tuple(
     f"tariff.{side}{key}"
     for side in names_of(Tariff)
@@ -34,8 +32,9 @@ _TARIFF_PATHS = tuple(
 
 def given_changes(changes: Table) -> Table:
     """Those that are not None, after checking their names."""
-    for name in changes.keys() - {*SETTINGS, *_TARIFF_PATHS}:
-        raise ScenarioError(unknown("setting", name, _TARIFF_PATHS if "." in name else SETTINGS))
+    for name in changes:
+        if name not in _NAMES and name not in _TARIFF_PATHS:
+            raise ScenarioError(unknown("setting", name, _TARIFF_PATHS if "." in name else _NAMES))
     return {name: value for name, value in changes.items() if value is not None}
 
 
@@ -45,34 +44,47 @@ def settings_of(scenario: Scenario) -> Table:
 
 def changed(settings: Table, changes: Table) -> Table:
     """The arguments of `Scenario` after the changes. What a change replaces goes with it."""
-    changes, dropped = dict(changes), dict[str, Any]()
+    settings, changes = dict(settings), dict(changes)
     if "episode" in changes:
         changes["episode_kind"] = changes.pop("episode")
     for name, rival in ("episode_kind", "episode_hours"), ("episode_hours", "episode_kind"):
         if name in changes and not is_none(changes[name]):
-            dropped[rival] = None
-    for role in (role for role in POWER_ROLES if role in changes):
-        dropped[f"{role}_scale"] = 1.0
+            settings[rival] = None
+    for role in POWER_ROLES:
+        if role in changes:
+            settings[f"{role}_scale"] = 1.0
     if isinstance(load := changes.get("load"), Synthetic) and load.profile is None:
         changes["load"] = replace(load, profile=synthetic_in(settings, "load").profile)
-    dropped |= _change_tariff(settings, changes)
-    if "market" in changes or "min_purchase_kw" in changes:
-        dropped["_export"] = "stated" if "min_purchase_kw" in changes else None
-    for part, names in PARTS.items():
-        own = {name: changes.pop(name) for name in names if name in changes}
-        for name in own.keys() & {"lot_kw", "overrun_eur_per_mwh", "max_purchase_kw"}:
-            own[name] = None if is_none(own[name]) else own[name]
-        old = changes.get(part, settings[part])
-        if isinstance(old, Market) and own.get("lot_kw", old.lot_kw) is not None:
-            floor_kw = own.get("min_purchase_kw", old.min_purchase_kw)
-            if isinstance(floor_kw, float) and floor_kw == -math.inf:
-                # Lots need an end, which the scenario finds once it has its data.
-                own["min_purchase_kw"] = 0.0
-                if (settings | dropped).get("_export") != "implied":
-                    dropped["_export"] = "free"
-        if own and isinstance(old, Storage | Market):
-            changes[part] = replace(old, **own)
-    return settings | dropped | changes
+    settings |= _change_tariff(settings, changes)
+    if "min_purchase_kw" in changes:
+        settings["_export"] = "stated"
+    elif "market" in changes:
+        settings["_export"] = None
+    of_parts = {
+        part: {name: changes.pop(name) for name in names if name in changes}
+        for part, names in PARTS.items()
+    }
+    settings |= changes
+    # Anything else in a part's place is refused by `Scenario`.
+    if isinstance(settings["storage"], Storage):
+        settings["storage"] = replace(settings["storage"], **of_parts["storage"])
+    if isinstance(settings["market"], Market):
+        settings |= _change_market(settings, of_parts["market"])
+    return settings
+
+
+def _change_market(settings: Table, changes: Table) -> Table:
+    market, export = settings["market"], settings.get("_export")
+    for name in "lot_kw", "overrun_eur_per_mwh", "max_purchase_kw":
+        if is_none(changes.get(name)):
+            changes[name] = None
+    floor_kw = changes.get("min_purchase_kw", market.min_purchase_kw)
+    is_unlimited = isinstance(floor_kw, float) and floor_kw == -math.inf
+    if is_unlimited and changes.get("lot_kw", market.lot_kw) is not None:
+        # Orders in lots need an end, which the scenario finds once it has its data.
+        changes["min_purchase_kw"] = 0.0
+        export = "implied" if export == "implied" else "free"
+    return {"market": replace(market, **changes), "_export": export}
 
 
 def synthetic_in(settings: Table, role: str) -> Synthetic:
@@ -94,7 +106,7 @@ def _change_tariff(settings: Table, changes: Table) -> Table:
     if isinstance(given, Tariff):
         new = {name: getattr(given, name) for name in parts}
     elif isinstance(given, Mapping):
-        new = {str(key).lower(): value for key, value in given.items()}
+        new = lower_keys(given)
     else:
         part_from(Tariff, "tariff", given)
     for path in (path for path in _TARIFF_PATHS if path in changes):

@@ -1,4 +1,4 @@
-"""A storage, a market and a site with their data, and its periods for training and testing."""
+"""A scenario: a site, its data and a task together."""
 
 import math
 import warnings
@@ -10,89 +10,62 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data import DataWarning, Period, step_of
-from ...data.series import describe_step
-from ...rbdp import Market, Problem, ProblemError, Storage
+from ...data import DataError, DataWarning, Period
+from ...data.alignment import NoOverlapError
+from ...rbdp import Problem
 from ...rbdp.arrays import Floats
 from ...rbdp.model.continuous import ContinuousModel
 from ...rbdp.model.discrete import DiscreteModel, order_lots
 from ...rbdp.model.simulation import model_of
 from ..errors import ScenarioError
-from . import identity, refusals
-from .aligning import Aligned, Recipe, check_forecast, forecast_on_grid, has_values, on_one_grid
+from . import advice, identity, validation
+from .alignment import Aligned, Recipe, has_values, on_one_grid
 from .calendar import Calendar
+from .data import DataSettings, SiteData
+from .declaration import settings_in
 from .episodes import EpisodeRule
-from .settings import Settings
-from .site import Site
-from .sources import POWER_ROLES, ROLES, Role, Source, Synthetic, resolve
+from .settings import SETTINGS, Settings
+from .site import Site, SiteSettings
+from .sources import OPTIONAL_ROLES, POWER_ROLES, ROLES, Role, Source, Synthetic, resolve
 from .tariffs.pricing import Rates, demand_charge, rates_of
-from .task import Publication, Task
-
-_QUARTER_HOUR = pd.Timedelta(minutes=15)
+from .task import Publication, Task, TaskSettings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scenario(Settings):
     """Everything that a score depends on. `load_scenario` makes one from a preset or a file.
 
-    Attributes:
-        tariff: A `Tariff`, or a dict with the keys of `[tariff]` in a scenario file.
-        timezone: The zone of days, periods, the tariff's windows, and files that name none.
-        currency: A label, never converted. Names that end in `_eur` hold this currency.
-        prices: The market's, for a MWh: a path, a list of paths, a Series with aware times, a
-            plain array, or one of `Files`, `Zone` and `Synthetic`. It is read at once, and
-            becomes a `Source`. A fixed tariff needs none.
-        sell_prices: Like `prices`, or one number. They take the market's place for sales.
-        price_forecast: Like `sell_prices`. It stands in for market prices that are hidden.
-        load: Like `prices`, in kW, or one number. It is multiplied by `load_scale`.
-        generation: Like `load`, with `generation_scale`.
-        step_minutes: The step to run at; by default the finest in the data.
-        reuse_profile: Match load and generation of another year to the prices.
-        period: The part of the data to use. Periods are text such as `2019:2023`, or `Period`.
-        train: By default, all before the test period.
-        test: By default, all after the training period, or else the last fifth of the data.
-        foresight: `published`, `auction`, `none`, or the hours of prices known from now on.
-        load_foresight: `known`, or `none` to hide load and generation after the current step.
-        episode_kind: `month`, or `all` for a period as one run. It is given as `episode=`, and
-            with a demand charge it is by default what holds whole billing periods.
-        episode_hours: Otherwise: by default a week, or all of the data if that is less.
-        control: Without lots, the action sets the `storage`'s power or a target at the `grid`.
-        action_levels: Without lots, so many discrete actions in place of the continuous one.
-        show_generation: With lots, the observation holds generation apart from the load.
+    It has three parts. `site` is the storage, the grid connection and the tariff. `data` holds
+    the series and the periods. `task` says what a controller knows and decides. Controllers are
+    built from the site and the task alone.
+
+    However a scenario is made, it passes the same checks, so every fault shows at once.
     """
 
+    # Handed down to the scenarios that are made from this one.
     _aligned: Aligned | None = field(default=None, repr=False)
+    _warned: tuple[str, ...] = field(default=(), repr=False)
 
     def __post_init__(self, *episode: object) -> None:
         super().__post_init__(*episode)
-        for name, kind in ("storage", Storage), ("market", Market):
-            if not isinstance(part := getattr(self, name), kind):
-                raise ProblemError(f"{name} is {part!r}; give a {kind.__name__}(...).")
-        refusals.check_settings(self)
-        for role in ROLES:
-            if (given := getattr(self, role)) is not None or role in ROLES[:3]:
-                self._set(role, resolve(role, given, self.timezone, self.currency))
+        validation.check_settings(self)
+        self._read()
         self._align()
         self._settle_export()
-        refusals.check_site(self, self.problem)  # every fault shows here, not at the first use
+        validation.check_surplus(self, self.problem)
         if (forecast := self.forecast_eur_per_mwh) is not None:
-            check_forecast(forecast, self.rates.market_eur_per_mwh, self.calendar, self.test_steps)
+            market = self.rates.market_eur_per_mwh
+            validation.check_forecast(forecast, market, self.calendar, self.test_steps)
+        self._warn()
 
     @cached_property
     def site(self) -> Site:
         """The storage, the grid connection and the tariff, without any series."""
         problem = self.problem
+        filled_in = {"initial_kwh": problem.initial_kwh, "final_kwh": problem.final_kwh}
         return Site(
-            storage=self.storage,
-            market=self.market,
-            tariff=self.tariff,
-            timezone=self.timezone,
-            currency=self.currency,
+            **self._values_in(SiteSettings) | filled_in,
             step_hours=problem.step_hours,
-            initial_kwh=problem.initial_kwh,
-            final_kwh=problem.final_kwh,
-            final_value_eur_per_mwh=problem.final_value_eur_per_mwh,
-            spill=problem.spill,
             load_kw=float(problem.load_kw[0]) if self.load.is_constant else None,
             generation_kw=float(problem.generation_kw[0]) if self.generation.is_constant else None,
             least_load_kw=float(problem.load_kw.min()) if self.market.has_lots else 0.0,
@@ -102,19 +75,20 @@ class Scenario(Settings):
         )
 
     @cached_property
+    def data(self) -> SiteData:
+        """The series on one grid of steps, and the periods."""
+        assert self._aligned is not None
+        return SiteData(DataSettings(**self._values_in(DataSettings)), self._aligned)
+
+    @cached_property
     def task(self) -> Task:
         """What a controller knows and when, what it decides, and how long an episode lasts."""
         rule = self.episode_rule
+        filled_in = {"episode_kind": rule.kind, "episode_hours": rule.hours}
         return Task(
-            foresight=self.foresight,
-            publication=Publication(13 * 60, self.timezone),
-            load_foresight=self.load_foresight,
+            **self._values_in(TaskSettings) | filled_in,
+            publication=Publication.of(self.published_at, self.timezone),
             has_price_forecast=self.price_forecast is not None,
-            control=self.control,
-            action_levels=self.action_levels,
-            show_generation=self.show_generation,
-            episode_kind=rule.kind,
-            episode_hours=rule.hours,
             episode_steps=rule.nominal_steps,
         )
 
@@ -142,36 +116,7 @@ class Scenario(Settings):
     @property
     def notes(self) -> list[str]:
         """What the readers chose, and what a user may not expect of this mix of data."""
-        sources = self.sources
-        notes = [note for source in sources.values() for note in source.notes]
-        if not self.needs_market and has_values(self.prices):
-            notes.append("The tariff is fixed, so the market prices do not enter the bill.")
-        if isinstance(self.load.values, pd.Series):
-            metered, step = step_of(self.load.values), self.calendar.step
-            if self.tariff.demand and metered > max(step, _QUARTER_HOUR):
-                notes.append(
-                    f"The load is metered every {describe_step(metered)}, so shorter peaks are "
-                    "missing from the demand charge."
-                )
-            elif step > metered and not self.tariff.demand:
-                notes.append(
-                    f"Steps of {describe_step(step)} hide the peaks of a load that is metered "
-                    f"every {describe_step(metered)}."
-                )
-        if (self.problem.load_kw < 0).any() and self.problem.generation_kw.any():
-            notes.append(
-                "The load is below zero at times. If it is the grid meter's, it holds the "
-                "generation already, which then counts twice; give --generation 0."
-            )
-        if any(has_values(sources[role]) for role in POWER_ROLES):
-            for role in (role for role, source in sources.items() if source.is_synthetic):
-                flag = f"--{role}".replace("_", "-")
-                other = {"prices": ", or a fixed tariff", "generation": f", or {flag} 0 for none"}
-                notes.append(
-                    f"Your data is combined with synthetic {role.replace('_', ' ')}; "
-                    f"give your own with {flag}{other.get(role, '')}."
-                )
-        return notes
+        return list(advice.notes_on(self, self.data, self.sources))
 
     @property
     def scales(self) -> dict[Role, float]:
@@ -187,10 +132,9 @@ class Scenario(Settings):
     def has_constant_load(self) -> bool:
         return bool(self.load.is_constant and self.generation.is_constant)
 
-    @cached_property
+    @property
     def calendar(self) -> Calendar:
-        assert self._aligned is not None
-        return Calendar(pd.DatetimeIndex(self._columns.index), self._aligned.step)
+        return self.data.calendar
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -199,25 +143,21 @@ class Scenario(Settings):
 
     @cached_property
     def rates(self) -> Rates:
-        columns = self._columns
-        market = columns["prices"].to_numpy() if self.needs_market else np.zeros(len(columns))
+        """The buy and sell prices, split into the market's part and the part that is fixed."""
+        market = self.values_of("prices") if self.needs_market else np.zeros(self.calendar.steps)
         sell = None if self.sell_prices is None else self.sell_prices.values
         if not isinstance(sell, float | None):
-            sell = columns["sell_prices"].to_numpy()
+            sell = self.values_of("sell_prices")
         return rates_of(self.tariff, self.calendar, market, sell)
 
-    @cached_property
+    @property
     def forecast_eur_per_mwh(self) -> Floats | None:
         """The given forecast of the market price, NaN where it does not reach."""
-        if self.price_forecast is None:
-            return None
-        assert self._aligned is not None
-        return forecast_on_grid(self.price_forecast, self._aligned, self.calendar)
+        return None if self.price_forecast is None else self.values_of("price_forecast")
 
     def values_of(self, role: Role) -> Floats:
         """One of `sources` at each step, before any scale or tariff."""
-        forecast = self.forecast_eur_per_mwh if role == "price_forecast" else None
-        return self._columns[role].to_numpy() if forecast is None else forecast
+        return self.data.values_of(role)
 
     @cached_property
     def problem(self) -> Problem:
@@ -225,8 +165,8 @@ class Scenario(Settings):
         return Problem(
             self.storage,
             self.rates.buy_eur_per_mwh,
-            self._power_kw("load"),
-            generation_kw=self._power_kw("generation"),
+            self.data.power_kw("load"),
+            generation_kw=self.data.power_kw("generation"),
             step_hours=self.calendar.step / pd.Timedelta(hours=1),
             market=self.market,
             initial_kwh=self.initial_kwh,
@@ -261,17 +201,11 @@ class Scenario(Settings):
 
     @cached_property
     def test_steps(self) -> range:
-        if isinstance(self.test, Period):
-            return self._span(self._columns, self.test)
-        if isinstance(self.train, Period):
-            return range(self.train_steps.stop, self.calendar.steps)
-        return range(self.episode_rule.default_test_start(), self.calendar.steps)
+        return self.data.test_steps(self.episode_rule)
 
     @cached_property
     def train_steps(self) -> range:
-        if isinstance(self.train, Period):
-            return self._span(self._columns, self.train)
-        return range(self.test_steps.start)
+        return self.data.train_steps(self.episode_rule)
 
     @cached_property
     def episode_rule(self) -> EpisodeRule:
@@ -323,12 +257,16 @@ class Scenario(Settings):
     @property
     def rules(self) -> dict[str, Any]:
         """What a controller is made for, as plain values. Newer ones show only where set."""
-        rule = self.episode_rule
-        return identity.rules_of(self, self.problem, rule.kind, rule.hours)
+        return identity.rules_of(self.site, self.task)
 
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two scenarios only if rules, data and periods all are, on any machine."""
+        return identity.digest(self.fingerprinted, self.storage)
+
+    @property
+    def fingerprinted(self) -> dict[str, Any]:
+        """What the fingerprint is a digest of. Synthetic data counts by how it is made."""
         facts: dict[str, Any] = {
             "rules": self.rules,
             "scales": self.scales,
@@ -336,30 +274,49 @@ class Scenario(Settings):
             "steps": self.calendar.steps,
             "periods": [(one.start, one.stop) for one in (self.train_steps, self.test_steps)],
         }
-        series: dict[str, Floats] = {}
         for role, source in self.sources.items():
-            if isinstance(source.values, Synthetic):
-                facts[role] = identity.synthetic_as_table(source.values)
-            elif source.is_constant:
-                facts[role] = source.values
-            else:
-                series[role] = self.values_of(role)
-        return identity.digest(facts, self.storage, series)
+            facts[role] = self.values_of(role) if has_values(source) else self.origin_of(role)
+        return facts
 
-    @cached_property
-    def _columns(self) -> pd.DataFrame:
-        """The sources as they were given, within `period`."""
-        assert self._aligned is not None
-        frame = self._aligned.frame
-        if isinstance(self.period, Period):
-            span = self._span(frame, self.period)
-            frame = frame.iloc[span.start : span.stop]
-        return frame
+    def origin_of(self, role: Role) -> dict[str, Any] | float | str:
+        """How a synthetic series is made, a constant's value, or where a series was read."""
+        source = self.sources[role]
+        if isinstance(source.values, Synthetic):
+            return identity.synthetic_as_table(role, source.values, self.data)
+        return source.values if isinstance(source.values, float) else source.origin
 
-    def _span(self, frame: pd.DataFrame, period: Period) -> range:
-        inside = period.cut(frame["load"], self.timezone)
-        first = int(frame.index.searchsorted(inside.index[0]))
-        return range(first, first + len(inside))
+    def _values_in(self, part: type) -> dict[str, Any]:
+        return {one.attribute: getattr(self, one.attribute) for one in settings_in(part)}
+
+    def _read(self) -> None:
+        for role in ROLES:
+            given = getattr(self, role)
+            if given is not None or role not in OPTIONAL_ROLES:
+                self._set(role, resolve(role, given, self.timezone, self.currency))
+
+    def _align(self) -> None:
+        sources = self.sources
+        sources.pop("price_forecast", None)
+        recipe = Recipe(sources, self.step_minutes, self.reuse_profile, self.timezone)
+        if self._aligned is not None and self._aligned.recipe == recipe:
+            return
+        try:
+            self._set("_aligned", on_one_grid(recipe))
+        except NoOverlapError as error:
+            if recipe.lead != "prices" or not self.prices.is_synthetic:
+                raise
+            raise DataError(
+                f"{error} These prices are the synthetic market, as none are given; name your own "
+                f"(--prices), or set {advice.how_to_fix_the_tariff(self)}."
+            ) from None
+
+    def _warn(self) -> None:
+        """Each warning is given once, by the first scenario that earns it."""
+        texts = tuple(advice.warnings_on(self, self.data))
+        for text in texts:
+            if text not in self._warned:
+                warnings.warn(text, DataWarning, stacklevel=4)
+        self._set("_warned", texts)
 
     def _settle_export(self) -> None:
         """A sell price turns export on. With lots, its limit is all that the site can sell."""
@@ -370,29 +327,13 @@ class Scenario(Settings):
             self._set("_export", "implied" if self.has_sell_price else None)
         floor_kw = -math.inf if self._export else 0.0
         if self._export and market.lot_kw is not None:
-            load_kw, generation_kw = (self._power_kw(role) for role in POWER_ROLES)
+            load_kw, generation_kw = (self.data.power_kw(role) for role in POWER_ROLES)
             drain_kw = storage.usable_kwh * (pd.Timedelta(hours=1) / self.calendar.step)
             most_kw = min(storage.max_discharge_kw, drain_kw) + (generation_kw - load_kw).max()
             floor_kw = -max(float(market.lots_covering(most_kw)), 1.0) * market.lot_kw
         self._set("market", replace(market, min_purchase_kw=floor_kw))
 
-    def _power_kw(self, role: Role) -> Floats:
-        return self._columns[role].to_numpy() * self.scales.get(role, 1.0)
 
-    def _align(self) -> None:
-        sources = self.sources
-        sources.pop("price_forecast", None)
-        recipe = Recipe(sources, self.step_minutes, self.reuse_profile, self.timezone)
-        if self._aligned is not None and self._aligned.recipe == recipe:
-            return
-        self._set("_aligned", aligned := on_one_grid(recipe))
-        if self.tariff.demand and isinstance(self.load.values, pd.Series):
-            metered = step_of(self.load.values)
-            if aligned.step > metered:
-                warnings.warn(
-                    f"Steps of {describe_step(aligned.step)} average away peaks of a load that is "
-                    f"metered every {describe_step(metered)}, so the demand charge comes out too "
-                    "low. Set step_minutes to the interval that the peak is billed on.",
-                    DataWarning,
-                    stacklevel=2,
-                )
+Scenario.__doc__ = f"{Scenario.__doc__}\n    Attributes:\n" + "".join(
+    f"        {one.name}: {one.help}\n" for one in SETTINGS
+)

@@ -7,14 +7,14 @@ from typing import Any
 from ...rbdp import Market, Storage
 from ..errors import ScenarioError
 from .definition import Scenario
-from .identity import FUNCTION, synthetic_as_table
-from .sources import Source, Synthetic
+from .identity import FUNCTION
+from .sources import Synthetic
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
     """`rules` are what a controller is made for. Under a fixed tariff, the prices are None."""
     periods = {"train": scenario.train_steps, "test": scenario.test_steps}
-    origins = {role: origin_of(source) for role, source in scenario.sources.items()}
+    origins = {role: scenario.origin_of(role) for role in scenario.sources}
     return (
         {"name": scenario.name, "rules": scenario.rules, "data": {"prices": None} | origins}
         | ({"scales": scenario.scales} if scenario.scales else {})
@@ -45,9 +45,3 @@ def settings_from(description: dict[str, Any], given: dict[str, Any]) -> dict[st
             settings[role] = Synthetic(**origin) if isinstance(origin, dict) else origin
     scales = {f"{role}_scale": scale for role, scale in description.get("scales", {}).items()}
     return {"name": description["name"], "_export": "stated"} | settings | given | scales | rules
-
-
-def origin_of(source: Source) -> dict[str, Any] | float | str:
-    if isinstance(source.values, Synthetic):
-        return synthetic_as_table(source.values)
-    return source.values if isinstance(source.values, float) else source.origin

@@ -1,6 +1,7 @@
 """Scenarios from presets and TOML files."""
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,39 +11,41 @@ from ...data.errors import quoted
 from ...data.files import read_toml
 from ...rbdp import Market, ProblemError, Storage
 from ..errors import ScenarioError, unknown
+from .catalog import PRESETS, TASKS, preset_path
 from .changes import PARTS, Table, changed, given_changes, names_of, settings_of, synthetic_in
+from .declaration import is_none
 from .definition import Scenario
-from .settings import is_none
-from .sources import POWER_ROLES, ROLES, Files, Synthetic, Zone
+from .settings import SETTINGS
+from .sources import OPTIONAL_ROLES, POWER_ROLES, ROLES, Files, Synthetic, Zone
+from .tables import lower_keys
 
 FORMAT = 1
-_PRESET_FOLDER = Path(__file__).parent / "presets"
-PRESETS = tuple(sorted(path.stem for path in _PRESET_FOLDER.glob("*.toml")))
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
+
+def _declared_in(table: str) -> tuple[str, ...]:
+    return tuple(one.name for one in SETTINGS if one.table == table)
+
+
 _FILE_KEYS = ("file", *(name for name in names_of(ReadOptions) if name != "default_timezone"))
 _PRICE_KEYS = (*_FILE_KEYS, "zone", "period", "synthetic_seed")
+# The keys of each table. "" is the top of the file.
 _KEYS = {
-    "": (
-        *("format", "preset", "timezone", "currency", "foresight", "load_foresight", "episode"),
-        *("episode_hours", "control", "action_levels", "show_generation"),
-        *("storage", "market", "tariff", "site", "data"),
-    ),
+    "": ("format", "preset", *_declared_in(""), "site", "data"),
     **PARTS,
-    "site": (
-        *("load_kw", "generation_kw", "initial_kwh", "final_kwh"),
-        *("final_value_eur_per_mwh", "spill"),
-    ),
-    "data": (*ROLES, "step_minutes", "reuse_profile", "period", "train", "test"),
+    "site": ("load_kw", "generation_kw", *_declared_in("site")),
+    "data": _declared_in("data"),
     **{f"data.{role}": _PRICE_KEYS for role in ROLES if role not in POWER_ROLES},
     "data.load": (*_FILE_KEYS, "scale", "synthetic_seed", "profile"),
     "data.generation": (*_FILE_KEYS, "scale", "synthetic_seed", "peak_kw"),
 }
+# A name of this shape that is no file was meant as a preset or a task.
+_NAME = re.compile(r"(storagegym\.envs:)?[a-z0-9]+(-v\d+)?", re.IGNORECASE)
 
 
 def load_scenario(scenario: ScenarioLike = "battery", **changes: Any) -> Scenario:
-    """A preset by name, a TOML file, or a `Scenario`, with some settings changed.
+    """A preset's name, a task's id, a TOML file, or a `Scenario`, with some settings changed.
 
     `changes` are the fields of `Scenario`, `Storage` and `Market`. None changes nothing, so it
     takes the word to remove a setting, as in `lot_kw="none"`.
@@ -56,12 +59,13 @@ def load_scenario(scenario: ScenarioLike = "battery", **changes: Any) -> Scenari
 def _path_of(scenario: object) -> Path:
     if not isinstance(scenario, str | os.PathLike):
         raise ScenarioError(f"scenario is {quoted(scenario)}; give a preset, a path or a Scenario.")
-    if scenario in PRESETS:
-        return _PRESET_FOLDER / f"{scenario}.toml"
-    if str(scenario).isalnum() and not os.path.isfile(scenario):  # noqa: PTH113 (never raises)
-        if str(scenario).lower() in PRESETS:
-            return _path_of(str(scenario).lower())
-        raise ScenarioError(f"{unknown('preset', scenario, PRESETS)} Or name a TOML file.")
+    if scenario not in PRESETS and os.path.isfile(scenario):  # noqa: PTH113 (never raises)
+        return Path(scenario)
+    if path := preset_path(scenario):
+        return path
+    if _NAME.fullmatch(str(scenario)):
+        kind, names = ("task", TASKS) if "-" in str(scenario) else ("preset", PRESETS)
+        raise ScenarioError(f"{unknown(kind, scenario, names)} Or name a TOML file.")
     return Path(scenario).expanduser()
 
 
@@ -85,14 +89,14 @@ def _from_toml(document: Table, path: Path) -> Table:
         _checked(top.pop(name, {}), name) for name in ("storage", "market", "site", "data")
     )
     top.pop("format", None)
-    preset = str(top.pop("preset")).strip().lower() if "preset" in top else None
-    if preset is not None and preset not in PRESETS:
-        raise ScenarioError(unknown("preset", preset, PRESETS))
-    if preset is None and "capacity_kwh" not in storage:
-        raise ScenarioError('[storage] needs capacity_kwh; or start from preset = "battery".')
     base: Table = {"storage": Storage(0), "market": Market()}
-    if preset is not None:
-        base = _settings(_path_of(preset))
+    if "preset" in top:
+        preset = top.pop("preset")
+        if (parent := preset_path(preset)) is None:
+            raise ScenarioError(unknown("preset", preset, PRESETS))
+        base = _settings(parent)
+    elif "capacity_kwh" not in storage:
+        raise ScenarioError('[storage] needs capacity_kwh; or start from preset = "battery".')
 
     for role in ROLES:
         if role in data and f"{role}_kw" in site:
@@ -110,28 +114,32 @@ def _checked(table: object, name: str) -> Table:
     """A copy with keys in lower case, all of which are known."""
     if not isinstance(table, dict):
         raise ScenarioError(f"{name} must be a table, written [{name}].")
-    lowered = {key.lower(): value for key, value in table.items()}
-    if len(lowered) < len(table):
-        raise ScenarioError(f"A key stands twice in [{name}], in different case; keep one.")
-    for key in (key for key in lowered if key not in _KEYS[name]):
-        where = f"in [{name}]:" if name else "at the top:"
-        for home in (home for home, keys in _KEYS.items() if key in keys):
-            place = f"in [{home}]" if home else "at the top, before any table"
-            raise ScenarioError(f"Misplaced key {where} '{key}' belongs {place}.")
-        raise ScenarioError(unknown(f"key {where}", key, _KEYS[name]))
+    lowered = lower_keys(table)
+    for key in lowered:
+        if key not in _KEYS[name]:
+            raise ScenarioError(_why_not_a_key(key, name))
     return lowered
+
+
+def _why_not_a_key(key: str, table: str) -> str:
+    where = f"in [{table}]:" if table else "at the top:"
+    home = next((home for home, keys in _KEYS.items() if key in keys), None)
+    if home is None:
+        return unknown(f"key {where}", key, _KEYS[table])
+    place = f"in [{home}]" if home else "at the top, before any table"
+    return f"Misplaced key {where} '{key}' belongs {place}."
 
 
 def _source_settings(role: str, given: object, folder: Path, inherited: Synthetic) -> Table:
     """The source of one role, and its scale."""
     name = f"data.{role}"
-    if role in ("sell_prices", "price_forecast") and (
-        type(given) in (int, float) or is_none(given)
-    ):
+    if role in OPTIONAL_ROLES and (type(given) in (int, float) or is_none(given)):
         return {role: given}
     table = _checked({"file": given} if isinstance(given, str | list) else given, name)
     scale = {f"{role}_scale": table.pop("scale")} if "scale" in table else {}
-    return scale if scale and not table else scale | {role: _source(name, table, folder, inherited)}
+    if scale and not table:
+        return scale
+    return scale | {role: _source(name, table, folder, inherited)}
 
 
 def _source(
@@ -146,8 +154,8 @@ def _source(
     if kind is None:
         choices = ", ".join(kind for kind in kinds if kind in _KEYS[name])
         raise ScenarioError(f"[{name}] needs one of {choices}.")
-    for key in table.keys() - kinds[kind]:
-        raise ScenarioError(f"In [{name}], {key} does not go with {kind}; remove one.")
+    if others := [key for key in table if key not in kinds[kind]]:
+        raise ScenarioError(f"In [{name}], {others[0]} does not go with {kind}; remove one.")
     value = table.pop(kind)
     if kind == "synthetic_seed":
         return replace(inherited, seed=value, **table)

@@ -9,67 +9,89 @@ from typing import Any
 
 import numpy as np
 
-from ...rbdp import Problem, Storage
+from ...rbdp import Market, Storage
 from ...rbdp.arrays import Floats
-from .settings import Settings
-from .sources import Synthetic
+from .alignment import synthetic_price_minutes
+from .data import SiteData
+from .declaration import settings_in
+from .site import Site, SiteSettings
+from .sources import POWER_ROLES, Role, Synthetic
 from .tariffs.terms import as_table
+from .task import Publication, Task, TaskSettings
 
 FUNCTION = "a Python function"
-# A rule that is missing has this value, so rules that were stored before it existed still hold.
-DEFAULT_RULES: dict[str, Any] = {
-    "overrun_eur_per_mwh": None,
-    "final_value_eur_per_mwh": 0.0,
-    "timezone": Settings.timezone,
-    "currency": Settings.currency,
-    "tariff": {},
-    "load_foresight": Settings.load_foresight,
-    "episode": None,
-    "control": Settings.control,
-    "action_levels": None,
-    "show_generation": False,
-}
+# These are always stored. Any other rule is stored only where it differs from its default, so a
+# new setting changes no fingerprint, and what was stored without it still holds.
+_ALWAYS_STORED = (
+    *("capacity_kwh", "min_level_kwh", "max_charge_kw", "max_discharge_kw", "wear_eur_per_mwh"),
+    *("charge_efficiency", "discharge_efficiency", "self_discharge_per_hour"),
+    *("lot_kw", "min_purchase_kw", "max_purchase_kw", "fee_eur_per_mwh"),
+    *("initial_kwh", "final_kwh", "spill", "step_minutes", "episode_hours", "foresight"),
+)
 _CURVE_SAMPLES = 1_001
 
 
-def rules_of(
-    settings: Settings, problem: Problem, episode: str | None, episode_hours: float | None
-) -> dict[str, Any]:
-    """What a controller is made for. None stands for no limit, no lots or no fixed length."""
-    rules = {
-        field.name: _plain(getattr(part, field.name))
-        for part in (problem.storage, problem.market)
-        for field in fields(part)
+def _plain(value: Any) -> Any:
+    """As JSON can hold it. None stands for no limit."""
+    if callable(value):
+        return FUNCTION
+    return None if value in (math.inf, -math.inf) else as_table(value)
+
+
+def _plain_values(site: SiteSettings, task: TaskSettings) -> dict[str, Any]:
+    values = {
+        one.name: getattr(part, one.attribute)
+        for part in (site, task)
+        for one in settings_in(SiteSettings if part is site else TaskSettings)
     }
-    rules |= {
-        "initial_kwh": problem.initial_kwh,
-        "final_kwh": problem.final_kwh,
-        "spill": problem.spill,
-        "step_minutes": round(problem.step_hours * 60, 6),
-        "episode_hours": episode_hours and round(episode_hours, 9),
-        "foresight": settings.foresight,
-        "final_value_eur_per_mwh": problem.final_value_eur_per_mwh,
-        "tariff": as_table(settings.tariff),
-        "episode": episode,
+    of_parts = {
+        one.name: getattr(part, one.name)
+        for part in (values.pop("storage"), values.pop("market"))
+        for one in fields(part)
     }
-    rules |= {name: getattr(settings, name) for name in DEFAULT_RULES if name not in rules}
-    return {k: v for k, v in rules.items() if k not in DEFAULT_RULES or v != DEFAULT_RULES[k]}
+    return {name: _plain(value) for name, value in (of_parts | values).items()}
 
 
-def synthetic_as_table(source: Synthetic) -> dict[str, Any]:
-    profile = {} if source.profile in (None, "shifts") else {"profile": source.profile}
-    return {"seed": source.seed, "peak_kw": source.peak_kw} | profile
+_DEFAULTS = _plain_values(SiteSettings(storage=Storage(0), market=Market()), TaskSettings())
+DEFAULT_RULES = {name: value for name, value in _DEFAULTS.items() if name not in _ALWAYS_STORED}
 
 
-def digest(facts: Mapping[str, Any], storage: Storage, series: Mapping[str, Floats]) -> str:
-    """Of plain values and of rounded series, as the last digits differ between processors."""
-    curves = {
-        field.name: _sampled(curve, field.name, storage)
-        for field in fields(storage)
-        if callable(curve := getattr(storage, field.name))
+def rules_of(site: Site, task: Task) -> dict[str, Any]:
+    """What a controller is made for: the settings of the site and the task, and the step."""
+    rules = _plain_values(site, task)
+    rules["step_minutes"] = round(site.step_hours * 60, 6)
+    if task.episode_hours is not None:
+        rules["episode_hours"] = round(task.episode_hours, 9)
+    if task.publication == Publication.of(None, site.timezone):
+        rules["published_at"] = None
+    return {
+        name: value
+        for name, value in rules.items()
+        if name in _ALWAYS_STORED or value != DEFAULT_RULES[name]
     }
-    hashed = hashlib.sha256(json.dumps(_as_floats(facts), sort_keys=True).encode())
-    for name, values in sorted({**series, **curves}.items()):
+
+
+def synthetic_as_table(role: Role, source: Synthetic, data: SiteData) -> dict[str, Any]:
+    """The arguments of a `Synthetic` that gives the same values at the data's step."""
+    table: dict[str, Any] = {"seed": source.seed, "peak_kw": source.peak_kw}
+    if source.profile not in (None, "shifts"):
+        table["profile"] = source.profile
+    if role not in POWER_ROLES:
+        minutes = source.step_minutes or synthetic_price_minutes(data.settings.step_minutes)
+        if minutes != synthetic_price_minutes(data.calendar.step.total_seconds() / 60):
+            table["step_minutes"] = minutes
+    return table
+
+
+def digest(facts: Mapping[str, Any], storage: Storage) -> str:
+    """A SHA-256. Arrays are rounded, as their last digits differ between processors."""
+    arrays = {name: value for name, value in facts.items() if isinstance(value, np.ndarray)}
+    plain = {name: value for name, value in facts.items() if name not in arrays}
+    for field in fields(storage):
+        if callable(curve := getattr(storage, field.name)):
+            arrays[field.name] = _sampled(curve, field.name, storage)
+    hashed = hashlib.sha256(json.dumps(_as_floats(plain), sort_keys=True).encode())
+    for name, values in sorted(arrays.items()):
         millionths = np.rint(np.nan_to_num(values, nan=-1e12) * 1e6 + 0.123)  # no tie at a half
         hashed.update(name.encode() + millionths.astype("<i8").tobytes())
     return hashed.hexdigest()
@@ -93,9 +115,3 @@ def _as_floats(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_as_floats(part) for part in value]
     return value if value is None or isinstance(value, str | bool) else float(value) + 0.0
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [list(row) for row in value]
-    return FUNCTION if callable(value) else None if value in (math.inf, -math.inf) else value

@@ -1,36 +1,101 @@
 """A site: its storage, grid connection and tariff. It holds no time series."""
 
+import re
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from ...rbdp import DemandCharge, Market, Problem, Storage
-from .tariffs.terms import Rate, Tariff
+from ...data import MARKET_TIMEZONE
+from ...data.errors import quoted
+from ...data.series import zone_named
+from ...rbdp import DemandCharge, Market, Problem, ProblemError, Storage
+from ..errors import ScenarioError
+from .declaration import Check, Flag, boolean, number, setting
+from .tariffs.terms import Rate, Tariff, part_from
 
 
-@dataclass(frozen=True, kw_only=True)
-class Site:
-    """What everyone may know about a site, controllers included.
+def timezone_name(_name: str, given: object) -> str:
+    text = str(given).strip()
+    return str(getattr(zone_named(text), "key", text))
+
+
+def _currency(name: str, given: object) -> str:
+    if not isinstance(given, str) or not re.fullmatch(r"\s*[A-Za-z]{3}\s*", given):
+        raise ScenarioError(
+            f"{name} is {quoted(given)}; give its three letters, such as EUR, USD or GBP."
+        )
+    return given.strip().upper()
+
+
+def _instance_of(kind: type) -> Check:
+    def check(name: str, given: object) -> object:
+        if not isinstance(given, kind):
+            raise ProblemError(f"{name} is {given!r}; give a {kind.__name__}(...).")
+        return given
+
+    return check
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SiteSettings:
+    """The settings that describe the site."""
+
+    storage: Storage = setting("The storage's size, power and losses.", check=_instance_of(Storage))
+    market: Market = setting(
+        "The grid connection: lots, fees and limits on the purchase.",
+        Market(),
+        _instance_of(Market),
+    )
+    tariff: Tariff = setting(
+        "A `Tariff`, or a dict with the keys of `[tariff]` in a scenario file.",
+        Tariff(),
+        lambda name, given: part_from(Tariff, name, given),
+    )
+    timezone: str = setting(
+        "The site's clock, for days, periods, the tariff's windows and files that name no zone.",
+        MARKET_TIMEZONE,
+        timezone_name,
+        flag=Flag("ZONE", name="site_timezone"),
+    )
+    currency: str = setting(
+        "The currency of all money, also in names that end in _eur. Nothing is converted.",
+        "EUR",
+        _currency,
+        flag=Flag("CODE"),
+    )
+    initial_kwh: float | None = setting(
+        "The stored energy at the start; by default the minimum level.", None, table="site"
+    )
+    final_kwh: float | None = setting(
+        "The least stored energy at the end; by default the minimum level.", None, table="site"
+    )
+    final_value_eur_per_mwh: float = setting(
+        "What energy above final_kwh is worth at the end.", 0.0, number(), table="site"
+    )
+    spill: bool = setting(
+        "Curtail the surplus that the storage cannot take.",
+        False,
+        boolean,
+        table="site",
+        flag=Flag(None, bool),
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Site(SiteSettings):
+    """The site's settings with their defaults filled in. Everyone may know them, controllers too.
 
     Attributes:
-        market: The grid connection: lots, fees and limits on the purchase.
         load_kw: The load if it is constant, and None if it varies. Likewise `generation_kw`.
         least_load_kw: With lots, the lowest load, which decides the orders that may spill.
         orders: With lots, how many purchases a step can choose from; 0 without.
         has_sell_price: False where a kWh is sold at the price that it is bought at.
-        has_own_sell_series: Sales follow a series of their own, and not the market for purchases.
+        has_own_sell_series: Sales follow prices of their own, and not the market for purchases.
     """
 
-    storage: Storage
-    market: Market
-    tariff: Tariff
-    timezone: str
-    currency: str
-    step_hours: float
     initial_kwh: float
     final_kwh: float
-    final_value_eur_per_mwh: float
-    spill: bool
+    step_hours: float
     load_kw: float | None
     generation_kw: float | None
     least_load_kw: float
@@ -46,8 +111,7 @@ class Site:
     @property
     def needs_market(self) -> bool:
         """False under a fixed tariff, which takes no market prices."""
-        sell = None if self.has_own_sell_series else self.tariff.sell
-        return any(rate is not None and rate.market_factor > 0 for rate in (self.tariff.buy, sell))
+        return self.tariff.needs_market(self.has_own_sell_series)
 
     @property
     def sell_slope(self) -> float:

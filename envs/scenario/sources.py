@@ -29,6 +29,7 @@ from ..errors import ScenarioError, unknown
 Role = Literal["prices", "load", "generation", "sell_prices", "price_forecast"]
 ROLES: tuple[Role, ...] = get_args(Role)
 POWER_ROLES: tuple[Role, ...] = ("load", "generation")
+OPTIONAL_ROLES: tuple[Role, ...] = ("sell_prices", "price_forecast")
 LOAD_PROFILES = {
     "shifts": synthetic_load,
     "household": synthetic_household,
@@ -66,15 +67,20 @@ class Synthetic:
         peak_kw: The size of the PV plant.
         profile: The kind of load: `shifts`, `household` or `workshop`. By default that of the
             load which this one replaces, or else `shifts`.
+        step_minutes: The market's own step, 15 or 60. By default it is 15 only in a scenario
+            that sets a step of 15 minutes or less.
     """
 
     seed: int = 0
     peak_kw: float = 400.0
     profile: str | None = None
+    step_minutes: int | None = None
 
     def __post_init__(self) -> None:
         checks.count("synthetic_seed", self.seed, at_least=0)
         checks.number("peak_kw", self.peak_kw, at_least=0)
+        if self.step_minutes not in (None, 15, 60):
+            raise ScenarioError(f"step_minutes is {self.step_minutes!r}; give 15 or 60.")
         if self.profile is not None and self.profile not in list(LOAD_PROFILES):
             raise ScenarioError(unknown("profile", self.profile, LOAD_PROFILES))
 

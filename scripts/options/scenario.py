@@ -9,20 +9,23 @@ from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import Annotated, Any, get_args
 
 import typer
 
+from ...data import DataError, ReadOptions
+from ...data.synthetic.series import SYNTHETIC_PERIOD
+from ...envs import PRESETS, Files, Scenario, load_scenario
+from ...envs.scenario.declaration import settings_in
+from ...envs.scenario.settings import SETTINGS
+from ...envs.scenario.sources import ROLES, Role, Source, SourceError, resolve
+from ...envs.scenario.task import DEFAULT_PUBLICATION, TaskSettings
 from ..console import UsageError, note
 from . import reading
 
-if TYPE_CHECKING:
-    from ...envs import Files, Scenario
-    from ...envs.scenario.sources import Role, Source
-
 
 def _option(kind: Any, metavar: str | None, help_text: str, *flags: str) -> Any:
-    panel = {"rich_help_panel": "Scenario", "show_default": False}
+    panel = {"rich_help_panel": Scenario, "show_default": False}
     return Annotated[kind | None, typer.Option(*flags, metavar=metavar, help=help_text, **panel)]  # type: ignore[arg-type]
 
 
@@ -35,7 +38,10 @@ def _hidden(alias: Any) -> Any:
 
 # A file's currency is the scenario's, which has its own flag.
 _READING = {name: alias for name, alias in reading.OPTIONS.items() if name != "currency"}
-_ROLES: "tuple[Role, ...]" = ("prices", "load", "generation", "sell_prices", "price_forecast")
+_TASK_SETTINGS = settings_in(TaskSettings)
+# Each setting that has an option of its own, by the option's parameter.
+_FLAGGED = {one.flag.name or one.name: one for one in SETTINGS if one.flag}
+_FOR_AGENTS = {"train", "test", *(one.name for one in _TASK_SETTINGS)}
 
 
 def _parameter(role: str, option: str) -> str:
@@ -55,13 +61,25 @@ def _file(role: str, kind: Any, metavar: str, help_text: str) -> dict[str, Any]:
     }
 
 
+def _declared(for_agents: bool) -> dict[str, Any]:
+    """The options of the settings that concern only agents, or of the others."""
+    options = {}
+    for parameter, one in _FLAGGED.items():
+        if one.flag and (one.name in _FOR_AGENTS) == for_agents:
+            help_text = one.help
+            if isinstance(one.default, str):
+                help_text += f" The default is {one.default}."
+            options[parameter] = _option(one.flag.kind, one.flag.metavar, help_text)
+    return options
+
+
 PRICES = _file("prices", list[Path], "FILE", "Market prices. Repeat it to join files in time.")
 LOAD = _file("load", str, "FILE|KW", "The site's load. Reading options are --load-unit and so on.")
 SITE = {
     "scenario": _option(
         str,
         "NAME|FILE",
-        "battery (the default), paper, factory, grid, auction, home, peak, or a TOML file.",
+        f"A preset ({', '.join(PRESETS)}), a task's id, or a TOML file. The default is battery.",
     ),
     **PRICES,
     **LOAD,
@@ -72,44 +90,25 @@ SITE = {
         "FILE|PRICE",
         "What a MWh sells for; turns export on. Likewise --sell-prices-unit and so on.",
     ),
-    "load_scale": _option(float, "FACTOR", "Multiplies the load."),
-    "generation_scale": _option(float, "FACTOR", "Multiplies the PV."),
-    "site_timezone": _option(str, "ZONE", "The site's clock; by default Europe/Berlin."),
-    "currency": _option(str, "CODE", "Of all prices; by default EUR. Nothing is converted."),
-    "period": _option(str, "FROM:TO", "The days to use, both included; 2024 is the year."),
-    "reuse_profile": _option(
-        bool, None, "Match load and PV of another year by weekday and time.", "--reuse-profile"
-    ),
-    "step_minutes": _option(float, "N", "The step to run at; by default the data's finest."),
+    **_declared(for_agents=False),
     "lot_kw": _option(str, "KW|none", "The size of a lot, or none for any amount."),
-    "spill": _option(bool, None, "Let go what the storage cannot take.", "--spill/--no-spill"),
     "set": _option(list[str], "KEY=VALUE", "Any setting, such as capacity_kwh=500. Repeatable."),
 }
 EXPERIMENT = SITE | {
-    "train": _option(str, "FROM:TO", "The training period; by default all before the test."),
-    "test": _option(str, "FROM:TO", "The test period; by default the last fifth of the data."),
-    "foresight": _option(str, "KIND", "published (the default), auction, none, or some hours."),
-    "load_foresight": _option(str, "KIND", "known, or none to hide the coming load and PV."),
+    **_declared(for_agents=True),
     **_file(
         "price_forecast",
         list[str],
         "FILE|PRICE",
         "Stands in for hidden prices. Likewise --price-forecast-unit and so on.",
     ),
-    "episode": _option(str, "KIND", "month, or all for a period as one run."),
-    "episode_hours": _option(float, "N", "The length of an episode; by default a week."),
 }
 # One horizon is planned with everything known, so what only concerns agents is set aside.
 _ONE_HORIZON = {
-    "train": "none",
-    "test": "none",
-    "foresight": "published",
-    "load_foresight": "known",
-    "price_forecast": "none",
+    **{one.name: "none" if one.removable else one.default for one in _TASK_SETTINGS},
+    **dict.fromkeys(("train", "test", "price_forecast"), "none"),
     "episode": "all",
-    "episode_hours": "none",
-    "control": "storage",
-    "action_levels": "none",
+    "published_at": DEFAULT_PUBLICATION,
 }
 _DEFAULT_SYNTHETIC_PERIOD = "2024"
 _POWER = re.compile(r"\s*([-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)\s*(kw)?\s*", re.IGNORECASE)
@@ -121,10 +120,8 @@ class Given:
 
     values: dict[str, Any]
 
-    def source(self, role: "Role") -> "Source | float | None":
+    def source(self, role: Role) -> Source | float | None:
         """Read the file that `--prices`, `--load` or the like names, outside any scenario."""
-        from ...envs.scenario.sources import resolve
-
         named = self._named(role)
         with self.naming_flags():
             return named if named is None or isinstance(named, float) else resolve(role, named)
@@ -132,9 +129,6 @@ class Given:
     @contextmanager
     def naming_flags(self) -> Iterator[None]:
         """The reader speaks of `the unit option`; here that is `the --load-unit option`."""
-        from ...data import DataError
-        from ...envs.scenario.sources import SourceError
-
         try:
             yield
         except SourceError as error:
@@ -144,13 +138,10 @@ class Given:
 
     def changes(self) -> dict[str, Any]:
         """The arguments for `load_scenario`, which reads the files in the scenario's zone."""
-        reading_options = {_parameter(role, name) for role in _ROLES for name in _READING}
-        plain = EXPERIMENT.keys() - {"scenario", "set", *reading_options}
-        changes = {name: value for name, value in self.values.items() if name in plain}
-        changes |= {role: self._named(role) for role in _ROLES if role in self.values}
-        changes["timezone"] = changes.pop("site_timezone")
-        if changes["lot_kw"] is not None:
-            changes["lot_kw"] = _toml_value(changes["lot_kw"])
+        changes = {one.name: self.values.get(parameter) for parameter, one in _FLAGGED.items()}
+        changes |= {role: self._named(role) for role in ROLES if role in self.values}
+        if self.values["lot_kw"] is not None:
+            changes["lot_kw"] = _toml_value(self.values["lot_kw"])
         for assignment in self.values["set"] or []:
             key, equals, text = assignment.partition("=")
             if not equals:
@@ -162,18 +153,13 @@ class Given:
             changes[key.strip().replace("-", "_")] = _toml_value(text)
         return changes
 
-    def scenario(self, **overrides: Any) -> "Scenario":
-        from ...envs import load_scenario
-
+    def scenario(self, **overrides: Any) -> Scenario:
         changes = self.changes() | overrides
         with self.naming_flags():
             return announced(load_scenario(self.values["scenario"] or "battery", **changes))
 
-    def one_horizon(self) -> "Scenario":
+    def one_horizon(self) -> Scenario:
         """Like `scenario`, but six synthetic years are more than anyone means to plan at once."""
-        from ...data.synthetic.series import SYNTHETIC_PERIOD
-        from ...envs import load_scenario
-
         scenario = self.scenario(**_ONE_HORIZON)
         is_whole = scenario.dates(range(scenario.problem.steps)) == SYNTHETIC_PERIOD
         if scenario.prices.is_synthetic and scenario.period is None and is_whole:
@@ -181,10 +167,7 @@ class Given:
         scenario.episode_rule.warn_of_part_periods()
         return scenario
 
-    def _named(self, role: "Role") -> "Files | float | None":
-        from ...data import DataError, ReadOptions
-        from ...envs import Files
-
+    def _named(self, role: Role) -> Files | float | None:
         options = {name: self.values[_parameter(role, name)] for name in _READING}
         given = self.values[role]
         names = [given] if isinstance(given, str) else given or []
@@ -194,17 +177,12 @@ class Given:
                 return Files(tuple(map(Path, names)), ReadOptions(**options))
             except DataError as error:
                 raise DataError(_with_flags(str(error), role)) from None
-        for name in (name for name, value in options.items() if value is not None):
-            other = f" For the file in --load, it is {_flag(_parameter('load', name))}."
-            other += " The site's clock is --site-timezone." * (name == "timezone")
-            raise UsageError(
-                f"{_flag(_parameter(role, name))} is for the file in {_flag(role)}, and none is "
-                f"given.{other if role == 'prices' else ''}"
-            )
+        if stray := [name for name, value in options.items() if value is not None]:
+            raise UsageError(_option_without_file(role, stray[0]))
         return float(number[1]) if number else None
 
 
-def announced(scenario: "Scenario") -> "Scenario":
+def announced(scenario: Scenario) -> Scenario:
     for text in scenario.notes:
         note(f"Note: {text}")
     return scenario
@@ -228,6 +206,15 @@ def with_options(options: dict[str, Any]) -> Callable[[Callable[..., None]], Cal
         return wrapper
 
     return decorate
+
+
+def _option_without_file(role: Role, option: str) -> str:
+    text = f"{_flag(_parameter(role, option))} is for the file in {_flag(role)}, and none is given."
+    if role == "prices":
+        text += f" For the file in --load, it is {_flag(_parameter('load', option))}."
+        if option == "timezone":
+            text += " The site's clock is --site-timezone."
+    return text
 
 
 def _with_flags(message: str, role: str) -> str:

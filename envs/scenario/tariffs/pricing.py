@@ -56,6 +56,15 @@ def demand_charge(rate: DemandRate, calendar: Calendar) -> DemandCharge:
     return DemandCharge(eur_per_kw=rate.per_kw, periods=periods, paid_kw=rate.paid_kw)
 
 
+def uncovered_share(rate: Rate, calendar: Calendar) -> float:
+    """The share of the time that lies in none of the rate's windows."""
+    clock = _Clock(calendar, rate.window)
+    covered = np.zeros(clock.minute.shape, np.bool_)
+    for window in rate.window:
+        covered |= clock.matches(window)
+    return float((~covered).mean())
+
+
 def _split(rate: Rate, calendar: Calendar) -> tuple[float, Floats]:
     """A step that a window covers in part pays each price for its share of the time."""
     per_kwh = np.full(calendar.steps, rate.per_kwh)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ....data.errors import quoted
 from ...errors import ScenarioError, unknown
@@ -23,12 +24,47 @@ _MONTH_GROUPS = dict.fromkeys(("all", "all year"), "jan-dec")
 _AND = re.compile(r"[,;&+]|\band\b")
 _TO = re.compile(r"[-\u2010-\u2015\u2212]|\.\.|\b(?:to|through|until)\b")
 _TIME = re.compile(r"(\d{1,2})(?:[:.h]?([0-5]\d)(?::00)?)?\s*(?:([ap])\.?m\.?|h|uhr)?", re.ASCII)
-_TIME_WORDS = {"noon": "12:00pm", "midnight": "12:00am"}
+_TIME_WORDS = {"noon": "12:00", "midday": "12:00", "midnight": "00:00"}
+
+
+class _Time(NamedTuple):
+    """A time of day as it was typed."""
+
+    hour: str
+    minute: str | None
+    half: str | None  # "a" or "p"
+    is_word: bool
+
+    @classmethod
+    def parse(cls, text: str) -> "_Time | None":
+        word = _TIME_WORDS.get(text.strip())
+        match = _TIME.fullmatch(word or text.strip())
+        return None if match is None else cls(match[1], match[2], match[3], word is not None)
+
+    @property
+    def is_certain(self) -> bool:
+        """It can mean only one half of the day."""
+        return bool(self.half) or self.is_word or self.hour[0] == "0" or int(self.hour) > 12
+
+    def minute_of_day(self, half: str | None) -> int | None:
+        hour, minute = int(self.hour), int(self.minute or 0)
+        if hour * 60 + minute > DAY_MINUTES or (half and not 1 <= hour <= 12):
+            return None
+        if half:
+            hour = hour % 12 + (12 if half == "p" else 0)
+        return hour * 60 + minute
 
 
 def minutes_of(hours: object) -> list[tuple[int, int]]:
     """Each range's first minute of the day and the one after its last, which may be smaller."""
     return [_minute_range(part) for part in _parts("hours", hours, "07:00-21:00")]
+
+
+def minute_of_day(text: str) -> int | None:
+    """Of one time such as `16:00` or `4pm`, or None if the text is no time of day."""
+    time = _Time.parse(text.lower())
+    minute = None if time is None else time.minute_of_day(time.half)
+    return None if minute == DAY_MINUTES else minute
 
 
 def weekdays_of(days: object) -> list[int]:
@@ -68,16 +104,21 @@ def _parts(name: str, given: object, example: str) -> list[str]:
 
 
 def _minute_range(text: str) -> tuple[int, int]:
-    ends = [_TIME.fullmatch(_TIME_WORDS.get(end.strip(), end.strip())) for end in _TO.split(text)]
+    ends = [_Time.parse(end) for end in _TO.split(text)]
     if len(ends) != 2 or ends[0] is None or ends[1] is None:
         raise ScenarioError(
             f'hours has {quoted(text)}; write a start and an end, like "07:00-21:00".'
         )
     first, last = ends[0], ends[1]
-    start, stop = _minute(first, first[3] or last[3], text), _minute(last, last[3], text)
-    # `9-5` and `11-2pm` may cross noon as well as midnight.
-    is_bare = not (first[2] or first[3] or last[3]) and first[1][0] != "0" and start <= 12 * 60
-    if (first[3] and not last[3]) or (stop < start and (is_bare or (last[3] and not first[3]))):
+    # In `4-9pm`, both are in the afternoon.
+    shares_half = not (first.half or first.is_word) and 1 <= int(first.hour) <= 12
+    start = first.minute_of_day(last.half if shares_half else first.half)
+    stop = last.minute_of_day(last.half)
+    if start is None or stop is None:
+        raise ScenarioError(
+            f"hours has {quoted(text)}, which is on no clock; give times from 00:00 to 24:00."
+        )
+    if _is_ambiguous(first, last, crosses_midnight=stop < start):
         raise ScenarioError(
             f"hours has {quoted(text)}, which can be read in two ways; "
             'use the 24-hour clock, like "09:00-17:00" or "22:00-06:00".'
@@ -91,13 +132,17 @@ def _minute_range(text: str) -> tuple[int, int]:
     return start % DAY_MINUTES, stop or DAY_MINUTES
 
 
-def _minute(time: re.Match[str], half: str | None, text: str) -> int:
-    hour, minute = int(time[1]), int(time[2] or 0)
-    if hour * 60 + minute > DAY_MINUTES or (half and not 1 <= hour <= 12):
-        raise ScenarioError(
-            f"hours has {quoted(text)}, which is on no clock; give times from 00:00 to 24:00."
-        )
-    return (hour % 12 + 12 * (half == "p") if half else hour) * 60 + minute
+def _is_ambiguous(first: _Time, last: _Time, crosses_midnight: bool) -> bool:
+    """`9-5`, `8:30-5:30` and `11-2pm` may cross noon as well as midnight."""
+    if first.half:
+        return not last.is_certain
+    if not crosses_midnight or not 1 <= int(first.hour) <= 12:
+        return False
+    if last.half:
+        return not first.is_word
+    if not first.is_certain and (first.minute is None or last.is_word):
+        return True
+    return not last.is_certain and len(last.hour) == 1
 
 
 def _members(kind: str, given: object, names: Sequence[str], groups: dict[str, str]) -> list[int]:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from ....data.errors import quoted
 from ....rbdp import ProblemError, checks
 from ...errors import ScenarioError, unknown
+from ..tables import lower_keys
 from . import spans
 
 MAX_WINDOWS = 1_000
@@ -130,7 +131,13 @@ class Tariff:
         periods = {charge.every for charge in self.demand}
         return next((period for period in ("year", "month") if period in periods), None)
 
+    def needs_market(self, has_own_sell_series: bool = False) -> bool:
+        """Whether the market price enters the bill. Given sell prices take its place for sales."""
+        sell = None if has_own_sell_series else self.sell
+        return any(rate is not None and rate.market_factor > 0 for rate in (self.buy, sell))
+
     def refuse_cents(self, currency: str) -> None:
+        """Raise if a price for a kWh can only be meant in cents, or for a MWh."""
         rates = [rate for rate in (self.buy, self.sell) if rate and currency in _LARGE_CURRENCIES]
         windows = [window for rate in rates for window in rate.window]
         for price in [rate.per_kwh for rate in rates] + [window.per_kwh for window in windows]:
@@ -151,12 +158,11 @@ def part_from(kind: type[_Part], name: str, given: object) -> _Part:
         raise ScenarioError(
             f"{name} is {quoted(given)}; give a table with the keys {', '.join(known)}."
         )
-    table = {str(key).lower(): value for key, value in given.items()}
     try:
-        if len(table) < len(given):
-            raise ScenarioError("A key stands twice, in different case; keep one.")
-        for key in (key for key in table if key not in known):
-            raise ScenarioError(unknown("key", key, known))
+        table = lower_keys(given)
+        for key in table:
+            if key not in known:
+                raise ScenarioError(unknown("key", key, known))
         for key, one in known.items():
             if key not in table and one.default is MISSING and one.default_factory is MISSING:
                 raise ScenarioError(f"{key} is missing; add it.")

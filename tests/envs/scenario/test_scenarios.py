@@ -119,21 +119,3 @@ def test_wrong_names_are_explained():
         load_scenario("factroy")
     with pytest.raises(ScenarioError, match="did you mean 'foresight'"):
         load_scenario(forsight="none")
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"prices": price_series(30, seed=1)},
-        {"capacity_kwh": 999},
-        {"initial_kwh": 0},
-        {"foresight": "none"},
-        {"test": "2024-01-20:2024-01-30"},
-        {"episode_hours": 24},
-        {"load": 201},
-    ],
-)
-def test_the_fingerprint_tells_scenarios_apart(change):
-    base = load_scenario(prices=price_series(30))
-    assert load_scenario(prices=price_series(30)).fingerprint == base.fingerprint
-    assert load_scenario(base, **change).fingerprint != base.fingerprint

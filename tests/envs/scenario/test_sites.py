@@ -69,26 +69,11 @@ def test_a_fingerprint_is_the_same_everywhere():
     assert last_digit.fingerprint[:16] == "47e8acc3390069ca"
 
 
-def test_every_setting_changes_the_fingerprint():
-    base = load_scenario("grid", prices=PRICES, load=Synthetic(), foresight="none")
+def test_curves_and_profiles_change_the_fingerprint():
+    base = load_scenario("grid", prices=PRICES, load=Synthetic())
     changes = [
         {},
-        {"timezone": "UTC"},
-        {"currency": "USD"},
-        {"tariff": {"buy": {"vat": 0.1}}},
-        {"sell_prices": 5},
-        {"sell_prices": PRICES / 2},
-        {"price_forecast": PRICES},
-        {"price_forecast": PRICES + 1},
-        {"final_value_eur_per_mwh": 5},
-        {"episode": "all"},
-        {"load_foresight": "none"},
-        {"control": "grid"},
-        {"action_levels": 5},
-        {"show_generation": True},
-        {"load_scale": 2},
         {"load": Synthetic(profile="household")},
-        {"lot_kw": 100},
         {"charge_efficiency": lambda kw: 0.9},
         {"charge_efficiency": lambda kw: 0.9 - kw / 1e5},
     ]

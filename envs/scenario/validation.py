@@ -1,11 +1,19 @@
-"""Settings that do not go together. Each refusal names the setting that helps."""
+"""Settings and data that do not go together. Each refusal names the setting that helps."""
 
 import math
+import warnings
 
+import numpy as np
+
+from ...data import DataError, DataWarning
 from ...rbdp import Problem
+from ...rbdp.arrays import Floats
 from ..errors import ScenarioError
+from .calendar import Calendar
 from .settings import Settings
 
+# A forecast that is this many times too high or too low, day after day, is in another unit.
+SCALE_FACTOR = 5
 _NO_LOTS = 'lot_kw = "none"'
 _KNOWN = 'load_foresight = "known"'
 
@@ -13,6 +21,9 @@ _KNOWN = 'load_foresight = "known"'
 def check_settings(settings: Settings) -> None:
     """What can be told before any data is read."""
     market = settings.market
+    settings.tariff.refuse_cents(settings.currency)
+    if settings.episode_kind is not None and settings.episode_hours is not None:
+        raise ScenarioError("Both episode and episode_hours are given; keep one.")
     if market.has_lots:
         needs = {
             "a hidden load": (settings.load_foresight == "none", _KNOWN),
@@ -32,9 +43,11 @@ def check_settings(settings: Settings) -> None:
                 f'Set {_KNOWN}, or foresight = "published".'
             )
         if market.max_purchase_kw < math.inf and market.overrun_eur_per_mwh is None:
-            raise _telling("a hard max_purchase_kw", "overrun_eur_per_mwh to make the limit soft")
+            raise _reveals_load(
+                "a hard max_purchase_kw", "overrun_eur_per_mwh to make the limit soft"
+            )
         if market.min_purchase_kw > 0:
-            raise _telling("a min_purchase_kw above 0", "min_purchase_kw = 0")
+            raise _reveals_load("a min_purchase_kw above 0", "min_purchase_kw = 0")
     sell = settings.tariff.sell
     if settings.sell_prices is not None and sell is not None and sell.market_factor == 0:
         raise ScenarioError(
@@ -50,22 +63,54 @@ def check_settings(settings: Settings) -> None:
         _check_forecast_has_use(settings)
 
 
-def check_site(settings: Settings, problem: Problem) -> None:
+def check_surplus(settings: Settings, problem: Problem) -> None:
     """A surplus that the storage must take would show in the action bounds before it comes."""
     floor_kw = problem.market.min_purchase_kw
     if settings.load_foresight == "known" or floor_kw == -math.inf:
         return
     free = "min_purchase_kw = -inf for free export"
     if (problem.load_kw < floor_kw).any():
-        raise _telling(
+        raise _reveals_load(
             f"a load below min_purchase_kw ({problem.load_kw.min():g} against {floor_kw:g} kW)",
             f"{free}, give the surplus as generation with spill = true",
         )
     if not problem.spill and (problem.generation_kw.any() or (problem.load_kw < 0).any()):
-        raise _telling("a surplus that has nowhere to go", f"spill = true, {free}")
+        raise _reveals_load("a surplus that has nowhere to go", f"spill = true, {free}")
 
 
-def _telling(what: str, cure: str) -> ScenarioError:
+def check_forecast(forecast: Floats, market: Floats, calendar: Calendar, test: range) -> None:
+    """It must cover the test period, in the unit of the prices."""
+    covered = np.flatnonzero(~np.isnan(forecast))
+    if np.isnan(forecast[test.start : test.stop]).any():
+        reach = "none of the data"
+        if covered.size:
+            reach = f"only {calendar.label(covered[0])} to {calendar.label(covered[-1] + 1)}"
+        raise DataError(
+            f"The price forecast covers {reach}, but the test period is "
+            f"{calendar.label(test.start)} to {calendar.label(test.stop)}. Give a forecast for all "
+            "of it, or choose a test period that it covers (--test)."
+        )
+    if not covered.size or not np.ptp(forecast[covered]):
+        return
+    days = calendar.numbers("day")[covered]
+    own, true = (np.bincount(days, np.abs(series[covered])) for series in (forecast, market))
+    ratios = own[(own > 0) & (true > 0)] / true[(own > 0) & (true > 0)]
+    if not ratios.size:
+        return
+    low, usual, high = np.quantile(ratios, [0.1, 0.5, 0.9])
+    if low > SCALE_FACTOR or high < 1 / SCALE_FACTOR:
+        message = (
+            f"The price forecast is about {max(usual, 1 / usual):,.0f} times as "
+            f"{'high' if usual > 1 else 'low'} as the prices, so it seems to be in another unit. "
+            "Give it for a MWh, or state its file's unit (--price-forecast-unit)."
+        )
+        # For a few days, a forecast may just be that bad.
+        if ratios.size >= 7:
+            raise DataError(message)
+        warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def _reveals_load(what: str, cure: str) -> ScenarioError:
     return ScenarioError(
         f"A hidden load cannot go with {what}, as the allowed actions would give it away. "
         f"Set {cure}, or {_KNOWN}."

@@ -1,6 +1,5 @@
 """A scenario's sources on one grid of steps, in the site's time zone."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +8,11 @@ import pandas as pd
 from ...data import (
     MARKET_TIMEZONE,
     DataError,
-    DataWarning,
     step_of,
     synthetic_generation,
     synthetic_prices,
 )
-from ...data.alignment import NoOverlapError, align_to
+from ...data.alignment import align_to
 from ...data.series import (
     Floats,
     index_of,
@@ -30,8 +28,6 @@ from .sources import LOAD_PROFILES, POWER_ROLES, Role, Source, Synthetic
 
 # A plain array has no times of its own. This is a Monday.
 ARRAY_START = "2024-01-01"
-# A forecast that is this many times too high or too low, day after day, is in another unit.
-SCALE_FACTOR = 5
 _HOUR = pd.Timedelta(hours=1)
 
 
@@ -76,6 +72,11 @@ def has_values(source: Source) -> bool:
     return not (source.is_synthetic or source.is_constant)
 
 
+def synthetic_price_minutes(step_minutes: float | None) -> int:
+    """The synthetic market trades quarter-hours where so short a step is asked for."""
+    return 15 if step_minutes is not None and step_minutes <= 15 else 60
+
+
 def on_one_grid(recipe: Recipe) -> Aligned:
     sources, lead = recipe.sources, recipe.lead
     first = _lead_series(recipe)
@@ -85,15 +86,7 @@ def on_one_grid(recipe: Recipe) -> Aligned:
         is_made = role in POWER_ROLES and sources[role].is_synthetic
         given[role] = 0.0 if is_made else _timed(role, sources[role], recipe, times)
     reused = POWER_ROLES if recipe.reuse_profile else ()
-    try:
-        frame = align_to(lead or "times", given, recipe.step, reused, recipe.timezone)
-    except NoOverlapError as error:
-        if lead == "prices" and sources[lead].is_synthetic:
-            raise DataError(
-                f"{error} These prices are the synthetic market, as none are given; name your own "
-                "(--prices), or a fixed tariff (market_factor = 0 in [tariff.buy])."
-            ) from None
-        raise
+    frame = align_to(lead or "times", given, recipe.step, reused, recipe.timezone)
     index = pd.DatetimeIndex(frame.index)
     step = step_of(frame["load"])
     if isinstance(load := sources["load"].values, Synthetic):
@@ -120,38 +113,6 @@ def forecast_on_grid(source: Source, aligned: Aligned, calendar: Calendar) -> Fl
     if inside.any():
         forecast[inside] = means_over(given, calendar.times[inside], calendar.step)
     return forecast
-
-
-def check_forecast(forecast: Floats, market: Floats, calendar: Calendar, test: range) -> None:
-    """It must cover the test period, in the unit of the prices."""
-    covered = np.flatnonzero(~np.isnan(forecast))
-    if np.isnan(forecast[test.start : test.stop]).any():
-        reach = "none of the data"
-        if covered.size:
-            reach = f"only {calendar.label(covered[0])} to {calendar.label(covered[-1] + 1)}"
-        raise DataError(
-            f"The price forecast covers {reach}, but the test period is "
-            f"{calendar.label(test.start)} to {calendar.label(test.stop)}. Give a forecast for all "
-            "of it, or choose a test period that it covers (--test)."
-        )
-    if not covered.size or not np.ptp(forecast[covered]):
-        return
-    days = calendar.numbers("day")[covered]
-    own, true = (np.bincount(days, np.abs(series[covered])) for series in (forecast, market))
-    ratios = own[(own > 0) & (true > 0)] / true[(own > 0) & (true > 0)]
-    if not ratios.size:
-        return
-    low, usual, high = np.quantile(ratios, [0.1, 0.5, 0.9])
-    if low > SCALE_FACTOR or high < 1 / SCALE_FACTOR:
-        message = (
-            f"The price forecast is about {max(usual, 1 / usual):,.0f} times as "
-            f"{'high' if usual > 1 else 'low'} as the prices, so it seems to be in another unit. "
-            "Give it for a MWh, or state its file's unit (--price-forecast-unit)."
-        )
-        # For a few days, a forecast may just be that bad.
-        if ratios.size >= 7:
-            raise DataError(message)
-        warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def _lead_series(recipe: Recipe) -> pd.Series:
@@ -189,7 +150,8 @@ def _timed(
 
 
 def _synthetic_prices(market: Synthetic, recipe: Recipe) -> pd.Series:
-    prices = synthetic_prices(market.seed, 15 if (recipe.step_minutes or 60) <= 15 else 60)
+    step_minutes = market.step_minutes or synthetic_price_minutes(recipe.step_minutes)
+    prices = synthetic_prices(market.seed, step_minutes)
     return prices.set_axis(index_of(prices) - _shift(recipe))
 
 
