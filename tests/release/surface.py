@@ -1,19 +1,30 @@
-"""The public names, arguments and flags as plain values.
+"""The public names, arguments and flags as plain values."""
 
-`python -m tests.release.surface`, run on a release, prints the file that pins it.
-"""
-
+import ast
 import dataclasses
 import importlib
 import inspect
 import json
+import pkgutil
 
+import gymnasium
 import typer
 
 from storagegym.scripts.cli import app
 
 PACKAGES = "rbdp", "data", "envs", "agents"
 MODULES = "agents.vec_env", "scripts.plots"
+# Installed commands, Minari records and Gymnasium's stored specs name these by their module.
+ENTRY_POINTS = (
+    "scripts.cli:main",
+    "envs.packing:make_env",
+    "envs.single:StorageEnv",
+    "envs.vector:StorageVectorEnv",
+    "envs.wrappers.bids:DailyBids",
+    "envs.wrappers.regret:RegretReward",
+    "envs.wrappers.shaped:Shaped",
+)
+CHOICES = "agents:AGENTS", "envs:PRESETS", "envs:TASKS", "rbdp:METHODS"
 
 
 def arguments_of(function):
@@ -36,9 +47,24 @@ def arguments_of(function):
     ]
 
 
+def assigned_in(kind):
+    """The attributes that a class's methods set on `self`."""
+    try:
+        tree = ast.parse(inspect.getsource(kind))
+    except OSError:  # made at run time
+        return set()
+    return {
+        node.attr
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute)
+        and isinstance(node.ctx, ast.Store)
+        and ast.unparse(node.value) == "self"
+    }
+
+
 def members_of(kind):
     own = [base for base in kind.__mro__ if base.__module__.startswith("storagegym.")]
-    names = {name for base in own for name in vars(base)}
+    names = {name for base in own for name in {*vars(base), *assigned_in(base)}}
     if dataclasses.is_dataclass(kind):
         names |= {field.name for field in dataclasses.fields(kind)}
     return sorted(name for name in names if not name.startswith("_"))
@@ -58,7 +84,16 @@ def names():
             found[f"{path}.{name}"] = arguments_of(value)
             for member in members_of(value) if inspect.isclass(value) else ():
                 found[f"{path}.{name}.{member}"] = arguments_of(getattr(value, member, None))
+    for path in ENTRY_POINTS:
+        found[path] = arguments_of(pkgutil.resolve_name(f"storagegym.{path}"))
     return found
+
+
+def choices():
+    """The words that arguments take, and the registered ids."""
+    found = {path: list(pkgutil.resolve_name(f"storagegym.{path}")) for path in CHOICES}
+    specs = gymnasium.registry.values()
+    return found | {"ids": [spec.id for spec in specs if "storagegym" in str(spec.entry_point)]}
 
 
 def flags():
@@ -69,10 +104,11 @@ def flags():
     }
 
 
-if __name__ == "__main__":
-    parts = {"names": names(), "flags": flags()}
+def as_json():
+    """One line for each name, so that two releases can be compared."""
+    parts = {"names": names(), "flags": flags(), "choices": choices()}
     tables = (
         f'"{part}": {{\n' + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in rows.items()) + "\n}"
         for part, rows in parts.items()
     )
-    print("{" + ",\n".join(tables) + "}")
+    return "{" + ",\n".join(tables) + "}\n"

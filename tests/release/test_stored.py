@@ -1,84 +1,71 @@
-"""What a release stored opens whole. Release 0.1.0 wrote `stored/` from synthetic data."""
+"""What each release from 0.2.0 on stored opens whole. `pin.py` wrote it from synthetic data."""
 
-import hashlib
-import json
-import os
 import shutil
-import sys
-from pathlib import Path
 
+import minari
+import numpy as np
 import pytest
 
-from storagegym.agents import Score, benchmark, evaluate, load_agent
-from storagegym.data import Period, download_prices
+from storagegym.agents import evaluate, load_agent
 from storagegym.envs import load_scenario
-from storagegym.scripts.cli import main
-from tests.data.price_server import LICENCE, price_at
+from tests.release.stored_files import (
+    HERE,
+    RECORD_ID,
+    RELEASES,
+    SCENARIOS,
+    assert_holds,
+    facts_of,
+    pinned,
+    read_json,
+    run_command,
+)
 
-STORED = Path(__file__).parent / "stored"
-SITE = STORED / "site.toml"
-DAY = "--period 2024-02-21 --set train=2024-02-21 --set test=2024-02-21"
-COMMANDS = {
-    "plan.json": f"solve {DAY} --gap 0",
-    "sizes.json": f"size {DAY} --gap 0 --capacities 200,400 --investment 100",
-    "scores.json": "benchmark --agents idle,threshold",
-}
-
-
-def stored(name):
-    return json.loads((STORED / name).read_text())
-
-
-def assert_holds(current, released, where):
-    """Every released key, with its value. Times differ, and an optimum by its proven gap."""
-    if isinstance(released, dict):
-        for key in released.keys() - {"decision_s"}:
-            assert_holds(current[key], released[key], f"{where}.{key}")
-    elif isinstance(released, list):
-        for now, then in zip(current, released, strict=True):
-            assert_holds(now, then, where)
-    elif isinstance(released, float):
-        assert current == pytest.approx(released, rel=2e-3, abs=2e-3), where
-    else:
-        assert current == released, where
+# `prices.csv` has a gap and a double row, so that the keys which mend them count.
+pytestmark = pytest.mark.filterwarnings("ignore:.*prices.csv:storagegym.data.DataWarning")
 
 
-def test_the_scenario_file_means_what_it_did():
-    scenario, facts = load_scenario(SITE), stored("scores.json")
-    assert scenario.storage.charge_efficiency == ((0, 0.85), (400, 0.95))
-    test_eur = scenario.problem.no_storage_step_eur[scenario.test_steps].sum()
-    assert test_eur == pytest.approx(facts["no_storage_eur"])
+@pytest.mark.parametrize(("folder", "name", "facts"), pinned("scenarios", "facts.json"))
+def test_a_scenario_file_means_what_it_did(folder, name, facts):
+    assert_holds(facts_of(load_scenario(SCENARIOS / name)), facts, name, tolerance=1e-7)
 
 
-@pytest.mark.parametrize("name", stored("agents/costs_eur.json"))
-def test_a_saved_agent_pays_what_it_did(name):
-    agent = load_agent(STORED / "agents" / name)
-    score = evaluate(agent, agent.scenario())
-    lost_eur = score.cost_eur - stored("agents/costs_eur.json")[name]
+@pytest.fixture(scope="module")
+def saved_agents(tmp_path_factory):
+    """For each release's folder of archives, the folder that they are unpacked in."""
+    unpacked = {HERE / one / "agents": tmp_path_factory.mktemp("agents") for one in RELEASES}
+    for folder, target in unpacked.items():
+        for archive in folder.glob("*.tar.xz"):
+            shutil.unpack_archive(archive, target, filter="data")
+    return unpacked
+
+
+@pytest.mark.parametrize(("folder", "name", "share"), pinned("agents", "shares.json"))
+def test_a_saved_agent_saves_what_it_did(folder, name, share, saved_agents):
+    agent = load_agent(saved_agents[folder] / name)
     # A network's last digits, and with them a close decision, depend on the processor.
-    assert abs(lost_eur) <= 0.005 * (score.yardstick.no_storage_eur - score.yardstick.optimum_eur)
+    assert evaluate(agent, agent.scenario()).savings_share == pytest.approx(share, abs=0.005)
 
 
-def test_a_finished_run_opens_whole():
-    scenario, (path,) = load_scenario(SITE), STORED.glob("threshold-seed0-*.json")
-    run = sys.modules[benchmark.__module__].RunStore(STORED, scenario).read(path)
-    score = Score("threshold", evaluate("idle", scenario).yardstick, (run,))
-    assert score.cost_eur == pytest.approx(stored("scores.json")["agents"]["threshold"]["cost_eur"])
-    assert (score.purchases_kwh[0] / 50).tolist() == stored(path.name)["orders"]
+@pytest.mark.parametrize(("folder", "name", "line"), pinned("results", "commands.json"))
+def test_a_result_only_gains_keys(folder, name, line, tmp_path):
+    run_command(line, tmp_path)
+    assert_holds(read_json(tmp_path / name), read_json(folder / name), name)
 
 
-def test_the_download_cache_is_read_without_a_request(service):
-    address = hashlib.sha256(os.environ["STORAGEGYM_PRICE_API"].encode()).hexdigest()[:12]
-    shutil.copytree(STORED / "prices-v1", service.cache / "prices-v1" / address)
-    download = download_prices("DE-LU", Period.parse("2024-03-30:2024-03-31"))
-    assert (service.requests, download.licence) == ([], LICENCE)
-    assert download.series.tolist() == [price_at(t.timestamp()) for t in download.series.index]
-    assert len(download.series) == 47
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_record_replays_in_the_environment_that_it_holds(release, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(HERE / release / "records"))
+    dataset = minari.load_dataset(RECORD_ID)
+    env = dataset.recover_environment()
+    facts = read_json(HERE / release / "scenarios" / "facts.json")["plant.toml"]
+    for recovered in env, dataset.recover_environment(eval_env=True):
+        assert_holds(facts_of(recovered.unwrapped.scenario), facts, "record", tolerance=1e-7)
 
-
-@pytest.mark.parametrize("name", COMMANDS)
-def test_a_result_only_gains_keys(name, tmp_path):
-    with pytest.raises(SystemExit) as ended:
-        main([*COMMANDS[name].split(), "--scenario", str(SITE), "--out", str(tmp_path)])
-    assert ended.value.code == 0
-    assert_holds(json.loads((tmp_path / name).read_text()), stored(name), name)
+    assert dataset.total_episodes == 2
+    notes = dataset.storage.get_episode_metadata(dataset.episode_indices)
+    for episode, note in zip(dataset, notes, strict=True):
+        first, _ = env.reset(options=note["options"])
+        observations, rewards, endings, _, _ = zip(*map(env.step, episode.actions), strict=True)
+        np.testing.assert_allclose([first, *observations], episode.observations, 1e-5, 1e-5)
+        np.testing.assert_allclose(rewards, episode.rewards, 1e-7, 1e-7)
+        assert list(endings) == episode.terminations.tolist()

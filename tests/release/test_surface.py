@@ -1,13 +1,14 @@
 """A program written against a release keeps working. These lists only ever grow."""
 
-import json
-from pathlib import Path
-
 import pytest
 
 from tests.release import surface
+from tests.release.stored_files import HERE, read_json
 
-RELEASED = json.loads((Path(__file__).parent / "surface-0.1.0.json").read_text())
+RELEASED = {
+    "0.1.0": read_json(HERE / "surface-0.1.0.json"),
+    **{path.parts[-3]: read_json(path) for path in sorted(HERE.glob("*/surface/surface.json"))},
+}
 
 
 def breaks(released, current):
@@ -30,16 +31,27 @@ def breaks(released, current):
     )
 
 
-def test_every_released_name_takes_its_released_arguments():
-    current = surface.names()
-    assert RELEASED["names"].keys() - current.keys() == set()
-    broken = {name: breaks(then, current[name]) for name, then in RELEASED["names"].items()}
+@pytest.fixture(scope="module")
+def current():
+    return {"names": surface.names(), "flags": surface.flags(), "choices": surface.choices()}
+
+
+@pytest.mark.parametrize("release", RELEASED)
+def test_every_released_name_takes_its_released_arguments(release, current):
+    names = RELEASED[release]["names"]
+    assert names.keys() - current["names"].keys() == set()
+    broken = {name: breaks(then, current["names"][name]) for name, then in names.items()}
     assert {name: what for name, what in broken.items() if what} == {}
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_every_released_flag_is_there(command):
-    assert set(RELEASED["flags"][command]) <= set(surface.flags()[command])
+@pytest.mark.parametrize(
+    ("release", "part"),
+    [(release, part) for release in RELEASED for part in RELEASED[release] if part != "names"],
+)
+def test_every_released_flag_and_choice_is_there(release, part, current):
+    released = RELEASED[release][part]
+    lost = {key: set(then) - set(current[part][key]) for key, then in released.items()}
+    assert {key: words for key, words in lost.items() if words} == {}
 
 
 @pytest.mark.parametrize(

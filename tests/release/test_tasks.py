@@ -1,27 +1,24 @@
 """A task's id stands for its numbers. To change them, register a new version of the task."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from storagegym.envs import load_task
 from tests.release import paths
+from tests.release.stored_files import pinned
 
-PINNED = Path(__file__).parent / "0.2.0" / "tasks"
-FINGERPRINTS = json.loads((PINNED / "fingerprints.json").read_text())
+TASKS = pinned("tasks", "fingerprints.json")
 
 
-@pytest.mark.parametrize("task", FINGERPRINTS)
-def test_a_task_has_its_released_fingerprint(task):
-    assert load_task(task).fingerprint == FINGERPRINTS[task]
+@pytest.mark.parametrize(("folder", "task", "fingerprint"), TASKS)
+def test_a_task_has_its_released_fingerprint(folder, task, fingerprint):
+    assert load_task(task).fingerprint == fingerprint
 
 
 @pytest.mark.parametrize("form", paths.FORMS)
-@pytest.mark.parametrize("task", FINGERPRINTS)
-def test_a_task_shows_and_pays_what_it_did(task, form):
-    with np.load(PINNED / f"{task}-{form}.npz") as file:
+@pytest.mark.parametrize(("folder", "task", "fingerprint"), TASKS)
+def test_a_task_shows_and_pays_what_it_did(folder, task, fingerprint, form):
+    with np.load(folder / f"{task}-{form}.npz") as file:
         released = dict(file)
     current = paths.walk(paths.make(task, form), released["actions"].item)
     assert current["observation"].dtype == np.float32
