@@ -1,4 +1,4 @@
-"""Offline learning: record the optimum, clone its actions, and score the clone on other days.
+"""Behaviour cloning: record the optimum, fit a network to its actions, and score it on other days.
 
 It needs the extra `minari`.
 """
@@ -6,7 +6,8 @@ It needs the extra `minari`.
 import tempfile
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingRegressor
+import torch
+from torch import nn
 
 from storagegym.agents import evaluate, record
 
@@ -18,19 +19,35 @@ with tempfile.TemporaryDirectory() as folder:
 
 
 def features(observations):
-    """The level, and how the coming day's prices differ from the current one."""
+    """The level, the time left, and how the coming prices differ from the current one."""
     outlook = env.layout.decode(observations)
     prices = outlook.ahead_eur_per_mwh[:, :24]
-    return np.column_stack([outlook.level_kwh, outlook.steps_left, prices - prices[:, :1]])
+    columns = [
+        4 * outlook.level_kwh / env.layout.capacity_kwh - 2,
+        np.minimum(outlook.steps_left / 12, 1),
+        np.arcsinh((prices - prices[:, :1]) / 5),
+        prices[:, 0] / 100,
+    ]
+    return torch.tensor(np.column_stack(columns), dtype=torch.float32)
 
 
-inputs = np.concatenate([features(episode.observations[:-1]) for episode in episodes])
-actions = np.concatenate([episode.actions[:, 0] for episode in episodes])
-model = HistGradientBoostingRegressor(random_state=0).fit(inputs, actions)
+inputs = torch.cat([features(episode.observations[:-1]) for episode in episodes])
+actions = torch.tensor(np.concatenate([episode.actions for episode in episodes]))
+
+torch.manual_seed(0)
+network = nn.Sequential(
+    nn.Linear(inputs.shape[1], 64), nn.ReLU(), nn.Linear(64, 64), nn.ReLU(), nn.Linear(64, 1)
+)
+optimizer = torch.optim.Adam(network.parameters(), lr=3e-3)
+for _ in range(1000):
+    rows = torch.randint(len(inputs), (128,))
+    optimizer.zero_grad()
+    nn.functional.mse_loss(network(inputs[rows]), actions[rows].float()).backward()
+    optimizer.step()
 
 
 def clone(observation, bounds):
-    return np.clip(model.predict(features(observation)), *bounds)
+    return np.clip(network(features(observation)).item(), *bounds)
 
 
 print(f"Learnt from {len(actions):,} steps of the optimum")

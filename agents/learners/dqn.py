@@ -24,4 +24,5 @@ DEFAULTS = _LEARNER.defaults(
     exploration_final_eps=0.05,
     policy_kwargs={"net_arch": [64, 64]},
 )
-fit, controller = _LEARNER.fit, _LEARNER.controller
+fit = _LEARNER.fit
+controller = _LEARNER.controller

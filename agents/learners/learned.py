@@ -1,17 +1,18 @@
-"""`learned`: a planner to which networks give the hidden prices and a demand charge's cap."""
+"""`learned`: a planner with learnt parts.
 
-from ...envs import Layout
+It plans as `mpc` does, or as `smpc` where the load is hidden. Networks forecast the hidden prices
+(`price_forecast`), and set the cap on purchases under a demand charge (`peak_cap`).
+"""
+
 from ...envs.site_model import SiteModel
-from ..contract import Controller, Fit, Settings, Weights
+from ..contract import Fit, Settings, Weights
 from ..forecasting.forecaster import FORECASTERS
 from ..planners import mpc, smpc
 from ..planners.planner import Planner
 from ..planners.tuning import PEAK_TUNING_STEPS, hides_peak
 from ..training_data import TrainingData
-from . import networks
-from .peak_cap import guard
-from .price_forecast import forecaster as prices
-from .price_forecast.ensemble import is_fitted
+from .peak_cap.guard import CapGuard, fit_caps, has_caps
+from .price_forecast.network import fit_prices, has_prices, price_forecaster
 from .validation import Validator
 
 DEFAULTS: Settings = {
@@ -21,46 +22,46 @@ DEFAULTS: Settings = {
     "batch_size": 32,
     "learning_rate": 5e-3,
     "weight_decay": 0.1,
-    **guard.DEFAULTS,
+    "cap_updates": 600,
+    "remixed_steps": 300_000,
     "levels": mpc.DEFAULTS["levels"],
     "paths": smpc.DEFAULTS["paths"],
     "tune": True,
 }
+# The price networks are dropped if they lose by more than this on the validation episodes. At
+# one standard error, networks that are just as good would be dropped one time in six.
+_STANDARD_ERRORS = 2.0
 
 
 def fit(data: TrainingData, settings: Settings) -> Fit:
-    scenario, layout = data.scenario, Layout.of(data.scenario)
-    weights = (smpc if layout.hides_load else mpc).fit(data, {**FORECASTERS, **settings}).weights
-    if hides_peak(layout):
-        weights = _with_caps(data, settings, weights)
+    """Fit the planner, and then each learnt part that the site has a use for."""
+    model = SiteModel.of(data.scenario)
+
+    def planner(weights: Weights) -> Planner:
+        return controller(model, settings, weights, data.seed)
+
+    method = smpc if model.layout.hides_load else mpc
+    weights = method.fit(data, {**FORECASTERS, **settings}).weights
+    if hides_peak(model.layout):
+        # A validation month holds one peak or two, so the whole training period judges the caps.
+        trial = data.trial(0, data.tuning_starts(PEAK_TUNING_STEPS))
+        capped = weights | fit_caps(data, settings, weights)
+        if trial(planner(capped)).sum() <= trial(planner(weights)).sum():
+            weights = capped
     validator = Validator(data)
-    validator.offer(0, controller(SiteModel.of(scenario), settings, weights, data.seed), weights)
+    validator.offer(0, planner(weights), weights)
     # A given forecast knows more than past prices can tell.
-    if scenario.needs_market and not layout.shows_forecast:
-        with networks.reproducible(data.seed):
-            weights = weights | prices.fit(data, settings)
-        taught = controller(SiteModel.of(scenario), settings, weights, data.seed)
-        validator.offer(int(data.fit_steps.sum()), taught, weights, is_favoured=True)
+    if model.site.needs_market and not model.layout.shows_forecast:
+        weights = weights | fit_prices(data, settings)
+        validator.offer(int(data.fit_steps.sum()), planner(weights), weights, _STANDARD_ERRORS)
     return validator.best()
 
 
-def _with_caps(data: TrainingData, settings: Settings, planned: Weights) -> Weights:
-    """Kept if they pay over the training period. A validation month holds one peak, or two."""
-    capped = planned | guard.fit_caps(data, settings, planned)
-    trial = data.trial(0, data.tuning_starts(PEAK_TUNING_STEPS))
-    return min(
-        (capped, planned),
-        key=lambda own: trial(controller(SiteModel.of(data.scenario), settings, own, 0)).sum(),
-    )
-
-
-def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Controller:
-    layout, forecasters = model.layout, {}
-    if is_fitted(weights):
-        with networks.reproducible(seed):
-            forecasters["forecaster"] = prices.forecaster(layout, settings, weights)
-    paths = settings["paths"] if layout.hides_load else 1
-    planner = Planner(model, {**settings, **forecasters}, weights, paths)
-    if guard.UNITS in weights:
-        planner.guard = guard.CapGuard(planner, settings, weights)
+def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Planner:
+    """The planner, with the learnt parts that `weights` hold."""
+    if has_prices(weights):
+        settings = {**settings, "forecaster": price_forecaster(model.layout, settings, weights)}
+    planner = Planner(model, settings, weights, settings["paths"] if model.layout.hides_load else 1)
+    if has_caps(weights):
+        planner.guard = CapGuard(planner, settings, weights)
     return planner

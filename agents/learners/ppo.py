@@ -9,6 +9,7 @@ from .sb3 import Learner
 
 
 def _logits(policy: Any, inputs: torch.Tensor) -> Any:
+    """The actor's output before the mask."""
     features = policy.extract_features(inputs)
     own = features if policy.share_features_extractor else features[0]
     return policy.action_net(policy.mlp_extractor.forward_actor(own))
@@ -27,4 +28,5 @@ DEFAULTS = _LEARNER.defaults(
     ent_coef=0.01,
     policy_kwargs={"net_arch": [64, 64], "activation_fn": "ReLU"},
 )
-fit, controller = _LEARNER.fit, _LEARNER.controller
+fit = _LEARNER.fit
+controller = _LEARNER.controller

@@ -1,10 +1,12 @@
-"""`sac`: soft actor-critic from Stable-Baselines3, which turns the dial of a continuous action."""
+"""`sac`: soft actor-critic from Stable-Baselines3, on the `dial` action of `Shaping`."""
 
 from stable_baselines3 import SAC
 
 from .sb3 import Learner
 
-_LEARNER = Learner("sac", SAC, lambda policy, inputs: policy.actor(inputs, True), "dial")
+_LEARNER = Learner(
+    "sac", SAC, lambda policy, inputs: policy(inputs, deterministic=True), actions="dial"
+)
 DEFAULTS = _LEARNER.defaults(
     steps=150_000,
     num_envs=64,
@@ -19,4 +21,5 @@ DEFAULTS = _LEARNER.defaults(
     ent_coef="auto_0.05",
     policy_kwargs={"net_arch": [64, 64]},
 )
-fit, controller = _LEARNER.fit, _LEARNER.controller
+fit = _LEARNER.fit
+controller = _LEARNER.controller

@@ -1,8 +1,13 @@
-"""Trains and rebuilds a Stable-Baselines3 algorithm, for `ppo`, `dqn` and `sac`."""
+"""Trains and restores a Stable-Baselines3 algorithm, for `ppo`, `dqn` and `sac`.
+
+They learn under the public `Shaping`, whose plan uses the ridge forecast of the prices.
+"""
 
 import importlib.util
 import inspect
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +17,6 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.policies import BasePolicy
 
 from ...envs import Shaping
 from ...envs.core.layout import PUBLISHED_HOURS
@@ -24,11 +28,19 @@ from ..forecasting import prices as forecast
 from ..training_data import TrainingData
 from ..vec_env import ShapedVecEnv, StorageVecEnv
 from . import networks
-from .features import Features
-from .shaping import VERSION, VERSION_KEY, shaping_options
+from .features import FeatureExtractor
 from .validation import Validator
 
+# Saved with the weights. A change to what a policy sees, or to what its action means, needs a
+# new version. Agents of release 0.1.0 have none.
+VERSION_KEY = "shaping_version"
+VERSION = 1
 _OWN_SETTINGS = ("steps", "num_envs", "checkpoints", "anneal", "plan_hours")
+# A file names these classes. Only those of torch are looked up, so it can run no other code.
+_NAMED_CLASSES = {
+    "activation_fn": (torch.nn, torch.nn.Module),
+    "optimizer_class": (torch.optim, torch.optim.Optimizer),
+}
 
 
 @dataclass(frozen=True)
@@ -36,7 +48,7 @@ class Learner:
     """An algorithm, and how to read its policy.
 
     Attributes:
-        outputs: For a batch of features, the preference for each action, or the dial's place.
+        outputs: From a policy and its inputs to each action's preference, or to the action.
         actions: What stands for a continuous action; see `Shaping`.
     """
 
@@ -53,121 +65,170 @@ class Learner:
         return own | arguments | {"device": "cpu"} | tuned
 
     def fit(self, data: TrainingData, settings: Settings) -> Fit:
+        """Train, and keep the checkpoint that does best on the validation episodes."""
         if settings["tensorboard_log"] and not importlib.util.find_spec("tensorboard"):
             raise AgentError('Logging needs TensorBoard: pip install ".[tensorboard]" in a clone.')
+        model = SiteModel.of(data.scenario)
         fitted = forecast.fit_ridge(forecast.history(data)) | {VERSION_KEY: np.array([VERSION])}
-        validator, shaper = (
-            Validator(data),
-            self._shaper(SiteModel.of(data.scenario), settings, fitted),
-        )
         stops_of = None if data.scenario.episode_rule.is_fixed else data.stops_of
         env = ShapedVecEnv(
             StorageVecEnv(data.episodes(settings["num_envs"]), data.fit_starts, stops_of),
-            **shaping_options(shaper.view.layout, settings, fitted, self.actions),
+            **self._shaping(model, settings, fitted),
         )
         with networks.reproducible(data.seed):
-            try:
-                model = self.algorithm("MlpPolicy", env, seed=data.seed, **_arguments(settings))
-            except (AssertionError, TypeError, ValueError, RuntimeError) as error:
-                raise AgentError(f"Stable-Baselines3 refuses the settings: {error}") from error
+            with _refused(AssertionError, TypeError, ValueError, RuntimeError):
+                run = self.algorithm("MlpPolicy", env, seed=data.seed, **_arguments(settings))
+                # A policy that cannot be restored and played must not cost a training first.
+                policy = self._restore(
+                    env.observation_space,
+                    env.action_space,
+                    settings,
+                    networks.weights_of(run.policy),
+                )
+                policy(np.zeros((1, gymnasium.spaces.flatdim(env.observation_space)), np.float32))
+            _warn_if_unsavable(settings)
             if not (settings["tensorboard_log"] or settings["verbose"]):
-                model.set_logger(Logger(None, []))  # the default makes a folder for each run
+                run.set_logger(Logger(None, []))  # the default makes a folder for each run
+            validator = Validator(data)
 
             def validate() -> None:
-                weights = fitted | networks.weights_of(model.policy)
-                validator.offer(model.num_timesteps, self._act(model.policy, shaper), weights)
-                model.logger.record("validation/share", validator.best().curve[-1][1])
+                weights = fitted | networks.weights_of(run.policy)
+                act = self.controller(model, settings, weights, data.seed)
+                share = validator.offer(run.num_timesteps, act, weights)
+                run.logger.record("validation/share", share)
 
-            watcher = _Watcher(data, self.name, settings, validate)
-            model.learn(settings["steps"], watcher, tb_log_name=f"{self.name}_seed{data.seed}")
+            callback = _Callback(data, self.name, settings, validate)
+            with _refused(AssertionError):  # some settings are checked at the first rollout
+                run.learn(settings["steps"], callback, tb_log_name=f"{self.name}_seed{data.seed}")
             validate()
-            model.logger.dump(model.num_timesteps)
-            model.logger.close()
+            run.logger.dump(run.num_timesteps)
+            run.logger.close()
         return validator.best()
 
     def controller(
         self, model: SiteModel, settings: Settings, weights: Weights, seed: int
     ) -> Controller:
+        """The deterministic policy, held to the allowed actions."""
         if VERSION_KEY not in weights:
-            return self._released(Features(model, weights), settings, weights)
-        shaper = self._shaper(model, settings, weights)
-        spaces = shaper.observation_space, shaper.action_space
-        return self._act(self._policy(spaces, settings, weights), shaper)
+            return self._first_release(FeatureExtractor(model, weights), settings, weights)
+        shaper = Shaper(model, Shaping(**self._shaping(model, settings, weights)))
+        policy = self._restore(shaper.observation_space, shaper.action_space, settings, weights)
 
-    def _shaper(self, model: SiteModel, settings: Settings, weights: Weights) -> Shaper:
-        options = shaping_options(model.layout, settings, weights, self.actions)
-        return Shaper(model, Shaping(**options))
-
-    def _policy(self, spaces: tuple[Any, Any], settings: Settings, weights: Weights) -> BasePolicy:
-        build: Any = self.algorithm.policy_aliases["MlpPolicy"]
-        with networks.reproducible(0):
-            policy = build(*spaces, lambda _: 0.0, **_arguments(settings).get("policy_kwargs", {}))
-        networks.restore(policy, weights)
-        return policy  # type: ignore[no-any-return]
-
-    def _run(self, policy: BasePolicy, inputs: Floats32) -> Floats:
-        with networks.inference():
-            outputs = self.outputs(policy, torch.from_numpy(inputs).to(policy.device))
-        return outputs.cpu().numpy().astype(np.float64)
-
-    def _act(self, policy: BasePolicy, shaper: Shaper) -> Controller:
         def act(observations: Floats32, limits: Limits) -> Any:
-            outputs = self._run(policy, shaper.begin(observations))
+            outputs = policy(shaper.begin(observations))
             if not shaper.changes_actions:
                 return cheapest(-outputs, limits)
             return shaper.actions(outputs.argmax(1) if shaper.has_menu else outputs, limits)[:, 0]
 
         return act
 
-    def _released(self, features: Features, settings: Settings, weights: Weights) -> Controller:
+    def _first_release(
+        self, features: FeatureExtractor, settings: Settings, weights: Weights
+    ) -> Controller:
         """An agent that release 0.1.0 saved, on the features that it learnt."""
-        seen = gymnasium.spaces.Box(-np.inf, np.inf, (features.size,))
-        policy = self._policy((seen, features.layout.action_space()), settings, weights)
+        inputs = gymnasium.spaces.Box(-np.inf, np.inf, (features.size_with_level,))
+        policy = self._restore(inputs, features.layout.action_space(), settings, weights)
 
         def act(observations: Floats32, masks: Bools) -> Ints:
-            inputs = features.with_level(features.see(observations), masks)
-            return cheapest(-self._run(policy, inputs), masks)
+            return cheapest(-policy(features.with_level(observations, masks)), masks)
 
         return act
 
+    def _shaping(self, model: SiteModel, settings: Settings, weights: Weights) -> dict[str, Any]:
+        if (version := int(weights[VERSION_KEY].item())) != VERSION:
+            raise AgentError(
+                f"The agent's shaping has version {version}, and this release knows {VERSION}; "
+                "upgrade storagegym."
+            )
+        ridge = forecast.ridge_forecaster(weights)
+        horizon = forecast.horizon_steps(model.layout)
+        return {
+            "actions": self.actions,
+            "plan_hours": settings["plan_hours"],
+            "forecaster": lambda outlook, steps: ridge(outlook, horizon)[:, :steps],
+        }
+
+    def _restore(
+        self, observation_space: Any, action_space: Any, settings: Settings, weights: Weights
+    ) -> Callable[[Floats32], Floats]:
+        """The policy as the algorithm builds it, as a function from inputs to `outputs`."""
+        options = _policy_options(settings)
+        # The one argument that the algorithms pass on to their policy.
+        if "use_sde" in settings:
+            options["use_sde"] = bool(settings["use_sde"])
+        build: Any = self.algorithm.policy_aliases["MlpPolicy"]
+        policy = networks.restore(
+            lambda: build(observation_space, action_space, lambda _: 0.0, **options), weights
+        )
+
+        def outputs(inputs: Floats32) -> Floats:
+            with networks.inference():
+                return self.outputs(policy, torch.from_numpy(inputs)).numpy().astype(np.float64)
+
+        return outputs
+
 
 def _arguments(settings: Settings) -> dict[str, Any]:
+    """The settings as the algorithm's constructor takes them."""
     given = {k: v for k, v in settings.items() if k not in _OWN_SETTINGS and v is not None}
     if settings["anneal"] and not callable(rate := given["learning_rate"]):
         given["learning_rate"] = lambda remaining: rate * max(remaining, 0.0)
     if isinstance(given.get("train_freq"), list):
         given["train_freq"] = tuple(given["train_freq"])
-    # A file names a class; only those of torch are looked up, so it can run no other code.
-    options = given["policy_kwargs"] = dict(given.get("policy_kwargs", {}))
-    homes = (
-        ("activation_fn", torch.nn, torch.nn.Module),
-        ("optimizer_class", torch.optim, torch.optim.Optimizer),
-    )
-    for key, home, base in homes:
+    return given | {"policy_kwargs": _policy_options(settings)}
+
+
+def _policy_options(settings: Settings) -> dict[str, Any]:
+    options = dict(settings["policy_kwargs"])
+    for key, (module, base) in _NAMED_CLASSES.items():
         if isinstance(name := options.get(key), str):
-            options[key] = getattr(home, name, None)
+            options[key] = getattr(module, name, None)
             if not (isinstance(options[key], type) and issubclass(options[key], base)):
-                raise AgentError(f"{key} is {name!r}; name a class of {home.__name__}.")
-    return given
+                raise AgentError(f"{key} is {name!r}; name a class of {module.__name__}.")
+    return options
 
 
-class _Watcher(BaseCallback):
+def _warn_if_unsavable(settings: Settings) -> None:
+    for key, value in settings["policy_kwargs"].items():
+        if callable(value) and not str(value.__module__).startswith(("torch.nn.", "torch.optim.")):
+            warnings.warn(
+                f"{key} holds Python code, so this agent can be scored but not saved. To save "
+                "it, use plain values and the classes of torch.",
+                stacklevel=4,
+            )
+
+
+@contextmanager
+def _refused(*kinds: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except AgentError:
+        raise
+    except kinds as error:
+        raise AgentError(f"Stable-Baselines3 refuses the settings: {error}") from error
+
+
+class _Callback(BaseCallback):
+    """Before each rollout: reports progress, anneals the entropy bonus, and validates if due."""
+
     def __init__(
         self, data: TrainingData, label: str, settings: Settings, validate: Callable[[], None]
     ) -> None:
         super().__init__()
-        self._data, self._label, self._validate = data, label, validate
+        self._data = data
+        self._label = label
+        self._validate = validate
         self._steps = settings["steps"]
         self._entropy = settings.get("ent_coef") if settings["anneal"] else None
-        self._next = self._interval = settings["steps"] / settings["checkpoints"]
+        self._due = self._interval = settings["steps"] / settings["checkpoints"]
 
     def _on_rollout_start(self) -> None:
-        self._data.report(self._label, self.model.num_timesteps, self._steps)
+        done = self.model.num_timesteps
+        self._data.report(self._label, done, self._steps)
         if isinstance(self._entropy, float):
-            remaining = 1 - self.model.num_timesteps / self._steps
-            self.model.ent_coef = self._entropy * remaining  # type: ignore[attr-defined]
-        if self.model.num_timesteps >= self._next:
-            self._next = self.model.num_timesteps + self._interval
+            self.model.ent_coef = self._entropy * (1 - done / self._steps)  # type: ignore[attr-defined]
+        if done >= self._due:
+            self._due = done + self._interval
             self._validate()
 
     def _on_step(self) -> bool:

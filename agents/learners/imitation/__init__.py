@@ -1,1 +1,1 @@
-"""Learners that estimate what each level is worth, and let the physics turn that into actions."""
+"""`imitation`: a value network, learnt from the perfect-foresight cost-to-go of past episodes."""

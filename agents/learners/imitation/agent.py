@@ -1,32 +1,26 @@
-"""`imitation`: learns the exact cost-to-go of past episodes, and acts greedily on it.
+"""`imitation`: DAgger with cost-to-go labels (AggreVaTe).
 
-From what it may see, a network estimates what each level is worth after this step. The physics
-then turns that into a cost for each choice. The labels are exact costs in hindsight, so they
-teach no hedging. Under a demand charge it holds a cap as `rule` does, and its labels are those
-of a site that pays for energy above the episode's usual cap.
+In each round the policy plays the training episodes, the perfect-foresight optimum gives the regret
+of every action at the states that it visited, and the value network learns from those. A round's
+data replaces the last one's. The labels hold hindsight, so they teach no hedging.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
+from functools import partial
 
-import numpy as np
+import torch
+from torch import Tensor
 
-from ....envs import Outlook
 from ....envs.site_model import SiteModel
-from ....rbdp import CostToGo, Problem
-from ....rbdp.arrays import Floats
-from ...contract import Fit, Settings, Weights
+from ...contract import AgentError, Fit, Settings, Weights
 from ...forecasting.peaks import fit_peaks
 from ...forecasting.prices import fit_ridge, history
-from ...planners.planner import Lookahead, Planner
-from ...planners.risk_parameters import RiskParameters
-from ...planners.values_lots import PEAK_HOURS
 from ...training_data import TrainingData
-from .. import networks
-from ..features import Features
-from ..validation import rough_cost_to_go
-from .dagger import dagger
-from .dataset import Episode
-from .policy import GreedyPolicy
+from .. import networks, training
+from ..features import FeatureExtractor
+from ..validation import Validator
+from .dataset import Collector, Dataset
+from .policy import GreedyPolicy, MyopicPlanner, ValueNetwork
 
 DEFAULTS: Settings = {
     "rounds": 4,
@@ -41,63 +35,68 @@ DEFAULTS: Settings = {
     "temperature": 0.01,
     "fit_weight": 1.0,
 }
-# It cannot see a peak coming, so it approaches the cap from above.
-_CAP = RiskParameters(margin=0.08, width=0.0)
-
-
-class _Myopic(Planner):
-    """Credits energy at the current price, so the network learns only the difference to it."""
-
-    def look_ahead(self, outlook: Outlook) -> Lookahead:
-        buy = sell = self.forecaster.buy_eur_per_mwh(outlook)[:, 0]
-        if self.model.layout.shows_sell_price:
-            sell = outlook.sell_eur_per_mwh[:, 0] + self.model.site.sell_slope * (
-                buy - outlook.ahead_eur_per_mwh[:, 0]
-            )
-        values_eur = np.outer((buy + sell) / 2000, [0, -self.model.storage.usable_kwh])
-        net_kw = self.model.net_kw(outlook, 1).repeat(self.forecaster.steps, axis=1)
-        watch = self.guard.watch(outlook, net_kw) if self.guard else None
-        return Lookahead(np.array([buy, sell]), values_eur, watch)
-
-
-class _Hindsight:
-    def __init__(self) -> None:
-        self._solved: dict[int, CostToGo] = {}
-
-    def __call__(self, episode: Episode, shares: Floats) -> Floats:
-        if episode.start not in self._solved:
-            self._solved[episode.start] = rough_cost_to_go(_without_charges(episode))
-        solved, storage = self._solved[episode.start], episode.problem.storage
-        levels_kwh = storage.min_level_kwh + storage.usable_kwh * shares.clip(0, 1)
-        return np.array([solved.cost_eur(step, own) for step, own in enumerate(levels_kwh, 1)])
-
-
-def _without_charges(episode: Episode) -> Problem:
-    problem = episode.problem
-    if not problem.demand_charges:
-        return problem
-    rates = [charge.eur_per_kw for charge in problem.demand_charges]
-    cap_kw = max(float(np.median(episode.free_kw[:, np.argmax(rates)])), 0.0)
-    market = replace(
-        problem.market, max_purchase_kw=cap_kw, overrun_eur_per_mwh=1000 * max(rates) / PEAK_HOURS
-    )
-    return replace(problem, market=market, demand_charges=())
-
-
-def _student(model: SiteModel, settings: Settings, weights: Weights) -> GreedyPolicy:
-    planner = _Myopic(model, {"levels": settings["knots"] + 1}, weights | _CAP.weights)
-    return GreedyPolicy(planner, Features(model, weights), settings)
+# An action with a regret of this many units is plainly wrong, and teaches nothing finer.
+_MAX_REGRET = 20.0
 
 
 def fit(data: TrainingData, settings: Settings) -> Fit:
-    fitted = fit_ridge(history(data)) | (fit_peaks(data) if data.scenario.tariff.demand else {})
+    """The checkpoint that does best on the validation episodes, which may be the untrained one."""
+    if not settings["temperature"]:
+        raise AgentError("For imitation, temperature is 0; give a number above 0.")
+    model = SiteModel.of(data.scenario)
+    fitted = fit_ridge(history(data))
+    if model.layout.charges:
+        fitted |= fit_peaks(data)
+    features = FeatureExtractor(model, fitted)
+    validator = Validator(data)
+    schedule = training.Schedule(
+        epochs=settings["rounds"] * settings["epochs"],
+        learning_rate=settings["learning_rate"],
+        weight_decay=settings["weight_decay"],
+        validate_every=max(settings["epochs"] // 2, 1),
+    )
     with networks.reproducible(data.seed):
-        student = _student(SiteModel.of(data.scenario), settings, fitted)
-        return dagger(data, student, _Hindsight(), settings, fitted)
+        network = ValueNetwork(features.context_size, settings)
+        policy = GreedyPolicy(MyopicPlanner(model, settings, fitted), features, network)
+
+        def validate(samples: int) -> None:
+            validator.offer(samples, policy, fitted | networks.weights_of(network))
+
+        training.train(
+            network,
+            partial(_loss, network, settings),
+            _epochs(Collector(data, policy, settings), settings),
+            schedule,
+            validate=validate,
+            report=partial(data.report, "imitation"),
+        )
+    return validator.best()
 
 
 def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> GreedyPolicy:
-    with networks.reproducible(seed):
-        student = _student(model, settings, weights)
-    networks.restore(student.valuer, weights)
-    return student
+    """The greedy policy on the trained network."""
+    features = FeatureExtractor(model, weights)
+    network = networks.restore(lambda: ValueNetwork(features.context_size, settings), weights)
+    return GreedyPolicy(MyopicPlanner(model, settings, weights), features, network)
+
+
+def _epochs(collector: Collector, settings: Settings) -> Iterator[Iterator[Dataset]]:
+    for _ in range(settings["rounds"]):
+        dataset = collector.collect()
+        for _ in range(settings["epochs"]):
+            yield training.shuffled(dataset, settings["batch_size"])
+
+
+def _loss(network: ValueNetwork, settings: Settings, batch: Dataset) -> Tensor:
+    """The expected regret of a softmax policy, plus a Huber loss on the regrets to steady it."""
+    corrections = networks.interpolate(network(batch.context), batch.shares.flatten(1))
+    estimates = batch.myopic_regrets + corrections.view_as(batch.shares)
+    counts = (batch.regrets < _MAX_REGRET) & (batch.myopic_regrets < _MAX_REGRET)
+    regrets = torch.where(counts, batch.regrets, 0.0)
+    chances = torch.where(counts, -estimates / settings["temperature"], -1e9).softmax(2)
+    # An error that all actions share changes no decision.
+    errors = (estimates - regrets) * counts
+    shared = errors.sum(2, keepdim=True) / counts.sum(2, keepdim=True).clamp(min=1)
+    errors = (errors - shared) * counts
+    misfit = torch.nn.functional.smooth_l1_loss(errors, torch.zeros_like(errors), beta=0.5)
+    return (chances * regrets).sum(2).mean() + float(settings["fit_weight"]) * misfit

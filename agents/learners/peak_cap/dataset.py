@@ -1,122 +1,127 @@
-"""Remixed days that come near a period's peak, as the environment would show them."""
+"""The training set of the cap networks: augmented days that come near a billing period's peak."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from numpy.lib.stride_tricks import sliding_window_view
+from torch import Tensor
 
 from ....envs.core.peaks import LinearBattery, needed_peaks_kw
-from ....rbdp.arrays import Floats, Floats32, Ints
+from ....rbdp.arrays import Floats, Ints
 from ...forecasting.forecaster import SiteForecaster
 from ...forecasting.peaks import LEAST_KNOWN_DAYS, PeakForecaster
 from ...training_data import TrainingData
 from .augmentation import DayAugmenter
 from .features import cap_features
 
-# A day is kept if its need is within this many units of the highest before or after it.
-_NEAR_UNITS, _NEAR_DAYS = 0.75, 15
-_MAX_OBSERVED_VALUES, _MAX_DAYS, _MAX_REMIXES = 2**24, 730, 200
+# A day is kept if its needed peak is within so many units of the highest in so many days before
+# it, or after it.
+_NEAR_UNITS = 0.75
+_NEAR_DAYS = 15
+_MAX_OBSERVED_VALUES = 2**24
+_MAX_DAYS = 730
+_MAX_DRAWS = 200
+_UNBILLED = -1e4  # a net load far below any cap
 
 
 class PeakDays(NamedTuple):
-    """The first axis is the day, and the second its step. Powers are in the site's unit."""
+    """One row for each day. Powers are in the site's unit."""
 
-    inputs: Floats32
-    holdable: Floats32
-    net: Floats32  # far below any cap where the charge does not count
-    before: Floats32  # (days, period): the highest need of the last 0, 1, 2 ... days
-    after: Floats32  # the same of the next days
+    inputs: Tensor  # (days, steps, FEATURES)
+    baseline: Tensor  # (days, steps, KNOTS)
+    net_load: Tensor  # (days, steps)
+    before: Tensor  # (days, days of a period): the highest needed peak of the last 0, 1, 2 ... days
+    after: Tensor  # the same of the next days
 
 
 class PeakDaySampler:
-    """For one demand charge.
+    """Draws `PeakDays` for one demand charge, as the environment would show them.
 
     Attributes:
-        unit_kw: What the storage takes off the days of the highest need. 0 if there are none.
+        unit_kw: The mean that the storage takes off the tenth of the days with the highest
+            needed peaks. 0 if there are no days.
     """
 
-    def __init__(self, data: TrainingData, charge: int) -> None:
-        self._data, self._charge, self._episodes = data, charge, data.episodes(1)
+    def __init__(
+        self, data: TrainingData, charge: int, forecaster: SiteForecaster, peaks: PeakForecaster
+    ) -> None:
+        self._scenario = data.scenario
+        self._charge = charge
+        self._forecaster = forecaster
+        self._peaks = peaks
+        self._simulator = data.episodes(1)
         problem = data.scenario.problem
-        self.shaver, self._days = (
-            LinearBattery.of(problem),
-            _whole_days(data, self._episodes.layout.day_steps),
-        )
+        self.battery = LinearBattery.of(problem)
+        self._days = _whole_days(data, self._simulator.layout.day_steps)
         self._billed = problem.demand_charges[charge].numbered(problem.steps)[self._days] >= 0
         net_kw = (problem.load_kw - problem.generation_kw)[self._days]
-        needs_kw = self._needs_kw(net_kw)
-        highest = needs_kw.argsort()[-(needs_kw.size // 10 + 1) :]
-        shaved_kw = (net_kw * self._billed).max(1, initial=0.0) - needs_kw
+        needed_kw = self._needed_kw(net_kw)
+        highest = needed_kw.argsort()[-(needed_kw.size // 10 + 1) :]
+        shaved_kw = (net_kw * self._billed).max(1, initial=0.0) - needed_kw
         self.unit_kw = float(shaved_kw[highest].sum() / max(highest.size, 1))
 
-    def drills(
-        self,
-        forecaster: SiteForecaster,
-        peaks: PeakForecaster,
-        steps: int,
-        random: np.random.Generator,
-    ) -> PeakDays:
-        """About so many steps."""
-        problem = self._data.scenario.problem
-        remixer = DayAugmenter(problem.load_kw, problem.generation_kw, self._days)
+    def sample(self, steps: int, random: np.random.Generator) -> PeakDays:
+        """Days of about so many steps in all."""
+        problem = self._scenario.problem
+        augmenter = DayAugmenter(problem.load_kw, problem.generation_kw, self._days)
         parts: list[PeakDays] = []
-        while steps > 0 and len(parts) < _MAX_REMIXES:
-            parts.append(self._of_remix(forecaster, peaks, remixer.draw(random), random))
-            steps -= parts[-1].net.size
-        return PeakDays(
-            *(np.concatenate(part, dtype=np.float32) for part in zip(*parts, strict=True))
-        )
+        while steps > 0 and len(parts) < _MAX_DRAWS:
+            load_kw, generation_kw = augmenter.draw(random)
+            parts.append(self._peak_days(load_kw, generation_kw, random))
+            steps -= parts[-1].net_load.numel()
+        return PeakDays(*map(torch.cat, zip(*parts, strict=True)))
 
-    def _of_remix(
-        self,
-        forecaster: SiteForecaster,
-        peaks: PeakForecaster,
-        powers_kw: Floats,
-        random: np.random.Generator,
+    def _peak_days(
+        self, load_kw: Floats, generation_kw: Floats, random: np.random.Generator
     ) -> PeakDays:
-        layout, charge, unit_kw = self._episodes.layout, self._charge, self.unit_kw
-        net_kw = (powers_kw[0] - powers_kw[1])[self._days]
-        needs, period = self._needs_kw(net_kw) / unit_kw, int(peaks.period_days[charge])
-        around = sliding_window_view(np.pad(needs, period - 1, "reflect"), period)
-        before, after = (
-            np.maximum.accumulate(np.pad(days[:, 1:], [(0, 0), (1, 0)]), axis=1)
-            for days in (around[: needs.size, ::-1], around[period - 1 :])
-        )
-        rival = np.minimum(before[:, _NEAR_DAYS], after[:, _NEAR_DAYS])
+        layout = self._simulator.layout
+        net_kw = (load_kw - generation_kw)[self._days]
+        needed = self._needed_kw(net_kw) / self.unit_kw
+        before, after = _running_maxima(needed, int(self._peaks.period_days[self._charge]))
         # The first days have no past to show.
-        shown = np.arange(min(LEAST_KNOWN_DAYS, needs.size - 1), needs.size)
-        leads = (needs - rival)[shown]
-        kept = random.permutation(shown[leads >= min(-_NEAR_UNITS, leads.max())])
-        kept = kept[: max(_MAX_OBSERVED_VALUES // (layout.size * layout.day_steps), 1)]
+        days = np.arange(min(LEAST_KNOWN_DAYS, needed.size - 1), needed.size)
+        margins = (needed - np.minimum(before[:, _NEAR_DAYS], after[:, _NEAR_DAYS]))[days]
+        days = random.permutation(days[margins >= min(-_NEAR_UNITS, margins.max())])
+        days = days[: max(_MAX_OBSERVED_VALUES // (layout.size * layout.day_steps), 1)]
 
-        steps = self._days[kept].ravel()
-        problem = replace(
-            self._data.scenario.problem, load_kw=powers_kw[0], generation_kw=powers_kw[1]
-        )
-        left = self._data.scenario.train_steps.stop - steps
-        outlook = layout.decode(self._episodes.previews(steps, left, problem))
-        signs = cap_features(
-            self.shaver,
+        steps = self._days[days].ravel()
+        problem = replace(self._scenario.problem, load_kw=load_kw, generation_kw=generation_kw)
+        steps_left = self._scenario.train_steps.stop - steps
+        outlook = layout.decode(self._simulator.previews(steps, steps_left, problem))
+        features = cap_features(
+            self.battery,
             outlook,
-            np.subtract(*forecaster.power_kw(outlook)),
-            outlook.billed[:, charge],
-            peaks.needs_kw(outlook)[:, charge],
-            unit_kw,
+            np.subtract(*self._forecaster.power_kw(outlook)),
+            outlook.billed[:, self._charge],
+            self._peaks.needs_kw(outlook)[:, self._charge],
+            self.unit_kw,
         )
-        shape = kept.size, layout.day_steps, -1
+        shape = days.size, layout.day_steps, -1
+        net_load = np.where(self._billed, net_kw / self.unit_kw, _UNBILLED)
         return PeakDays(
-            signs.inputs.reshape(shape),
-            signs.holdable_kw.reshape(shape) / unit_kw,
-            np.where(self._billed, net_kw / unit_kw, -1e4)[kept],
-            before[kept],
-            after[kept],
+            inputs=torch.from_numpy(features.inputs).view(shape),
+            baseline=torch.from_numpy(features.baseline_kw / self.unit_kw).view(shape),
+            net_load=torch.from_numpy(net_load[days]).float(),
+            before=torch.from_numpy(before[days]).float(),
+            after=torch.from_numpy(after[days]).float(),
         )
 
-    def _needs_kw(self, net_kw: Floats) -> Floats:
+    def _needed_kw(self, net_kw: Floats) -> Floats:
         midnights = np.arange(len(net_kw) + 1) * net_kw.shape[1]
         billed = self._billed.ravel().astype(np.float32)
-        return needed_peaks_kw(self.shaver, net_kw.ravel(), billed, midnights)
+        return needed_peaks_kw(self.battery, net_kw.ravel(), billed, midnights)
+
+
+def _running_maxima(daily: Floats, period_days: int) -> tuple[Floats, Floats]:
+    """(days, period_days): the highest of the 0, 1, 2 ... days before each day, and after it."""
+    windows = sliding_window_view(np.pad(daily, period_days - 1, "reflect"), period_days)
+    before, after = (
+        np.maximum.accumulate(np.pad(days[:, 1:], [(0, 0), (1, 0)]), axis=1)
+        for days in (windows[: daily.size, ::-1], windows[period_days - 1 :])
+    )
+    return before, after
 
 
 def _whole_days(data: TrainingData, day_steps: int) -> Ints:

@@ -1,7 +1,10 @@
-"""A planner's guard in which networks decide how far to give way, one for each demand charge."""
+"""Fits the cap networks, and puts them in the place of the planner's own estimate of the peak."""
+
+from functools import partial
 
 import numpy as np
 import torch
+from torch import nn
 
 from ....envs import Outlook
 from ....envs.site_model import SiteModel
@@ -17,61 +20,57 @@ from ...training_data import TrainingData
 from .. import networks
 from .dataset import PeakDaySampler
 from .features import cap_features
-from .network import CapNetwork, at_level
-from .training import train
+from .network import CapNetwork, train_caps
 
-DEFAULTS: Settings = {"cap_updates": 600, "remixed_steps": 300_000}
-UNITS, _PREFIX = "cap_units_kw", "caps."
+UNITS_KEY = "cap_units_kw"
+_PREFIX = "caps."
+_LEAST_UNIT_KW = 1e-6
 # The networks do the hedging, so they get the plain forecast, and little is bought in advance.
-_STANCE = RiskParameters(spread=1.4, width=0.1, caution=0.15)
+_RISK = RiskParameters(spread=1.4, width=0.1, caution=0.15)
 
 
 def fit_caps(data: TrainingData, settings: Settings, weights: Weights) -> Weights:
-    """`weights` are the planner's. Nothing is learnt where the storage cannot shave a peak."""
-    scenario, updates = data.scenario, settings["cap_updates"]
-    drillers = [PeakDaySampler(data, charge) for charge in range(len(scenario.tariff.demand))]
-    if not all(driller.unit_kw > 1e-6 for driller in drillers):
+    """What to add to the planner's `weights`. Nothing where the storage cannot shave a peak."""
+    model = SiteModel.of(data.scenario)
+    forecaster = SiteForecaster(model, settings, weights)
+    peaks = PeakForecaster(model, weights)
+    samplers = [PeakDaySampler(data, n, forecaster, peaks) for n in range(model.layout.charges)]
+    units_kw = np.array([sampler.unit_kw for sampler in samplers])
+    if not (units_kw > _LEAST_UNIT_KW).all():
         return {}
-    forecasters = (
-        SiteForecaster(SiteModel.of(scenario), settings, weights),
-        PeakForecaster(SiteModel.of(scenario), weights),
-    )
     random = np.random.default_rng(data.seed)
+    updates = settings["cap_updates"]
+    report = partial(data.report, "learning caps")
     with networks.reproducible(data.seed):
-        trained = _networks(len(drillers), settings)
-        for network, driller in zip(trained, drillers, strict=True):
-            drills = driller.drills(*forecasters, settings["remixed_steps"], random)
-            train(
-                network,
-                drills,
-                driller.shaver,
-                driller.unit_kw,
-                updates,
-                lambda done: data.report("learning caps", done, updates),
-            )
-    units_kw = np.array([driller.unit_kw for driller in drillers])
-    return (
-        networks.weights_of(torch.nn.ModuleList(trained), _PREFIX)
-        | {UNITS: units_kw}
-        | _STANCE.weights
-    )
+        trained = [CapNetwork(settings["networks"]) for _ in samplers]
+        for network, sampler in zip(trained, samplers, strict=True):
+            days = sampler.sample(settings["remixed_steps"], random)
+            train_caps(network, days, sampler.battery, sampler.unit_kw, updates, report)
+    learnt = networks.weights_of(nn.ModuleList(trained), _PREFIX)
+    return learnt | {UNITS_KEY: units_kw} | _RISK.weights
 
 
-def _networks(charges: int, settings: Settings) -> list[CapNetwork]:
-    return [CapNetwork(settings["networks"]) for _ in range(charges)]
+def has_caps(weights: Weights) -> bool:
+    """Whether the weights hold what `fit_caps` gives."""
+    return UNITS_KEY in weights
 
 
 class CapGuard(PeakGuard):
+    """Holds the networks' cap wherever the storage has to discharge or to refill."""
+
     def __init__(self, planner: Planner, settings: Settings, weights: Weights) -> None:
         super().__init__(planner.model, planner.risk_parameters, weights)
-        self._units_kw = weights[UNITS]
-        with networks.reproducible(0):
-            self._networks = _networks(self._units_kw.size, settings)
-        networks.restore(torch.nn.ModuleList(self._networks), weights, _PREFIX)
+        self._units_kw = weights[UNITS_KEY]
+        self._networks = networks.restore(
+            lambda: nn.ModuleList(CapNetwork(settings["networks"]) for _ in self._units_kw),
+            weights,
+            _PREFIX,
+        )
 
     def risk(self, outlook: Outlook, watch: PeakState, net_kw: Floats, charge: int) -> PeakCost:
-        storage, unit_kw = self._model.storage, float(self._units_kw[charge])
-        signs = cap_features(
+        storage = self._model.storage
+        unit_kw = float(self._units_kw[charge])
+        features = cap_features(
             self._shaver,
             outlook,
             watch.forecast_kw,
@@ -79,12 +78,10 @@ class CapGuard(PeakGuard):
             self._forecaster.needs_kw(outlook)[:, charge],
             unit_kw,
         )
-        shares = (outlook.level_kwh - storage.min_level_kwh) / storage.usable_kwh
-        days_left = self._forecaster.days_left(outlook)[:, charge]
+        shares = torch.tensor((outlook.level_kwh - storage.min_level_kwh) / storage.usable_kwh)
+        days_left = torch.tensor(self._forecaster.days_left(outlook)[:, charge])
         with networks.inference():
-            raises = self._networks[charge](
-                torch.tensor(signs.inputs), torch.tensor(days_left).float()
-            )
-            caps_kw = torch.tensor(signs.holdable_kw) + unit_kw * raises.mean(0)
-            cap_kw = at_level(caps_kw, torch.tensor(shares[:, np.newaxis]).float()).numpy()[:, 0]
+            corrections = self._networks[charge](torch.tensor(features.inputs), days_left.float())
+            caps_kw = torch.tensor(features.baseline_kw) + unit_kw * corrections.mean(0)
+            cap_kw = networks.interpolate(caps_kw, shares[:, None].float())[:, 0].numpy()
         return held_at(np.maximum(cap_kw, watch.sure_kw[:, charge]))

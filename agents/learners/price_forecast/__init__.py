@@ -1,1 +1,1 @@
-"""Networks that forecast hidden prices, as a second opinion beside the planners' regression."""
+"""The part of `learned` that forecasts hidden prices, by decision-focused learning."""

@@ -10,12 +10,11 @@ import torch
 from storagegym.agents import evaluate, load_agent, save_agent, train
 from storagegym.agents.catalog import settings_of
 from storagegym.agents.learners import learned, networks
-from storagegym.agents.learners.peak_cap import guard, training
+from storagegym.agents.learners.peak_cap import features, guard
 from storagegym.agents.learners.peak_cap.augmentation import DayAugmenter
 from storagegym.agents.learners.peak_cap.dataset import PeakDays
 from storagegym.agents.learners.peak_cap.features import FEATURES, KNOTS
-from storagegym.agents.learners.peak_cap.network import CapNetwork
-from storagegym.agents.learners.peak_cap.training import peaks_under
+from storagegym.agents.learners.peak_cap.network import CapNetwork, simulate_peaks, train_caps
 from storagegym.agents.playing import play
 from storagegym.agents.training_data import TrainingData
 from storagegym.data import synthetic_generation, synthetic_load, synthetic_prices
@@ -51,17 +50,17 @@ def test_the_days_that_are_trained_on_follow_the_environments_physics():
     load = torch.tensor(scenario.episode(scenario.test_steps.start).load_kw) / 50
     for steps in 12, 24, 200, 700:
         caps = torch.tensor(caps_kw / 50).expand(steps, -1)
-        peak = peaks_under(caps, load[:steps], 0 * load[:1], LinearBattery.of(site.problem), 50)
+        peak = simulate_peaks(caps, load[:steps], 0 * load[:1], LinearBattery.of(site.problem), 50)
         assert 50 * peak.item() == pytest.approx(played_kw[steps - 1], abs=0.01)
 
 
-def test_a_remix_is_new_but_keeps_the_spikes_and_leaves_other_days_in_shape():
+def test_an_augmented_load_is_new_but_keeps_the_spikes_and_leaves_other_days_in_shape():
     load_kw, days = noisy_shifts().to_numpy(), np.arange(80 * 24).reshape(-1, 24)
-    remixer, random = DayAugmenter(load_kw, 0 * load_kw, days), np.random.default_rng(0)
-    remixes_kw = np.array([remixer.draw(random)[0] for _ in range(50)])
-    remixes_kw *= load_kw[-1] / remixes_kw[:, -1:]
-    np.testing.assert_allclose(remixes_kw[:, days.size :] / load_kw[days.size :], 1)
-    ours_kw, theirs_kw = remixes_kw[:, days[:, 8:16]], load_kw[days[:, 8:16]]
+    augmenter, random = DayAugmenter(load_kw, 0 * load_kw, days), np.random.default_rng(0)
+    draws_kw = np.array([augmenter.draw(random)[0] for _ in range(50)])
+    draws_kw *= load_kw[-1] / draws_kw[:, -1:]
+    np.testing.assert_allclose(draws_kw[:, days.size :] / load_kw[days.size :], 1)
+    ours_kw, theirs_kw = draws_kw[:, days[:, 8:16]], load_kw[days[:, 8:16]]
     assert np.abs(ours_kw - theirs_kw).mean() > 10
     assert ours_kw.mean() == pytest.approx(theirs_kw.mean(), rel=0.02)
     assert np.diff(ours_kw).std() == pytest.approx(np.diff(theirs_kw).std(), rel=0.1)
@@ -96,18 +95,22 @@ def caps_of(scenario, **changes):
 
 
 def test_training_finds_the_lowest_cap_that_holds_on_each_kind_of_day():
-    # Four hours at 10 or 11 kW, told apart by one sign: 4 kWh hold them at 9 or 10 kW.
-    shaver, net = LinearBattery(4.0, 9.0, 9.0, 1.0, 1.0), np.repeat([[10.0], [11.0]], 4, axis=1)
-    inputs, holdable = np.zeros((2, 4, FEATURES)), np.full((2, 4, KNOTS), 9.3)
-    inputs[1, :, 0], holdable[1], others = 2, 10.8, np.zeros((2, 30))
-    drills = PeakDays(
-        *(part.astype(np.float32) for part in (inputs, holdable, net, others, others))
+    # Four hours at 10 or 11 kW, told apart by one feature: 4 kWh hold them at 9 or 10 kW.
+    battery = LinearBattery(4.0, 9.0, 9.0, 1.0, 1.0)
+    days = PeakDays(
+        inputs=torch.zeros(2, 4, FEATURES),
+        baseline=torch.tensor([9.3, 10.8]).view(2, 1, 1).expand(2, 4, KNOTS),
+        net_load=torch.tensor([[10.0], [11.0]]).expand(2, 4),
+        before=torch.zeros(2, 30),
+        after=torch.zeros(2, 30),
     )
+    days.inputs[1, :, 0] = 2
     with networks.reproducible(0):
-        training.train(network := CapNetwork(1), drills, shaver, 1.0, 300, lambda _: None)
-    inputs, holdable, net = map(torch.from_numpy, drills[:3])
-    caps = holdable + network(inputs.flatten(0, 1), torch.full((8,), 9.0)).view(2, 4, KNOTS)
-    peaks = peaks_under(caps, net, 0 * net[:, :1], shaver, 1.0).flatten().tolist()
+        network = CapNetwork(1)
+        train_caps(network, days, battery, 1.0, 300)
+    corrections = network(days.inputs.flatten(0, 1), torch.full((8,), 9.0))
+    caps = days.baseline + corrections.view(2, 4, KNOTS)
+    peaks = simulate_peaks(caps, days.net_load, torch.zeros(2, 1), battery, 1.0).flatten().tolist()
     assert peaks == pytest.approx([9, 10], abs=0.1)
 
 
@@ -145,13 +148,13 @@ def test_caps_are_learnt_and_played_on_other_kinds_of_site(changes):
     scenario = load_scenario(peak_site(noisy_shifts()), **{"period": "2024-01:2024-03"} | changes)
     weights, act = caps_of(scenario)
     played = play(BatchSimulator(scenario, 1), act, [scenario.test_steps.start])
-    assert weights[guard.UNITS].size == len(scenario.tariff.demand)
+    assert weights[guard.UNITS_KEY].size == len(scenario.tariff.demand)
     assert played.corrected_orders == 0
     assert played.plans(scenario)[0].savings_eur > 0
 
 
 def test_no_cap_is_learnt_where_the_storage_cannot_shave():
-    assert guard.UNITS not in caps_of(peak_site(0 * noisy_shifts()))[0]
+    assert guard.UNITS_KEY not in caps_of(peak_site(0 * noisy_shifts()))[0]
 
 
 def test_a_saved_agent_keeps_its_caps(tmp_path):
@@ -161,5 +164,24 @@ def test_a_saved_agent_keeps_its_caps(tmp_path):
     )
     save_agent(agent, tmp_path / "agent")
     loaded = load_agent(tmp_path / "agent")
-    assert guard.UNITS in loaded.weights
+    assert guard.UNITS_KEY in loaded.weights
     assert evaluate(loaded, scenario).cost_eur == evaluate(agent, scenario).cost_eur
+
+
+@pytest.mark.parametrize(("forecast_steps", "billed_steps"), [(72, 36), (36, 5), (5, 36), (1, 1)])
+def test_the_baseline_reads_no_step_beyond_either_array(monkeypatch, forecast_steps, billed_steps):
+    # As plain Python, the kernels check their bounds.
+    for name in "_lowest_caps_kw", "lowest_peak_kw":
+        monkeypatch.setattr(features, name, getattr(features, name).py_func)
+    simulator = BatchSimulator(peak_site(noisy_shifts()), 1)
+    outlook = simulator.layout.decode(simulator.previews([1000], [99]))
+    found = features.cap_features(
+        LinearBattery(4.0, 9.0, 9.0, 1.0, 1.0),
+        outlook,
+        np.full((1, forecast_steps), 10.0),
+        np.ones((1, billed_steps), np.float32),
+        outlook.needed_peaks_kw[:, 0],
+        unit_kw=1.0,
+    )
+    hours = min(forecast_steps, billed_steps, 18)
+    assert found.baseline_kw[0] == pytest.approx(10 - np.linspace(0, 4, KNOTS) / hours, abs=0.01)

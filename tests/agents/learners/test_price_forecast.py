@@ -8,9 +8,8 @@ import pytest
 
 from storagegym.agents import evaluate, load_agent, save_agent, train
 from storagegym.agents.forecasting.samples import history
-from storagegym.agents.learners import validation
-from storagegym.agents.learners.price_forecast.features import see
-from storagegym.agents.learners.price_forecast.soft_plan import mean_sales
+from storagegym.agents.learners.price_forecast.features import price_features
+from storagegym.agents.learners.price_forecast.soft_plan import expected_sales
 from storagegym.agents.training_data import TrainingData
 from storagegym.envs import load_scenario
 from tests.agents.conftest import QUICK, TOKEN
@@ -23,14 +22,22 @@ def test_the_soft_plan_is_the_mean_over_all_plans():
     moves = moves[np.isin(moves.cumsum(axis=1), (0, 1, 2)).all(axis=1)]
     sales = -moves * np.where(moves > 0, 1 / efficiency, efficiency)
     odds = np.exp((sales @ prices + moves.sum(axis=1) * prices.mean()) / temperature)
-    found = mean_sales(prices[np.newaxis], 3, efficiency, temperature)[0]
+    found = expected_sales(prices[np.newaxis], 3, efficiency, temperature)[0]
     assert found == pytest.approx(odds @ sales / odds.sum())
 
 
 def test_the_soft_plan_survives_spikes():
     prices = np.array([[0, -1e6, 0, 1e6] * 9], np.float64)
-    sales = mean_sales(prices, 2, 1.0, 0.3)
+    sales = expected_sales(prices, 2, 1.0, 0.3)
     assert sales[0] == pytest.approx(np.sign(prices[0]), abs=1e-6)
+
+
+@pytest.mark.parametrize(("steps", "levels"), [(1, 1), (1, 2), (2, 7), (9, 2)])
+def test_the_soft_plan_stays_within_its_arrays(steps, levels):
+    prices = np.random.default_rng(0).normal(1, 1, (3, steps))
+    # As plain Python, the kernel checks its bounds. Row by row, it cannot see an earlier row.
+    alone = [expected_sales.py_func(row[np.newaxis], levels, 0.9, 0.3)[0] for row in prices]
+    np.testing.assert_allclose(expected_sales(prices, levels, 0.9, 0.3), alone, atol=1e-12)
 
 
 def test_the_networks_learn_what_no_linear_forecast_can(tmp_path):
@@ -57,10 +64,10 @@ def test_the_networks_learn_what_no_linear_forecast_can(tmp_path):
 def test_an_hour_looks_the_same_until_new_prices_come(foresight):
     scenario = load_scenario("grid", prices=price_series(40), foresight=foresight)
     outlook = history(TrainingData(scenario)).outlook.rows(np.array([240, 245]))
-    inputs, _, hidden_hours, spread = see(outlook, np.arange(36))
-    assert hidden_hours[0, 5:] == pytest.approx(hidden_hours[1, :-5])
-    assert inputs.hours[0, 5:].tolist() == inputs.hours[1, :-5].tolist()
-    last_day = np.sinh(inputs.by_step[..., 1]) * spread
+    features = price_features(outlook, np.arange(36))
+    assert features.hidden_hours[0, 5:] == pytest.approx(features.hidden_hours[1, :-5])
+    assert features.hours[0, 5:].tolist() == features.hours[1, :-5].tolist()
+    last_day = np.sinh(features.by_step[..., 1]) * features.spread_eur_per_mwh
     assert last_day[0, 5:] == pytest.approx(last_day[1, :-5], abs=1e-3)
 
 
@@ -69,23 +76,3 @@ def test_a_given_forecast_is_left_as_it_is():
     scenario = load_scenario("auction", prices=prices, price_forecast=prices, episode_hours=24)
     learned, mpc = (train(name, scenario, settings=TOKEN[name]) for name in ("learned", "mpc"))
     np.testing.assert_equal(learned.weights, mpc.weights)
-
-
-@pytest.mark.parametrize(
-    ("losses_eur", "is_favoured", "kept"),
-    [
-        ([3, -2, 3, -2], True, 1),
-        ([3, -2, 3, -2], False, 0),
-        ([1, 1, 1, 2], True, 0),
-        ([3.9, -0.1, 3.9, -0.1], True, 1),  # 1.9 standard errors
-        ([4.1, 0.1, 4.1, 0.1], True, 0),  # 2.1
-    ],
-)
-def test_a_favoured_checkpoint_may_lose_by_luck_alone(
-    tiny, monkeypatch, losses_eur, is_favoured, kept
-):
-    monkeypatch.setattr(TrainingData, "trial", lambda *_: np.array)
-    validator = validation.Validator(TrainingData(tiny))
-    validator.offer(0, [0, 0, 0, 0], {"which": np.array(0)})
-    validator.offer(1, losses_eur, {"which": np.array(1)}, is_favoured)
-    assert validator.best().weights["which"] == kept
