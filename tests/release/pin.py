@@ -30,6 +30,7 @@ SITES = {
     "home": ("home", _SUMMER, f"{_ANY_SITE} sac"),
     "grid": ("grid", _SUMMER | {"step_minutes": 15, "foresight": "none"}, "threshold ppo learned"),
     "peak": ("peak", _WINTER, "rule mpc sdp smpc ppo imitation learned"),
+    "caps": ("peak", _WINTER | {"period": "2023-09:2024-03", "test": "2024-01:2024-03"}, "learned"),
 }
 _SMALL = {"checkpoints": 2, "num_envs": 64, "policy_kwargs": {"net_arch": [16]}}
 _OFF_POLICY = _SMALL | {"learning_starts": 1000, "batch_size": 64, "learning_rate": 5e-3}
@@ -44,6 +45,8 @@ SETTINGS = {
     "learned": {"networks": 1, "width": 8, "updates": 200, "levels": 101, "paths": 4}
     | {"tune": False, "cap_updates": 150, "remixed_steps": 20_000},
 }
+# By site and agent. It takes this long, and three test months, for the cap's network to show.
+SETTINGS["caps-learned"] = SETTINGS["learned"] | {"cap_updates": 400}
 RUNS = {"plant": "threshold", "trader": "random"}
 COMMANDS = {
     "plan.json": "solve --scenario peak --period 2024-02 --step-minutes 60 --gap 0",
@@ -88,7 +91,8 @@ def pin_agents(folder):
         ):
             for name in names.split():
                 saved = Path(out, f"{site}-{name}")
-                save_agent(train(name, scenario, settings=SETTINGS.get(name)), saved)
+                settings = SETTINGS.get(saved.name, SETTINGS.get(name))
+                save_agent(train(name, scenario, settings=settings), saved)
                 archive.add(saved, saved.name, filter=_anonymous)
                 agent = load_agent(saved)
                 shares[saved.name] = evaluate(agent, agent.scenario()).savings_share
