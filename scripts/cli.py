@@ -2,10 +2,9 @@
 
 import shlex
 import sys
-import warnings
 from collections.abc import Sequence
 from importlib import metadata
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -19,8 +18,9 @@ from .commands.size import size
 from .commands.solve import solve
 from .commands.speed import speed
 from .commands.train import train
-from .console import note
+from .console import note, showing_warnings
 from .options.flags import Command, Group
+from .output import Output
 
 app = typer.Typer(
     cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
@@ -41,27 +41,22 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Train controllers of energy storage, and score them against a proven optimum."""
+    """Train controllers of energy storage, and score them against the perfect-foresight optimum."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends it with one message and the status 1."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("default", category=UserWarning)
-        warnings.showwarning = _show_warning
+    with showing_warnings() as warnings:
         try:
-            app(arguments, "storagegym", obj=shlex.join(["storagegym", *arguments]))
+            app(
+                arguments,
+                "storagegym",
+                obj=Output(shlex.join(["storagegym", *arguments]), warnings),
+            )
         except (ValueError, OSError, MemoryError) as error:
-            if isinstance(error, ValueError) and not _is_own(error):
-                raise
+            is_own = type(error).__module__.startswith("storagegym.")
+            if isinstance(error, ValueError) and not is_own:
+                raise  # a bug, not bad input
             note(f"Error: {str(error) or 'out of memory; take a shorter period or fewer jobs.'}")
             sys.exit(1)
-
-
-def _is_own(error: Exception) -> bool:
-    return type(error).__module__.startswith("storagegym.")
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    note(f"Warning: {message}")

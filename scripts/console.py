@@ -3,11 +3,10 @@
 import json
 import math
 import sys
-import tempfile
 import time
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rich import box, progress
@@ -30,6 +29,11 @@ class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
+    @classmethod
+    def of(cls, rows: Sequence[Mapping[str, str]]) -> "Table":
+        """From rows that each map the header to their cells."""
+        return cls(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+
 
 def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
@@ -44,21 +48,29 @@ def note(text: str) -> None:
     _write(text, sys.stderr)
 
 
+def noted(texts: list[str]) -> list[str]:
+    """Print notes, and return them for the report."""
+    for text in texts:
+        note(f"Note: {text}")
+    return texts
+
+
 def show(*parts: str | Table) -> None:
     for part in parts:
-        if isinstance(part, str):
-            _write(part, sys.stdout)
-            continue
-        table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
-        for place, title in enumerate(part.header):
-            table.add_column(title, justify="right" if place else "left", no_wrap=True)
-        for row in part.rows:
-            table.add_row(*map(_printable, row))
-        # Wide, as a figure that is cut short is worse than a line that wraps.
-        plain = Console(markup=False, highlight=False, emoji=False, color_system=None, width=1000)
-        with plain.capture() as drawn:
-            plain.print(table)
-        _write("\n".join(line.rstrip() for line in drawn.get().splitlines()), sys.stdout)
+        _write(part if isinstance(part, str) else _table_text(part), sys.stdout)
+
+
+def _table_text(table: Table) -> str:
+    grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
+    for place, title in enumerate(table.header):
+        grid.add_column(title, justify="right" if place else "left", no_wrap=True)
+    for row in table.rows:
+        grid.add_row(*map(_printable, row))
+    # Wide, as a figure that is cut short is worse than a line that wraps.
+    plain = Console(markup=False, highlight=False, emoji=False, color_system=None, width=1000)
+    with plain.capture() as drawn:
+        plain.print(grid)
+    return "\n".join(line.rstrip() for line in drawn.get().splitlines())
 
 
 def json_text(value: Any) -> str:
@@ -75,20 +87,26 @@ def _finite(value: Any) -> Any:
 
 
 def figure(value: float, spec: str = ",.2f", missing: str = "undefined") -> str:
-    return (
-        format(value, spec if spec[0] == "+" else f"z{spec}") if math.isfinite(value) else missing
-    )
+    """A number as `spec` formats it, never as -0, or `missing` if it is not finite."""
+    if not math.isfinite(value):
+        return missing
+    return format(value, spec if spec.startswith("+") else f"z{spec}")
 
 
-def prepare_folder(folder: Path) -> None:
-    """Fail before the work, not after it."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise UsageError(
-            f"Cannot write to the folder {folder} ({error.strerror}); name another with --out."
-        ) from None
+@contextmanager
+def showing_warnings() -> Iterator[list[str]]:
+    """Print each distinct warning once, as one line, and collect their texts."""
+    shown: list[str] = []
+
+    def show_once(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.append(str(message))
+            note(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", category=UserWarning)
+        warnings.showwarning = show_once
+        yield shown
 
 
 @contextmanager

@@ -11,11 +11,14 @@ from ..model.plan import Plan
 from ..model.problem import Problem
 
 HOURS_PER_YEAR = 8766.0
+_METER_NOISE = 1e-3  # exports below this share of the imports are a meter's offset
 
 
 @dataclass(frozen=True)
 class Usage:
-    """Energy over the whole plan, as the meters count it. Shares are NaN where undefined.
+    """Energy over the whole plan, as the meters count it.
+
+    The two shares are NaN where undefined, as they are if the load is a net meter's.
 
     Attributes:
         self_consumption: The share of the generation that is neither sold nor curtailed.
@@ -38,17 +41,20 @@ def usage_of(problem: Problem, plan: Plan) -> Usage:
     hours = problem.step_hours
     bought_kwh, sold_kwh = _apart(plan.purchase_kwh)
     curtailed_kwh = float(plan.curtailed_kwh.sum())
-    # A meter behind PV shows a surplus as a negative load.
-    used_kwh, surplus_kwh = _apart(problem.load_kw * hours)
-    made_kwh, standby_kwh = _apart(problem.generation_kw * hours)
+    self_consumption = self_sufficiency = math.nan
+    if not is_net_metered(problem):
+        used_kwh, _ = _apart(problem.load_kw * hours)
+        made_kwh, standby_kwh = _apart(problem.generation_kw * hours)
+        self_consumption = _share_left(made_kwh, sold_kwh + curtailed_kwh)
+        self_sufficiency = _share_left(used_kwh + standby_kwh, bought_kwh)
     years = problem.steps * hours / HOURS_PER_YEAR
     return Usage(
         bought_kwh=bought_kwh,
         sold_kwh=sold_kwh,
         curtailed_kwh=curtailed_kwh,
         highest_purchase_kw=max(float(plan.purchase_kwh.max()), 0.0) / hours,
-        self_consumption=_share_left(made_kwh + surplus_kwh, sold_kwh + curtailed_kwh),
-        self_sufficiency=_share_left(used_kwh + standby_kwh, bought_kwh),
+        self_consumption=self_consumption,
+        self_sufficiency=self_sufficiency,
         cycles_per_year=full_cycles(problem, plan.storage_kwh) / years,
     )
 
@@ -64,6 +70,12 @@ def full_cycles(problem: Problem, storage_kwh: Floats) -> float:
     delivered_kw = delivered_kwh / problem.step_hours
     efficiency = DISCHARGE_EFFICIENCY.values(storage.discharge_efficiency, delivered_kw)
     return float((delivered_kwh / efficiency).sum()) / (storage.usable_kwh or math.inf)
+
+
+def is_net_metered(problem: Problem) -> bool:
+    """Whether the load shows exports, so that it is consumption less an unknown generation."""
+    imported, exported = _apart(problem.load_kw)
+    return exported > _METER_NOISE * imported
 
 
 def _apart(energy_kwh: Floats) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""`storagegym benchmark`: the main job, on one scenario or on a suite of tasks."""
+"""`storagegym benchmark`: agents against the optimum, on one scenario or a suite of tasks."""
 
 import os
 from pathlib import Path
@@ -9,8 +9,9 @@ import typer
 from .. import console
 from ..console import UsageError
 from ..options import shared as options
-from ..options.policy import named_policy
+from ..options.policy import named_policy, own_policies
 from ..options.scenario import EXPERIMENT, Given, with_options
+from ..output import Output
 
 _SUITE: dict[str, Any] = {"rich_help_panel": "Suite"}
 
@@ -24,7 +25,7 @@ def benchmark(
         typer.Option(
             metavar="A,B",
             help="optimal, rbdp, idle, random, threshold, rule, mpc, sdp, smpc, ppo, sac, dqn, "
-            "imitation, learned; or all, or none.",
+            "imitation, learned (a planner with learnt parts); or all, or none.",
             show_default="some that suit the scenario",
         ),
     ] = None,
@@ -93,36 +94,41 @@ def benchmark(
     scenario = None if suite else given.scenario()
     if agents is None:
         names = list(SUITE_AGENTS) if scenario is None else experiment.default_agents(scenario)
+    elif policy and agents.strip().lower() == "none":
+        names = []
     else:
-        names = [] if policy and agents.strip().lower() == "none" else options.agent_names(agents)
-    names += ["mpc"] * (scenario is not None and scenario.price_forecast is not None)
+        names = options.agent_names(agents)
+    if scenario is not None:
+        names = options.with_forecast_agent(names, scenario)
     changes = options.agent_settings(names, settings, steps, tensorboard)
-    own, subject = named_policy(policy, wrappers, normalizer)
-    out = out or Path("results", "suite" + "-quick" * quick if suite else "benchmark")
-    console.prepare_folder(out)
+    if jobs is None:
+        jobs = 2 if quick else 1
+    if out is None:
+        out = Path("results", "suite-quick" if quick else "suite" if suite else "benchmark")
+    arguments: dict[str, Any] = {
+        "agents": names,
+        "seeds": seeds,
+        "settings": changes,
+        "jobs": jobs,
+        "cluster": cluster,
+        "runs_folder": out / "runs",
+        "policies": own_policies(*named_policy(policy, wrappers, normalizer), names),
+    }
+    output = Output.of(context, as_json, out)
+    if scenario is not None:
+        with console.progress_bars() as progress:
+            board = experiment.benchmark(scenario, progress=progress, **arguments)
+        present_scores(board, output, changes)
+        return
+    if tasks:
+        arguments["tasks"] = _task_names(tasks)
     with console.progress_bars() as progress, given.naming_flags():
-        shared: dict[str, Any] = {
-            "seeds": seeds,
-            "settings": changes,
-            "jobs": (2 if quick else 1) if jobs is None else jobs,
-            "cluster": cluster,
-            "runs_folder": out / "runs",
-            "progress": progress,
-            "policies": {own + " (yours)" * (own in names): subject} if own else {},
-        }
-        if scenario is None:
-            shared |= given_changes(given.changes()) | ({"tasks": _split(tasks)} if tasks else {})
-            standings = benchmark_suite(agents=names, quick=quick, **shared)
-        else:
-            board = experiment.benchmark(scenario, names, **shared)
-    if scenario is None:
-        used = quickened(names, changes) if quick else changes
-        present_standings(standings, out, context.obj, as_json, used)
-    else:
-        present_scores(board, out, context.obj, as_json, changes)
+        arguments |= given_changes(given.changes())
+        standings = benchmark_suite(quick=quick, progress=progress, **arguments)
+    present_standings(standings, output, quickened(names, changes) if quick else changes)
 
 
-def _split(lists: list[str]) -> list[str]:
-    """A file's name may hold a comma."""
+def _task_names(lists: list[str]) -> list[str]:
+    """Split at commas, except in the name of a file that exists."""
     parts = [[text] if os.path.isfile(text) else text.split(",") for text in lists]  # noqa: PTH113 (never raises)
     return [name.strip() for names in parts for name in names if name.strip()]

@@ -8,8 +8,9 @@ import typer
 from .. import console
 from ..console import UsageError
 from ..options import shared as options
-from ..options.policy import named_policy, scenario_for
+from ..options.policy import named_policy, own_policies, scenario_for
 from ..options.scenario import EXPERIMENT, Given, with_options
+from ..output import Output
 
 
 @with_options(EXPERIMENT)
@@ -44,11 +45,10 @@ def evaluate(
         )
     name, subject = named_policy(folder or policy, wrappers, normalizer)
     scenario = scenario_for(subject, given)
-    if out:
-        console.prepare_folder(out)
+    names = [] if agents is None else options.agent_names(agents)
+    names = options.with_forecast_agent(names, scenario)
+    output = Output.of(context, as_json, out)
     with console.progress_bars() as progress:
-        names = [] if agents is None else options.agent_names(agents)
-        names += ["mpc"] * (scenario.price_forecast is not None)
         board = benchmark(
             scenario,
             names,
@@ -56,6 +56,6 @@ def evaluate(
             jobs=jobs,
             runs_folder=out and out / "runs",
             progress=progress,
-            policies={f"{name} (yours)" if name in names else name: subject} if name else {},
+            policies=own_policies(name, subject, names),
         )
-    present_scores(board, out, context.obj, as_json)
+    present_scores(board, output)

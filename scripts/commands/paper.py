@@ -8,10 +8,12 @@ import typer
 from .. import console
 from ..options import shared as options
 from ..options.scenario import PRICES, Given, announced, with_options
+from ..output import Output
 
 
 @with_options(PRICES)
 def paper(
+    context: typer.Context,
     given: Given,
     time_limit_s: Annotated[
         float, typer.Option("--time-limit", metavar="SECONDS", help="For each MILP.")
@@ -39,7 +41,7 @@ def paper(
             "or energy-charts.info, and name the file with --prices."
         ) from None
     scenario = announced(load_scenario("paper", prices=prices, period="2018", step_minutes=60))
-    console.prepare_folder(out)
+    output = Output.of(context, as_json, out)
     with console.progress_bars() as progress:
         results = reproduce(scenario, time_limit_s, sweep_step_kwh, simultaneous, progress)
-    present_paper(results, out, as_json)
+    present_paper(results, output)

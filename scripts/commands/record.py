@@ -10,10 +10,12 @@ from ..console import UsageError
 from ..options import shared as options
 from ..options.policy import named_policy, scenario_for
 from ..options.scenario import EXPERIMENT, Given, with_options
+from ..output import Output
 
 
 @with_options(EXPERIMENT)
 def record(
+    context: typer.Context,
     given: Given,
     agent: Annotated[
         str | None,
@@ -41,7 +43,7 @@ def record(
     episodes: Annotated[
         int | None, typer.Option(metavar="N", help="Only the period's last N episodes.")
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Of an agent that draws numbers.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of a stochastic agent.")] = 0,
     steps: options.Steps = None,
     settings: options.SettingsFile = None,
     out: Annotated[
@@ -52,7 +54,7 @@ def record(
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Write an agent's episodes as a Minari data set, for offline learning."""
+    """Write an agent's episodes as a Minari data set, for offline reinforcement learning."""
     from ...agents import record as write_episodes
     from ...agents.scoring.experiment import checked_names
 
@@ -60,7 +62,8 @@ def record(
         raise UsageError("Name either --agent or --policy.")
     name = (agent or "optimal").strip().lower()
     own, subject = named_policy(policy, wrappers, normalizer)
-    subject = subject if own else checked_names(name, None, None)[0]
+    if not own:
+        (subject,) = checked_names(name, None, None)
     scenario = scenario_for(subject, given)
     changes = None if policy else options.agent_settings([name], settings, steps, None).get(name)
     with console.progress_bars() as progress:
@@ -75,14 +78,14 @@ def record(
             folder=out,
             progress=progress,
         )
-    stored, folder = dataset.storage.metadata, Path(dataset.spec.data_path).parent
-    if as_json:
-        facts = {"dataset_id": dataset.id, "folder": str(folder), "agent": stored["algorithm_name"]}
-        sizes = {"episodes": dataset.total_episodes, "steps": dataset.total_steps}
-        console.show(console.json_text(facts | sizes | stored["storagegym"]))
-        return
+    stored = dataset.storage.metadata
+    folder = Path(dataset.spec.data_path).parent
+    facts = {"dataset_id": dataset.id, "folder": str(folder), "agent": stored["algorithm_name"]}
+    sizes = {"episodes": dataset.total_episodes, "steps": dataset.total_steps}
     where = "" if out is None else f", with MINARI_DATASETS_PATH set to {out}"
-    console.show(
+    Output.of(context, as_json).show(
+        facts | sizes | stored["storagegym"],
+        scenario.notes,
         stored["description"],
         f"Wrote {dataset.total_episodes:,} episodes with {dataset.total_steps:,} steps to {folder}",
         f'Open it with minari.load_dataset("{dataset.id}"){where}.',

@@ -11,6 +11,7 @@ from .. import console
 from ..console import UsageError
 from ..options import shared as options
 from ..options.scenario import SITE, Given, with_options
+from ..output import Output
 
 if TYPE_CHECKING:
     from ...envs import Scenario
@@ -40,13 +41,17 @@ def size(
         float, typer.Option(metavar="PRICE", help="Its price for each kW of power.")
     ] = 0.0,
     investment_fixed: Annotated[
-        float, typer.Option(metavar="PRICE", help="What any size costs on top, as for fitting it.")
+        float, typer.Option(metavar="PRICE", help="A fixed cost on top, such as installation.")
     ] = 0.0,
     fade: Annotated[
-        float, typer.Option(metavar="RATE", help="The capacity lost each year: 0.02 is 2%.")
+        float, typer.Option(metavar="RATE", help="Capacity fade a year: 0.02 is 2%.")
     ] = 0.0,
-    lifetime: Annotated[float, typer.Option(metavar="YEARS", help="How long it serves.")] = 15.0,
-    interest: Annotated[float, typer.Option(metavar="RATE", help="A year: 0.05 is 5%.")] = 0.05,
+    lifetime: Annotated[
+        float, typer.Option(metavar="YEARS", help="The storage's service life.")
+    ] = 15.0,
+    interest: Annotated[
+        float, typer.Option(metavar="RATE", help="Discount rate: 0.05 is 5%.")
+    ] = 0.05,
     fixed_power: Annotated[
         bool, typer.Option("--fixed-power", help="Do not grow the power limits with the capacity.")
     ] = False,
@@ -61,7 +66,7 @@ def size(
     out: options.Out = Path("results/size"),
     as_json: options.AsJson = False,
 ) -> None:
-    """Show savings against capacity, and the size that pays best."""
+    """Size a storage: savings and net present value against capacity."""
     from ...rbdp import Investment
     from ...rbdp import size as sweep
     from ...rbdp.sizing import default_capacities_kwh
@@ -70,8 +75,8 @@ def size(
     extras = {"eur_per_kw": investment_per_kw, "fixed_eur": investment_fixed, "fade_per_year": fade}
     if investment is None and any(extras.values()):
         raise UsageError(
-            "A fade or further costs only count against an investment; add --investment with the "
-            "price for each kWh."
+            "Capacity fade and further costs count only against an investment; add --investment "
+            "with the price for each kWh."
         )
     if powers is not None and fixed_power:
         raise UsageError("--powers and --fixed-power both set the power; keep one.")
@@ -82,7 +87,7 @@ def size(
     listed_kw = _listed("powers", powers, "2:10:2 or 50,100")
     scenario = given.one_horizon()
     listed_kwh = listed_kwh or default_capacities_kwh(scenario.problem)
-    console.prepare_folder(out)
+    output = Output.of(context, as_json, out)
     with console.progress_bars() as progress:
         sizing = sweep(
             _with_room_to_sell(scenario, listed_kwh, listed_kw),
@@ -97,13 +102,13 @@ def size(
             time_limit_s=time_limit_s,
             grid_kwh=grid_kwh,
         )
-    present_sizing(scenario, sizing, out, context.obj, as_json)
+    present_sizing(scenario, sizing, output)
 
 
 def _with_room_to_sell(
     scenario: "Scenario", capacities_kwh: list[float], powers_kw: list[float] | None
 ) -> "Problem":
-    """With lots, free export ends at what the scenario's storage can sell. These may sell more."""
+    """The problem with an export limit that fits the largest size, as lots need a finite one."""
     from ...envs import load_scenario
 
     own = scenario.storage

@@ -8,6 +8,7 @@ import typer
 from .. import console
 from ..options import shared as options
 from ..options.scenario import SITE, Given, with_options
+from ..output import Output
 
 
 @with_options(SITE)
@@ -18,19 +19,19 @@ def solve(
     gap: options.Gap = 0.001,
     time_limit_s: options.TimeLimit = None,
     max_pieces: Annotated[
-        int, typer.Option(metavar="N", help="exact: the most pieces that it keeps for a step.")
+        int, typer.Option(metavar="N", help="exact: the most pieces of a step's cost-to-go.")
     ] = 2**20,
     grid_kwh: options.GridKwh = 1.0,
     simultaneous: options.Simultaneous = False,
     out: options.Out = Path("results/solve"),
     as_json: options.AsJson = False,
 ) -> None:
-    """Find the cheapest plan, and write it as a CSV file, a picture and a report."""
+    """Find the cheapest dispatch with perfect foresight, and write it as CSV and a report."""
     from ...rbdp import solve as plan_for
     from ..reports.plan import present_plan
 
     scenario = given.one_horizon()
-    console.prepare_folder(out)
+    output = Output.of(context, as_json, out)
     with console.progress_bars() as progress:
         plan = plan_for(
             scenario.problem,
@@ -42,4 +43,4 @@ def solve(
             simultaneous=simultaneous,
             progress=progress,
         )
-    present_plan(scenario, plan, out, context.obj, as_json)
+    present_plan(scenario, plan, output, simultaneous)

@@ -9,12 +9,14 @@ from .. import console
 from ..console import Table, UsageError
 from ..options import shared as options
 from ..options.scenario import LOAD, PRICES, Given, with_options
+from ..output import Output
 
 _GROUPS = "rbdp,exact,scaling,sites,charges,environment,reading"
 
 
 @with_options(PRICES | LOAD)
 def speed(
+    context: typer.Context,
     given: Given,
     only: Annotated[str, typer.Option(metavar="A,B", help="The groups to measure.")] = _GROUPS,
     as_json: options.AsJson = False,
@@ -22,7 +24,7 @@ def speed(
         Path | None, typer.Option(metavar="FILE", help="Prices in quarter-hours, for sites.")
     ] = None,
 ) -> None:
-    """Measure the solvers, the environment and the reader against their yardsticks.
+    """Measure the solvers, the environment and the reader against reference implementations.
 
     It takes the first and the last whole year of the prices, and synthetic data if none is given.
     """
@@ -38,9 +40,10 @@ def speed(
         raise UsageError(f"--only is {only}; choose from {_GROUPS}.")
     prices, load = given.source("prices"), given.source("load")
     cases = speed_solvers.Cases.of(prices, load)
-    sites = speed_sites.Sites(
-        prices, load, quarter_prices and resolve("prices", Files((quarter_prices,)))
-    )
+    quarters = resolve("prices", Files((quarter_prices,))) if quarter_prices else None
+    sources = prices, load, quarters
+    notes = console.noted([text for one in sources for text in getattr(one, "notes", ())])
+    sites = speed_sites.Sites(*sources)
     measures = {
         "rbdp": lambda: speed_solvers.rbdp(cases),
         "exact": lambda: speed_solvers.exact(cases),
@@ -55,15 +58,14 @@ def speed(
         for done, name in enumerate(groups):
             progress("groups", done, len(groups))
             rows += measures[name]()
-    if as_json:
-        listed = [dict(zip(("what", "measured", "target"), row, strict=True)) for row in rows]
-        console.show(console.json_text({"data": cases.provenance, "measurements": listed}))
-        return
+    listed = [dict(zip(("what", "measured", "target"), row, strict=True)) for row in rows]
     cells = [
         (what, f"{value:,.3g}" if value < 100 else f"{value:,.0f}", aim)
         for what, value, aim in rows
     ]
-    console.show(
+    Output.of(context, as_json).show(
+        {"data": cases.provenance, "measurements": listed},
+        notes,
         f"Solvers' data: {cases.provenance}. The environment and the reader run on synthetic data.",
         Table(("What", "Measured", "Target"), cells),
     )

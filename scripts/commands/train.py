@@ -8,10 +8,12 @@ import typer
 from .. import console
 from ..options import shared as options
 from ..options.scenario import EXPERIMENT, Given, with_options
+from ..output import Output
 
 
 @with_options(EXPERIMENT)
 def train(
+    context: typer.Context,
     given: Given,
     agent: Annotated[
         str,
@@ -19,7 +21,8 @@ def train(
             "--agent",
             "--agents",
             metavar="NAME",
-            help="ppo, dqn, sac, imitation, learned, mpc, smpc, sdp, rule or threshold.",
+            help="ppo, dqn, sac, imitation, mpc, smpc, sdp, rule, threshold, or learned (a "
+            "planner with learnt parts).",
         ),
     ] = "ppo",
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same agent.")] = 0,
@@ -43,19 +46,17 @@ def train(
     if reason := why_not_method(agent, scenario):
         raise AgentError(reason)
     out = out or Path("results", agent)
-    console.prepare_folder(out)
+    output = Output.of(context, as_json, out)
     with console.progress_bars() as progress:
         trained = fit(agent, scenario, seed=seed, settings=changes, progress=progress)
     save_agent(trained, out)
     share = max((point.validation_share for point in trained.curve), default=float("nan"))
-    if as_json:
-        facts = {"agent": agent, "seed": seed, "folder": str(out), "validation_share": share}
-        console.show(console.json_text(facts | {"scenario": trained.trained_on}))
-        return
-    console.show(f"Trained {agent} on {trained.trained_on['train']} ({scenario.provenance}).")
+    lines = [f"Trained {agent} on {trained.trained_on['train']} ({scenario.provenance})."]
     if trained.curve:
-        console.show(
-            f"On the validation slice it takes {console.figure(share, '.1%')} of the savings of "
-            "the optimum, which knows everything."
+        lines.append(
+            f"On the validation period it takes {console.figure(share, '.1%')} of the savings of "
+            "the perfect-foresight optimum."
         )
-    console.show(f"Saved to {out}")
+    summary = {"agent": agent, "seed": seed, "folder": str(out), "validation_share": share}
+    summary["scenario"] = trained.trained_on
+    output.show(summary, scenario.notes, *lines, f"Saved to {out}")

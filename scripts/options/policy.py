@@ -3,7 +3,7 @@
 import functools
 import importlib
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +27,8 @@ def named_policy(
         if wrappers or normalizer:
             raise UsageError("--wrappers and --normalizer are for a policy; name it with --policy.")
         return "", None
-    name, is_path = reference, Path(reference).exists()
+    is_path = Path(reference).exists()
+    name = reference
     policy: Any = reference
     if ":" in reference and not is_path:
         policy = _imported(reference, "--policy")
@@ -36,19 +37,26 @@ def named_policy(
         name = policy.name
     if not (wrappers or normalizer):
         return name, policy
-    scaler = normalizer and normalizer != "none" and _imported(normalizer, "--normalizer")
-    around = _imported(wrappers, "--wrappers") if wrappers else None
+    wrap = _imported(wrappers, "--wrappers") if wrappers else None
+    statistics: Any = None
+    if normalizer:
+        statistics = False if normalizer == "none" else _imported(normalizer, "--normalizer")
 
     def wrapped(one: Any) -> Any:
         if isinstance(one, Mapping):
             return {task: wrapped(own) for task, own in one.items()}
-        return (
-            list(map(wrapped, one))
-            if isinstance(one, list | tuple)
-            else Wrapped(one, around, scaler)
-        )
+        if isinstance(one, list | tuple):
+            return [wrapped(run) for run in one]
+        return Wrapped(one, wrap, statistics)
 
     return name, wrapped(policy)
+
+
+def own_policies(name: str, policy: Any, agents: Sequence[str]) -> dict[str, Any]:
+    """The `policies` of a benchmark, under a name that none of its `agents` has."""
+    if not name:
+        return {}
+    return {f"{name} (yours)" if name in agents else name: policy}
 
 
 def scenario_for(policy: Any, given: Given) -> "Scenario":
@@ -64,8 +72,9 @@ def scenario_for(policy: Any, given: Given) -> "Scenario":
 def _imported(reference: str, flag: str) -> Any:
     """`package.module:name` or `folder/file.py:name`, looked for from the working folder."""
     source, _, attribute = reference.rpartition(":")
-    is_file = source.endswith(".py")
-    folder, module_name = (Path(source).parent, Path(source).stem) if is_file else (Path(), source)
+    folder, module_name = Path(), source
+    if source.endswith(".py"):
+        folder, module_name = Path(source).parent, Path(source).stem
     if not module_name or module_name.startswith(".") or not attribute:
         raise UsageError(
             f"{flag} is {reference}; write it like my_module:my_{flag[2:]}. A file that "

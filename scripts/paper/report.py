@@ -1,7 +1,6 @@
 """The paper's table as text, CSV and JSON, and its figures as images."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,18 +8,18 @@ import pandas as pd
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
-from ...data import csv_text, write_atomically
-from .. import console
+from ...data import csv_text
 from ..console import Table, figure
+from ..output import Output
 from ..plots import drawing
 from ..plots.plans import draw_plan
 from .experiments import DAY, PRINTED, TWO_DAYS, Case, Reproduction
 
 FORMAT = 1
-_NAMES = {"lp": "LP", "milp": "MILP", "rbdp": "DP", "exact": "Optimum"}
+_NAMES = {"lp": "LP bound", "milp": "MILP", "rbdp": "DP", "exact": "Optimum"}
 
 
-def present_paper(results: Reproduction, out: Path, as_json: bool) -> None:
+def present_paper(results: Reproduction, output: Output) -> None:
     rows = [_row(key, case) for key, case in results.cases.items()]
     timings = [
         {"hours": hours, "rbdp_s": rbdp_s, "exact_s": exact_s}
@@ -33,24 +32,24 @@ def present_paper(results: Reproduction, out: Path, as_json: bool) -> None:
         for method, sizing in by_method.items()
         for size in sizing.sizes
     ).set_axis(["period", "method", "capacity_kwh", "savings_eur"], axis=1)
-    summary = console.json_text(
-        {"format": FORMAT, "data": results.scenario.provenance, "table": rows, "run_times": timings}
-    )
-    write_atomically(out / "table.csv", csv_text(pd.DataFrame(rows).round(6)))
-    write_atomically(out / "capacity.csv", csv_text(sweeps.round(6)))
-    write_atomically(out / "paper.json", summary + "\n")
-    for draw in one_day, run_times, capacity, two_days, heat_maps:
-        write_atomically(out / f"{draw.__name__}.png", drawing.png(draw(results)))
-    if as_json:
-        console.show(summary)
-        return
-    console.show(
-        f"Data: {results.scenario.provenance}",
+    scenario = results.scenario
+    text = output.show(
+        {"format": FORMAT, "data": scenario.provenance, "table": rows, "run_times": timings},
+        scenario.notes,
+        f"Data: {scenario.provenance}",
         _table(rows),
         "Costs in EUR. In brackets, the paper's printed figure, which is ten times too large.",
+        "The LP ignores the lots, so its cost is a lower bound and no plan's.",
         f"A MILP stopped after {results.time_limit_s:g} s shows its lower bound after '>='.",
-        f"Figures and tables: {out}",
     )
+    files: dict[str, str | bytes] = {
+        "paper.json": text,
+        "table.csv": csv_text(pd.DataFrame(rows).round(6)),
+        "capacity.csv": csv_text(sweeps.round(6)),
+    }
+    for draw in one_day, run_times, capacity, two_days, heat_maps:
+        files[f"{draw.__name__}.png"] = drawing.png(draw(results))
+    output.write(files)
 
 
 def _row(key: tuple[str, int], case: Case) -> dict[str, Any]:
@@ -76,11 +75,12 @@ def _table(rows: list[dict[str, Any]]) -> Table:
         text = figure(row[f"{method}_eur"], missing="no plan" if is_stopped else "")
         if is_stopped:
             text += f" >= {figure(row['milp_lower_bound_eur'], missing='?')}"
-        return text + (f" ({printed:,})" if (printed := row.get(f"printed_{method}")) else "")
+        printed = row.get(f"printed_{method}")
+        return f"{text} ({printed:,})" if printed else text
 
     methods = "no_storage", "lp", "milp", "rbdp", "optimum"
     return Table(
-        ("Period", "kWh", "No storage", "LP", "MILP", "DP", "Optimum"),
+        ("Period", "kWh", "No storage", "LP bound", "MILP", "DP", "Optimum"),
         [(r["period"], f"{r['capacity_kwh']:,}", *(cell(r, m) for m in methods)) for r in rows],
     )
 
@@ -119,14 +119,16 @@ def two_days(results: Reproduction) -> Figure:
 
 def run_times(results: Reproduction) -> Figure:
     picture = drawing.canvas(8, 4.5, "Run time from 15 June 2018, 1,000 kWh")
-    axis, timings = picture.subplots(), results.timings
+    axis = picture.subplots()
+    timings = results.timings
     milps = [(timing.hours, timing.milp) for timing in timings if timing.milp]
     axis.plot([h for h, _ in milps], [m.seconds for _, m in milps], "o-", label="MILP (HiGHS)")
     hours = [timing.hours for timing in timings]
     axis.plot(hours, [timing.rbdp_s for timing in timings], "s-", label="DP")
     axis.plot(hours, [timing.exact_s for timing in timings], "^-", label="Exact optimum")
-    for stopped_hours, milp in (pair for pair in milps if not pair[1].is_proven):
-        axis.plot(stopped_hours, milp.seconds, "kx", markersize=12, label="Stopped at its limit")
+    for horizon, milp in milps:
+        if not milp.is_proven:
+            axis.plot(horizon, milp.seconds, "kx", markersize=12, label="Stopped at its limit")
     axis.set(xlabel="Horizon (h)", ylabel="Run time (s)", yscale="log")
     axis.legend()
     return picture
@@ -146,7 +148,8 @@ def capacity(results: Reproduction) -> Figure:
 
 def heat_maps(results: Reproduction) -> Figure:
     case = results.cases["2018", 1000]
-    times, purchases_kwh = case.scenario.times, case.plans["rbdp"].purchase_kwh
+    times = case.scenario.times
+    purchases_kwh = case.plans["rbdp"].purchase_kwh
     prices = case.scenario.problem.prices_eur_per_mwh
     low, high = np.percentile(prices, [1, 99])
     lots = BoundaryNorm(np.arange(-50, purchases_kwh.max() + 100, 100), 256)

@@ -14,6 +14,8 @@ from ...data.errors import printable
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#555555"
 COLOURS = BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9", GREY
 _LINES = ("-", "--", ":", "-.")
+SHARE_LABEL = "Share of the perfect-foresight optimum's savings"
+LEAST_SHARE = -0.1  # axes end here, so that one ruinous agent does not squeeze the others
 
 
 class _Canvas(Figure):
@@ -29,14 +31,18 @@ class _Canvas(Figure):
 
 def canvas(width_in: float, height_in: float, title: str, is_synthetic: bool = False) -> Figure:
     picture = _Canvas((width_in, height_in), layout="constrained")
-    picture.suptitle(literal(title) + (" (synthetic data)" if is_synthetic else ""), wrap=True)
+    set_title(picture, title, is_synthetic)
     return picture
+
+
+def set_title(picture: Figure, title: str, is_synthetic: bool) -> None:
+    picture.suptitle(literal(title) + (" (synthetic data)" if is_synthetic else ""), wrap=True)
 
 
 def literal(text: str) -> str:
     """A user's text, which matplotlib would otherwise read as a formula or hide from a legend."""
-    shown = printable(text[:120])
-    return shown.replace("$", r"\$").replace("_", " _", shown.startswith("_"))
+    shown = printable(text[:120]).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown
 
 
 def edges(times: pd.DatetimeIndex, step_hours: float) -> Any:
@@ -51,6 +57,10 @@ def time_axis(axis: Axes, times: pd.DatetimeIndex) -> None:
     axis.xaxis.set_major_locator(locator)
     axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, times.tz))  # type: ignore[no-untyped-call]
     axis.set_xlabel(f"Time ({times.tz})")
+
+
+def hour_axis(axis: Axes, times: pd.DatetimeIndex) -> None:
+    axis.set(xlabel=literal(f"Hour of day ({times.tz})"), xticks=range(0, 25, 3), xlim=(0, 24))
 
 
 def legend_above(axis: Axes) -> None:

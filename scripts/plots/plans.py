@@ -1,4 +1,4 @@
-"""Pictures of one plan: over time, on the mean day, and sorted by its purchases."""
+"""Pictures of one plan: over time, on the mean day, and as a load duration curve."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from ...rbdp import Plan, Problem
-from ...rbdp.arrays import Floats, Ints
+from ...rbdp.arrays import Floats
 from . import drawing
 from .drawing import BLUE, GREEN, GREY, ORANGE, RED, canvas, literal
 
-# Beyond this many steps the lines would merge into a block, so days are drawn.
-_MAX_DRAWN_STEPS = 1500
+# Beyond either, the lines of single steps merge into a block, so days are drawn.
+_MAX_DRAWN_DAYS = 16
+_MAX_DRAWN_STEPS = 1000
 
 
 def plot_plan(
@@ -25,8 +26,14 @@ def plot_plan(
     *,
     is_synthetic: bool = False,
 ) -> Figure:
-    """Prices, purchase and level. With no `times`, the axis counts hours."""
-    title = f"Plan by {plan.method}: saves {plan.savings_eur:,.2f} {problem.currency}"
+    """Prices, grid power and state of charge. With no `times`, the axis counts hours.
+
+    A long plan shows each day's range and mean, and its state of charge by day and hour.
+    """
+    savings = f"{plan.savings_eur:,.2f} {problem.currency}"
+    title = f"Plan by {plan.method}: saves {savings}"
+    if plan.method == "lp":
+        title = f"LP relaxation, not a plan to run: no plan saves more than {savings}"
     picture = canvas(9, 6.5, title, is_synthetic)
     draw_plan(picture.subplots(3, sharex=True), problem, plan, times)
     return picture
@@ -40,60 +47,116 @@ def draw_plan(
     name: str | None = None,
 ) -> Any:
     """Draw on three axes that share their time, and return the bounds of the steps on it."""
-    hours, sell_prices = problem.step_hours, problem.sell_prices_eur_per_mwh
-    x: Floats = np.arange(problem.steps + 1, dtype=np.float64) * hours
-    if times is not None:
-        x = drawing.edges(times, hours)
-    starts = drawn_starts(problem)
-    axes[0].use_sticky_edges = False  # or a fixed sell price lies hidden under the axis
-    label = None if sell_prices is None else "Buy"
-    _draw_steps(axes[0], problem.prices_eur_per_mwh, x, starts, color=GREY, label=label)
-    if sell_prices is not None:
-        _draw_steps(axes[0], sell_prices, x, starts, color=ORANGE, label="Sell")
-    need_kwh = (problem.load_kw - problem.generation_kw) * hours
-    if starts.size < problem.steps:
-        axes[0].set_title("Each day's range and mean", loc="left", fontsize="small")
-        _draw_steps(axes[1], plan.purchase_kwh, x, starts, color=BLUE)
-        need_kwh, label = np.maximum.reduceat(need_kwh, starts), "Highest net load"
-    else:
-        axes[1].stairs(plan.purchase_kwh, x, fill=True, color=BLUE, alpha=0.8)
-        label = "Net load"
-    if need_kwh.any():
-        style: dict[str, Any] = {"color": "black", "linewidth": 0.8, "label": label}
-        axes[1].stairs(need_kwh, x[[*starts, -1]], baseline=None, **style)
-    draw_peaks(axes[1], problem, plan, x, color=RED, label="Billed peak")
-    draw_levels(axes[2], problem, plan, x, color=GREEN, label=name)
-    axes[2].axhline(problem.storage.capacity_kwh, color=GREY, linestyle=":", linewidth=1)
-    labels = literal(f"Price ({problem.currency}/MWh)"), "Purchase (kWh)", "Level (kWh)"
-    for axis, label in zip(axes, labels, strict=True):
-        axis.set(ylabel=label, xlim=(x[0], x[-1]))
-        drawing.legend_above(axis)
-    axes[2].set_xlabel("Time (h)") if times is None else drawing.time_axis(axes[2], times)
-    return x
+    price_axis, power_axis, charge_axis = axes
+    timeline = Timeline(problem, times)
+    timeline.draw_prices(price_axis)
+    timeline.draw_power(power_axis, plan)
+    timeline.draw_state_of_charge(charge_axis, plan, color=GREEN, label=name)
+    timeline.finish(axes)
+    return timeline.x
 
 
-def drawn_starts(problem: Problem) -> Ints:
-    """The first step of each span that is drawn as one: a step, or in a long plan a day."""
-    is_long = problem.steps > _MAX_DRAWN_STEPS
-    return np.arange(0, problem.steps, max(round(24 / problem.step_hours), 1) if is_long else 1)
+class Timeline:
+    """Draws a problem's series over time, by step or, for a long problem, by day.
 
+    Attributes:
+        x: The bounds of the steps on the time axis.
+        starts: The first step of each span that is drawn as one.
+    """
 
-def draw_levels(axis: Axes, problem: Problem, plan: Plan, x: Floats, **style: Any) -> None:
-    starts = drawn_starts(problem)
-    if starts.size < problem.steps:
-        _draw_steps(axis, plan.level_kwh, x, starts, **style)
-    else:
-        axis.plot(x, [problem.initial_kwh, *plan.level_kwh], linewidth=1.6, **style)
+    def __init__(self, problem: Problem, times: pd.DatetimeIndex | None) -> None:
+        self._problem, self._times = problem, times
+        hours = problem.step_hours
+        if times is None:
+            self.x = np.arange(problem.steps + 1) * hours
+            clock_h = self.x[:-1]
+        else:
+            self.x = drawing.edges(times, hours)
+            clock = times.tz_localize(None)
+            clock_h = np.asarray((clock - clock[0].normalize()) / pd.Timedelta(hours=1))
+        self._days, hour_of_day = np.divmod(clock_h + 1e-6, 24)
+        self._slots = (hour_of_day / hours).astype(np.int64)
+        is_long = problem.steps > _MAX_DRAWN_STEPS or problem.steps * hours > 24 * _MAX_DRAWN_DAYS
+        self.by_day = is_long and hours <= 6
+        self.starts = np.arange(problem.steps)
+        if self.by_day:
+            self.starts = np.unique(self._days, return_index=True)[1]
+        self._bounds = self.x[[*self.starts, -1]]
 
+    def draw_prices(self, axis: Axes) -> None:
+        buy, sell = self._problem.prices_eur_per_mwh, self._problem.sell_prices_eur_per_mwh
+        axis.use_sticky_edges = False  # or a fixed sell price lies hidden under the axis
+        self._draw_series(axis, buy, color=GREY, label=None if sell is None else "Buy")
+        if sell is not None:
+            self._draw_series(axis, sell, color=ORANGE, label="Sell")
+        if self.by_day:
+            axis.set_title("Each day's range and mean", loc="left", fontsize="small")
+        axis.set_ylabel(literal(f"Price ({self._problem.currency}/MWh)"))
 
-def draw_peaks(axis: Axes, problem: Problem, plan: Plan, x: Floats, **style: Any) -> None:
-    """A line over each billing period, at the energy that its peak buys in a step."""
-    for charge, peaks_kw in zip(problem.demand_charges, plan.peak_kw, strict=True):
-        periods = charge.numbered(problem.steps)
-        for period, peak_kw in enumerate(peaks_kw):
-            steps = np.flatnonzero(periods == period)
-            axis.plot(x[[steps[0], steps[-1] + 1]], [peak_kw * problem.step_hours] * 2, **style)
-            style["label"] = None
+    def draw_power(self, axis: Axes, plan: Plan) -> None:
+        grid_kw = plan.purchase_kwh / self._problem.step_hours
+        axis.use_sticky_edges = False
+        if self.by_day:
+            self._draw_series(axis, grid_kw, color=BLUE, label="Grid")
+        else:
+            axis.stairs(grid_kw, self.x, fill=True, color=BLUE, alpha=0.8)
+        net_load_kw = self._problem.load_kw - self._problem.generation_kw
+        if net_load_kw.any():
+            highest_kw = np.maximum.reduceat(net_load_kw, self.starts)
+            label = "Highest net load" if self.by_day else "Net load"
+            axis.stairs(highest_kw, self._bounds, baseline=None, color="k", lw=0.8, label=label)
+        self.draw_peaks(axis, plan, color=RED, label="Billed peak")
+        axis.set_ylabel("Grid power (kW)")
+
+    def draw_peaks(self, axis: Axes, plan: Plan, **style: Any) -> None:
+        """A line over each billing period, at its billed peak."""
+        for charge, peaks_kw in zip(self._problem.demand_charges, plan.peak_kw, strict=True):
+            periods = charge.numbered(self._problem.steps)
+            for period, peak_kw in enumerate(peaks_kw):
+                steps = np.flatnonzero(periods == period)
+                axis.plot(self.x[[steps[0], steps[-1] + 1]], [peak_kw, peak_kw], **style)
+                style["label"] = None
+
+    def draw_state_of_charge(self, axis: Axes, plan: Plan, **style: Any) -> None:
+        """A line, or by day a heat map over the hour of the day."""
+        problem, capacity_kwh = self._problem, self._problem.storage.capacity_kwh
+        if not self.by_day:
+            axis.plot(self.x, [problem.initial_kwh, *plan.level_kwh], linewidth=1.6, **style)
+            axis.axhline(capacity_kwh, color=GREY, linestyle=":", linewidth=1)
+            axis.set_ylabel("State of charge (kWh)")
+            return
+        # The autumn's double hour shows its mean, and the spring's missing one stays blank.
+        levels_kwh = pd.Series(plan.level_kwh).groupby([self._slots, self._days]).mean().unstack()
+        hours = [*(levels_kwh.index * problem.step_hours), 24]
+        mesh = axis.pcolormesh(
+            self._bounds, hours, levels_kwh, cmap="viridis", vmin=0, vmax=capacity_kwh or 1
+        )
+        bar_axis = axis.inset_axes((1.01, 0, 0.015, 1))
+        axis.figure.colorbar(mesh, cax=bar_axis, label="State of charge (kWh)")
+        axis.set(ylabel="Hour of day", yticks=range(0, 25, 6))
+        axis.set_title(style.get("label") or "", loc="left", fontsize="small")
+        axis.grid(False)
+
+    def draw_sums(self, axis: Axes, values: Floats, **style: Any) -> None:
+        axis.stairs(np.add.reduceat(values, self.starts), self._bounds, fill=True, **style)
+
+    def finish(self, axes: Sequence[Axes]) -> None:
+        """Add the legends, and the time axis below the last."""
+        for axis in axes:
+            axis.set_xlim(self.x[0], self.x[-1])
+            drawing.legend_above(axis)
+        if self._times is None:
+            axes[-1].set_xlabel("Time (h)")
+        else:
+            drawing.time_axis(axes[-1], self._times)
+
+    def _draw_series(self, axis: Axes, values: Floats, color: str, label: str | None) -> None:
+        """The mean of each span, and by day its range."""
+        if self.by_day:
+            low, high = (pick.reduceat(values, self.starts) for pick in (np.minimum, np.maximum))
+            axis.stairs(high, self._bounds, baseline=low, fill=True, color=color, alpha=0.25)
+        means = np.add.reduceat(values, self.starts) / np.diff(self.starts, append=values.size)
+        axis.stairs(means, self._bounds, baseline=None, lw=1.3, color=color, label=label)
 
 
 def plot_usual_day(
@@ -101,11 +164,12 @@ def plot_usual_day(
 ) -> Figure:
     """The mean power by time of day: at the meter with and without the storage, and its own."""
     picture = canvas(8, 3.8, "The mean day", is_synthetic)
-    axis, hours = picture.subplots(), problem.step_hours
+    axis = picture.subplots()
+    hours = problem.step_hours
     energies_kwh = {
-        "Purchase with no storage": problem.no_storage.purchase_kwh,
-        "Purchase with storage": plan.purchase_kwh,
-        "Into the storage": plan.storage_kwh,
+        "Grid, no storage": problem.no_storage.purchase_kwh,
+        "Grid, with storage": plan.purchase_kwh,
+        "Charging": plan.storage_kwh,
     }
     slots = np.asarray((times.hour + times.minute / 60) / hours + 1e-9).astype(np.int64)
     means_kw = pd.DataFrame(energies_kwh).groupby(slots).mean() / hours
@@ -117,35 +181,26 @@ def plot_usual_day(
     ]
     for name, style in zip(energies_kwh, styles, strict=True):
         axis.stairs(means_kw[name], bounds, label=name, **style)
-    axis.set(xlabel=f"Hour ({times.tz})", ylabel="Mean power (kW)", xlim=(0, 24))
-    axis.set_xticks(range(0, 25, 3))
+    axis.set_ylabel("Mean power (kW)")
+    drawing.hour_axis(axis, times)
     drawing.legend_above(axis)
     return picture
 
 
 def plot_duration_curve(problem: Problem, plan: Plan, *, is_synthetic: bool = False) -> Figure:
-    """For how many hours the purchase reaches each power, with and without the storage."""
+    """For how many hours the grid power reaches each value, with and without the storage."""
     picture = canvas(8, 3.8, "Load duration curve", is_synthetic)
     whole, top = picture.subplots(1, 2, width_ratios=[3, 2])
-    hours, highest = problem.step_hours, max(problem.steps // 25, min(problem.steps, 4))
+    hours = problem.step_hours
+    highest = max(problem.steps // 25, min(problem.steps, 4))
     plans = {"No storage": problem.no_storage, "With storage": plan}
     for (name, one), style in zip(plans.items(), ("k--", "-"), strict=True):
         sorted_kw = np.sort(one.purchase_kwh)[::-1] / hours
         for axis, shown_kw in (whole, sorted_kw), (top, sorted_kw[:highest]):
             x = hours * np.arange(shown_kw.size + 1)
             axis.plot(x, [shown_kw[0], *shown_kw], style, drawstyle="steps-pre", label=name)
-            axis.set(xlabel="Time at or above (h)", ylabel="Purchase (kW)")
+            axis.set(xlabel="Time at or above (h)", ylabel="Grid power (kW)")
             axis.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     top.set_title("The highest hours", fontsize="medium")
     whole.legend(frameon=False)
     return picture
-
-
-def _draw_steps(axis: Axes, values: Floats, x: Floats, starts: Ints, **style: Any) -> None:
-    """The mean of each span, and its range if it holds several steps."""
-    bounds = x[[*starts, -1]]
-    if starts.size < values.size:
-        low, high = (pick.reduceat(values, starts) for pick in (np.minimum, np.maximum))
-        axis.stairs(high, bounds, baseline=low, fill=True, color=style["color"], alpha=0.25)
-    means = np.add.reduceat(values, starts) / np.diff(starts, append=values.size)
-    axis.stairs(means, bounds, baseline=None, linewidth=1.3, **style)

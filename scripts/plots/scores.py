@@ -10,8 +10,8 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from ..console import figure
 from . import drawing
-from .drawing import BLUE, ORANGE, RED, canvas, literal
-from .plans import draw_levels, draw_peaks, draw_plan, drawn_starts
+from .drawing import BLUE, GREEN, LEAST_SHARE, ORANGE, RED, SHARE_LABEL, canvas, literal
+from .plans import Timeline
 
 if TYPE_CHECKING:
     from ...agents import Score, Scoreboard
@@ -21,37 +21,38 @@ _MARKED_STEPS = 8
 
 def plot_against_optimum(score: "Score", episode: int | None = None, run: int = 0) -> Figure:
     """One test episode beside its optimum; by default that with the median regret."""
-    yardstick, scenario = score.yardstick, score.yardstick.scenario
+    optimum, scenario = score.yardstick, score.yardstick.scenario
     if episode is None:
-        regrets_eur = score.costs_eur[run] - [plan.cost_eur for plan in yardstick.plans]
+        regrets_eur = score.costs_eur[run] - [plan.cost_eur for plan in optimum.plans]
         episode = int(np.argsort(regrets_eur)[regrets_eur.size // 2])
-    plan, best, start = (
-        score.plan(episode, run),
-        yardstick.plans[episode],
-        yardstick.starts[episode],
-    )
-    problem = scenario.episode(start, yardstick.stops[episode])
-    times, money = scenario.times[start : start + problem.steps], literal(problem.currency)
-    title = f"{score.name} pays {plan.cost_eur - best.cost_eur:,.2f} {money} more than the optimum"
-    picture = canvas(9, 8, title, scenario.is_synthetic)
-    axes = picture.subplots(4, sharex=True, height_ratios=[1, 1.2, 1.2, 0.7])
-    x = draw_plan(axes[:3], problem, plan, times, literal(score.name))
-    draw_peaks(axes[1], problem, best, x, color=ORANGE, linestyle="--", label="Optimum's peak")
-    draw_levels(axes[2], problem, best, x, color=ORANGE, linestyle="--", label="Optimum")
-    axes[2].set_xlabel("")
+    plan, best = score.plan(episode, run), optimum.plans[episode]
+    start, stop = optimum.starts[episode], optimum.stops[episode]
+    problem = scenario.episode(start, stop)
+    timeline = Timeline(problem, scenario.times[start:stop])
+
+    regret = f"{plan.cost_eur - best.cost_eur:,.2f} {problem.currency}"
+    title = f"{score.name} pays {regret} more than the optimum"
+    # Two lines of the state of charge share an axis; two heat maps cannot.
+    heights = [1, 1.2, 1.2, 1.2, 0.7] if timeline.by_day else [1, 1.2, 1.2, 0.7]
+    picture = canvas(9, 2 * len(heights), title, scenario.is_synthetic)
+    axes = picture.subplots(len(heights), sharex=True, height_ratios=heights)
+    price_axis, power_axis, *charge_axes, regret_axis = axes
+    dashed = {"color": ORANGE, "linestyle": "--"}
+    timeline.draw_prices(price_axis)
+    timeline.draw_power(power_axis, plan)
+    timeline.draw_peaks(power_axis, best, label="Optimum's peak", **dashed)
+    timeline.draw_state_of_charge(charge_axes[0], plan, color=GREEN, label=literal(score.name))
+    timeline.draw_state_of_charge(charge_axes[-1], best, label="Optimum", **dashed)
+
     lost_eur = score.step_regrets_eur(episode, run)
-    starts = drawn_starts(problem)
-    axes[3].stairs(np.add.reduceat(lost_eur, starts), x[[*starts, -1]], fill=True, color=RED)
+    timeline.draw_sums(regret_axis, lost_eur, color=RED)
+    regret_axis.set_ylabel(literal(f"Regret ({problem.currency})"))
     costly = np.argsort(-lost_eur)[:_MARKED_STEPS]
     costly = costly[lost_eur[costly] >= 0.01]
-    middles = (x[costly] + x[costly + 1]) / 2
-    axes[0].plot(
-        middles, problem.prices_eur_per_mwh[costly], "v", color=RED, label="Costliest steps"
-    )
-    for axis in axes[:3]:
-        drawing.legend_above(axis)
-    axes[3].set_ylabel(f"Regret ({money})")
-    drawing.time_axis(axes[3], times)
+    middles = (timeline.x[costly] + timeline.x[costly + 1]) / 2
+    prices = problem.prices_eur_per_mwh[costly]
+    price_axis.plot(middles, prices, "v", color=RED, label="Costliest steps")
+    timeline.finish(axes)
     return picture
 
 
@@ -61,8 +62,7 @@ def plot_shares(board: "Scoreboard") -> Figure:
     is_synthetic = board.yardstick.scenario.is_synthetic
     picture = canvas(8, 1.4 + 0.36 * len(scores), "Share of the optimal savings", is_synthetic)
     axis = picture.subplots()
-    # One ruinous agent must not squeeze the others, so bars end a little below zero.
-    floor = -0.1 if any(score.savings_share < -1e-6 for score in scores) else 0.0
+    floor = LEAST_SHARE if any(score.savings_share < -1e-6 for score in scores) else 0.0
     for row, score in enumerate(scores):
         share, low, high = score.share_estimate
         if not math.isnan(share):
@@ -72,14 +72,14 @@ def plot_shares(board: "Scoreboard") -> Figure:
         axis.annotate(text, (1.13, row), ha="right", va="center", annotation_clip=False)
     axis.set_yticks(range(len(scores)), [literal(score.name) for score in scores])
     axis.set(xlim=(floor, 1.14), ylim=(-0.6, len(scores) - 0.4), xticks=np.arange(6) / 5)
-    axis.set_xlabel("Share of what the proven optimum saves with everything known; 95% interval")
+    axis.set_xlabel(f"{SHARE_LABEL}; 95% interval")
     axis.xaxis.set_major_formatter(PercentFormatter(1))
     axis.grid(axis="y", visible=False)
     return picture
 
 
 def plot_learning(board: "Scoreboard") -> Figure:
-    """The share on the validation slice during training, one line for each run."""
+    """The savings share on the validation period during training, one line for each run."""
     picture = canvas(8, 4, "Learning curves", board.yardstick.scenario.is_synthetic)
     axis = picture.subplots()
     learners = [score for score in board.scores.values() if score.runs[0].curve]
@@ -89,8 +89,8 @@ def plot_learning(board: "Scoreboard") -> Figure:
             axis.plot(*zip(*run.curve, strict=True), marker=".", label=label, **drawing.line(place))
     low, high = axis.get_ylim()
     axis.set(xlabel="Samples trained on", ylabel="Savings share on validation")
-    axis.set_title("100% is the proven optimum with everything known", fontsize="small")
-    axis.set_ylim(max(low, -0.1) if high > 0 else low, None)
+    axis.set_title("100% is the perfect-foresight optimum", fontsize="small")
+    axis.set_ylim(max(low, LEAST_SHARE) if high > 0 else low, None)
     axis.xaxis.set_major_formatter(EngFormatter())
     axis.yaxis.set_major_formatter(PercentFormatter(1))
     if learners:
@@ -110,8 +110,7 @@ def plot_regret_by_hour(
         axis.plot(
             np.arange(24) + 0.5, values, marker=".", label=literal(str(name)), **drawing.line(place)
         )
-    axis.set_xlabel(literal(f"Hour ({decisions['time'].dt.tz})"))
-    axis.set_ylabel(literal(f"Regret over the test period ({currency})"))
-    axis.set(xticks=range(0, 25, 3), xlim=(0, 24), ylim=(0, None))
+    axis.set(ylabel=literal(f"Regret over the test period ({currency})"), ylim=(0, None))
+    drawing.hour_axis(axis, pd.DatetimeIndex(decisions["time"]))
     picture.legend(loc="outside right center", frameon=False)
     return picture

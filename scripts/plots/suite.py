@@ -9,14 +9,10 @@ from matplotlib.ticker import PercentFormatter
 
 from ...agents.catalog import ORACLES
 from . import drawing
-from .drawing import BLUE, GREY, canvas, literal
+from .drawing import BLUE, GREY, LEAST_SHARE, SHARE_LABEL, canvas, literal
 
 if TYPE_CHECKING:
     from ...agents import Estimate, Standings
-
-_OF_THE_OPTIMUM = "Share of what the proven optimum saves with everything known"
-# One ruinous agent must not squeeze the others.
-_LEAST_SHARE = -0.1
 
 
 def plot_aggregates(standings: "Standings") -> Figure:
@@ -29,8 +25,8 @@ def plot_aggregates(standings: "Standings") -> Figure:
         _draw_estimates(axis, {name: statistic(name) for name in names})
         axis.set_title(title, fontsize="medium")
     low, high = axes[0].get_xlim()
-    axes[0].set_xlim(max(low, _LEAST_SHARE), max(high, 0))
-    picture.supxlabel(f"{_OF_THE_OPTIMUM}; 95% interval", fontsize="medium")
+    axes[0].set_xlim(max(low, LEAST_SHARE), max(high, 0))
+    picture.supxlabel(f"{SHARE_LABEL}; 95% interval", fontsize="medium")
     return picture
 
 
@@ -39,11 +35,12 @@ def plot_profiles(standings: "Standings") -> Figure:
     picture = _canvas(standings, 4.4, "Performance profiles")
     axis = picture.subplots()
     for place, (name, own) in enumerate(standings.profiles().groupby("agent", sort=False)):
-        look, at = drawing.line(place), own["threshold"]
+        look = drawing.line(place)
+        at = own["threshold"]
         axis.plot(at, own["fraction"], drawstyle="steps-post", label=literal(str(name)), **look)
         band = own["fraction_low"], own["fraction_high"]
         axis.fill_between(at, *band, step="post", color=look["color"], alpha=0.12, linewidth=0)
-    axis.set(xlim=(0, 1), ylim=(-0.02, 1.02), xlabel=_OF_THE_OPTIMUM)
+    axis.set(xlim=(0, 1), ylim=(-0.02, 1.02), xlabel=SHARE_LABEL)
     axis.set_ylabel("Runs above that share")
     axis.xaxis.set_major_formatter(PercentFormatter(1))
     axis.yaxis.set_major_formatter(PercentFormatter(1))
@@ -55,11 +52,12 @@ def plot_profiles(standings: "Standings") -> Figure:
 def plot_improvement(standings: "Standings", agent: str | None = None) -> Figure:
     """The probability that an agent, by default the best controller, beats each other one."""
     names = [name for name in standings.agents if name not in ORACLES] or standings.agents
-    agent, all_tasks = agent or names[0], len(standings.counted)
+    agent = agent or names[0]
+    counted = len(standings.counted)
     rows = {}
-    for other in (name for name in standings.agents if name != agent):
-        if tasks := len(standings.tasks_of(agent, other)):
-            label = other + f" ({tasks} of {all_tasks} tasks)" * (tasks < all_tasks)
+    for other in standings.agents:
+        if other != agent and (shared := len(standings.tasks_of(agent, other))):
+            label = other if shared == counted else f"{other} ({shared} of {counted} tasks)"
             rows[label] = standings.improvement(agent, other)
     picture = _canvas(standings, 1.4 + 0.36 * len(rows), f"Does {agent} beat them?")
     axis = picture.subplots()
@@ -70,14 +68,16 @@ def plot_improvement(standings: "Standings", agent: str | None = None) -> Figure
 
 
 def _canvas(standings: "Standings", height_in: float, title: str) -> Figure:
-    return canvas(8, height_in, "Quick run: " * standings.is_quick + title, standings.is_synthetic)
+    if standings.is_quick:
+        title = f"Quick run: {title}"
+    return canvas(8, height_in, title, standings.is_synthetic)
 
 
 def _draw_estimates(axis: Axes, rows: dict[str, "Estimate"]) -> None:
     for row, estimate in enumerate(rows.values()):
-        value, low, high = np.maximum(estimate, _LEAST_SHARE)
+        value, low, high = np.maximum(estimate, LEAST_SHARE)
         axis.plot([low, high], [row, row], "|-", color="black")
-        axis.plot(value, row, "o" if value > _LEAST_SHARE else "<", color=BLUE, clip_on=False)
+        axis.plot(value, row, "o" if value > LEAST_SHARE else "<", color=BLUE, clip_on=False)
     axis.set_yticks(range(len(rows)), [literal(name) for name in rows])
     axis.set_ylim(max(len(rows), 1) - 0.4, -0.6)
     axis.xaxis.set_major_formatter(PercentFormatter(1))

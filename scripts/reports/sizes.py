@@ -1,176 +1,200 @@
-"""A sweep of sizes as text, JSON, CSV and a page."""
+"""The report of `size`: a sweep of capacities as text, JSON, CSV and a page."""
 
 import math
-from collections.abc import Callable
 from dataclasses import asdict
-from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from ...data import write_atomically
 from ...envs import Scenario
 from ...rbdp import Size, Sizing
 from ...rbdp.sizing import HOURS_PER_YEAR
 from .. import console
 from ..console import Table, figure
+from ..output import Output
 from ..plots import plot_sizing
-from . import page
+from . import common, page
+from .common import money
 from .comparison import Comparison
 from .page import Section
 
 FORMAT = 1
 _MAX_ROWS = 26
+_HALF_CENT = 0.005
+_LIMITS = "capacity_kwh", "min_level_kwh", "max_charge_kw", "max_discharge_kw"
+_CURVES = "charge_efficiency", "discharge_efficiency", "self_discharge_per_hour"
 
 
-def present_sizing(
-    scenario: Scenario, sizing: Sizing, out: Path, command: str, as_json: bool
-) -> None:
-    sizes, example = [asdict(size) for size in sizing.sizes], sizing.example
-    comparison = example and Comparison(scenario, example.problem, example.plan)
-    summary = console.json_text(
-        {
-            "format": FORMAT,
-            "currency": scenario.currency,
-            "timezone": scenario.timezone,
-            "no_storage_eur": sizing.no_storage_eur,
-            "hours": sizing.hours,
-            "investment": sizing.investment and asdict(sizing.investment),
-            "best_capacity_kwh": sizing.best and sizing.best.capacity_kwh,
-            "best_power_kw": sizing.best and sizing.best.power_kw,
-            "sizes": sizes,
-            "example": example and comparison and asdict(example.size) | comparison.facts(),
-            "scenario": page.horizon_facts(scenario),
-        }
-    )
-    write_atomically(out / "sizes.csv", page.labelled_csv(pd.DataFrame(sizes), scenario))
-    write_atomically(out / "sizes.json", summary + "\n")
-    write_atomically(out / "report.html", size_page(scenario, sizing, command))
-    if as_json:
-        console.show(summary)
-    else:
-        console.show(page.heading(scenario, range(scenario.problem.steps)), _table(sizing))
-        if example and comparison and (tables := comparison.tables()):
-            console.show(f"With {_name(example.size, sizing)}:", *tables)
-        console.show(*_answer(sizing, scenario))
-    console.note(f"Report: {out / 'report.html'}")
-
-
-def size_page(scenario: Scenario, sizing: Sizing, command: str) -> str:
-    facts = page.horizon_facts(scenario)
-    sections = [
-        Section(
-            "Savings against capacity",
-            "Each storage is new, and starts and ends at its minimum level.",
-            plot_sizing(sizing, is_synthetic=scenario.is_synthetic),
-        ),
-        Section(
-            "Figures",
-            "The gap is how much more a plan could save at most. sizes.csv has every size.",
-            _table(sizing),
-        ),
-    ]
+def present_sizing(scenario: Scenario, sizing: Sizing, output: Output) -> None:
+    facts = common.horizon_facts(scenario)
+    best = None if sizing.is_bound else sizing.best
+    summary: dict[str, Any] = {
+        "format": FORMAT,
+        "is_bound": sizing.is_bound,
+        "currency": scenario.currency,
+        "timezone": scenario.timezone,
+        "no_storage_eur": sizing.no_storage_eur,
+        "hours": sizing.hours,
+        "investment": sizing.investment and asdict(sizing.investment),
+        "best_capacity_kwh": best and best.capacity_kwh,
+        "best_power_kw": best and best.power_kw,
+        "sizes": [asdict(size) for size in sizing.sizes],
+        "example": None,
+        "scenario": facts,
+    }
+    table, answer = _table(sizing), _verdict(sizing, scenario) + _caveats(sizing, scenario)
+    parts: list[str | Table] = [common.heading(scenario, range(scenario.problem.steps)), table]
+    picture = plot_sizing(sizing, is_synthetic=scenario.is_synthetic)
+    text = "Each storage is new, and starts and ends at its minimum state of charge."
+    sections = [Section("Savings against capacity", text, picture)]
+    text = "sizes.csv has every size."
+    if not sizing.is_bound:
+        text += " The gap is the most that another plan could save on top."
+    sections.append(Section("Figures", text, table))
     if example := sizing.example:
         comparison = Comparison(scenario, example.problem, example.plan)
-        sections += comparison.sections(f" with {_name(example.size, sizing)}")
-    settings = {"period": facts["period"]} | (
-        asdict(sizing.investment) if sizing.investment else {}
+        name = _name(example.size, sizing)
+        summary["example"] = asdict(example.size) | comparison.facts()
+        parts += [f"With {name}:", *comparison.tables()]
+        sections += comparison.sections(f" with {name}")
+
+    notes = [*scenario.notes, *console.noted(common.net_meter_notes(scenario))]
+    text = output.show(summary, notes, *parts, *answer)
+    sizes = pd.DataFrame(summary["sizes"])
+    if sizing.is_bound:
+        sizes["result"] = "relaxation"
+    settings = {"period": facts["period"]} | (summary["investment"] or {})
+    settings |= _recommended_rules(sizing, facts["rules"])
+    title = "Bounds on the savings" if sizing.is_bound else "Which capacity pays"
+    title += f": {scenario.name}"
+    output.write(
+        {
+            "report.html": page.render(title, answer, notes, sections, settings, scenario, output),
+            "sizes.csv": common.labelled_csv(sizes, scenario),
+            "sizes.json": text,
+        }
     )
-    settings |= {k: v for k, v in facts["rules"].items() if k not in ("initial_kwh", "final_kwh")}
-    title = f"Which capacity pays: {scenario.name}"
-    return page.render(title, _answer(sizing, scenario), sections, scenario, settings, command)
+
+
+def _recommended(sizing: Sizing) -> Size | None:
+    """The size that pays best, or without an investment the smallest that saves most."""
+    feasible = [size for size in sizing.sizes if not size.fault and size.capacity_kwh]
+    if best := sizing.best:
+        return best if best.capacity_kwh and best.net_present_value_eur > _HALF_CENT else None
+    most = max(feasible, key=lambda size: round(size.savings_eur, 2), default=None)
+    without = [
+        size.savings_eur for size in sizing.sizes if not size.fault and not size.capacity_kwh
+    ]
+    return most if most and most.savings_eur > max(without, default=0) + _HALF_CENT else None
+
+
+def _recommended_rules(sizing: Sizing, rules: dict[str, Any]) -> dict[str, Any]:
+    """The scenario's rules, with the recommended storage in place of its own."""
+    size, example = _recommended(sizing), sizing.example
+    storage: dict[str, Any]
+    if size is None or sizing.is_bound:
+        storage = {"storage": "none is recommended"}
+    elif example and example.size is size:
+        storage = {name: getattr(example.problem.storage, name) for name in _LIMITS}
+    else:
+        storage = {"capacity_kwh": size.capacity_kwh, "max_power_kw": size.power_kw}
+    kept = {k: v for k, v in rules.items() if k not in (*_LIMITS, "initial_kwh", "final_kwh")}
+    for name in _CURVES:
+        if not isinstance(rules[name], float):
+            kept[name] = "the scenario's curve, scaled to the size"
+    return storage | kept
 
 
 def _name(size: Size, sizing: Sizing) -> str:
-    return f"{size.capacity_kwh:,g} kWh" + f" at {size.power_kw:,g} kW" * bool(sizing.powers_kw)
+    name = f"{size.capacity_kwh:,g} kWh"
+    return f"{name} at {size.power_kw:,g} kW" if sizing.powers_kw else name
 
 
-def _answer(sizing: Sizing, scenario: Scenario) -> list[str]:
-    served, lines = [size for size in sizing.sizes if not size.fault], _verdict(sizing)
-    if scenario.market.has_lots and any(size.savings_eur < -0.005 for size in served):
+def _verdict(sizing: Sizing, scenario: Scenario) -> list[str]:
+    size = _recommended(sizing)
+    if all(size.fault for size in sizing.sizes):
+        return ["No capacity has a feasible plan."]
+    if sizing.is_bound:
+        return [
+            "These are upper bounds from a relaxation, so no size is recommended.",
+            "The LP ignores lots, and may buy and sell, or charge and discharge, at once. A real "
+            "storage may save far less; use --method exact to size one.",
+        ]
+    if not sizing.investment:
+        if size is None:
+            return ["No capacity saves anything here."]
+        yearly = money(size.savings_eur_per_year, scenario, ",.0f")
+        return [
+            f"{_name(size, sizing)} saves most: {yearly} a year.",
+            f"Give --investment in {scenario.currency} for each kWh to see which capacity pays "
+            "best.",
+        ]
+    if size is None:
+        lines = ["No capacity earns back its investment, so it is best to buy none."]
+        if (example := sizing.example) and example.size.net_present_value_eur < 0:
+            loss = money(-example.size.net_present_value_eur, scenario, ",.0f")
+            lines.append(f"{_name(example.size, sizing)} loses least: {loss} at present value.")
+        return lines
+    value = money(size.net_present_value_eur, scenario, ",.0f")
+    lines = [
+        f"{_name(size, sizing)} pays best: a net present value of {value}, and payback in "
+        f"{size.payback_years:.1f} years."
+    ]
+    if size.capacity_kwh == max(other.capacity_kwh for other in sizing.sizes):
+        lines.append("That is the largest capacity tried; a larger one may pay more.")
+    if len(sizing.powers_kw) > 1 and size.power_kw == max(sizing.powers_kw):
+        lines.append("That is the highest power tried; a higher one may pay more.")
+    return lines
+
+
+def _caveats(sizing: Sizing, scenario: Scenario) -> list[str]:
+    lines = []
+    if scenario.market.has_lots and any(size.savings_eur < -_HALF_CENT for size in sizing.sizes):
         lines.append(
             "Savings below zero are the cost of buying in whole lots, which a site with no "
             "storage is spared. If the lots are large for this site, lower --lot-kw, or give "
             "--lot-kw none."
         )
-    for size in [size for size in served if not size.capacity_kwh and size.savings_eur > 0.005][:1]:
+    empty = next((size for size in sizing.sizes if not size.capacity_kwh), None)
+    if empty and empty.savings_eur > _HALF_CENT and not sizing.is_bound:
         lines.append(
-            f"Even 0 kWh saves {figure(size.savings_eur)} {sizing.currency}, by the way that the "
-            "site orders. Only what a size saves beyond that is owed to the storage."
+            f"Even 0 kWh saves {money(empty.savings_eur, scenario)}, by the way that the site "
+            "orders. Only what a size saves beyond that is owed to the storage."
         )
-    lines.append(page.KNOWS_ALL)
+    lines.append(common.PERFECT_FORESIGHT)
     if sizing.investment and (fade := sizing.investment.fade_per_year):
-        left = sizing.investment.capacity_shares[-1]
         lines.append(
-            f"Savings are those of a new storage. Value and payback count a fade of "
-            f"{fade * 100:g}% a year, to {left:.0%} of the capacity."
+            "Savings are those of a new storage. Value and payback count a capacity fade of "
+            f"{fade * 100:g}% a year, down to {sizing.investment.capacity_shares[-1]:.0%}."
         )
     if sizing.hours < 0.95 * HOURS_PER_YEAR:
         lines.append(f"Yearly figures are scaled up from {sizing.hours / 24:,.4g} days of data.")
-    for size in [size for size in sizing.sizes if size.fault][-1:]:
-        lines.append(f"At {_name(size, sizing)}: {size.fault}")
-    return lines
-
-
-def _verdict(sizing: Sizing) -> list[str]:
-    served, best = [size for size in sizing.sizes if not size.fault], sizing.best
-    money = sizing.currency
-    if not served:
-        return ["No capacity has a feasible plan."]
-    if best is None:
-        most = max(served, key=lambda size: round(size.savings_eur, 2))  # of equals, the smallest
-        if not most.capacity_kwh:
-            return ["No capacity saves anything here."]
-        yearly = figure(most.savings_eur_per_year, ",.0f")
-        return [
-            f"{_name(most, sizing)} saves most: {yearly} {money} a year.",
-            f"Give --investment in {money} for each kWh to see which capacity pays best.",
-        ]
-    if not best.capacity_kwh or best.net_present_value_eur <= 0.005:
-        lines = ["No capacity earns back its investment, so it is best to buy none."]
-        if (example := sizing.example) and example.size.net_present_value_eur < 0:
-            loss = figure(-example.size.net_present_value_eur, ",.0f")
-            lines.append(
-                f"{_name(example.size, sizing)} loses least: {loss} {money} at present value."
-            )
-        return lines
-    lines = [
-        f"{_name(best, sizing)} pays best: a net present value of "
-        f"{figure(best.net_present_value_eur, ',.0f')} {money}, and payback in "
-        f"{best.payback_years:.1f} years."
-    ]
-    if best.capacity_kwh == max(size.capacity_kwh for size in sizing.sizes):
-        lines.append("That is the largest capacity tried; a larger one may pay more.")
-    if len(sizing.powers_kw) > 1 and best.power_kw == max(sizing.powers_kw):
-        lines.append("That is the highest power tried; a higher one may pay more.")
+    if failed := [size for size in sizing.sizes if size.fault]:
+        lines.append(f"At {_name(failed[-1], sizing)}: {failed[-1].fault}")
     return lines
 
 
 def _table(sizing: Sizing) -> Table:
     every = math.ceil(len(sizing.sizes) / _MAX_ROWS)
     shown = [s for place, s in enumerate(sizing.sizes) if place % every == 0 or s is sizing.best]
-    money, has_pv = sizing.currency, any(size.self_consumption > 0 for size in shown)
-    columns: dict[str, tuple[bool, Callable[[Size], str]]] = {
-        "Capacity kWh": (True, lambda size: f"{size.capacity_kwh:,g}"),
-        "Power kW": (bool(sizing.powers_kw), lambda size: f"{size.power_kw:,g}"),
-        f"Savings {money}": (True, lambda size: figure(size.savings_eur, missing="no plan")),
-        f"Gap {money}": (
-            True,
-            lambda size: figure(size.cost_eur - size.lower_bound_eur, missing=""),
-        ),
-        f"{money} a year": (True, lambda size: figure(size.savings_eur_per_year, ",.0f", "")),
-        "Self-sufficient": (has_pv, lambda size: figure(size.self_sufficiency, ".0%", "")),
-        "Cycles a year": (True, lambda size: figure(size.cycles_per_year, ",.0f", "")),
-        f"Net present value {money}": (
-            bool(sizing.investment),
-            lambda size: figure(size.net_present_value_eur, ",.0f", ""),
-        ),
-        "Payback years": (bool(sizing.investment), _payback),
-    }
-    cells = {title: cell for title, (applies, cell) in columns.items() if applies}
-    return Table(list(cells), [[cell(size) for cell in cells.values()] for size in shown])
-
-
-def _payback(size: Size) -> str:
-    return figure(
-        size.payback_years, ",.1f", "never" if size.capacity_kwh and not size.fault else ""
-    )
+    has_pv = any(size.self_consumption > 0 for size in shown)
+    unit = f"{sizing.currency}, at most" if sizing.is_bound else sizing.currency
+    rows = []
+    for size in shown:
+        row = {"Capacity kWh": f"{size.capacity_kwh:,g}"}
+        if sizing.powers_kw:
+            row["Power kW"] = f"{size.power_kw:,g}"
+        row[f"Savings {unit}"] = figure(size.savings_eur, missing="no plan")
+        row[f"Yearly {unit}"] = figure(size.savings_eur_per_year, ",.0f", "")
+        if not sizing.is_bound:
+            row[f"Gap {unit}"] = figure(size.cost_eur - size.lower_bound_eur, missing="")
+            if has_pv:
+                row["Self-sufficiency"] = figure(size.self_sufficiency, ".0%", "")
+            row["Cycles a year"] = figure(size.cycles_per_year, ",.0f", "")
+        if sizing.investment:
+            row[f"Net present value {unit}"] = figure(size.net_present_value_eur, ",.0f", "")
+        if sizing.investment and not sizing.is_bound:
+            never = "never" if size.capacity_kwh and not size.fault else ""
+            row["Payback years"] = figure(size.payback_years, ",.1f", never)
+        rows.append(row)
+    return Table.of(rows)

@@ -1,128 +1,120 @@
-"""A suite's standings as text, JSON, CSV and a page."""
+"""The report of `benchmark --suite`: standings as text, JSON, CSV and a page."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import combinations, pairwise
-from pathlib import Path
 from typing import Any
 
 from ...agents import Estimate, Standings
 from ...agents.catalog import ORACLES
 from ...agents.scoring.scoreboard import YARDSTICK
-from ...data import csv_text, write_atomically
+from ...data import csv_text
 from .. import console, plots
 from ..console import Table, figure
-from . import page
-from .estimates import interval
+from ..output import Output
+from . import common, page
 from .page import Section
 
-_BOOTSTRAP = (
-    "Intervals hold 95% of a stratified bootstrap: within each task, the seeds and the test "
-    "episodes are drawn anew."
-)
+_BOOTSTRAP = "Intervals are from a bootstrap over seeds and test episodes, stratified by task."
 
 
 def present_standings(
-    standings: Standings,
-    out: Path,
-    command: str,
-    as_json: bool,
-    agent_settings: Mapping[str, Any] | None = None,
+    standings: Standings, output: Output, agent_settings: Mapping[str, Any]
 ) -> None:
-    for task, board in standings.boards.items():
-        for text in board.yardstick.scenario.notes:
-            console.note(f"Note: {task}: {text}")
-    summary = console.json_text(standings.summary())
-    if as_json:
-        console.show(summary)
-    else:
-        console.show(*_heading(standings), _task_table(standings), _share_table(standings))
-        console.show(YARDSTICK, *_remarks(standings))
-        if ranked := standings.ranked:
-            console.show(_aggregate_table(standings), _BOOTSTRAP)
-        # An agent with no place in the ranking is set against the best that has one.
-        best = (_leaders(standings) or standings.agents)[0]
-        others = [(best, name) for name in standings.agents if name not in (*ranked, best)]
-        if (leads := _lead_table(standings, [*pairwise(ranked), *others])).rows:
-            console.show(leads)
+    scenarios = {task: board.yardstick.scenario for task, board in standings.boards.items()}
+    notes = [
+        f"{task}: {text}"
+        for task, board in standings.boards.items()
+        for text in (*scenarios[task].notes, *common.season_notes(board))
+    ]
+    text = output.show(standings.summary(), console.noted(notes), *_terminal_parts(standings))
+
+    settings = {name: own for name, own in agent_settings.items() if own}
+    settings["fingerprint"] = standings.fingerprint
+    title = (
+        f"Controllers against the optimum: {'a quick run' if standings.is_quick else 'the suite'}"
+    )
+    answer = [_answer(standings), *_heading(standings)]
+    report = page.render(title, answer, notes, _sections(standings), settings, scenarios, output)
     tables = {
-        "scores": standings.table(),
-        "aggregates": standings.aggregates(),
-        "comparisons": standings.comparisons(),
-        "profiles": standings.profiles(),
+        "scores.csv": standings.table(),
+        "aggregates.csv": standings.aggregates(),
+        "comparisons.csv": standings.comparisons(),
+        "profiles.csv": standings.profiles(),
     }
     # A table travels alone, so it says itself what kind of run it is from.
-    labels: dict[str, Any] = {
-        "suite_fingerprint": standings.fingerprint,
-        "quick": standings.is_quick,
-    }
-    labels |= {"data": "synthetic"} if standings.is_synthetic else {}
-    for name, table in tables.items():
-        write_atomically(out / f"{name}.csv", csv_text(table.round(9).assign(**labels)))
-    write_atomically(out / "suite.json", summary + "\n")
-    write_atomically(out / "report.html", suite_page(standings, command, agent_settings))
-    console.note(f"Report: {out / 'report.html'}")
+    labels: dict[str, Any] = {"suite_fingerprint": standings.fingerprint}
+    labels["quick"] = standings.is_quick
+    if standings.is_synthetic:
+        labels["data"] = "synthetic"
+    csvs = {name: csv_text(table.round(9).assign(**labels)) for name, table in tables.items()}
+    output.write({"report.html": report, "suite.json": text} | csvs)
 
 
-def suite_page(
-    standings: Standings, command: str, agent_settings: Mapping[str, Any] | None = None
-) -> str:
-    text = " ".join([YARDSTICK, *_remarks(standings)])
-    sections = [Section("Shares", text, _share_table(standings))]
-    if _leaders(standings):
+def _terminal_parts(standings: Standings) -> list[str | Table]:
+    parts: list[str | Table] = [*_heading(standings), _task_table(standings)]
+    parts += [_share_table(standings), *_remarks(standings)]
+    if ranked := standings.ranked:
+        parts += [_aggregate_table(standings), _BOOTSTRAP]
+    # An agent with no place in the ranking is set against the best that has one.
+    best = (_leaders(standings) or standings.agents)[0]
+    others = [(best, name) for name in standings.agents if name not in (*ranked, best)]
+    if (pairs := _pair_table(standings, [*pairwise(ranked), *others])).rows:
+        parts.append(pairs)
+    return parts
+
+
+def _sections(standings: Standings) -> list[Section]:
+    sections = [Section("Shares", " ".join(_remarks(standings)), _share_table(standings))]
+    if standings.ranked:
         text = (
-            "The interquartile mean is the mean of the middle half of all runs, so it leaves out "
-            f"the hardest tasks; the mean does not. {_BOOTSTRAP}"
+            "The interquartile mean (IQM) is the mean of the middle half of all runs, so it leaves "
+            f"out the hardest tasks; the mean does not. {_BOOTSTRAP}"
         )
         sections.append(Section("Over all tasks", text, _aggregate_table(standings)))
-        text = "Losses beyond a tenth are cut off."
+        text = "Shares are cut off at -10%."
         sections.append(Section("Aggregates", text, plots.plot_aggregates(standings)))
-        text = "The higher curve is the better agent. Bands hold 95% at each share."
+        text = "The higher curve is the better agent. Bands are pointwise 95% intervals."
         sections.append(Section("Performance profiles", text, plots.plot_profiles(standings)))
-    if (leads := _lead_table(standings, list(combinations(standings.agents, 2)))).rows:
+    if (pairs := _pair_table(standings, combinations(standings.agents, 2))).rows:
         text = (
             "The chance that a run of one agent beats a run of the other on a task drawn at "
             "random, however narrowly. A tie counts half."
         )
-        sections.append(Section("Who beats whom", text, plots.plot_improvement(standings)))
+        picture = plots.plot_improvement(standings)
+        sections.append(Section("Probability of improvement", text, picture))
         text = "On the tasks that both played, and on the same episodes."
-        sections.append(Section("Each pair", text, leads))
+        sections.append(Section("Each pair", text, pairs))
     text = "Two results of a task compare only if its fingerprint is the same."
-    sections.append(Section("Tasks", text, _task_table(standings)))
-    settings = {name: own for name, own in (agent_settings or {}).items() if own}
-    settings["fingerprint"] = standings.fingerprint
-    title = "Controllers against the optimum: " + (
-        "a quick run" if standings.is_quick else "the suite"
-    )
-    scenarios = {task: board.yardstick.scenario for task, board in standings.boards.items()}
-    answer = [_answer(standings), *_heading(standings)]
-    return page.render_tasks(title, answer, sections, scenarios, settings, command)
+    return [*sections, Section("Tasks", text, _task_table(standings))]
 
 
 def _leaders(standings: Standings) -> list[str]:
-    ranked = standings.ranked
-    return [name for name in ranked if name not in ORACLES] or ranked
+    return [name for name in standings.ranked if name not in ORACLES] or standings.ranked
 
 
 def _answer(standings: Standings) -> str:
-    if not (leaders := _leaders(standings)):
+    if not standings.ranked:
         return "No agent has a share on every task, so there is no aggregate."
-    iqm = standings.iqm(leaders[0])
-    close = [name for name in leaders[1:] if standings.iqm_difference(leaders[0], name).low <= 0]
-    return (
-        f"{leaders[0]} leads with an interquartile mean of {iqm.value:z.1%} of the optimal savings "
+    best, *others = _leaders(standings)
+    iqm = standings.iqm(best)
+    answer = (
+        f"{best} leads with an interquartile mean of {iqm.value:z.1%} of the optimal savings "
         f"(95% interval: {_interval(standings, iqm)})."
-    ) + f" Its lead over {', '.join(close)} may be luck." * bool(close)
+    )
+    if close := [name for name in others if standings.iqm_difference(best, name).low <= 0]:
+        answer += f" Its lead over {', '.join(close)} may be luck."
+    return answer
 
 
 def _heading(standings: Standings) -> list[str]:
-    count = len(standings.boards)
-    data = ", with synthetic data" * standings.is_synthetic
-    tasks = f"{count} task{'s' * (count > 1)}{data}"
+    tasks = "1 task" if len(standings.boards) == 1 else f"{len(standings.boards)} tasks"
+    if standings.is_synthetic:
+        tasks += ", with synthetic data"
     lines = [f"A suite of {tasks}; fingerprint {standings.fingerprint[:16]}."]
     if standings.is_quick:
         lines.append(
-            "These are quick results, from short periods and short training. Their fingerprints "
-            "are other than the full tasks', and they compare only with quick ones."
+            "These are quick results, from short periods and short training. They have "
+            "fingerprints of their own, and compare only with other quick results."
         )
     if standings.is_changed:
         lines.append("Your settings or data were laid over the tasks; see their fingerprints.")
@@ -130,27 +122,29 @@ def _heading(standings: Standings) -> list[str]:
 
 
 def _remarks(standings: Standings) -> list[str]:
-    lines = [
-        f"On {task} even the optimum saves nothing, so it is left out of the aggregates."
-        for task in standings.boards
-        if task not in standings.counted
-    ]
-    for name, reasons in standings.skipped.items():
-        has_none = ", so it has no aggregate" * (name not in standings.ranked)
-        lines.append(f"{name} did not play {', '.join(reasons)}{has_none}.")
+    lines = [YARDSTICK]
+    if "learned" in standings.agents:
+        lines.append("The agent learned is a planner with learnt parts.")
+    for task in standings.boards:
+        if task not in standings.counted:
+            lines.append(f"On {task} even the optimum saves nothing, so no aggregate counts it.")
+    for name, tasks in standings.skipped.items():
+        unranked = "" if name in standings.ranked else ", so it has no aggregate"
+        lines.append(f"{name} did not play {', '.join(tasks)}{unranked}.")
     return lines
 
 
 def _interval(standings: Standings, estimate: Estimate, spec: str = "z.1f") -> str:
-    return interval(estimate, spec, *(board.yardstick for board in standings.boards.values()))
+    return common.interval(estimate, *standings.boards.values(), spec=spec)
 
 
 def _aggregate_table(standings: Standings) -> Table:
     rows = []
     for name in standings.ranked:
-        iqm, mean = standings.iqm(name), standings.mean(name)
-        cells = [(figure(one.value, ".1%"), _interval(standings, one)) for one in (iqm, mean)]
-        rows.append((name, *cells[0], *cells[1]))
+        row = [name]
+        for estimate in standings.iqm(name), standings.mean(name):
+            row += [figure(estimate.value, ".1%"), _interval(standings, estimate)]
+        rows.append(row)
     return Table(("Agent", "Interquartile mean", "95% interval", "Mean", "95% interval"), rows)
 
 
@@ -162,23 +156,26 @@ def _share_table(standings: Standings) -> Table:
     return Table(("Share", *standings.boards), rows)
 
 
-def _lead_table(standings: Standings, pairs: list[tuple[str, str]]) -> Table:
+def _pair_table(standings: Standings, pairs: Iterable[tuple[str, str]]) -> Table:
     rows = []
-    for pair in (pair for pair in pairs if standings.tasks_of(*pair)):
-        pair = pair[::-1] if standings.iqm_difference(*pair).value < 0 else pair
-        chance, lead = standings.improvement(*pair), standings.iqm_difference(*pair)
+    for better, worse in pairs:
+        if not (tasks := standings.tasks_of(better, worse)):
+            continue
+        if standings.iqm_difference(better, worse).value < 0:
+            better, worse = worse, better
+        chance, lead = standings.improvement(better, worse), standings.iqm_difference(better, worse)
         chances = figure(chance.value, ".0%"), _interval(standings, chance, ".0f")
         leads = figure(100 * lead.value, "+z.2f"), _interval(standings, lead, "+z.2f")
-        rows.append((" over ".join(pair), str(len(standings.tasks_of(*pair))), *chances, *leads))
+        rows.append((f"{better} over {worse}", str(len(tasks)), *chances, *leads))
     return Table(("Pair", "Tasks", "Beats it", "95% interval", "IQM points", "95% interval"), rows)
 
 
 def _task_table(standings: Standings) -> Table:
     rows = []
     for task, board in standings.boards.items():
-        yardstick, scenario = board.yardstick, board.yardstick.scenario
-        days = scenario.dates(range(yardstick.starts[0], yardstick.stops[-1]))
-        amounts = yardstick.no_storage_eur - yardstick.optimum_eur, yardstick.gap_eur
-        money = (f"{figure(amount)} {scenario.currency}" for amount in amounts)
-        rows.append((task, str(days), str(len(yardstick.plans)), *money, board.fingerprint[:16]))
+        optimum, scenario = board.yardstick, board.yardstick.scenario
+        days = scenario.dates(common.scored_steps(board))
+        amounts_eur = optimum.no_storage_eur - optimum.optimum_eur, optimum.gap_eur
+        amounts = (common.money(amount, scenario) for amount in amounts_eur)
+        rows.append((task, str(days), str(len(optimum.plans)), *amounts, board.fingerprint[:16]))
     return Table(("Task", "Test", "Episodes", "Optimum saves", "Proven gap", "Fingerprint"), rows)

@@ -23,6 +23,17 @@ def test_the_figures_of_two_hours_worked_out_by_hand():
     )
 
 
+def test_a_net_meter_hides_the_shares_and_a_meters_offset_does_not():
+    market = Market(None, min_purchase_kw=-math.inf)
+    net = Problem(Storage(0), [100, 100], [5, -3], market=market)
+    usage = usage_of(net, net.no_storage)
+    assert (usage.bought_kwh, usage.sold_kwh) == (5, 3)
+    assert math.isnan(usage.self_consumption)
+    assert math.isnan(usage.self_sufficiency)
+    gross = Problem(Storage(0), [100, 100], [5, -1e-4], generation_kw=[1, 0], market=market)
+    assert usage_of(gross, gross.no_storage).self_sufficiency == pytest.approx(0.2)
+
+
 def test_shares_of_nothing_are_undefined():
     problem = Problem(Storage(0), [100], market=Market(None))
     usage = usage_of(problem, problem.no_storage)

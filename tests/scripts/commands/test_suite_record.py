@@ -5,6 +5,7 @@ import minari
 import pandas as pd
 import pytest
 
+from storagegym.agents.scoring.scoreboard import YARDSTICK
 from storagegym.envs import load_scenario
 from tests.envs.helpers import price_series
 
@@ -19,7 +20,7 @@ def test_a_suite_with_a_file_and_a_policy_for_some_tasks(run):
     ended = run(f"{line} --tasks Battery-v0,grid --tasks <b>my,site.toml")
     assert ended.status == 0, ended.err
     assert "by_task:policies did not play Battery-v0, <b>my,site, so it has no" in ended.out
-    assert "knows every price" in ended.out
+    assert YARDSTICK in ended.out
     assert "laid over the tasks" in ended.out
     summary = json.loads(Path("results/suite/suite.json").read_text())
     grid = load_scenario("grid", prices="prices.csv", episode_hours=24)

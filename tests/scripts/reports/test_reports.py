@@ -13,6 +13,7 @@ from storagegym.agents import Scoreboard, benchmark, evaluate, train
 from storagegym.envs import load_scenario
 from storagegym.rbdp import CostToGo, Investment, size, solve
 from storagegym.scripts import plots
+from storagegym.scripts.output import Output
 from storagegym.scripts.plots import drawing
 from storagegym.scripts.reports.scores import present_scores
 from tests.agents.conftest import TOKEN
@@ -42,7 +43,7 @@ def board():
 @pytest.fixture(scope="module")
 def folder(board, tmp_path_factory):
     out = tmp_path_factory.mktemp("report")
-    present_scores(board, out, f"storagegym benchmark --scenario '{NAME}'", as_json=False)
+    present_scores(board, Output(f"storagegym benchmark --scenario '{NAME}'", folder=out))
     return out
 
 
@@ -114,7 +115,10 @@ def test_plots_show_the_sites_clock_currency_and_peaks():
     assert level.get_xticklabels()[0].get_text() == "Jun-03"
     assert level.get_xticks()[0] == pytest.approx(level.get_xlim()[0], abs=1e-6)
     assert price.patches[1].get_data().values == pytest.approx(problem.sell_prices_eur_per_mwh)
-    assert purchase.lines[0].get_ydata() == pytest.approx([plan.purchase_kwh.max()] * 2)
+    assert purchase.lines[0].get_ydata() == pytest.approx([plan.peak_kw[0][0]] * 2)
+    assert purchase.get_ylabel() == "Grid power (kW)"
+    assert purchase.patches[0].get_data().values == pytest.approx(4 * plan.purchase_kwh)
+    assert purchase.patches[1].get_data().values == pytest.approx(problem.load_kw)
     before, after = plots.plot_duration_curve(problem, plan).axes[0].lines
     assert before.get_ydata()[1:] == pytest.approx(sorted(problem.load_kw, reverse=True))
     assert (after.get_xdata()[-1], after.get_ydata()[0]) == (24, plan.peak_kw[0][0])
@@ -122,19 +126,31 @@ def test_plots_show_the_sites_clock_currency_and_peaks():
     assert day.patches[2].get_data().values == pytest.approx(4 * plan.storage_kwh)
 
 
+def test_a_month_of_quarter_hours_shows_the_state_of_charge_by_local_day_and_hour():
+    scenario = load_scenario("grid", period="2024-03", step_minutes=15)
+    plan = solve(scenario.problem)
+    _, power, charge = plots.plot_plan(scenario.problem, plan, scenario.times).axes
+    levels_kwh = charge.collections[0].get_array()
+    assert levels_kwh.shape == (96, 31)
+    assert levels_kwh[:, 1].tolist() == plan.level_kwh[96:192].tolist()
+    assert levels_kwh[-1, -1] == plan.level_kwh[-1]
+    assert levels_kwh.mask[:, -1].nonzero()[0].tolist() == [8, 9, 10, 11]  # 02:00 is skipped
+    assert power.patches[0].get_data().values.max() == pytest.approx(4 * plan.purchase_kwh.max())
+
+
 def test_a_report_on_months_shows_the_peaks_and_solves_nothing_again(tmp_path, monkeypatch, capsys):
     settings = {"period": "2024-01:2024-03", "test": "2024-02:2024-03", "step_minutes": 60}
     scenario = load_scenario("peak", currency="CHF", **settings)
     board = benchmark(scenario, ["idle"])
     monkeypatch.setattr(CostToGo, "__init__", lambda *_: pytest.fail("solved again"))
-    present_scores(board, tmp_path, "storagegym benchmark", as_json=False)
+    present_scores(board, Output(folder=tmp_path))
     out = capsys.readouterr().out
     assert "2 test episodes of a month, foresight published, load and PV hidden" in out
     page = re.sub(r"<[^>]*>", " ", (tmp_path / "report.html").read_text())
     load_kw, best_kw = scenario.frame["load_kw"]["2024-03"].max(), board.yardstick.plans[1].peak_kw
     assert re.search(rf"2024-03 +{load_kw:.1f} +{best_kw[0][0]:.1f} +{load_kw:.1f}", page)
     for text in out, page:
-        assert "proven optimum, which knows every price" in text
+        assert "perfect-foresight optimum" in text
         assert ("CHF" in text, "EUR" in text) == (True, False)
 
 
@@ -147,5 +163,7 @@ def test_every_axis_names_its_unit(board):
         plots.plot_sizing(size(week, [0, 500], Investment(100))),
     ]
     for picture in pictures:
-        assert all(re.search(r"\((EUR|kWh|EUR/MWh)\)", axis.get_ylabel()) for axis in picture.axes)
+        assert all(
+            re.search(r"\((EUR|kW|kWh|EUR/MWh)\)", axis.get_ylabel()) for axis in picture.axes
+        )
         assert picture.axes[-1].get_xlabel()
