@@ -1,32 +1,69 @@
-"""The `storagegym` command. Each subcommand imports what it needs only when it runs."""
+"""The `storagegym` command. Only the subcommand that runs is imported, so help comes at once."""
 
+import importlib
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from importlib import metadata
 from typing import Annotated
 
 import typer
 
-from .commands.benchmark import benchmark
-from .commands.download import download
-from .commands.evaluate import evaluate
-from .commands.paper import paper
-from .commands.read import read
-from .commands.record import record
-from .commands.size import size
-from .commands.solve import solve
-from .commands.speed import speed
-from .commands.train import train
 from .console import note, showing_warnings
 from .options.flags import Command, Group
 from .output import Output
 
-app = typer.Typer(
-    cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
-)
-for _command in benchmark, solve, train, evaluate, record, size, paper, read, download, speed:
-    app.command(cls=Command)(_command)
+# Each is the function of that name in the module of that name in `commands`.
+COMMANDS = {
+    "benchmark": "Train agents, and score them against the perfect-foresight optimum.",
+    "solve": "Find the cheapest dispatch with perfect foresight.",
+    "train": "Train one agent, and save it.",
+    "evaluate": "Score a saved agent, your own policy or a price forecast.",
+    "record": "Write an agent's episodes as a Minari data set.",
+    "size": "Find the capacity and power that pay best.",
+    "paper": "Recompute the paper's experiments.",
+    "read": "Show how a price, load or PV file is understood.",
+    "download": "Download day-ahead prices.",
+    "speed": "Measure the solvers, the environment and the reader.",
+}
+
+
+def make_app(runnable: Container[str] = COMMANDS) -> typer.Typer:
+    """The command line. Commands that are not `runnable` are only listed in its help."""
+    app = typer.Typer(
+        cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
+    app.callback()(_root)
+    for name, summary in COMMANDS.items():
+        register = app.command(name, cls=Command, short_help=summary)
+        if name in runnable:
+            register(getattr(importlib.import_module(f".commands.{name}", __package__), name))
+        else:
+            register(lambda: None)
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has every command, and is made on demand."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return make_app()
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Bad input ends it with one message and the status 1."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    app = make_app(runnable=arguments)
+    with showing_warnings() as warnings:
+        output = Output(shlex.join(["storagegym", *arguments]), warnings)
+        try:
+            app(arguments, "storagegym", obj=output)
+        except (ValueError, OSError, MemoryError) as error:
+            is_own = type(error).__module__.startswith("storagegym.")
+            if isinstance(error, ValueError) and not is_own:
+                raise  # a bug, not bad input
+            note(f"Error: {str(error) or 'out of memory; take a shorter period or fewer jobs.'}")
+            sys.exit(1)
 
 
 def _show_version(wanted: bool) -> None:
@@ -35,28 +72,9 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Train controllers of energy storage, and score them against the perfect-foresight optimum."""
-
-
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command. Bad input ends it with one message and the status 1."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
-    with showing_warnings() as warnings:
-        try:
-            app(
-                arguments,
-                "storagegym",
-                obj=Output(shlex.join(["storagegym", *arguments]), warnings),
-            )
-        except (ValueError, OSError, MemoryError) as error:
-            is_own = type(error).__module__.startswith("storagegym.")
-            if isinstance(error, ValueError) and not is_own:
-                raise  # a bug, not bad input
-            note(f"Error: {str(error) or 'out of memory; take a shorter period or fewer jobs.'}")
-            sys.exit(1)
+    """Train controllers of energy storage, and score them against a proven optimum."""

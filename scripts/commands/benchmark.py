@@ -6,12 +6,18 @@ from typing import Annotated, Any
 
 import typer
 
+from ...agents import benchmark_suite
+from ...agents.scoring import experiment
+from ...agents.scoring.suite import SUITE_AGENTS, quickened
+from ...envs.scenario.changes import given_changes
 from .. import console
 from ..console import UsageError
 from ..options import shared as options
 from ..options.policy import named_policy, own_policies
 from ..options.scenario import EXPERIMENT, Given, with_options
 from ..output import Output
+from ..reports.scores import present_scores
+from ..reports.suite import present_standings
 
 _SUITE: dict[str, Any] = {"rich_help_panel": "Suite"}
 
@@ -80,13 +86,6 @@ def benchmark(
 
     Finished runs are kept in the folder, so the same command resumes after a stop.
     """
-    from ...agents import benchmark_suite
-    from ...agents.scoring import experiment
-    from ...agents.scoring.suite import SUITE_AGENTS, quickened
-    from ...envs.scenario.changes import given_changes
-    from ..reports.scores import present_scores
-    from ..reports.suite import present_standings
-
     if (tasks or quick) and not suite:
         raise UsageError(f"{'--quick' if quick else '--tasks'} is for a suite; add --suite.")
     if suite and given.values["scenario"] is not None:

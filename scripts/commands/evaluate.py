@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
+from ...agents import benchmark
 from .. import console
 from ..console import UsageError
 from ..options import shared as options
 from ..options.policy import named_policy, own_policies, scenario_for
 from ..options.scenario import EXPERIMENT, Given, with_options
 from ..output import Output
+from ..reports.scores import present_scores
 
 
 @with_options(EXPERIMENT)
@@ -34,9 +36,6 @@ def evaluate(
     as_json: options.AsJson = False,
 ) -> None:
     """Score a saved agent, your own policy or a price forecast on the test period."""
-    from ...agents import benchmark
-    from ..reports.scores import present_scores
-
     has_forecast = bool(given.values["price_forecast"])
     if (folder and policy) or not (folder or policy or has_forecast):
         raise UsageError(

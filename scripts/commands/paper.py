@@ -5,10 +5,15 @@ from typing import Annotated
 
 import typer
 
+from ...data import DataError, Period
+from ...envs import Zone, load_scenario
+from ...envs.scenario.sources import resolve
 from .. import console
 from ..options import shared as options
 from ..options.scenario import PRICES, Given, announced, with_options
 from ..output import Output
+from ..paper.experiments import reproduce
+from ..paper.report import present_paper
 
 
 @with_options(PRICES)
@@ -26,12 +31,6 @@ def paper(
     as_json: options.AsJson = False,
 ) -> None:
     """Recompute the paper's experiments from German prices of 2018, or download those."""
-    from ...data import DataError, Period
-    from ...envs import Zone, load_scenario
-    from ...envs.scenario.sources import resolve
-    from ..paper.experiments import reproduce
-    from ..paper.report import present_paper
-
     given_prices = given.source("prices")
     try:
         prices = given_prices or resolve("prices", Zone("DE-LU", Period.parse("2018")))

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ... import agents
+from ...agents.scoring.experiment import checked_names
 from .. import console
 from ..console import UsageError
 from ..options import shared as options
@@ -55,9 +57,6 @@ def record(
     as_json: options.AsJson = False,
 ) -> None:
     """Write an agent's episodes as a Minari data set, for offline reinforcement learning."""
-    from ...agents import record as write_episodes
-    from ...agents.scoring.experiment import checked_names
-
     if agent and policy:
         raise UsageError("Name either --agent or --policy.")
     name = (agent or "optimal").strip().lower()
@@ -67,7 +66,7 @@ def record(
     scenario = scenario_for(subject, given)
     changes = None if policy else options.agent_settings([name], settings, steps, None).get(name)
     with console.progress_bars() as progress:
-        dataset = write_episodes(
+        dataset = agents.record(
             subject,
             scenario,
             dataset_id,

@@ -3,19 +3,20 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from ... import rbdp
+from ...envs import Scenario, load_scenario
+from ...rbdp import Investment, Problem
+from ...rbdp.sizing import MAX_CAPACITIES, default_capacities_kwh
 from .. import console
 from ..console import UsageError
 from ..options import shared as options
 from ..options.scenario import SITE, Given, with_options
 from ..output import Output
-
-if TYPE_CHECKING:
-    from ...envs import Scenario
-    from ...rbdp import Problem
+from ..reports.sizes import present_sizing
 
 
 @with_options(SITE)
@@ -67,11 +68,6 @@ def size(
     as_json: options.AsJson = False,
 ) -> None:
     """Size a storage: savings and net present value against capacity."""
-    from ...rbdp import Investment
-    from ...rbdp import size as sweep
-    from ...rbdp.sizing import default_capacities_kwh
-    from ..reports.sizes import present_sizing
-
     extras = {"eur_per_kw": investment_per_kw, "fixed_eur": investment_fixed, "fade_per_year": fade}
     if investment is None and any(extras.values()):
         raise UsageError(
@@ -89,7 +85,7 @@ def size(
     listed_kwh = listed_kwh or default_capacities_kwh(scenario.problem)
     output = Output.of(context, as_json, out)
     with console.progress_bars() as progress:
-        sizing = sweep(
+        sizing = rbdp.size(
             _with_room_to_sell(scenario, listed_kwh, listed_kw),
             listed_kwh,
             costs,
@@ -106,11 +102,9 @@ def size(
 
 
 def _with_room_to_sell(
-    scenario: "Scenario", capacities_kwh: list[float], powers_kw: list[float] | None
-) -> "Problem":
+    scenario: Scenario, capacities_kwh: list[float], powers_kw: list[float] | None
+) -> Problem:
     """The problem with an export limit that fits the largest size, as lots need a finite one."""
-    from ...envs import load_scenario
-
     own = scenario.storage
     if not scenario.market.has_lots or not own.capacity_kwh:
         return scenario.problem
@@ -124,8 +118,6 @@ def _with_room_to_sell(
 
 
 def _listed(name: str, text: str | None, example: str) -> list[float] | None:
-    from ...rbdp.sizing import MAX_CAPACITIES
-
     if text is None:
         return None
     try:

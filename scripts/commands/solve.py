@@ -5,10 +5,12 @@ from typing import Annotated
 
 import typer
 
+from ... import rbdp
 from .. import console
 from ..options import shared as options
 from ..options.scenario import SITE, Given, with_options
 from ..output import Output
+from ..reports.plan import present_plan
 
 
 @with_options(SITE)
@@ -27,13 +29,10 @@ def solve(
     as_json: options.AsJson = False,
 ) -> None:
     """Find the cheapest dispatch with perfect foresight, and write it as CSV and a report."""
-    from ...rbdp import solve as plan_for
-    from ..reports.plan import present_plan
-
     scenario = given.one_horizon()
     output = Output.of(context, as_json, out)
     with console.progress_bars() as progress:
-        plan = plan_for(
+        plan = rbdp.solve(
             scenario.problem,
             method,
             gap=gap,

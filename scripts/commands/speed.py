@@ -5,11 +5,17 @@ from typing import Annotated
 
 import typer
 
+from ...envs import Files
+from ...envs.scenario.sources import resolve
 from .. import console
 from ..console import Table, UsageError
 from ..options import shared as options
 from ..options.scenario import LOAD, PRICES, Given, with_options
 from ..output import Output
+from ..speed import environment as speed_environment
+from ..speed import reading as speed_reading
+from ..speed import sites as speed_sites
+from ..speed import solvers as speed_solvers
 
 _GROUPS = "rbdp,exact,scaling,sites,charges,environment,reading"
 
@@ -28,13 +34,6 @@ def speed(
 
     It takes the first and the last whole year of the prices, and synthetic data if none is given.
     """
-    from ...envs import Files
-    from ...envs.scenario.sources import resolve
-    from ..speed import environment as speed_environment
-    from ..speed import reading as speed_reading
-    from ..speed import sites as speed_sites
-    from ..speed import solvers as speed_solvers
-
     groups = [name.strip() for name in only.split(",")]
     if not set(groups) <= set(_GROUPS.split(",")):
         raise UsageError(f"--only is {only}; choose from {_GROUPS}.")

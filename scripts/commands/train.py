@@ -5,6 +5,9 @@ from typing import Annotated
 
 import typer
 
+from ... import agents
+from ...agents import AgentError, save_agent
+from ...agents.catalog import settings_of, why_not_method
 from .. import console
 from ..options import shared as options
 from ..options.scenario import EXPERIMENT, Given, with_options
@@ -36,10 +39,6 @@ def train(
     as_json: options.AsJson = False,
 ) -> None:
     """Train one agent on the training period, and save it for `evaluate`."""
-    from ...agents import AgentError, save_agent
-    from ...agents import train as fit
-    from ...agents.catalog import settings_of, why_not_method
-
     scenario = given.scenario()
     changes = options.agent_settings([agent], settings, steps, tensorboard).get(agent)
     settings_of(agent, changes)  # before a folder is made for a mistyped name
@@ -48,7 +47,7 @@ def train(
     out = out or Path("results", agent)
     output = Output.of(context, as_json, out)
     with console.progress_bars() as progress:
-        trained = fit(agent, scenario, seed=seed, settings=changes, progress=progress)
+        trained = agents.train(agent, scenario, seed=seed, settings=changes, progress=progress)
     save_agent(trained, out)
     share = max((point.validation_share for point in trained.curve), default=float("nan"))
     lines = [f"Trained {agent} on {trained.trained_on['train']} ({scenario.provenance})."]

@@ -5,13 +5,12 @@ import importlib
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ...agents import AGENTS, Agent, Wrapped, load_agent
+from ...envs import Scenario
 from ..console import UsageError
 from .scenario import Given, announced
-
-if TYPE_CHECKING:
-    from ...envs import Scenario
 
 
 def named_policy(
@@ -21,8 +20,6 @@ def named_policy(
 
     With no reference, the name is empty. An imported dict holds a policy for each task.
     """
-    from ...agents import AGENTS, Wrapped, load_agent
-
     if not reference:
         if wrappers or normalizer:
             raise UsageError("--wrappers and --normalizer are for a policy; name it with --policy.")
@@ -59,10 +56,8 @@ def own_policies(name: str, policy: Any, agents: Sequence[str]) -> dict[str, Any
     return {f"{name} (yours)" if name in agents else name: policy}
 
 
-def scenario_for(policy: Any, given: Given) -> "Scenario":
+def scenario_for(policy: Any, given: Given) -> Scenario:
     """Unless one is named, a saved agent plays the scenario that it was trained on."""
-    from ...agents import Agent
-
     if not isinstance(policy, Agent) or given.values["scenario"] is not None:
         return given.scenario()
     with given.naming_flags():

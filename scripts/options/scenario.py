@@ -20,12 +20,12 @@ from ...envs.scenario.declaration import settings_in
 from ...envs.scenario.settings import SETTINGS
 from ...envs.scenario.sources import ROLES, Role, Source, SourceError, resolve
 from ...envs.scenario.task import DEFAULT_PUBLICATION, TaskSettings
-from ..console import UsageError, note
+from ..console import UsageError, noted
 from . import reading
 
 
 def _option(kind: Any, metavar: str | None, help_text: str, *flags: str) -> Any:
-    panel = {"rich_help_panel": Scenario, "show_default": False}
+    panel = {"rich_help_panel": "Scenario", "show_default": False}
     return Annotated[kind | None, typer.Option(*flags, metavar=metavar, help=help_text, **panel)]  # type: ignore[arg-type]
 
 
@@ -183,8 +183,7 @@ class Given:
 
 
 def announced(scenario: Scenario) -> Scenario:
-    for text in scenario.notes:
-        note(f"Note: {text}")
+    noted(scenario.notes)
     return scenario
 
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from ...agents import AGENTS, read_settings
+from ...envs import Scenario
 from ..console import UsageError
-
-if TYPE_CHECKING:
-    from ...envs import Scenario
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
@@ -68,15 +67,13 @@ Simultaneous = Annotated[
 
 
 def agent_names(text: str) -> list[str]:
-    from ...agents import AGENTS
-
     names = [name.strip().lower() for name in text.split(",") if name.strip()]
     if not names:
         raise UsageError(f"--agents is empty; name some of {', '.join(AGENTS)}, or all.")
     return list(AGENTS) if names == ["all"] else names
 
 
-def with_forecast_agent(names: list[str], scenario: "Scenario") -> list[str]:
+def with_forecast_agent(names: list[str], scenario: Scenario) -> list[str]:
     """A price forecast is scored by what `mpc` earns with it, so `mpc` must play."""
     return names if scenario.price_forecast is None else [*names, "mpc"]
 
@@ -85,8 +82,6 @@ def agent_settings(
     names: Sequence[str], file: Path | None, steps: int | None, tensorboard: Path | None
 ) -> dict[str, dict[str, Any]]:
     """The file's settings, with the options laid over them."""
-    from ...agents import read_settings
-
     settings = {} if file is None else read_settings(file)
     given = {"steps": steps, "tensorboard_log": str(tensorboard) if tensorboard else None}
     changes = {key: value for key, value in given.items() if value is not None}
