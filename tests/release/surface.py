@@ -6,6 +6,7 @@ import importlib
 import inspect
 import json
 import pkgutil
+import textwrap
 
 import gymnasium
 import typer
@@ -49,13 +50,13 @@ def arguments_of(function):
 
 def assigned_in(kind):
     """The attributes that a class's methods set on `self`."""
-    try:
-        tree = ast.parse(inspect.getsource(kind))
-    except OSError:  # made at run time
-        return set()
+    methods = [one for one in vars(kind).values() if inspect.isfunction(one)]
+    # A dataclass's generated methods have no source.
+    written = [one for one in methods if inspect.unwrap(one).__code__.co_filename.endswith(".py")]
     return {
         node.attr
-        for node in ast.walk(tree)
+        for method in written
+        for node in ast.walk(ast.parse(textwrap.dedent(inspect.getsource(method))))
         if isinstance(node, ast.Attribute)
         and isinstance(node.ctx, ast.Store)
         and ast.unparse(node.value) == "self"
