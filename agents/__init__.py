@@ -11,7 +11,7 @@ from .saving import load_agent, save_agent
 from .scoring.evaluation import evaluate
 from .scoring.experiment import benchmark, score_forecast
 from .scoring.forecast_score import ForecastScore
-from .scoring.models import Wrapped
+from .scoring.policies import Wrapped
 from .scoring.score import Estimate, Score
 from .scoring.scoreboard import Scoreboard
 from .scoring.standings import Standings

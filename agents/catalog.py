@@ -3,7 +3,6 @@
 import importlib
 import os
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, NamedTuple, Protocol, cast
 
 from ..data.errors import quoted
@@ -30,11 +29,21 @@ class Method(Protocol):
 
 
 class Entry(NamedTuple):
-    module: str  # imported on first use, so that only learners bring in torch
+    """What is known of an agent before its module is imported.
+
+    Attributes:
+        module: Imported on first use, so that only learners bring in torch.
+        is_seeded: It draws random numbers, so each seed gives another run.
+        fits: It needs a training period.
+        learns: It trains with torch.
+        is_continuous: It needs a continuous action.
+    """
+
+    module: str
     is_seeded: bool = False
-    fits: bool = True  # it needs a training period
-    learns: bool = False  # with torch
-    is_continuous: bool = False  # it plays only where the action is
+    fits: bool = True
+    learns: bool = False
+    is_continuous: bool = False
 
 
 METHODS = {
@@ -51,7 +60,7 @@ METHODS = {
     "imitation": Entry(".learners.imitation.agent", is_seeded=True, learns=True),
     "learned": Entry(".learners.learned", is_seeded=True, learns=True),
 }
-# These know every price, so they are no controllers.
+# These have perfect foresight, so they are no controllers.
 ORACLES = ("optimal", "rbdp")
 AGENTS = (*ORACLES, *METHODS)
 # Whole-number settings that Stable-Baselines3 lets be zero or less.
@@ -82,22 +91,25 @@ def settings_of(name: str, changes: Settings | None) -> dict[str, Any]:
             raise AgentError(f"'{name}' has no settings, but {quoted(key)} was given.")
         if key not in defaults:
             raise AgentError(unknown(f"setting of {name}", key, defaults))
-        if (default := defaults[key]) is None:
-            continue
         try:
-            if isinstance(default, bool | dict) and not isinstance(value, type(default)):
-                raise ProblemError(f"{key} is {quoted(value)}; give one like {default}.")
-            if type(default) is int and key not in _UNCHECKED:
-                checks.count(key, value, at_most=10**12)
-            elif type(default) is float and (isinstance(value, Real) or not callable(value)):
-                checks.number(key, value, at_least=0)
+            _check_kind(key, value, defaults[key])
         except ProblemError as error:
             raise AgentError(f"For {name}, {error}") from None
     return {**defaults, **(changes or {})}
 
 
+def _check_kind(key: str, value: Any, default: Any) -> None:
+    """A default of None takes anything, and a float also a schedule."""
+    if isinstance(default, bool | dict) and not isinstance(value, type(default)):
+        raise ProblemError(f"{key} is {quoted(value)}; give one like {default}.")
+    if type(default) is int and key not in _UNCHECKED:
+        checks.count(key, value, at_most=10**12)
+    elif type(default) is float and not callable(value):
+        checks.number(key, value, at_least=0)
+
+
 def read_settings(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
-    """A TOML file with one table for each agent, such as `[ppo]`."""
+    """Settings by agent, from a TOML file with one table for each, such as `[ppo]`."""
     tables = read_toml(path)
     for name, table in tables.items():
         if not isinstance(table, Mapping):

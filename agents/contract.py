@@ -22,11 +22,17 @@ class AgentError(ValueError):
 
 
 class LeakWarning(UserWarning):
-    """An agent is scored on prices that it was trained on."""
+    """An agent is scored on hidden data that it was trained on."""
 
 
 class Checkpoint(NamedTuple):
-    """A point of a learning curve. The share is NaN where the optimum saves nothing."""
+    """A point of a learning curve.
+
+    Attributes:
+        samples: The steps trained on so far.
+        validation_share: Of the optimal savings on the validation episodes. NaN where the
+            optimum saves nothing.
+    """
 
     samples: int
     validation_share: float
@@ -34,5 +40,7 @@ class Checkpoint(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
+    """What training gives."""
+
     weights: Weights = field(default_factory=dict)
     curve: tuple[Checkpoint, ...] = ()

@@ -1,4 +1,4 @@
-"""Runs a controller through episodes of the environment's core."""
+"""Rollouts: a controller plays a batch of episodes, and what it executed is kept."""
 
 import time
 from collections.abc import Sequence
@@ -18,11 +18,15 @@ _REPORT_EVERY_STEPS = 512
 
 
 @dataclass(frozen=True, eq=False)
-class Play:
-    """What was executed in some episodes, from which all else follows.
+class Rollout:
+    """What was executed in some episodes, from which their plans and bills follow.
 
-    `orders` is (episodes, steps): with lots the number of each order, and without them the
-    storage's energy in kWh. A shorter episode's row ends in NaN.
+    Attributes:
+        starts: The step of the data at which each episode began.
+        orders: (episodes, steps). With lots the number of each order, and without them the
+            storage's energy in kWh. A shorter episode's row ends in NaN.
+        corrected_orders: The actions that the environment replaced.
+        deciding_s: The time spent in the policy.
     """
 
     starts: Ints
@@ -56,38 +60,37 @@ def play(
     starts: Sequence[int] | Ints,
     progress: Progress | None = None,
     stops: Ints | None = None,
-) -> Play:
+) -> Rollout:
     """Play the episodes in order, as many at once as `episodes` has slots."""
-    scenario, slots = episodes.scenario, np.arange(episodes.slots)
-    batches, has_lots = np.reshape(starts, (-1, slots.size)), scenario.market.has_lots
+    scenario = episodes.scenario
+    has_lots = scenario.market.has_lots
+    slots = np.arange(episodes.slots)
+    batches = np.reshape(starts, (-1, slots.size))
     rows: list[Floats] = []
-    corrected, deciding_s = 0, 0.0
+    corrected = 0
+    deciding_s = 0.0
     for done, batch in enumerate(batches):
         ends = None if stops is None else stops.reshape(batches.shape)[done]
         observations = episodes.begin(slots, batch, ends)
-        limits, lengths = episodes.limits, episodes.steps_left
-        executed_kwh = np.empty((slots.size, longest := int(lengths.max())))
-        for step in range(longest):
+        limits = episodes.limits
+        lengths = episodes.steps_left
+        longest = int(lengths.max())
+        executed_kwh = np.empty((slots.size, longest))
+        for step in range(1, longest + 1):
             began_s = time.perf_counter()
             actions = controller(observations, limits)
             deciding_s += time.perf_counter() - began_s
             outcome = episodes.step(actions)
-            executed_kwh[:, step] = outcome.purchase_kwh if has_lots else outcome.storage_kwh
+            executed_kwh[:, step - 1] = outcome.purchase_kwh if has_lots else outcome.storage_kwh
             corrected += int(outcome.corrected.sum())
-            before, observations, limits = (
-                (observations, limits),
-                outcome.observations,
-                episodes.limits,
-            )
             # An episode that has ended waits at its last decision, which is then ignored.
-            if (waits := lengths <= step + 1).any():
-                observations[waits], limits[waits] = before[0][waits], before[1][waits]
-            if progress and (
-                step + 1 == longest or step % _REPORT_EVERY_STEPS == _REPORT_EVERY_STEPS - 1
-            ):
-                progress("steps played", done * longest + step + 1, len(batches) * longest)
+            is_running = (lengths > step)[:, np.newaxis]
+            observations = np.where(is_running, outcome.observations, observations)
+            limits = np.where(is_running, episodes.limits, limits)
+            if progress and (step == longest or step % _REPORT_EVERY_STEPS == 0):
+                progress("steps played", done * longest + step, len(batches) * longest)
         rows += [row[:length] for row, length in zip(executed_kwh, lengths, strict=True)]
-    return Play(batches.ravel(), orders_for(scenario, rows), corrected, deciding_s)
+    return Rollout(batches.ravel(), orders_for(scenario, rows), corrected, deciding_s)
 
 
 def schedule_kwh(scenario: Scenario, plan: Plan) -> Floats:
@@ -96,7 +99,7 @@ def schedule_kwh(scenario: Scenario, plan: Plan) -> Floats:
 
 
 def orders_for(scenario: Scenario, schedules_kwh: Sequence[Floats]) -> Floats:
-    """`Play.orders` from each episode's `schedule_kwh`."""
+    """`Rollout.orders` from each episode's `schedule_kwh`."""
     table = padded(schedules_kwh)
     if not scenario.market.has_lots:
         return table

@@ -2,36 +2,31 @@
 
 import os
 import re
-import secrets
-import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import metadata, util
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data import write_atomically
-from ..data.errors import quoted
 from ..envs import Layout, Scenario, ScenarioLike, load_task
 from ..envs.core.actions import real_numbers, whole_numbers
 from ..envs.core.simulator import BatchSimulator
 from ..envs.errors import unknown
 from ..envs.packing import make_env, spec_of
 from ..envs.single import StorageEnv
-from ..rbdp import Progress, checks
+from ..rbdp import Plan, Progress, checks
 from ..rbdp.arrays import Floats32, Ints
 from ..rbdp.parallel import in_threads
 from .catalog import AGENTS, ORACLES
 from .contract import AgentError, Limits, Settings
-from .optimum import solve_episode
+from .dataset_folder import new_dataset_folder
+from .optimum import NO_SAVINGS_EUR, solve_episode
 from .playing import orders_for, play
 from .scoring.evaluation import name_of, resolved, wrapped_of
 from .scoring.experiment import why_not
-from .scoring.models import play_wrapped
 from .scoring.oracles import rbdp_plan
+from .scoring.policies import play_wrapped
 from .trained import Agent, train
 
 if TYPE_CHECKING:
@@ -39,7 +34,6 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _SPLITS = "train", "test"
-_DATASET_ID = re.compile(r"([\w-]{2,100}/){0,8}[\w-]{1,100}-v\d{1,9}", re.ASCII)
 # Minari's loader cuts a longer episode short in this format, and says nothing.
 _MOST_PARQUET_STEPS = 2**15 - 1
 Actions = NDArray[Any]
@@ -60,14 +54,16 @@ def record(
 ) -> "MinariDataset":
     """Play the consecutive episodes of a period, and write them as a new Minari data set.
 
-    It holds the scenario with its data, so `recover_environment()` needs no other file.
+    It holds the scenario with its data, so `recover_environment()` needs no other file. Its
+    reference scores are 0 for no storage and the optimum's mean savings an episode, so that
+    `minari.get_normalized_score` of the mean return is the share of the optimal savings.
 
     Args:
         policy: One policy as `evaluate` takes it, or `optimal`. A built-in agent is trained first.
         scenario: A task's id, a preset's name, a TOML file or a `Scenario`.
         dataset_id: By default `storagegym/SCENARIO/AGENT-v0`. It must not exist yet.
         split: The period to play: `train` or `test`.
-        episodes: Only the last so many of the period.
+        episodes: Only the last so many of the period. More than it holds are an error.
         seed: Of an agent that is trained here, and `settings` are changes to its defaults.
         folder: Where data sets are kept. By default where Minari looks for them.
         progress: Called with a label, the work done and all work.
@@ -76,32 +72,41 @@ def record(
     _require("minari", 'Recording needs Minari: pip install ".[minari]" in a clone.')
     import minari
 
-    if split not in _SPLITS:
-        raise AgentError(unknown("split", split, _SPLITS))
     loaded = load_task(scenario, **changes)
-    starts = np.array(loaded.episode_starts(getattr(loaded, f"{split}_steps"), split))
-    starts = starts if episodes is None else starts[-checks.count("episodes", episodes) :]
+    starts = _starts(loaded, split, episodes)
     data_format = _format_for(max(loaded.episode_stop(start) - start for start in starts))
     specs = {"env_spec": spec_of(loaded, split), "eval_env_spec": spec_of(loaded, "test")}
     # Played in the environment that a reader will get, so the rewards are that one's.
     env = make_env(**specs["env_spec"].kwargs)
     is_built_in = isinstance(policy, str) and policy in AGENTS
-    if settings and (not is_built_in or policy in ORACLES):
+    is_oracle = is_built_in and policy in ORACLES
+    if settings and (is_oracle or not is_built_in):
         raise AgentError("settings are for an agent that is trained here; leave them out.")
+    if is_oracle and loaded.action_levels:
+        raise AgentError(
+            "The optimum does not keep to action_levels, so no actions replay it; "
+            'set action_levels = "none".'
+        )
     if is_built_in and (reason := why_not(policy, loaded)):
         raise AgentError(reason)
-    policy = policy if is_built_in else resolved(policy, loaded, seed, progress)
+    if not is_built_in:
+        policy = resolved(policy, loaded, seed, progress)
     name = name_of(policy)
     if dataset_id is None:
-        suffix = "-test" * (split == "test")
+        suffix = "-test" if split == "test" else ""
         dataset_id = f"storagegym/{_slug(loaded.name)}/{_slug(name)}{suffix}-v0"
-    with _new_folder(folder, dataset_id) as (draft, target):
-        if is_built_in and policy in ORACLES:
-            actions = _planned(policy, loaded, starts, progress)
+    with new_dataset_folder(folder, dataset_id) as (draft, target):
+        optimal: list[Plan] = []
+        if is_oracle:
+            plans = _oracle_plans(policy, loaded, starts, progress)
+            actions = [_actions_for(loaded, *pair) for pair in zip(starts, plans, strict=True)]
+            if policy == "optimal":
+                optimal = plans
         else:
             if is_built_in:
                 policy = train(policy, loaded, seed=seed, settings=settings, progress=progress)
             actions = _chosen(policy, loaded, starts, progress)
+        optimal = optimal or _oracle_plans("optimal", loaded, starts, progress)
         storage = minari.dataset.minari_storage.MinariStorage.new(
             draft / "data", env.observation_space, env.action_space, data_format=data_format
         )
@@ -114,8 +119,24 @@ def record(
             {key: spec.to_json() for key, spec in specs.items()}
             | {"dataset_id": dataset_id, "minari_version": minari.__version__}
             | _facts(name, loaded, split, starts)
+            | _reference_scores(optimal)
         )
     return minari.MinariDataset(target / "data")
+
+
+def _starts(scenario: Scenario, split: str, episodes: int | None) -> Ints:
+    if split not in _SPLITS:
+        raise AgentError(unknown("split", split, _SPLITS))
+    starts = np.array(scenario.episode_starts(getattr(scenario, f"{split}_steps"), split))
+    if episodes is None:
+        return starts
+    episodes = checks.count("episodes", episodes)
+    if episodes > starts.size:
+        raise AgentError(
+            f"episodes is {episodes:,}, but the {split} period holds only {starts.size:,}; ask for "
+            "fewer, give more data or shorter episodes, or record again with another seed and id."
+        )
+    return starts[-episodes:]
 
 
 def _require(module: str, message: str) -> None:
@@ -138,65 +159,25 @@ def _slug(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:80].ljust(2, "_")
 
 
-@contextmanager
-def _new_folder(
-    folder: str | os.PathLike[str] | None, dataset_id: str
-) -> Iterator[tuple[Path, Path]]:
-    """A hidden draft, and the folder that it becomes once it is whole."""
-    from minari.storage import get_dataset_path
-
-    if not isinstance(dataset_id, str) or not _DATASET_ID.fullmatch(dataset_id):
-        raise AgentError(
-            f"The data set's id is {quoted(dataset_id)}; write it like my-site/mpc-v0, of letters, "
-            "digits, - and _, with a version at the end."
-        )
-    taken = "exists, and is never overwritten; give another id (--id), or delete it."
-    try:
-        root = get_dataset_path() if folder is None else Path(folder).expanduser()
-        root = root.absolute()  # Minari cannot write to a relative path
-        target, draft = root / dataset_id, root / f".{secrets.token_hex(8)}.part"
-        if os.path.lexists(target):
-            raise AgentError(f"The data set {target} {taken}")
-        draft.mkdir(parents=True)
-    except OSError as error:
-        raise AgentError(
-            f"Cannot write {error.filename} ({error.strerror}); name another folder."
-        ) from None
-    try:
-        yield draft, target
-        for namespace in reversed(Path(dataset_id).parents[:-1]):
-            (root / namespace).mkdir(exist_ok=True)
-            if not (index := root / namespace / "namespace_metadata.json").exists():
-                write_atomically(index, "{}")
-        if os.path.lexists(target):
-            raise AgentError(f"The data set {target} {taken}")
-        draft.rename(target)  # which fails too, should another process have been quicker
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-
-
-def _planned(
+def _oracle_plans(
     oracle: str, scenario: Scenario, starts: Ints, progress: Progress | None
-) -> list[Actions]:
-    layout = Layout.of(scenario)
-    if scenario.action_levels:
-        raise AgentError(
-            "The optimum does not keep to action_levels, so no actions replay it; "
-            'set action_levels = "none".'
-        )
-
-    def one(start: int, watch: Progress) -> Actions:
-        problem = scenario.episode(start)
+) -> list[Plan]:
+    def one(start: int, watch: Progress) -> Plan:
         if oracle == "rbdp":
-            plan = rbdp_plan(problem)
-        else:
-            plan = solve_episode(scenario, start, progress=watch).plan
-        if scenario.market.has_lots:
-            return np.asarray(orders_for(scenario, [plan.purchase_kwh])[0], np.int64)
-        shares = layout.action_for(plan.storage_kwh, problem.load_kw - problem.generation_kw)
-        return shares.astype(np.float32)[:, np.newaxis]
+            return rbdp_plan(scenario.episode(start))
+        return solve_episode(scenario, start, progress=watch).plan
 
     return in_threads(one, starts.tolist(), oracle, progress)
+
+
+def _actions_for(scenario: Scenario, start: int, plan: Plan) -> Actions:
+    """Those that make the environment execute the plan of an episode."""
+    if scenario.market.has_lots:
+        return np.asarray(orders_for(scenario, [plan.purchase_kwh])[0], np.int64)
+    problem = scenario.episode(start)
+    net_load_kw = problem.load_kw - problem.generation_kw
+    shares = Layout.of(scenario).action_for(plan.storage_kwh, net_load_kw)
+    return shares.astype(np.float32)[:, np.newaxis]
 
 
 def _chosen(
@@ -251,7 +232,7 @@ def _replayed(
 
 def _facts(name: str, scenario: Scenario, split: str, starts: Ints) -> dict[str, Any]:
     days = scenario.dates(range(starts[0], scenario.episode_stop(starts[-1])))
-    knows = " It knew every price and load in advance." * (name in ORACLES)
+    knows = " It knew every price and load in advance." if name in ORACLES else ""
     return {
         "algorithm_name": name,
         "description": (
@@ -266,3 +247,11 @@ def _facts(name: str, scenario: Scenario, split: str, starts: Ints) -> dict[str,
             "synthetic": scenario.is_synthetic,
         },
     }
+
+
+def _reference_scores(optimal: list[Plan]) -> dict[str, float]:
+    """None where the optimum saves nothing, as a share of that is undefined."""
+    savings_eur = float(np.mean([plan.savings_eur for plan in optimal]))
+    if savings_eur <= NO_SAVINGS_EUR:
+        return {}
+    return {"ref_min_score": 0.0, "ref_max_score": savings_eur}

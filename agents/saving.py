@@ -22,11 +22,13 @@ from .trained import Agent
 FORMAT = 2
 INDEX_NAME = "agent.json"
 MAX_WEIGHTS_BYTES = 2**30
+# What parsing and then reading a damaged or too deeply nested document can raise.
+DAMAGED_JSON = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
 _WEIGHTS_NAME = re.compile(r"weights-[0-9a-f]{16}\.safetensors")
 
 
 def save_agent(agent: Agent, folder: str | os.PathLike[str]) -> None:
-    """Write the agent, or leave the one that is in the folder whole."""
+    """Write the agent into a folder. If that fails, the agent that was there stays whole."""
     arrays = {name: np.ascontiguousarray(array) for name, array in agent.weights.items()}
     weights = safetensors.numpy.save(arrays)
     digest = hashlib.sha256(weights).hexdigest()
@@ -40,6 +42,7 @@ def save_agent(agent: Agent, folder: str | os.PathLike[str]) -> None:
         "curve": curve_as_json(agent.curve),
         "versions": agent.versions,
         "weights_sha256": digest,
+        "footprint": agent.footprint,
     }
     # The weights are named by their content, so the index alone switches to the new agent.
     path = _weights_path(Path(folder).expanduser(), digest)
@@ -54,7 +57,11 @@ def save_agent(agent: Agent, folder: str | os.PathLike[str]) -> None:
 
 
 def load_agent(folder: str | os.PathLike[str]) -> Agent:
-    """Read what `save_agent` or `storagegym train` wrote."""
+    """Read what `save_agent` or `storagegym train` wrote. It runs no pickle.
+
+    Raises:
+        AgentError: The folder holds no agent, a damaged one, or one of a later release.
+    """
     path = Path(folder).expanduser()
     path = path if path.name == INDEX_NAME else path / INDEX_NAME
     if not os.path.isfile(path):  # noqa: PTH113 (never raises)
@@ -64,13 +71,7 @@ def load_agent(folder: str | os.PathLike[str]) -> Agent:
         return _agent_of(json.loads(text), path.parent)
     except AgentError as error:
         raise AgentError(f"{path}: {error}") from None
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        RecursionError,
-        safetensors.SafetensorError,
-    ) as error:
+    except (*DAMAGED_JSON, safetensors.SafetensorError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise AgentError(f"{path} is damaged ({cause}). Copy it again, or train again.") from None
 
@@ -88,14 +89,15 @@ def _agent_of(index: dict[str, Any], folder: Path) -> Agent:
     if hashlib.sha256(weights).hexdigest() != index["weights_sha256"]:
         raise ValueError(f"{path.name} does not match its checksum")
     return Agent(
-        index["agent"],
-        settings_of(index["agent"], index["settings"]),
-        index["seed"],
-        safetensors.numpy.load(weights),
-        curve_from_json(index["curve"]),
-        index["scenario"],
-        index["layout"],
-        index["versions"],
+        name=index["agent"],
+        settings=settings_of(index["agent"], index["settings"]),
+        seed=index["seed"],
+        weights=safetensors.numpy.load(weights),
+        curve=curve_from_json(index["curve"]),
+        trained_on=index["scenario"],
+        layout=index["layout"],
+        versions=index["versions"],
+        footprint=index.get("footprint"),
     )
 
 

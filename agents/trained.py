@@ -1,7 +1,6 @@
 """A trained agent, and the scenarios that it may be used on."""
 
 import contextlib
-import warnings
 from dataclasses import MISSING, asdict, dataclass, fields, replace
 from importlib import metadata
 from typing import Any
@@ -9,29 +8,44 @@ from typing import Any
 from ..data import DataError, Period
 from ..envs import Layout, Scenario, ScenarioLike, load_scenario
 from ..envs.core.currencies import EURO_PRICE_SCALE
+from ..envs.core.layout import TIME_LEFT
 from ..envs.scenario.changes import changed, given_changes
 from ..envs.scenario.description import describe, settings_from
 from ..envs.scenario.identity import DEFAULT_RULES
 from ..envs.scenario.sources import ROLES
 from ..envs.site_model import SiteModel
 from ..rbdp import Progress, checks
+from ..rbdp.arrays import Floats32
 from .catalog import METHODS, method_of, settings_of, why_not_method
-from .contract import AgentError, Checkpoint, Controller, LeakWarning, Settings, Weights
+from .contract import AgentError, Checkpoint, Controller, Settings, Weights
+from .leaks import Footprint, footprint_of, warn_of_leak
 from .training_data import TrainingData
 
 MAX_SEED = 2**31 - 1
 LIBRARIES = ("storagegym", "gymnasium", "numpy", "numba")
 LEARNING_LIBRARIES = ("torch", "stable-baselines3", "sb3-contrib")
+# An agent observes its level and the time that is left, and `_rescaled` converts the scales.
+_MAY_DIFFER = (
+    "initial_kwh",
+    "episode",
+    "episode_hours",
+    "episode_steps",
+    "price_scale_eur_per_mwh",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Agent:
-    """Weights, and all that is needed to use them again.
+    """A trained built-in agent: its weights, and all that is needed to use them again.
 
     Attributes:
+        name: One of `AGENTS`.
+        settings: All of them, the defaults too.
+        curve: The share of the optimal savings on the validation episodes at each checkpoint.
         trained_on: The scenario as plain values, with its training period.
         layout: The fields of the observation's `Layout`.
-        curve: The share on the validation slice at each checkpoint.
+        versions: Of the libraries that trained it.
+        footprint: Digests of the hidden data that it was trained on, to detect leakage.
     """
 
     name: str
@@ -42,21 +56,32 @@ class Agent:
     trained_on: dict[str, Any]
     layout: dict[str, Any]
     versions: dict[str, str]
+    footprint: Footprint | None = None
 
     def controller(self, scenario: Scenario) -> Controller:
-        """A function from batches of observations and masks to actions."""
+        """A function from batches of observations and their masks or bounds to actions.
+
+        Raises:
+            AgentError: The scenario has other rules than those that the agent was trained for.
+        """
         self._check_fits(scenario)
-        # The weights hold for the price scale that they were trained with.
-        scale = self.layout.get("price_scale_eur_per_mwh", EURO_PRICE_SCALE)
-        model = SiteModel(scenario.site, replace(scenario.task, price_scale_eur_per_mwh=scale))
+        # The weights hold for the price scale and the longest horizon that they were trained with.
+        task = replace(
+            scenario.task,
+            price_scale_eur_per_mwh=self.layout.get("price_scale_eur_per_mwh", EURO_PRICE_SCALE),
+            episode_steps=self.layout["episode_steps"],
+        )
+        model = SiteModel(scenario.site, task)
         try:
             act = method_of(self.name).controller(model, self.settings, self.weights, self.seed)
         except KeyError as error:
             raise AgentError(f"The agent lacks {error}; train it again.") from None
-        shown, own = Layout.of(scenario), model.layout
-        if shown == own:
+        shown = Layout.of(scenario)
+        if shown == model.layout:
             return act
-        return lambda observations, limits: act(shown.repriced(observations, own), limits)
+        return lambda observations, limits: act(
+            _rescaled(observations, shown, model.layout), limits
+        )
 
     def scenario(self, **changes: Any) -> Scenario:
         """The scenario that it was trained on. Data from files must be named again."""
@@ -78,37 +103,34 @@ class Agent:
         return load_scenario(scenario, **last)
 
     def warn_if_trained_on(self, scenario: Scenario, steps: range) -> None:
-        if not METHODS[self.name].fits:
-            return
-        seen, scored = Period.parse(self.trained_on["train"]), scenario.dates(steps)
-        own, other = self.trained_on["data"], describe(scenario)["data"]
-        roles = ["prices"] if scenario.needs_market else []
-        roles += ["load", "generation"] if scenario.load_foresight == "none" or not roles else []
-        # Real data under another file's name may well be the same data.
-        is_same = any(
-            (own[role] == other[role] and not isinstance(other[role], float))
-            or (isinstance(own[role], str) and isinstance(other[role], str))
-            for role in roles
+        """Give a `LeakWarning` if hidden data of these steps is in the agent's training data."""
+        if METHODS[self.name].fits:
+            footprint = self.footprint or self._presumed_footprint(scenario)
+            warn_of_leak(self.name, footprint, scenario, steps)
+
+    def _presumed_footprint(self, scenario: Scenario) -> Footprint:
+        """For an agent that was saved with none: this scenario's, on the days of its training."""
+        period = Period.parse(self.trained_on["train"])
+        days = scenario.times.date
+        steps = range(
+            days.searchsorted(period.first_day), days.searchsorted(period.last_day, "right")
         )
-        if is_same and seen.first_day <= scored.last_day and scored.first_day <= seen.last_day:
-            warnings.warn(
-                f"{self.name} was trained on {seen}, which overlaps the test period {scored}, so "
-                "its score is too good. Test on other days.",
-                LeakWarning,
-                stacklevel=3,
-            )
+        footprint = footprint_of(scenario, steps)
+        for role, origin in describe(scenario)["data"].items():
+            own = self.trained_on["data"].get(role)
+            # Real data under another file's name may well be the same data.
+            if own != origin and not (isinstance(own, str) and isinstance(origin, str)):
+                footprint["digests"].pop(role, None)
+        return footprint
 
     def _check_fits(self, scenario: Scenario) -> None:
         defaults = {one.name: one.default for one in fields(Layout) if one.default is not MISSING}
         own = defaults | DEFAULT_RULES | self.trained_on["rules"] | self.layout
         other = DEFAULT_RULES | scenario.rules | asdict(Layout.of(scenario))
-        # The rules say what an episode is; how long the longest one is depends on the data.
-        other.pop("episode_steps", None)
-        other.pop("price_scale_eur_per_mwh")  # `controller` converts
         differences = [
             f"{key} was {own.get(key)} and is {value}"
             for key, value in other.items()
-            if own.get(key) != value
+            if key not in _MAY_DIFFER and own.get(key) != value
         ]
         if differences:
             raise AgentError(
@@ -125,24 +147,35 @@ def train(
     settings: Settings | None = None,
     progress: Progress | None = None,
 ) -> Agent:
-    """Fit an agent on the scenario's training period. `settings` change its defaults."""
-    checked, loaded = settings_of(name, settings), load_scenario(scenario)
+    """Fit a built-in agent on the scenario's training period.
+
+    Args:
+        name: One of `AGENTS`, but not `optimal` or `rbdp`, which need no training.
+        scenario: A task's id, a preset's name, a TOML file or a `Scenario`.
+        seed: On one kind of machine, the same seed gives the same agent.
+        settings: Changes to the agent's defaults.
+        progress: Called with a label, the work done and all work.
+    """
+    checked = settings_of(name, settings)
+    loaded = load_scenario(scenario)
     seed = checks.count("seed", seed, at_least=0, at_most=MAX_SEED)
     if reason := why_not_method(name, loaded):
         raise AgentError(reason)
-    if METHODS[name].fits:
+    entry = METHODS[name]
+    if entry.fits:
         check_periods(loaded)
     fit = method_of(name).fit(TrainingData(loaded, seed, progress), checked)
-    libraries = LIBRARIES + (LEARNING_LIBRARIES if METHODS[name].learns else ())
+    libraries = LIBRARIES + LEARNING_LIBRARIES if entry.learns else LIBRARIES
     return Agent(
-        name,
-        checked,
-        seed,
-        fit.weights,
-        fit.curve,
-        describe(loaded),
-        asdict(Layout.of(loaded)),
-        {library: metadata.version(library) for library in libraries},
+        name=name,
+        settings=checked,
+        seed=seed,
+        weights=fit.weights,
+        curve=fit.curve,
+        trained_on=describe(loaded),
+        layout=asdict(Layout.of(loaded)),
+        versions={library: metadata.version(library) for library in libraries},
+        footprint=footprint_of(loaded, loaded.train_steps) if entry.fits else None,
     )
 
 
@@ -155,3 +188,10 @@ def check_periods(scenario: Scenario) -> None:
             f"The training period {scenario.dates(train_steps)} overlaps the test period "
             f"{scenario.dates(test_steps)}; choose periods that share no day."
         )
+
+
+def _rescaled(observations: Floats32, shown: Layout, own: Layout) -> Floats32:
+    """From one layout to another that has another price scale or episode length."""
+    rescaled = shown.repriced(observations, own)
+    rescaled[..., TIME_LEFT] *= shown.episode_steps / own.episode_steps
+    return rescaled

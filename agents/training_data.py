@@ -1,5 +1,6 @@
-"""The training period as an agent may use it: a part to fit on, and a slice to validate on."""
+"""The training period as an agent may use it: episodes to fit on, and others to validate on."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..envs import Scenario
 from ..envs.core.simulator import BatchSimulator
+from ..envs.site_model import SiteModel
 from ..rbdp import Progress
 from ..rbdp.arrays import Bools, Floats, Ints
 from .contract import Controller
@@ -19,14 +21,18 @@ MAX_VALIDATION_EPISODES = 40
 
 @dataclass(frozen=True)
 class TrainingData:
-    """One agent's training. All episodes lie within the training period."""
+    """What an agent's `fit` is given. All episodes lie within the training period."""
 
     scenario: Scenario
     seed: int = 0
     progress: Progress | None = None
 
+    @cached_property
+    def model(self) -> SiteModel:
+        return SiteModel.of(self.scenario)
+
     def episodes(self, slots: int) -> BatchSimulator:
-        """A core that shows no price from before the training period either."""
+        """A simulator that shows no data from before the training period."""
         return BatchSimulator(self.scenario, slots, self.scenario.train_steps.start)
 
     def report(self, label: str, done: int, total: int) -> None:
@@ -35,18 +41,22 @@ class TrainingData:
 
     @cached_property
     def _spans(self) -> Ints:
-        """(episodes, 2): starts and stops. A period that is one run is cut into weeks."""
-        scenario, period = self.scenario, self.scenario.train_steps
+        """(episodes, 2): starts and stops. A period that is one episode is cut up."""
+        scenario = self.scenario
+        period = scenario.train_steps
         starts = np.array(scenario.episode_starts(period, "training"))
         edges = np.append(starts, scenario.episode_stop(starts[-1], period))
         if scenario.episode_rule.kind == "all":
-            unit = scenario.tariff.billing_period
-            inner = scenario.calendar.edges_in(unit or "day", range(*edges))
-            inner = inner if unit else inner[:-3:7]
-            edges = np.union1d(
-                edges, inner[inner > edges[0] + (not unit) * 72 / scenario.problem.step_hours]
-            )
+            edges = np.union1d(edges, self._cuts(range(*edges)))
         return np.column_stack([edges[:-1], edges[1:]])
+
+    def _cuts(self, run: range) -> Ints:
+        """Each billing period's start; or else each week's, but none within 3 days of an end."""
+        scenario = self.scenario
+        if unit := scenario.tariff.billing_period:
+            return scenario.calendar.edges_in(unit, run)
+        weeks = scenario.calendar.edges_in("day", run)[:-3:7]
+        return weeks[weeks > run.start + 72 / scenario.problem.step_hours]
 
     def stops_of(self, starts: Ints) -> Ints:
         """Where the episodes of the training period that start there end."""
@@ -57,25 +67,26 @@ class TrainingData:
     @cached_property
     def validation_starts(self) -> Ints:
         """Every eighth episode from the last one back, so that all seasons and years count."""
-        every = max(VALIDATION_EVERY, -(-len(self._spans) // MAX_VALIDATION_EPISODES))
+        every = max(VALIDATION_EVERY, math.ceil(len(self._spans) / MAX_VALIDATION_EPISODES))
         return self._spans[::-every, 0][::-1].copy()
 
     @cached_property
     def fit_steps(self) -> Bools:
         """For each step of the data, whether it may be fitted on: not validation, nor test."""
-        free, period = np.zeros(self.scenario.problem.steps, np.bool_), self.scenario.train_steps
+        period = self.scenario.train_steps
+        free = np.zeros(self.scenario.problem.steps, np.bool_)
         free[period.start : period.stop] = True
         if len(self._spans) > 1:
-            for start, stop in zip(
-                self.validation_starts, self.stops_of(self.validation_starts), strict=True
-            ):
+            starts = self.validation_starts
+            for start, stop in zip(starts, self.stops_of(starts), strict=True):
                 free[start:stop] = False
         return free
 
     @cached_property
     def fit_starts(self) -> Ints:
-        """Every start whose episode avoids the validation slice, unless there is none."""
-        scenario, starts = self.scenario, self._spans[:, 0]
+        """Every start whose episode avoids the validation episodes, unless there is none."""
+        scenario = self.scenario
+        starts = self._spans[:, 0]
         if scenario.episode_rule.kind != "all":
             starts = np.array(scenario.draw_starts(scenario.train_steps, "training"))
         is_fixed = scenario.episode_rule.is_fixed
@@ -91,7 +102,8 @@ class TrainingData:
     def trial(self, most_steps: int, starts: Ints | None = None) -> Callable[[Controller], Floats]:
         """What a controller pays in each of some episodes; by default those to fit on."""
         chosen = self.fit_episodes(most_steps) if starts is None else starts
-        episodes, stops = self.episodes(chosen.size), self.stops_of(chosen)
+        episodes = self.episodes(chosen.size)
+        stops = self.stops_of(chosen)
         return lambda act: play(episodes, act, chosen, stops=stops).episode_costs_eur(self.scenario)
 
     def tuning_starts(self, most_steps: int) -> Ints:
@@ -100,4 +112,4 @@ class TrainingData:
 
     def _thinned(self, starts: Ints, most_steps: int) -> Ints:
         most = max(most_steps // int(np.diff(self._spans).max()), 1)
-        return starts[:: -(-starts.size // most)].copy()
+        return starts[:: math.ceil(starts.size / most)].copy()

@@ -1,4 +1,4 @@
-"""Scores a policy of the user's own."""
+"""Scores any policy: a function, a model, a built-in agent or an oracle."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -11,12 +11,14 @@ from ...envs.core.simulator import BatchSimulator
 from ...rbdp import Progress
 from ..catalog import AGENTS, ORACLES
 from ..contract import AgentError
-from ..optimum import optimum_of, scored_starts
+from ..leaks import footprint_of, warn_of_leak
+from ..optimum import optimum_of, scored_starts, scored_steps
 from ..playing import play
 from ..saving import load_agent
 from ..trained import Agent, train
-from .models import Wrapped, Wrapper, play_wrapped
+from .model_checks import training_steps
 from .oracles import play_optimal, play_rbdp
+from .policies import Wrapped, Wrapper, play_wrapped
 from .score import Run, Score
 
 
@@ -35,23 +37,28 @@ def evaluate(
     Args:
         policy: A function from an observation and a boolean mask to an action, which is
             given the bounds in the mask's place if the action is continuous. It is called
-            step by step in the order of time. Or a Stable-Baselines3 model, an `Agent`,
-            a saved agent's folder, or an agent's name, which is trained first. A list of
-            these counts as the seeds of one agent.
-        scenario: A preset's name, a TOML file or a `Scenario`.
+            step by step in the order of time, and its `reset()`, if it has one, before each
+            episode. Or a Stable-Baselines3 model, an `Agent`, a saved agent's folder, or an
+            agent's name, which is trained first. A list of these counts as one agent's seeds.
+        scenario: A task's id, a preset's name, a TOML file or a `Scenario`.
         name: What to call the policy in tables.
         wrappers: Those that a function or model was trained under; see `Wrapped`.
         normalizer: Likewise its `VecNormalize`. For one for each seed, give a list of `Wrapped`.
         progress: Called with a label, the work done and all work.
         changes: Settings of the scenario, such as `prices` and `test`.
+
+    Warns:
+        LeakWarning: An agent, or a model that still has its environment, was trained on hidden
+            data of the test episodes.
     """
     loaded = load_scenario(scenario, **changes)
-    scored_starts(loaded)
+    scored_starts(loaded)  # a test period with no episode fails now, before any training
     if wrappers is not None or normalizer is not None:
         seeds = policy if isinstance(policy, list | tuple) else [policy]
         policy = [Wrapped(one, wrappers, normalizer) for one in seeds]
     own_name, runs = runs_of(policy, loaded, progress)
-    return scores_of({name or own_name: runs}, loaded, progress)[name or own_name]
+    name = name or own_name
+    return scores_of({name: runs}, loaded, progress)[name]
 
 
 def runs_of(
@@ -70,10 +77,10 @@ def scores_of(
 ) -> dict[str, Score]:
     """Solve the test episodes once, after all have played, so that their regrets come with it."""
     plans = [run.play.plans(scenario) for own in runs.values() for run in own if run]
-    yardstick = optimum_of(scenario, progress, plans)
-    optimal = Run(play_optimal(yardstick))
+    optimum = optimum_of(scenario, progress, plans)
+    optimal = Run(play_optimal(optimum))
     return {
-        name: Score(name, yardstick, tuple(run or optimal for run in own))
+        name: Score(name, optimum, tuple(run or optimal for run in own))
         for name, own in runs.items()
     }
 
@@ -88,6 +95,7 @@ def run_agent(agent: Agent, scenario: Scenario, progress: Progress | None = None
 
 
 def resolved(policy: Any, scenario: Scenario, seed: int, progress: Progress | None) -> Any:
+    """Train an agent that is given by name, and load one that is given by its folder."""
     if not isinstance(policy, str | os.PathLike) or policy in ORACLES:
         return policy
     if policy in AGENTS or (str(policy).isalnum() and not os.path.exists(policy)):  # noqa: PTH110
@@ -96,14 +104,19 @@ def resolved(policy: Any, scenario: Scenario, seed: int, progress: Progress | No
 
 
 def _run(policy: Any, scenario: Scenario, progress: Progress | None) -> Run | None:
-    starts = scored_starts(scenario)
     if isinstance(policy, str):
         return None if policy == "optimal" else Run(play_rbdp(scenario))
     if isinstance(policy, Agent):
         run = run_agent(policy, scenario, progress)
-        policy.warn_if_trained_on(scenario, range(starts[0], scenario.episode_stop(starts[-1])))
+        policy.warn_if_trained_on(scenario, scored_steps(scenario))
         return run
-    return Run(play_wrapped(wrapped_of(policy), scenario, starts, progress))
+    wrapped = wrapped_of(policy)
+    run = Run(play_wrapped(wrapped, scenario, scored_starts(scenario), progress))
+    for trained_on, steps in training_steps(wrapped.policy):
+        footprint = footprint_of(trained_on, steps)
+        if warn_of_leak(name_of(policy), footprint, scenario, scored_steps(scenario)):
+            break
+    return run
 
 
 def wrapped_of(policy: Any) -> Wrapped:

@@ -1,13 +1,11 @@
-"""Agents times seeds: here, in several processes, or on a Dask cluster."""
+"""Experiments: several agents, each with several seeds, on the same test episodes."""
 
 import os
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import joblib
 
 from ...data import DataError
 from ...envs import Scenario, ScenarioError, ScenarioLike, load_scenario
@@ -16,7 +14,8 @@ from ...envs.errors import unknown
 from ...rbdp import ProblemError, Progress, checks
 from ..catalog import AGENTS, METHODS, ORACLES, settings_of, why_not_method
 from ..contract import AgentError, Settings
-from ..optimum import scored_starts
+from ..leaks import footprint_of, warn_of_leak
+from ..optimum import scored_starts, scored_steps
 from ..trained import check_periods, train
 from .evaluation import run_agent, runs_of, scores_of
 from .forecast_score import ForecastScore
@@ -24,12 +23,12 @@ from .oracles import why_not_rbdp
 from .run_store import RunStore
 from .score import Run
 from .scoreboard import Scoreboard
+from .workers import run_locally, run_on_cluster
 
 DEFAULT_AGENTS = ("optimal", "rbdp", "idle", "random", "threshold", "mpc", "sdp", "ppo")
 _AGENTS_WITHOUT_LOTS = ("optimal", "idle", "threshold", "rule", "mpc", "sdp", "smpc", "ppo")
 _AGENTS_FOR_A_FORECAST = ("optimal", "mpc")
 MAX_SEEDS = 1000
-_CONNECT_TIMEOUT_S, _WORKER_TIMEOUT_S = 10, 10
 
 
 class Experiment(NamedTuple):
@@ -63,7 +62,7 @@ def benchmark(
     """Train the agents on the training period, and score them on the test episodes.
 
     Args:
-        scenario: A preset's name, a TOML file or a `Scenario`.
+        scenario: A task's id, a preset's name, a TOML file or a `Scenario`.
         agents: Names from `AGENTS`. The default is `default_agents` of the scenario. All of
             them means all that can play it.
         seeds: Agents that draw random numbers run with the seeds 0 to `seeds - 1`.
@@ -73,6 +72,7 @@ def benchmark(
         runs_folder: Keeps each finished run, so that the same call resumes.
         progress: Called with a label, the work done and all work.
         policies: Your own, by name, as `evaluate` takes them. They play in this process.
+            None may have the name of one of `agents`.
     """
     names = checked_names(agents, settings, policies)
     loaded = load_scenario(scenario)
@@ -81,7 +81,7 @@ def benchmark(
     elif set(names) == set(AGENTS):
         names = [name for name in names if not why_not(name, loaded)]
     experiment = Experiment(loaded, names, settings or {}, policies or {})
-    return conduct([experiment], seeds, jobs, cluster, runs_folder, progress)[0]
+    return run_experiments([experiment], seeds, jobs, cluster, runs_folder, progress)[0]
 
 
 def score_forecast(
@@ -95,7 +95,7 @@ def score_forecast(
 
     Args:
         forecast: Market prices for a MWh over the test period: a Series with times, or files.
-        scenario: A preset's name, a TOML file or a `Scenario` that hides the day's prices.
+        scenario: As for `benchmark`. It must hide the day's prices.
         progress: Called with a label, the work done and all work.
         changes: Settings of the scenario, such as `prices` and `test`.
     """
@@ -127,14 +127,24 @@ def checked_names(
     settings: Mapping[str, Settings] | None,
     policies: Mapping[str, Any] | None,
 ) -> list[str]:
+    """The agents without repeats. They, and those that have settings, must be known."""
     names = list(dict.fromkeys([agents] if isinstance(agents, str) else agents))
-    for name in [*names, *(settings or {})] or [""] * (not policies):
+    if not names and not policies:
+        raise AgentError(f"There is no agent to score; name some of {', '.join(AGENTS)}.")
+    for name in [*names, *(settings or {})]:
         if name not in AGENTS:
             raise AgentError(unknown("agent", name, AGENTS))
     return names
 
 
-def conduct(
+def check_distinct(agents: Sequence[str], policies: Mapping[str, Any]) -> None:
+    if taken := [name for name in policies if name in agents]:
+        raise AgentError(
+            f"Your policy and a built-in agent are both called {taken[0]}; rename yours."
+        )
+
+
+def run_experiments(
     experiments: Sequence[Experiment],
     seeds: int,
     jobs: int,
@@ -143,34 +153,42 @@ def conduct(
     progress: Progress | None,
 ) -> list[Scoreboard]:
     """The runs of all experiments share one queue, so that no worker waits for a scenario's end."""
-    seeds, jobs = checks.count("seeds", seeds, at_most=MAX_SEEDS), checks.count("jobs", jobs)
-    chosen = [_checked_settings(experiment) for experiment in experiments]
+    seeds = checks.count("seeds", seeds, at_most=MAX_SEEDS)
+    jobs = checks.count("jobs", jobs)
+    settings = [_checked_settings(experiment) for experiment in experiments]
     played = [_own_runs(experiment, progress) for experiment in experiments]
     folder = None if runs_folder is None else Path(runs_folder).expanduser()
     stores = [RunStore(folder, experiment.scenario) for experiment in experiments]
     paths = {
-        _Job(place, name, seed): store.path(name, seed, settings)
+        _Job(place, name, seed): store.path(name, seed, own)
         for place, store in enumerate(stores)
-        for name, settings in chosen[place].items()
+        for name, own in settings[place].items()
         for seed in range(seeds if METHODS[name].is_seeded else 1)
     }
     runs = {job: run for job, path in paths.items() if (run := stores[job.experiment].read(path))}
     waiting = [job for job in paths if job not in runs]
-    with _backend(cluster, min(jobs, len(waiting) or 1)) as is_here:
-        inner = progress if is_here else None
-        calls = (
-            joblib.delayed(_run)(one.scenario, one.task, job, chosen[place][job.name], inner)
-            for place, one in enumerate(experiments)
-            for job in waiting
-            if job.experiment == place
-        )
-        if progress and paths:
+    processes = max(min(jobs, len(waiting)), 1)
+    # Only a run in this process can report its own progress.
+    inner = progress if cluster is None and processes == 1 else None
+    calls = []
+    for job in waiting:
+        experiment = experiments[job.experiment]
+        call = partial(_run, job, settings[job.experiment][job.name], experiment.task, inner)
+        calls.append((call, experiment.scenario))
+
+    def take(finished: tuple[_Job, Run]) -> None:
+        job, run = finished
+        stores[job.experiment].write(paths[job], run)
+        runs[job] = run
+        if progress:
             progress("runs", len(runs), len(paths))
-        for job, run in joblib.Parallel(return_as="generator_unordered", batch_size=1)(calls):
-            stores[job.experiment].write(paths[job], run)
-            runs[job] = run
-            if progress:
-                progress("runs", len(runs), len(paths))
+
+    if progress and paths:
+        progress("runs", len(runs), len(paths))
+    if cluster is None:
+        run_locally(calls, processes, take)
+    else:
+        run_on_cluster(calls, cluster, take)
     for job in paths:
         played[job.experiment].setdefault(job.name, []).append(runs[job])
     return [_scored(*pair, progress) for pair in zip(experiments, played, strict=True)]
@@ -189,26 +207,32 @@ def naming(task: str | None) -> Iterator[None]:
 
 def _checked_settings(experiment: Experiment) -> dict[str, dict[str, Any]]:
     """Those of each agent that trains. Whatever can fail does so here, before any training."""
-    scenario, names = experiment.scenario, experiment.agents
-    for name in names:
+    scenario = experiment.scenario
+    check_distinct(experiment.agents, experiment.policies)
+    settings = {}
+    for name in experiment.agents:
         if reason := why_not(name, scenario):
             raise AgentError(reason)
-    chosen = {n: settings_of(n, experiment.settings.get(n)) for n in names if n not in ORACLES}
+        if name not in ORACLES:
+            settings[name] = settings_of(name, experiment.settings.get(name))
+    fitted = [name for name in settings if METHODS[name].fits]
     with naming(experiment.task):
-        if any(METHODS[name].fits for name in chosen):
+        if fitted:
             check_periods(scenario)
         starts = scored_starts(scenario)
         BatchSimulator(scenario, starts.size).begin(range(starts.size), starts)
-    return chosen
+    if fitted:  # here, as a run may be read from disk or done in another process
+        who = f"Each of {', '.join(fitted)}" if len(fitted) > 1 else fitted[0]
+        footprint = footprint_of(scenario, scenario.train_steps)
+        warn_of_leak(who, footprint, scenario, scored_steps(scenario))
+    return settings
 
 
 def _own_runs(experiment: Experiment, progress: Progress | None) -> dict[str, list[Run | None]]:
-    """A built-in agent of the same name takes a policy's place."""
     with naming(experiment.task):
         return {
             name: runs_of(policy, experiment.scenario, progress)[1]
             for name, policy in experiment.policies.items()
-            if name not in experiment.agents
         }
 
 
@@ -221,7 +245,8 @@ def _scored(
         for name in [*experiment.policies, *experiment.agents]
     }
     scores = scores_of(runs, scenario, progress)
-    forecast, settings = None, experiment.settings.get("mpc") or {}
+    forecast = None
+    settings = experiment.settings.get("mpc") or {}
     plans_on_it = "mpc" in experiment.agents and not settings.get("forecaster")
     if scenario.price_forecast is not None and plans_on_it:
         forecast = ForecastScore.of(scores["mpc"], settings, progress)
@@ -229,40 +254,8 @@ def _scored(
 
 
 def _run(
-    scenario: Scenario, task: str | None, job: _Job, settings: Settings, progress: Progress | None
+    job: _Job, settings: Settings, task: str | None, progress: Progress | None, scenario: Scenario
 ) -> tuple[_Job, Run]:
     with naming(task):
         agent = train(job.name, scenario, seed=job.seed, settings=settings, progress=progress)
         return job, run_agent(agent, scenario, progress)
-
-
-@contextmanager
-def _backend(cluster: str | None, jobs: int) -> Iterator[bool]:
-    """Set joblib up, and tell whether it will run in this process."""
-    if cluster is None:
-        # Not memory-mapped: read-only arrays would make numba compile everything again.
-        config = joblib.parallel_config(backend="loky", n_jobs=jobs, max_nbytes=None)
-        with config, warnings.catch_warnings():
-            # loky takes the import of torch for a leak, and replaces the worker. That does no
-            # harm, but raised as an error its warning would leave the pool waiting for ever.
-            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-            yield jobs == 1
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise AgentError('A cluster needs Dask: pip install ".[cluster]" in a clone.') from None
-    try:
-        client = Client(cluster, timeout=_CONNECT_TIMEOUT_S)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError) as error:
-        raise AgentError(
-            f"Cannot reach a Dask scheduler at {cluster} ({str(error) or 'no answer'}); check the "
-            "address and that `dask scheduler` is running."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
-        except TimeoutError:
-            raise AgentError(f"The cluster has no workers; run `dask worker {cluster}`.") from None
-        with joblib.parallel_config(backend="dask", n_jobs=-1):
-            yield False

@@ -23,7 +23,7 @@ FORECASTS = ("given", "built_in")
 
 
 class ForecastErrors(NamedTuple):
-    """Of the forecast less the market price.
+    """The errors of a forecast, each being the forecast less the market price.
 
     Attributes:
         rank_correlation: Spearman's between forecast and price within a day, as a mean over the
@@ -56,10 +56,11 @@ class ForecastScore:
     @classmethod
     def of(cls, given: Score, settings: Settings, progress: Progress | None = None) -> Self:
         """From the score of `mpc`, with these settings, on a scenario that has a forecast."""
-        yardstick, scenario = given.yardstick, given.yardstick.scenario
+        yardstick = given.yardstick
+        scenario = yardstick.scenario
         without = load_scenario(scenario, price_forecast="none")
         agent = train("mpc", without, settings=settings, progress=progress)
-        # A forecast changes neither the bill nor the optimum, so one yardstick serves both.
+        # A forecast changes neither the bill nor the optimum, so one optimum serves both.
         built_in = Score(given.name, yardstick, (run_agent(agent, without, progress),))
         steps = range(yardstick.starts[0], yardstick.stops[-1])
         said, is_hidden = _said_at_midnight(without, agent.weights, steps)
@@ -73,6 +74,7 @@ class ForecastScore:
 
     @property
     def scores(self) -> Mapping[str, Score]:
+        """Of `given` and of `built_in`."""
         return dict(zip(FORECASTS, (self.given, self.built_in), strict=True))
 
     @cached_property
@@ -86,16 +88,23 @@ class ForecastScore:
         return self.given.minus(self.built_in)
 
     def table(self) -> pd.DataFrame:
+        """A row for each forecast, with its errors and what `mpc` earns with it."""
         rows = [
             {"forecast": name}
             | self.errors[name]._asdict()
-            | dict(zip(("savings_share", "share_low", "share_high"), s.share_estimate, strict=True))
-            | {"cost_eur": s.cost_eur, "fingerprint": self.fingerprint}
-            for name, s in self.scores.items()
+            | {
+                "savings_share": score.savings_share,
+                "share_low": score.share_estimate.low,
+                "share_high": score.share_estimate.high,
+                "cost_eur": score.cost_eur,
+                "fingerprint": self.fingerprint,
+            }
+            for name, score in self.scores.items()
         ]
         return pd.DataFrame(rows)
 
     def summary(self) -> dict[str, Any]:
+        """The figures as plain values."""
         return {
             name: self.errors[name]._asdict()
             | {
@@ -123,7 +132,9 @@ class ForecastScore:
 
 def _said_at_midnight(scenario: Scenario, weights: Weights, steps: range) -> tuple[Floats, Bools]:
     """For all of the data: the built-in forecast of the market price, and where it is judged."""
-    episodes, total, rates = BatchSimulator(scenario, 1), scenario.problem.steps, scenario.rates
+    episodes = BatchSimulator(scenario, 1)
+    total = scenario.problem.steps
+    rates = scenario.rates
     edges = np.union1d(scenario.calendar.edges("day"), [0, total])
     scored = np.arange(steps.start, steps.stop)
     midnights, day = np.unique(edges[edges.searchsorted(scored, "right") - 1], return_inverse=True)
@@ -131,8 +142,9 @@ def _said_at_midnight(scenario: Scenario, weights: Weights, steps: range) -> tup
     buy = predict(ridge_forecaster(weights), outlook, horizon_steps(episodes.layout))
     lead = scored - midnights[day]
     counts = (lead >= outlook.known_steps[day]) & (lead < buy.shape[1])
-    judged, said, is_hidden = scored[counts], np.full(total, np.nan), np.zeros(total, np.bool_)
-    is_hidden[judged] = True
+    judged = scored[counts]
+    is_hidden = np.isin(np.arange(total), judged)
+    said = np.full(total, np.nan)
     # It forecasts what the site pays, which tells nothing of the market if that is fixed.
     if rates.buy_factor:
         varying = buy[day[counts], lead[counts]] - rates.buy_fixed_eur_per_mwh[judged]
@@ -141,14 +153,15 @@ def _said_at_midnight(scenario: Scenario, weights: Weights, steps: range) -> tup
 
 
 def _errors(forecast: pd.Series, market: pd.Series) -> ForecastErrors:
-    misses, days = forecast - market, pd.DatetimeIndex(market.index).date
+    misses = forecast - market
+    days = pd.DatetimeIndex(market.index).date
     ranks = pd.DataFrame({"own": forecast, "true": market}).groupby(days).rank()
     ranks -= ranks.groupby(days).transform("mean")
     spreads = (ranks**2).groupby(days).sum().prod(axis=1) ** 0.5
     correlations = (ranks["own"] * ranks["true"]).groupby(days).sum() / spreads.where(spreads > 0)
     return ForecastErrors(
-        float(misses.abs().mean()),
-        math.sqrt((misses**2).mean()),
-        float(misses.mean()),
-        float(correlations.mean()),
+        mae_eur_per_mwh=float(misses.abs().mean()),
+        rmse_eur_per_mwh=math.sqrt((misses**2).mean()),
+        bias_eur_per_mwh=float(misses.mean()),
+        rank_correlation=float(correlations.mean()),
     )

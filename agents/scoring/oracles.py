@@ -1,4 +1,4 @@
-"""`optimal` and `rbdp`: plans made with everything known, then billed like any other agent's."""
+"""`optimal` and `rbdp`: plans made with perfect foresight, then billed like any other agent's."""
 
 import time
 
@@ -6,23 +6,23 @@ from ...envs import Scenario
 from ...rbdp import Plan, Problem, fitting_grid_kwh, solve
 from ..contract import AgentError
 from ..optimum import Yardstick, scored_starts
-from ..playing import Play, orders_for, schedule_kwh
+from ..playing import Rollout, orders_for, schedule_kwh
 
 
-def play_optimal(yardstick: Yardstick) -> Play:
-    scenario = yardstick.scenario
-    orders = orders_for(scenario, [schedule_kwh(scenario, plan) for plan in yardstick.plans])
-    return Play(yardstick.starts, orders, 0, yardstick.solving_s)
+def play_optimal(optimum: Yardstick) -> Rollout:
+    scenario = optimum.scenario
+    orders = orders_for(scenario, [schedule_kwh(scenario, plan) for plan in optimum.plans])
+    return Rollout(optimum.starts, orders, 0, optimum.solving_s)
 
 
-def play_rbdp(scenario: Scenario) -> Play:
+def play_rbdp(scenario: Scenario) -> Rollout:
     if reason := why_not_rbdp(scenario):
         raise AgentError(reason)
     starts = scored_starts(scenario)
     rbdp_plan(scenario.episode(starts[0]))  # so that compiling is not timed
     began_s = time.perf_counter()
     purchases_kwh = [rbdp_plan(scenario.episode(start)).purchase_kwh for start in starts]
-    return Play(starts, orders_for(scenario, purchases_kwh), 0, time.perf_counter() - began_s)
+    return Rollout(starts, orders_for(scenario, purchases_kwh), 0, time.perf_counter() - began_s)
 
 
 def why_not_rbdp(scenario: Scenario) -> str | None:

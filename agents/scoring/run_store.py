@@ -2,7 +2,9 @@
 
 import hashlib
 import json
-from functools import cache
+import platform
+import re
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 
@@ -11,42 +13,47 @@ import numpy as np
 from ...data import write_atomically
 from ...envs import Scenario
 from ..contract import Settings
-from ..optimum import scored_starts
-from ..playing import Play, padded
-from ..saving import checksum, curve_as_json, curve_from_json
-from ..trained import LEARNING_LIBRARIES, LIBRARIES
+from ..optimum import exact_digest, scored_starts
+from ..playing import Rollout, padded
+from ..saving import DAMAGED_JSON, checksum, curve_as_json, curve_from_json
 from .score import Run
 
 # In 1, `orders` were whole numbers in rows of one length.
 FORMAT = 2
+_ROOT = Path(__file__).parents[2]
+_PACKAGES = "rbdp", "data", "envs", "agents"
 
 
 class RunStore:
     """With no folder it keeps nothing. Nor does it keep a run whose settings hold code."""
 
     def __init__(self, folder: Path | None, scenario: Scenario) -> None:
-        self._folder, self._scenario = folder, scenario
+        self._folder = folder
+        self._scenario = scenario
 
     def path(self, name: str, seed: int, settings: Settings) -> Path | None:
+        if self._folder is None:
+            return None
         try:
-            key = checksum({_software(): [self._scenario.fingerprint, name, seed, settings]})
+            key = checksum({_software(): [self._digest, name, seed, settings]})
         except TypeError:
             return None
-        return self._folder and self._folder / f"{name}-seed{seed}-{key[:24]}.json"
+        return self._folder / f"{name}-seed{seed}-{key[:24]}.json"
 
     def read(self, path: Path | None) -> Run | None:
         """None where there is no such run, or it is damaged and must be done again."""
         if path is None:
             return None
+        starts = scored_starts(self._scenario)
         try:
             stored = json.loads(path.read_bytes())
             if stored.pop("sha256") != checksum(stored) or stored["file"] != path.name:
                 return None
-        except (OSError, ValueError, LookupError, TypeError, AttributeError):
+            orders = padded(stored["orders"])
+            rollout = Rollout(starts, orders, stored["corrected_orders"], stored["deciding_s"])
+            return Run(rollout, curve_from_json(stored["curve"]))
+        except (OSError, *DAMAGED_JSON):
             return None
-        facts = padded(stored["orders"]), stored["corrected_orders"], stored["deciding_s"]
-        curve = curve_from_json(stored["curve"])
-        return Run(Play(scored_starts(self._scenario), *facts), curve)
 
     def write(self, path: Path | None, run: Run) -> None:
         if path is None:
@@ -61,13 +68,35 @@ class RunStore:
         }
         write_atomically(path, json.dumps(stored | {"sha256": checksum(stored)}))
 
+    @cached_property
+    def _digest(self) -> str:
+        return exact_digest(self._scenario)
+
 
 @cache
 def _software() -> str:
-    """The source itself, not its version number: people edit agents between runs."""
-    names = LIBRARIES + LEARNING_LIBRARIES
-    digest = hashlib.sha256(repr([metadata.version(name) for name in names]).encode())
-    for package in "agents", "envs", "rbdp":
-        for path in sorted((Path(__file__).parents[2] / package).rglob("*.py")):
+    """Of Python, all libraries, and the source itself: people edit agents between runs."""
+    versions = platform.python_version(), sorted(_versions("storagegym").items())
+    digest = hashlib.sha256(repr(versions).encode())
+    for package in _PACKAGES:
+        for path in sorted((_ROOT / package).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()
+
+
+def _versions(library: str) -> dict[str, str | None]:
+    """Of a library and all that it requires, at any depth, but for extras."""
+    versions: dict[str, str | None] = {}
+    waiting = [library]
+    while waiting:
+        name = waiting.pop()
+        if name in versions:
+            continue
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:  # it is required on other platforms only
+            versions[name] = None
+            continue
+        required = [line for line in metadata.requires(name) or () if "extra ==" not in line]
+        waiting += [re.split(r"[^\w.-]", line)[0].lower() for line in required]
+    return versions

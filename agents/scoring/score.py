@@ -8,20 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...rbdp import Plan, checks
+from ...rbdp import Plan, checks, full_cycles
 from ...rbdp.arrays import Floats, Ints
-from ...rbdp.model.curves import DISCHARGE_EFFICIENCY
 from ..contract import AgentError, Checkpoint
-from ..optimum import Yardstick, savings_share
-from ..playing import Play, padded
+from ..optimum import NO_SAVINGS_EUR, Yardstick, savings_share
+from ..playing import Rollout, padded
 
 RESAMPLES = 2000
+# Rounding may take a cost below its bound by this share of all the money that changes hands.
+_BOUND_TOLERANCE = 1e-6
 
 
 class Run(NamedTuple):
-    """One seed's play, and the learning curve behind it."""
+    """One seed's rollout, and the learning curve behind it."""
 
-    play: Play
+    play: Rollout
     curve: tuple[Checkpoint, ...] = ()
 
 
@@ -35,11 +36,32 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Score:
-    """Totals over the test episodes, as means over the seeds."""
+    """One agent against the optimum. Figures are totals over the episodes, and means over seeds.
+
+    Intervals hold 95% of a bootstrap that resamples both episodes and seeds.
+
+    Attributes:
+        name: What tables call the agent.
+        yardstick: The perfect-foresight optimum of the test episodes.
+        runs: One for each seed.
+    """
 
     name: str
     yardstick: Yardstick
     runs: tuple[Run, ...]
+
+    def __post_init__(self) -> None:
+        """Every episode is a feasible plan, so a cost below the proven bound is a fault."""
+        for plans in self.plans:
+            for episode, (plan, best) in enumerate(zip(plans, self.yardstick.plans, strict=True)):
+                turnover_eur = np.abs(plan.step_cost_eur).sum() + abs(best.cost_eur)
+                slack_eur = _BOUND_TOLERANCE * turnover_eur + NO_SAVINGS_EUR
+                if plan.cost_eur < best.lower_bound_eur - slack_eur:
+                    raise AgentError(
+                        f"{self.name} pays {plan.cost_eur:.6g} in test episode {episode}, below "
+                        f"the proven bound of {best.lower_bound_eur:.6g}, so one of the two is "
+                        "wrong and there is no score. Please report this, with the scenario."
+                    )
 
     @cached_property
     def plans(self) -> list[list[Plan]]:
@@ -48,7 +70,7 @@ class Score:
 
     @cached_property
     def costs_eur(self) -> Floats:
-        """(seeds, episodes)."""
+        """The cost of each episode: (seeds, episodes)."""
         return np.array([[plan.cost_eur for plan in plans] for plans in self.plans])
 
     @cached_property
@@ -65,6 +87,7 @@ class Score:
 
     @property
     def cost_eur(self) -> float:
+        """The bill."""
         return float(self.costs_eur.sum(axis=1).mean())
 
     @property
@@ -79,31 +102,30 @@ class Score:
 
     @property
     def shares_by_seed(self) -> Floats:
+        """`savings_share` of each seed."""
         return self._share(self.costs_eur.sum(axis=1))
 
     @property
     def share_estimate(self) -> Estimate:
+        """`savings_share` with its interval."""
         return estimate_from(self.savings_share, self._resampled_shares)
 
     @property
     def regret_estimate_eur(self) -> Estimate:
+        """`regret_eur` with its interval."""
         _, cost_eur, optimum_eur = self._resampled_eur
         return estimate_from(self.regret_eur, cost_eur - optimum_eur)
 
     @property
     def corrected_orders(self) -> float:
+        """The actions that the environment replaced, as they were not allowed."""
         return float(np.mean([run.play.corrected_orders for run in self.runs]))
 
     @property
     def cycles(self) -> float:
-        """The energy drawn from the storage, in units of its usable capacity."""
-        problem = self.yardstick.scenario.problem
-        out_kwh = -np.concatenate([plan.storage_kwh for plans in self.plans for plan in plans])
-        out_kwh, storage = out_kwh[out_kwh > 0], problem.storage
-        given = DISCHARGE_EFFICIENCY.values(
-            storage.discharge_efficiency, out_kwh / problem.step_hours
-        )
-        return float((out_kwh / given).sum()) / len(self.runs) / (storage.usable_kwh or math.inf)
+        """Equivalent full cycles: the energy drawn from the cells over the usable capacity."""
+        storage_kwh = np.concatenate([plan.storage_kwh for plans in self.plans for plan in plans])
+        return full_cycles(self.yardstick.scenario.problem, storage_kwh) / len(self.runs)
 
     @property
     def decision_s(self) -> float:
@@ -111,16 +133,18 @@ class Score:
         return float(np.mean([run.play.deciding_s / run.play.lengths.sum() for run in self.runs]))
 
     def minus(self, other: "Score") -> Estimate:
-        """The difference in share. Both are resampled on the same weeks, which cancels luck."""
+        """The difference in share, with a paired interval: both draw the same episodes."""
         if other.yardstick.scenario.fingerprint != self.yardstick.scenario.fingerprint:
             raise AgentError("The two scores are of different scenarios; score both on one.")
         differences = self._resampled_shares - other._resampled_shares
         return estimate_from(self.savings_share - other.savings_share, differences)
 
     def resampled_runs(self) -> Floats:
-        """(RESAMPLES, seeds): the shares of seeds drawn anew, each row on weeks drawn anew."""
+        """(RESAMPLES, seeds): the shares of resampled seeds, each row on resampled episodes."""
         no_storage_eur, _, optimum_eur = self._resampled_eur
-        shares = savings_share(no_storage_eur, self.costs_eur @ self._weeks.T, optimum_eur).T
+        shares = savings_share(
+            no_storage_eur, self.costs_eur @ self._episode_counts.T, optimum_eur
+        ).T
         own = f"{self.yardstick.scenario.fingerprint} {self.name}".encode(errors="replace")
         seeds = np.random.default_rng(list(own)).integers(len(self.runs), size=shares.shape)
         return np.take_along_axis(shares, seeds, axis=1)
@@ -144,9 +168,11 @@ class Score:
         """
         if step_regrets_eur is None:
             step_regrets_eur = self.yardstick.regrets_of(self.plans)
-        scenario, is_played = self.yardstick.scenario, ~np.isnan(self.purchases_kwh)
+        scenario = self.yardstick.scenario
+        is_played = ~np.isnan(self.purchases_kwh)
         run, episode, step = np.nonzero(is_played)
-        steps, plans = self.yardstick.starts[episode] + step, [p for own in self.plans for p in own]
+        steps = self.yardstick.starts[episode] + step
+        plans = [plan for own in self.plans for plan in own]
         columns = {
             "agent": self.name,
             "run": run,
@@ -162,6 +188,7 @@ class Score:
         return pd.DataFrame(columns)
 
     def summary(self) -> dict[str, Any]:
+        """The figures as plain values."""
         return {
             "cost_eur": self.cost_eur,
             "regret_eur": self.regret_eur,
@@ -185,22 +212,24 @@ class Score:
         return savings_share(self.yardstick.no_storage_eur, cost_eur, self.yardstick.optimum_eur)
 
     @property
-    def _weeks(self) -> Ints:
-        """How often each episode is drawn. Agents, and tasks on the same weeks, share the draws."""
+    def _episode_counts(self) -> Ints:
+        """(RESAMPLES, episodes): how often each is drawn. The seed is fixed, to pair the agents."""
         episodes = len(self.yardstick.plans)
         return np.random.default_rng(0).multinomial(episodes, [1 / episodes] * episodes, RESAMPLES)
 
     @cached_property
     def _resampled_eur(self) -> tuple[Floats, Floats, Floats]:
-        """The no-storage cost, the agent's and the optimum's, over weeks and seeds drawn anew."""
-        seeds, weeks, plans = len(self.runs), self._weeks, self.yardstick.plans
+        """The no-storage cost, the agent's and the optimum's, in each bootstrap sample."""
+        seeds = len(self.runs)
+        counts = self._episode_counts
+        plans = self.yardstick.plans
         # Each agent's seeds are its own, so they are drawn apart from those of the others.
         random = np.random.default_rng([1, *self.name.encode(errors="replace")])
         weights = random.multinomial(seeds, [1 / seeds] * seeds, RESAMPLES) / seeds
         return (
-            weeks @ np.array([plan.no_storage_eur for plan in plans]),
-            (weeks * (weights @ self.costs_eur)).sum(axis=1),
-            weeks @ np.array([plan.cost_eur for plan in plans]),
+            counts @ np.array([plan.no_storage_eur for plan in plans]),
+            (counts * (weights @ self.costs_eur)).sum(axis=1),
+            counts @ np.array([plan.cost_eur for plan in plans]),
         )
 
     @cached_property

@@ -22,7 +22,13 @@ YARDSTICK = (
 
 @dataclass(frozen=True, eq=False)
 class Scoreboard:
-    """`forecast` is there if the scenario has a price forecast, and `mpc` has played with it."""
+    """The result of `benchmark`: several agents' scores on the same test episodes.
+
+    Attributes:
+        yardstick: The perfect-foresight optimum of those episodes.
+        scores: By the agent's name.
+        forecast: The score of the scenario's price forecast, if it has one and `mpc` played.
+    """
 
     yardstick: Yardstick
     scores: dict[str, Score]
@@ -39,6 +45,7 @@ class Scoreboard:
         return sorted(self.scores.values(), key=lambda score: score.cost_eur)
 
     def table(self) -> pd.DataFrame:
+        """A row for each agent, with its share, the share's interval, its cost and its regret."""
         rows = [
             {
                 "agent": name,
@@ -71,8 +78,9 @@ class Scoreboard:
         return pd.concat(tables, ignore_index=True)
 
     def summary(self) -> dict[str, Any]:
+        """Everything as plain values, as in `scores.json`."""
         yardstick = self.yardstick
-        return {
+        summary = {
             "format": FORMAT,
             "no_storage_eur": yardstick.no_storage_eur,
             "optimum_eur": yardstick.optimum_eur,
@@ -83,4 +91,7 @@ class Scoreboard:
             "scenario": describe(yardstick.scenario),
             "fingerprint": self.fingerprint,
             "yardstick": YARDSTICK,
-        } | ({"forecast": self.forecast.summary()} if self.forecast else {})
+        }
+        if self.forecast:
+            summary["forecast"] = self.forecast.summary()
+        return summary

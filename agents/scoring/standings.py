@@ -28,7 +28,7 @@ class Standings:
     """The result of a suite. A run's score is its share of the optimal savings on one task.
 
     Intervals hold 95% of a stratified bootstrap: the tasks stay, and within each the runs and the
-    test episodes are drawn anew. All agents get the same episodes.
+    test episodes are resampled. All agents get the same episodes.
 
     Attributes:
         boards: Each task's scoreboard.
@@ -46,10 +46,13 @@ class Standings:
     def fingerprint(self) -> str:
         """Of all tasks with their data, in any order. Aggregates compare only if it is the same."""
         prints = sorted(board.fingerprint for board in self.boards.values())
-        return hashlib.sha256(" ".join(prints + ["quick"] * self.is_quick).encode()).hexdigest()
+        if self.is_quick:
+            prints.append("quick")
+        return hashlib.sha256(" ".join(prints).encode()).hexdigest()
 
     @property
     def is_synthetic(self) -> bool:
+        """Whether any task has synthetic data."""
         return any(board.yardstick.scenario.is_synthetic for board in self.boards.values())
 
     @cached_property
@@ -72,14 +75,16 @@ class Standings:
     def tasks_of(self, *agents: str) -> list[str]:
         """The counted tasks that all these agents played."""
         known = dict.fromkeys(name for board in self.boards.values() for name in board.scores)
-        for name in (name for name in agents if name not in known):
-            raise AgentError(unknown("agent", name, known))
+        if strange := [name for name in agents if name not in known]:
+            raise AgentError(unknown("agent", strange[0], known))
         return [task for task in self.counted if self.boards[task].scores.keys() >= set(agents)]
 
     def on(self, tasks: Sequence[str]) -> Self:
         """The standings on some of the tasks, such as those that an agent can play."""
-        for task in (task for task in tasks or [""] if task not in self.boards):
-            raise AgentError(unknown("task", task, self.boards))
+        if not tasks:
+            raise AgentError(f"There are no tasks; name some of {', '.join(self.boards)}.")
+        if strange := [task for task in tasks if task not in self.boards]:
+            raise AgentError(unknown("task", strange[0], self.boards))
         skipped = {
             name: own
             for name, reasons in self.skipped.items()
@@ -92,7 +97,7 @@ class Standings:
         return self._over_all(aggregates.interquartile_mean, agent)
 
     def mean(self, agent: str) -> Estimate:
-        """Unlike `iqm`, this counts the hardest tasks too."""
+        """The mean over the tasks. Unlike `iqm`, it counts the hardest tasks too."""
         return self._over_all(aggregates.mean, agent)
 
     def improvement(self, agent: str, other: str) -> Estimate:
@@ -114,6 +119,7 @@ class Standings:
         return table[["task", *table.columns.drop("task")]]
 
     def aggregates(self) -> pd.DataFrame:
+        """A row for each agent: `iqm` and `mean`, with their intervals."""
         rows = [(a, len(self.tasks_of(a)), *self.iqm(a), *self.mean(a)) for a in self.agents]
         return pd.DataFrame(rows, columns=["agent", "tasks", *_named("iqm"), *_named("mean")])
 
@@ -137,6 +143,7 @@ class Standings:
         return pd.DataFrame(rows, columns=["agent", "threshold", *_named("fraction")])
 
     def summary(self) -> dict[str, Any]:
+        """Everything as plain values, as in `suite.json`."""
         agents = {
             name: {
                 "iqm": self.iqm(name).value,
@@ -163,8 +170,11 @@ class Standings:
 
     def __repr__(self) -> str:
         means = [f"{a} {self.iqm(a).value:.1%}" for a in self.ranked]
-        labels = ["quick"] * self.is_quick + ["on synthetic data"] * self.is_synthetic
-        head = ", ".join([f"Standings of {len(self.boards)} tasks", *labels])
+        head = f"Standings of {len(self.boards)} tasks"
+        if self.is_quick:
+            head += ", quick"
+        if self.is_synthetic:
+            head += ", on synthetic data"
         return f"<{head}: interquartile means {', '.join(means) or 'undefined'}>"
 
     def _played_all(self, agent: str) -> bool:

@@ -11,7 +11,7 @@ from ...envs.scenario.catalog import task_id
 from ...envs.scenario.changes import given_changes
 from ...rbdp import Progress
 from ..contract import AgentError, Settings
-from .experiment import Experiment, checked_names, conduct, naming, why_not
+from .experiment import Experiment, check_distinct, checked_names, naming, run_experiments, why_not
 from .standings import Standings
 
 SUITE_AGENTS = ("threshold", "rule", "mpc", "sdp", "smpc", "ppo", "learned")
@@ -43,7 +43,7 @@ def benchmark_suite(
     policies: Mapping[str, Any] | None = None,
     **changes: Any,
 ) -> Standings:
-    """`benchmark` on each task, whose other arguments these are.
+    """Run `benchmark` on each task, and aggregate. The arguments not named below are its own.
 
     Args:
         tasks: Ids from `TASKS`, TOML files or `Scenario`s. A file's task is called by its stem.
@@ -54,11 +54,13 @@ def benchmark_suite(
             from a task's name to the policy for it plays only those tasks.
         changes: Settings for every task, such as `prices` and `test`.
     """
-    names, policies = checked_names(agents, settings, policies), policies or {}
-    for name in (name for name in names if name in policies):
-        raise AgentError(f"Your policy and a built-in agent are both called {name}; rename yours.")
+    names = checked_names(agents, settings, policies)
+    policies = policies or {}
+    check_distinct(names, policies)
     scenarios = _loaded(tasks, changes, quick)
-    settings = quickened(names, settings or {}) if quick else settings or {}
+    settings = settings or {}
+    if quick:
+        settings = quickened(names, settings)
     own = {name: _by_task(name, policy, list(scenarios)) for name, policy in policies.items()}
     skipped = {
         name: {task: reason for task, one in scenarios.items() if (reason := why_not(name, one))}
@@ -73,12 +75,12 @@ def benchmark_suite(
         if not players and not yours:
             raise AgentError(f"None of these agents can play {task}; leave it out of the tasks.")
         experiments.append(Experiment(scenario, players, settings, yours, task))
-    boards = conduct(experiments, seeds, jobs, cluster, runs_folder, progress)
+    boards = run_experiments(experiments, seeds, jobs, cluster, runs_folder, progress)
     return Standings(
-        dict(zip(scenarios, boards, strict=True)),
-        {name: reasons for name, reasons in skipped.items() if reasons},
-        bool(quick),
-        bool(given_changes(changes)),
+        boards=dict(zip(scenarios, boards, strict=True)),
+        skipped={name: reasons for name, reasons in skipped.items() if reasons},
+        is_quick=bool(quick),
+        is_changed=bool(given_changes(changes)),
     )
 
 
@@ -125,8 +127,8 @@ def _by_task(name: str, policy: Any, tasks: list[str]) -> dict[str, Any]:
     if not isinstance(policy, Mapping):
         return dict.fromkeys(tasks, policy)
     named = {key if key in tasks else task_id(key) or key: one for key, one in policy.items()}
-    for key in (key for key in named if key not in tasks and key not in TASKS):
-        raise AgentError(f"The policies of {name}: {unknown('task', key, tasks)}")
+    if strange := [key for key in named if key not in tasks and key not in TASKS]:
+        raise AgentError(f"The policies of {name}: {unknown('task', strange[0], tasks)}")
     if not named.keys() & tasks:
         raise AgentError(f"{name} has a policy for none of the tasks {', '.join(tasks)}; add one.")
     return named

@@ -1,0 +1,126 @@
+"""The check for leakage: whether a policy is scored on hidden data that it was trained on.
+
+Data is compared by its values, day by day, so a file's name does not matter, nor does a shift
+to other dates such as `reuse_profile` makes.
+"""
+
+import warnings
+import zlib
+from datetime import date
+from itertools import pairwise
+from typing import TypedDict
+
+import numpy as np
+
+from ..envs import Scenario
+from ..envs.scenario.sources import Role
+from ..rbdp.arrays import Bools, Floats, Ints
+from .contract import LeakWarning
+
+# The digest of a flat day, which any two series may share by chance.
+_FLAT = 0
+# A day's values count to this share of its largest, so that most days survive a file's rounding.
+_RESOLUTION = 1e-3
+# Publishers fill a gap with a copy of another day, so a few repeats on other dates are no leak.
+_MOST_REPEATED_SHARE = 0.05
+
+
+class Footprint(TypedDict):
+    """What was trained on, as plain values from which the data cannot be recovered.
+
+    Attributes:
+        first_day: In ISO form.
+        digests: For each hidden series, eight hexadecimal digits a day.
+    """
+
+    first_day: str
+    digests: dict[str, str]
+
+
+def footprint_of(scenario: Scenario, steps: range) -> Footprint:
+    """Of the days that lie wholly within `steps`."""
+    edges = _day_edges(scenario)
+    edges = edges[(steps.start <= edges) & (edges <= steps.stop)]
+    digests = {
+        str(role): _digests(scenario.values_of(role), edges).astype(">u4").tobytes().hex()
+        for role in hidden_roles(scenario)
+    }
+    first = edges[0] if edges.size > 1 else 0
+    return Footprint(first_day=scenario.times[first].date().isoformat(), digests=digests)
+
+
+def hidden_roles(scenario: Scenario) -> list[Role]:
+    """The series that an agent has to foresee. Under a fixed tariff, that is load and PV."""
+    roles: list[Role] = ["sell_prices"]
+    if scenario.needs_market:
+        roles.insert(0, "prices")
+    if scenario.load_foresight == "none" or not scenario.needs_market:
+        roles += ["load", "generation"]
+    sources = scenario.sources
+    return [role for role in roles if role in sources and not sources[role].is_constant]
+
+
+def warn_of_leak(name: str, footprint: Footprint, scenario: Scenario, steps: range) -> bool:
+    """Give a `LeakWarning`, and True, if the footprint holds hidden data of the scored `steps`."""
+    edges = _day_edges(scenario)
+    is_scored = (edges[:-1] < steps.stop) & (edges[1:] > steps.start)
+    days = int(is_scored.sum())
+    period = scenario.dates(steps)
+    offset = (scenario.times[0].date() - date.fromisoformat(footprint["first_day"])).days
+    for role in hidden_roles(scenario):
+        trained = np.frombuffer(bytes.fromhex(footprint["digests"].get(role, "")), ">u4")
+        digests = _digests(scenario.values_of(role), edges)
+        counts = is_scored & (digests != _FLAT)
+        same = int((counts & (digests == _shifted(trained, offset, digests.size))).sum())
+        repeated = int((counts & np.isin(digests, trained) & ~_is_periodic(digests)).sum())
+        series = role.replace("_", " ")
+        if same:
+            cause = (
+                f"{name} was trained on data that overlaps the test period {period}: it has seen "
+                f"the {series} of {same} of its {days} days"
+            )
+            cure = 'Test on other days, or train in an environment with split="train".'
+        elif repeated > _MOST_REPEATED_SHARE * days:
+            cause = (
+                f"{name} has seen the {series} of {repeated} of the {days} days in the test "
+                f"period {period}, which repeat days of its training data"
+            )
+            cure = "Test on data of its own; with reuse_profile, keep train and test in one year."
+        else:
+            continue
+        warnings.warn(f"{cause}. So its score is too good. {cure}", LeakWarning, stacklevel=3)
+        return True
+    return False
+
+
+def _day_edges(scenario: Scenario) -> Ints:
+    """The midnights, and both ends of the data."""
+    return np.union1d(scenario.calendar.edges("day"), [0, scenario.calendar.steps])
+
+
+def _digests(series: Floats, edges: Ints) -> Ints:
+    return np.array([_digest(series[start:stop]) for start, stop in pairwise(edges)], np.int64)
+
+
+def _digest(day: Floats) -> int:
+    """The CRC-32 of a day's shape, which is the same at any scale."""
+    if day.min() == day.max():
+        return _FLAT
+    levels = np.rint(day / np.abs(day).max() / _RESOLUTION + 0.123)  # no tie at a half
+    return zlib.crc32(levels.astype("<i2").tobytes())
+
+
+def _is_periodic(digests: Ints) -> Bools:
+    """Days that equal the day or the week before or after, as a time-of-use price does.
+
+    Such a day can be foreseen, so it is no leak that training had its like.
+    """
+    neighbours = np.array([_shifted(digests, lag, digests.size) for lag in (-7, -1, 1, 7)])
+    return np.asarray((neighbours == digests).any(axis=0))
+
+
+def _shifted(digests: Ints, offset: int, days: int) -> Ints:
+    """`digests[offset : offset + days]`, with flat days beyond both ends."""
+    places = np.arange(days) + offset
+    places[(places < 0) | (places >= digests.size)] = -1
+    return np.append(digests, _FLAT)[places]
