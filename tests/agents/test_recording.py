@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 
 import minari
@@ -46,6 +48,9 @@ def test_a_record_replays_and_saves_what_the_score_says(preset, agent):
     record(agent, scenario, split="test")
     dataset = minari.load_dataset(f"storagegym/{preset}/{agent}-test-v0")
     assert replayed_eur(dataset) == pytest.approx(savings_eur(agent, scenario), rel=1e-5, abs=1e-4)
+    returns_eur = np.array([episode.rewards.sum() for episode in dataset])
+    share = minari.get_normalized_score(dataset, returns_eur).mean()
+    assert share == pytest.approx(evaluate(agent, scenario).savings_share, abs=1e-4)
     assert "synthetic" in dataset.storage.metadata["description"]
 
 
@@ -151,6 +156,7 @@ def test_a_data_set_is_never_overwritten_or_half_written(tiny, root):
         ({"dataset_id": "no-version"}, "with a version"),
         ({"split": "tets"}, "did you mean 'test'"),
         ({"episodes": 0}, "episodes"),
+        ({"episodes": 200}, "the train period holds only 12"),
         ({"action_levels": 5}, 'set action_levels = "none"'),
         ({"settings": {"levels": 3}}, "trained here"),
         ({"policy": "rbdp"}, "needs lots"),
@@ -189,3 +195,24 @@ def test_a_changed_scenario_is_refused(tiny, damage, message):
     damage(packed)
     with pytest.raises(ScenarioError, match=message):
         dataset.recover_environment(packed=packed)
+
+
+def test_the_draft_of_a_killed_record_is_removed_and_that_of_a_running_one_stays(tiny, root):
+    script = (
+        "from storagegym.agents.dataset_folder import new_dataset_folder\n"
+        "with new_dataset_folder(None, 'other-v0') as (draft, _):\n"
+        "    print(draft.name, flush=True)\n"
+        "    input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as other:
+        try:
+            draft = root / other.stdout.readline().strip()
+            record("idle", tiny, "first-v0", episodes=1)
+            assert draft.suffix == ".part"
+            assert draft.is_dir()
+            assert list(minari.list_local_datasets()) == ["first-v0"]
+        finally:
+            other.kill()
+    record("idle", tiny, "second-v0", episodes=1)
+    assert sorted(path.name for path in root.iterdir()) == ["first-v0", "second-v0"]

@@ -40,7 +40,12 @@ def test_a_loaded_agent_plays_the_same_and_runs_no_pickle(tiny, tmp_path, monkey
         monkeypatch.setattr(owner, function, None)
     loaded = load_agent(tmp_path)
     assert (loaded.seed, loaded.curve, loaded.versions) == (3, agent.curve, agent.versions)
+    assert loaded.footprint == agent.footprint
     assert np.array_equal(evaluate(loaded, tiny).purchases_kwh, expected_kwh)
+    monkeypatch.undo()
+    for hours in 12, 48:
+        score = evaluate(loaded, tiny, episode_hours=hours, initial_kwh=500)
+        assert score.purchases_kwh.shape == (1, 12 * 24 // hours, hours)
 
 
 def test_torch_classes_are_saved_by_name_and_other_code_is_refused(tiny, tmp_path):
@@ -93,6 +98,7 @@ def test_any_damage_to_the_index_is_refused(saved):
     damaged = [
         text[: len(text) // 2],
         "[]",
+        "[" * 100_000,
         text.replace("1000.0", "1000.5"),
         json.dumps({"format": 1}),
     ]

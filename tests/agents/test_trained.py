@@ -4,9 +4,18 @@ from dataclasses import dataclass, replace
 
 import pytest
 
-from storagegym.agents import AgentError, LeakWarning, load_agent, save_agent, train, trained
+from storagegym.agents import (
+    AgentError,
+    LeakWarning,
+    evaluate,
+    load_agent,
+    save_agent,
+    train,
+    trained,
+)
 from storagegym.envs import Layout, load_scenario
 from storagegym.envs.scenario import definition
+from tests.agents.conftest import TOKEN
 from tests.envs.helpers import price_series
 
 PRICES = price_series(40)
@@ -65,3 +74,14 @@ def test_under_a_fixed_tariff_the_load_is_what_can_leak():
     agent.warn_if_trained_on(fixed, fixed.test_steps)
     with pytest.warns(LeakWarning):
         agent.warn_if_trained_on(fixed, fixed.train_steps)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"episode_hours": 72}, {"episode": "all"}, {"initial_kwh": 900}]
+)
+def test_an_agent_plays_other_episodes_as_well_as_one_that_was_trained_on_them(changes):
+    weeks = load_scenario("grid", prices=PRICES)
+    other = load_scenario(weeks, **changes)
+    own, foreign = (train("mpc", one, settings=TOKEN["mpc"]) for one in (other, weeks))
+    expected = evaluate(own, other).savings_share
+    assert evaluate(foreign, other).savings_share == pytest.approx(expected, abs=0.002)

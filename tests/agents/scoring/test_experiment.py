@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from storagegym.agents import AgentError, benchmark, benchmark_suite
-from storagegym.agents.scoring import experiment
+from storagegym.agents.scoring import experiment, run_store, workers
 from storagegym.envs import load_scenario
 from tests.agents.conftest import TOKEN
 from tests.envs.helpers import price_series
@@ -61,24 +61,28 @@ def scheduler(tmp_path):
             process.kill()
 
 
-def test_a_cluster_gives_the_same_score(tiny, expected, scheduler, tmp_path, monkeypatch):
-    monkeypatch.setattr(experiment, "_CONNECT_TIMEOUT_S", 120)
-    monkeypatch.setattr(experiment, "_WORKER_TIMEOUT_S", 2)
+def test_a_cluster_does_the_work_and_gives_the_same_score(
+    tiny, expected, scheduler, trained, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(workers, "_CONNECT_TIMEOUT_S", 120)
+    monkeypatch.setattr(workers, "_WORKER_TIMEOUT_S", 2)
     with pytest.raises(AgentError, match="has no workers"):
         benchmark(tiny, NAMES, cluster=scheduler)
-    monkeypatch.setattr(experiment, "_WORKER_TIMEOUT_S", 120)
+    monkeypatch.setattr(workers, "_WORKER_TIMEOUT_S", 120)
     command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler, "--no-nanny"]
-    command += ["--host", "127.0.0.1", "--nthreads", "2", "--no-dashboard"]
+    command += ["--host", "127.0.0.1", "--no-dashboard"]
     command += ["--dashboard-address", "127.0.0.1:0"]
-    workers = [subprocess.Popen(command, cwd=tmp_path) for _ in range(2)]
+    started = [subprocess.Popen([*command, "--nthreads", "1"], cwd=tmp_path)]
     try:
-        board = benchmark(tiny, NAMES, seeds=2, settings=TOKEN, cluster=scheduler)
         tasks = [load_scenario(tiny, name="small", capacity_kwh=500), tiny]
         boards = benchmark_suite(tasks, ["random"], seeds=2, cluster=scheduler).boards
+        started.append(subprocess.Popen([*command, "--nthreads", "2"], cwd=tmp_path))
+        board = benchmark(tiny, NAMES, seeds=2, settings=TOKEN, cluster=scheduler)
     finally:
-        for worker in workers:
+        for worker in started:
             worker.kill()
             worker.wait()
+    assert trained == []
     assert purchases(board) == expected
     assert purchases(boards["battery"])["random"] == expected["random"]
     assert purchases(boards["small"]) == purchases(benchmark(tasks[0], ["random"], seeds=2))
@@ -107,11 +111,40 @@ def test_a_run_is_reused_only_if_it_is_the_same_and_whole(tiny, trained, tmp_pat
     assert runs_again()
     assert not runs_again()
     (path,) = tmp_path.iterdir()
-    for damage in lambda text: text[:-9], lambda text: text.replace("2, ", "3, ", 9):
-        path.write_text(damage(path.read_text()))
+    whole = path.read_text()
+    for damaged in whole[:-9], whole.replace("2, ", "3, ", 9), "[" * 100_000:
+        path.write_text(damaged)
         assert runs_again()
     assert runs_again(levels=301)
     assert runs_again(load_scenario(tiny, prices=price_series(60, seed=1)))
     assert runs_again(load_scenario(tiny, foresight=3))
     for _ in range(2):
         assert runs_again(forecaster=lambda outlook, steps: np.zeros((len(outlook.hour), steps)))
+
+
+@pytest.mark.parametrize("changed", ["rbdp", "data", "envs", "agents", "holidays", "dateutil"])
+def test_a_run_is_done_again_after_its_software_changed(
+    changed, tiny, trained, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(run_store, "_software", run_store._software.__wrapped__)
+    monkeypatch.setattr(run_store, "_ROOT", tmp_path)
+    for _ in range(2):
+        benchmark(tiny, ["idle"], runs_folder=tmp_path / "runs")
+    assert len(trained) == 1
+    if changed in ("holidays", "dateutil"):
+        version = run_store.metadata.version
+        monkeypatch.setattr(
+            run_store.metadata, "version", lambda name: "0" if changed in name else version(name)
+        )
+    else:
+        (tmp_path / changed).mkdir()
+        (tmp_path / changed / "new.py").write_text("edited = True")
+    benchmark(tiny, ["idle"], runs_folder=tmp_path / "runs")
+    assert len(trained) == 2
+
+
+def test_a_policy_may_not_share_its_name_with_an_agent_that_plays(tiny, trained):
+    with pytest.raises(AgentError, match="both called ppo; rename yours"):
+        benchmark(tiny, policies={"ppo": lambda *_: 2})
+    assert trained == []
+    assert list(benchmark(tiny, ["idle"], policies={"ppo": lambda *_: 2}).scores) == ["ppo", "idle"]

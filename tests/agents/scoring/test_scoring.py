@@ -1,12 +1,14 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from stable_baselines3 import PPO
 
-from storagegym.agents import AgentError, benchmark, evaluate
-from storagegym.envs import Layout, ScenarioError, load_scenario
-from storagegym.rbdp import solve
+from storagegym.agents import AgentError, Score, benchmark, evaluate
+from storagegym.envs import Layout, Scenario, ScenarioError, load_scenario
+from storagegym.rbdp import solve, usage_of
+from storagegym.rbdp.sizing import HOURS_PER_YEAR
 from tests.envs.helpers import make, price_series
 
 
@@ -100,3 +102,26 @@ def test_what_is_no_policy_is_explained(tiny):
         evaluate(lambda *_: None, tiny)
     with pytest.raises(ScenarioError, match="test period has 48 hours, less than one episode"):
         evaluate(always_full, prices=price_series(10))
+
+
+def test_a_score_counts_cycles_as_sizing_does():
+    score = evaluate("optimal", "paper", prices=price_series(35))
+    (start,) = score.yardstick.starts
+    usage = usage_of(score.yardstick.scenario.episode(start), score.plan(0))
+    assert score.cycles == pytest.approx(usage.cycles_per_year * 168 / HOURS_PER_YEAR)
+
+
+def test_an_optimum_is_not_reused_for_other_data_under_the_same_fingerprint(monkeypatch):
+    monkeypatch.setattr(Scenario, "fingerprint", "the same")
+    prices = price_series(10)
+    low, high = (evaluate("optimal", "grid", prices=prices * k, episode_hours=24) for k in (1, 2))
+    assert high.yardstick.optimum_eur == pytest.approx(high.cost_eur)
+    assert high.yardstick.optimum_eur < 1.9 * low.yardstick.optimum_eur < 0
+
+
+def test_a_cost_below_the_proven_bound_gives_no_score(tiny):
+    score = evaluate("optimal", tiny)
+    *plans, last = score.yardstick.plans
+    wrong = replace(last, lower_bound_eur=last.cost_eur + 0.01)
+    with pytest.raises(AgentError, match="episode 11, below the proven bound"):
+        Score("mine", replace(score.yardstick, plans=(*plans, wrong)), score.runs)

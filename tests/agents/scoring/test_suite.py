@@ -114,7 +114,9 @@ def test_quick_settings_are_valid_and_give_way_to_ones_own(monkeypatch):
     for name, changes in suite.QUICK_SETTINGS.items():
         assert settings_of(name, changes) != settings_of(name, None)
     seen = []
-    monkeypatch.setattr(suite, "conduct", lambda experiments, *_: seen.extend(experiments) or [0])
+    monkeypatch.setattr(
+        suite, "run_experiments", lambda experiments, *_: seen.extend(experiments) or [0]
+    )
     own = {"ppo": {"gamma": 0.5}, "dqn": {"steps": 5}}
     assert benchmark_suite("Grid-v0", ["ppo", "dqn"], quick=True, settings=own).is_quick
     assert seen[0].settings["ppo"] == {**suite.QUICK_SETTINGS["ppo"], "gamma": 0.5}

@@ -4,9 +4,14 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import pytest
-from gymnasium.wrappers import FrameStackObservation, TimeLimit, TransformObservation
-from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.vec_env import VecNormalize
+from gymnasium.wrappers import (
+    FrameStackObservation,
+    NormalizeObservation,
+    TimeLimit,
+    TransformObservation,
+)
+from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from storagegym.agents import AgentError, Wrapped, evaluate
 from storagegym.agents.vec_env import ShapedVecEnv, StorageVecEnv
@@ -39,7 +44,7 @@ def test_a_model_is_never_scored_without_its_normalizer(algorithm, tmp_path):
     assert live_eur == cost_eur(
         lambda seen, _: model.predict(env.normalize_obs(seen), deterministic=True)[0]
     )
-    with pytest.raises(AgentError, match="trained under VecNormalize"):
+    with pytest.raises(AgentError, match="was trained under VecNormalize"):
         cost_eur(loaded)
     with pytest.raises(AgentError, match="new and has seen nothing"):
         cost_eur(reloaded(model, tmp_path, VecNormalize(StorageVecEnv.make(2, SITE))))
@@ -54,6 +59,78 @@ def test_a_model_is_never_scored_without_its_normalizer(algorithm, tmp_path):
 def test_normalised_rewards_need_no_statistics(tmp_path):
     model = trained(VecNormalize(StorageVecEnv.make(2, SITE), norm_obs=False))
     assert cost_eur(reloaded(model, tmp_path), normalizer=False) == cost_eur(model)
+    assert cost_eur(reloaded(model, tmp_path)) == cost_eur(model)
+
+
+@pytest.mark.parametrize(("algorithm", "wrapper"), [(SAC, None), (SAC, Shaped), (DQN, None)])
+def test_an_off_policy_model_is_refused_only_if_it_was_normalised(algorithm, wrapper, tmp_path):
+    site = load_scenario(SITE, action_levels=5) if algorithm is DQN else SITE
+
+    def env():
+        return (wrapper or (lambda plain: plain))(make(scenario=site))
+
+    def scored_eur(policy):
+        return evaluate(policy, site, wrappers=wrapper).cost_eur
+
+    model = trained(env(), algorithm)
+    by_hand_eur = scored_eur(lambda seen, _: model.predict(seen, deterministic=True)[0])
+    assert scored_eur(model) == scored_eur(reloaded(model, tmp_path)) == by_hand_eur
+    with pytest.warns(UserWarning, match="does not show whether"):
+        assert scored_eur(reloaded(model, tmp_path, env())) == by_hand_eur
+    normalised = trained(VecNormalize(DummyVecEnv([env])), algorithm)
+    with pytest.raises(AgentError, match="was trained under VecNormalize"):
+        scored_eur(reloaded(normalised, tmp_path))
+
+
+def test_fresh_observation_statistics_are_refused_and_those_of_the_training_are_used():
+    env = NormalizeObservation(make(scenario=SITE))
+    model = trained(env)
+    for wrappers in NormalizeObservation, [NormalizeObservation, halved]:
+        with pytest.raises(AgentError, match="NormalizeObservation is new"):
+            cost_eur(model, wrappers=wrappers)
+
+    def as_trained(plain):
+        wrapped = NormalizeObservation(plain)
+        wrapped.obs_rms = env.obs_rms
+        wrapped.update_running_mean = False
+        return wrapped
+
+    env.update_running_mean = False
+    assert cost_eur(model, wrappers=as_trained) == cost_eur(
+        lambda seen, _: model.predict(env.observation(seen), deterministic=True)[0]
+    )
+
+
+def test_a_policy_with_a_state_is_told_when_each_episode_begins():
+    class Counter:
+        def __init__(self):
+            self.steps = []
+
+        def reset(self):
+            self.steps.append(0)
+
+        def __call__(self, observation, bounds):
+            self.steps[-1] += 1
+            return 0.0
+
+    evaluate(counter := Counter(), SITE)
+    assert counter.steps == [24] * 3
+    counter.reset = lambda dones: None
+    with pytest.warns(UserWarning, match=r"reset\(\) needs arguments"):
+        evaluate(counter, SITE)
+
+
+def test_a_recurrent_model_keeps_its_state_within_an_episode_only():
+    class Recurrent:
+        def __init__(self):
+            self.states = []
+
+        def predict(self, observation, state, deterministic):
+            self.states.append(state)
+            return 0.0, (state or 0) + 1
+
+    evaluate(model := Recurrent(), SITE)
+    assert model.states == [None, *range(1, 24)] * 3
 
 
 def halved(env):
