@@ -13,7 +13,7 @@ from typing import TypedDict
 import numpy as np
 
 from ..envs import Scenario
-from ..envs.scenario.sources import Role
+from ..envs.scenario.sources import POWER_ROLES, Role
 from ..rbdp.arrays import Bools, Floats, Ints
 from .contract import LeakWarning
 
@@ -72,7 +72,10 @@ def warn_of_leak(name: str, footprint: Footprint, scenario: Scenario, steps: ran
         digests = _digests(scenario.values_of(role), edges)
         counts = is_scored & (digests != _FLAT)
         same = int((counts & (digests == _shifted(trained, offset, digests.size))).sum())
-        repeated = int((counts & np.isin(digests, trained) & ~_is_periodic(digests)).sum())
+        # A short profile that is reused repeats every week, and is hidden all the same.
+        if not (scenario.reuse_profile and role in POWER_ROLES):
+            counts &= ~_is_periodic(digests)
+        repeated = int((counts & np.isin(digests, trained)).sum())
         series = role.replace("_", " ")
         if same:
             cause = (
@@ -85,7 +88,10 @@ def warn_of_leak(name: str, footprint: Footprint, scenario: Scenario, steps: ran
                 f"{name} has seen the {series} of {repeated} of the {days} days in the test "
                 f"period {period}, which repeat days of its training data"
             )
-            cure = "Test on data of its own; with reuse_profile, keep train and test in one year."
+            cure = (
+                "Give the test period data of its own. With reuse_profile, keep both periods "
+                "within the span of the profile, such as one year."
+            )
         else:
             continue
         warnings.warn(f"{cause}. So its score is too good. {cure}", LeakWarning, stacklevel=3)

@@ -58,8 +58,9 @@ def test_an_agent_that_was_saved_with_no_footprint_is_checked_by_its_dates():
         evaluate(agent, prices=PRICES, test="2024-01-29:2024-02-04")
 
 
-def test_a_reused_profile_leaks_where_the_load_is_hidden(tmp_path):
-    load = price_series(365, "2021-01-01", seed=2).abs()
+@pytest.mark.parametrize("days", [7, 365])
+def test_a_reused_profile_leaks_where_the_load_is_hidden(days, tmp_path):
+    load = price_series(days, "2021-01-01", seed=2).abs()
     periods = {"train": "2023-01:2023-02", "test": "2024-01-08:2024-01-21"}
     prices = price_series(400, "2023-01-01")
     known = load_scenario("grid", prices=prices, load=load, reuse_profile=True, **periods)
