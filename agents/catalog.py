@@ -57,7 +57,7 @@ METHODS = {
     "ppo": Entry(".learners.ppo", is_seeded=True, learns=True),
     "dqn": Entry(".learners.dqn", is_seeded=True, learns=True),
     "sac": Entry(".learners.sac", is_seeded=True, learns=True, is_continuous=True),
-    "imitation": Entry(".learners.imitation.agent", is_seeded=True, learns=True),
+    "imitation": Entry(".learners.imitation", is_seeded=True, learns=True),
     "learned": Entry(".learners.learned", is_seeded=True, learns=True),
 }
 # These have perfect foresight, so they are no controllers.

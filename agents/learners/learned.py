@@ -12,7 +12,7 @@ from ..planners.planner import Planner
 from ..planners.tuning import PEAK_TUNING_STEPS, hides_peak
 from ..training_data import TrainingData
 from .peak_cap.guard import CapGuard, fit_caps, has_caps
-from .price_forecast.network import fit_prices, has_prices, price_forecaster
+from .price_forecast import fit_prices, has_prices, price_forecaster
 from .validation import Validator
 
 DEFAULTS: Settings = {
@@ -35,7 +35,7 @@ _STANDARD_ERRORS = 2.0
 
 def fit(data: TrainingData, settings: Settings) -> Fit:
     """Fit the planner, and then each learnt part that the site has a use for."""
-    model = SiteModel.of(data.scenario)
+    model = data.model
 
     def planner(weights: Weights) -> Planner:
         return controller(model, settings, weights, data.seed)

@@ -68,23 +68,18 @@ class Learner:
         """Train, and keep the checkpoint that does best on the validation episodes."""
         if settings["tensorboard_log"] and not importlib.util.find_spec("tensorboard"):
             raise AgentError('Logging needs TensorBoard: pip install ".[tensorboard]" in a clone.')
-        model = SiteModel.of(data.scenario)
         fitted = forecast.fit_ridge(forecast.history(data)) | {VERSION_KEY: np.array([VERSION])}
         stops_of = None if data.scenario.episode_rule.is_fixed else data.stops_of
         env = ShapedVecEnv(
             StorageVecEnv(data.episodes(settings["num_envs"]), data.fit_starts, stops_of),
-            **self._shaping(model, settings, fitted),
+            **self._shaping(data.model, settings, fitted),
         )
+        spaces = env.observation_space, env.action_space
         with networks.reproducible(data.seed):
             with _refused(AssertionError, TypeError, ValueError, RuntimeError):
                 run = self.algorithm("MlpPolicy", env, seed=data.seed, **_arguments(settings))
                 # A policy that cannot be restored and played must not cost a training first.
-                policy = self._restore(
-                    env.observation_space,
-                    env.action_space,
-                    settings,
-                    networks.weights_of(run.policy),
-                )
+                policy = self._restore(*spaces, settings, networks.weights_of(run.policy))
                 policy(np.zeros((1, gymnasium.spaces.flatdim(env.observation_space)), np.float32))
             _warn_if_unsavable(settings)
             if not (settings["tensorboard_log"] or settings["verbose"]):
@@ -93,7 +88,7 @@ class Learner:
 
             def validate() -> None:
                 weights = fitted | networks.weights_of(run.policy)
-                act = self.controller(model, settings, weights, data.seed)
+                act = self.controller(data.model, settings, weights, data.seed)
                 share = validator.offer(run.num_timesteps, act, weights)
                 run.logger.record("validation/share", share)
 

@@ -7,7 +7,6 @@ import torch
 from torch import nn
 
 from ....envs import Outlook
-from ....envs.site_model import SiteModel
 from ....rbdp.arrays import Floats
 from ...contract import Settings, Weights
 from ...forecasting.forecaster import SiteForecaster
@@ -31,7 +30,7 @@ _RISK = RiskParameters(spread=1.4, width=0.1, caution=0.15)
 
 def fit_caps(data: TrainingData, settings: Settings, weights: Weights) -> Weights:
     """What to add to the planner's `weights`. Nothing where the storage cannot shave a peak."""
-    model = SiteModel.of(data.scenario)
+    model = data.model
     forecaster = SiteForecaster(model, settings, weights)
     peaks = PeakForecaster(model, weights)
     samplers = [PeakDaySampler(data, n, forecaster, peaks) for n in range(model.layout.charges)]

@@ -11,8 +11,7 @@ from storagegym.agents import evaluate, load_agent, save_agent, train
 from storagegym.agents.catalog import settings_of
 from storagegym.agents.learners import learned, networks
 from storagegym.agents.learners.peak_cap import features, guard
-from storagegym.agents.learners.peak_cap.augmentation import DayAugmenter
-from storagegym.agents.learners.peak_cap.dataset import PeakDays
+from storagegym.agents.learners.peak_cap.dataset import DayAugmenter, PeakDays
 from storagegym.agents.learners.peak_cap.features import FEATURES, KNOTS
 from storagegym.agents.learners.peak_cap.network import CapNetwork, simulate_peaks, train_caps
 from storagegym.agents.playing import play

@@ -8,8 +8,7 @@ import pytest
 
 from storagegym.agents import evaluate, load_agent, save_agent, train
 from storagegym.agents.forecasting.samples import history
-from storagegym.agents.learners.price_forecast.features import price_features
-from storagegym.agents.learners.price_forecast.soft_plan import expected_sales
+from storagegym.agents.learners.price_forecast import expected_sales, price_features
 from storagegym.agents.training_data import TrainingData
 from storagegym.envs import load_scenario
 from tests.agents.conftest import QUICK, TOKEN

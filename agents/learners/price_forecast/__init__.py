@@ -1,1 +1,0 @@
-"""The part of `learned` that forecasts hidden prices, by decision-focused learning."""
