@@ -4,9 +4,10 @@ The ridge forecast fills in hidden prices. The `ppo` and `dqn` of release 0.1.0 
 saved weights depend on the order and the scale of every column.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...envs import Outlook
 from ...envs.core.layout import CLOCK, SCALARS
@@ -56,7 +57,7 @@ class FeatureExtractor:
         outlook = layout.decode(observations)
         spread = forecast.spread_eur_per_mwh(outlook)
         steps_left = outlook.steps_left[:, np.newaxis]
-        columns = [
+        columns: list[NDArray[Any]] = [
             np.minimum(steps_left / self._steps, 1),
             np.minimum(steps_left * layout.step_hours / 6, 1),
             outlook.known_steps[:, np.newaxis] / self._steps,
@@ -89,14 +90,14 @@ class FeatureExtractor:
         rises = np.where(in_episode, (prices * self._retained - now) / spread, -2)
         # The arbitrage margin of a kWh that is bought now, in each of the next 12 hours.
         margins = self._round_trip * rises - (1 - self._round_trip) * now / spread
-        margins = forecast.hourly(margins[:, 1 : 12 * per_hour + 1].astype(np.float32), per_hour)
+        coming = forecast.hourly(margins[:, 1 : 12 * per_hour + 1].astype(np.float32), per_hour)
         rises = np.arcsinh(rises)
         columns = [
             # Losses are a share of the price, so its height matters too.
             np.arcsinh(now / spread) - 1,
             np.arcsinh((outlook.past_eur_per_mwh[:, -2:] - now) / spread),
             forecast.hourly(rises, per_hour),
-            np.arcsinh(4 * np.sort(margins)[:, ::-1][:, :_BEST_HOURS]),
+            np.arcsinh(4 * np.sort(coming)[:, ::-1][:, :_BEST_HOURS]),
             np.arcsinh(8 * rises[:, 1 : _NEAR_STEPS + 1]) / 2,
         ]
         for hours in _SPANS_HOURS:

@@ -80,7 +80,7 @@ class Steps(NamedTuple):
     unit_eur: Floats  # (batch, 1): of the network's output
 
     def rows(self, rows: Ints) -> "Steps":
-        return Steps(self.outlook.rows(rows), *(part[rows] for part in self[1:]))
+        return Steps._make([self.outlook.rows(rows), *(part[rows] for part in self[1:])])
 
 
 class GreedyPolicy(Planner):
@@ -177,7 +177,7 @@ class Collector:
             actions, steps = self._policy.decide(observations, limits)
             # An action's own cost depends on the current step alone.
             current = (part[..., :1].copy() if part.ndim > 1 else part for part in steps.outlook)
-            rollout.append(steps._replace(outlook=Outlook(*current)))
+            rollout.append(steps._replace(outlook=Outlook._make(current)))
             return actions
 
         play(self._data.episodes(self._starts.size), act, self._starts, stops=self._stops)

@@ -91,4 +91,4 @@ def resampled(dataset: Batch, *shape: int) -> Iterator[list[Batch]]:
 
 
 def _take(dataset: Batch, rows: Tensor) -> Batch:
-    return type(dataset)(*(part[rows] for part in dataset))  # type: ignore[arg-type]
+    return type(dataset)(*(part[rows] for part in dataset))
