@@ -41,12 +41,14 @@ class Checkpoints(Generic[_Block, _Row]):
         progress: Progress | None = None,
         length: int | None = None,
     ) -> None:
-        self._steps, self._compute = steps, compute
+        self._steps = steps
+        self._compute = compute
         self._length = length or block_steps(steps)
         self._kept: dict[int, _Block] = {}
         self._end_rows: dict[int, _Row] = {}
         self._recent: tuple[int, _Block] | None = None
-        row, used_bytes = last_row, 0
+        row = last_row
+        used_bytes = 0
         for start in reversed(range(0, steps, self._length)):
             block, first_row = compute(start, self._stop(start), row)
             used_bytes += block.nbytes

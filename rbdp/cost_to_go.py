@@ -36,16 +36,20 @@ class CostToGo:
     def __init__(
         self, problem: Problem, effort: Effort | None = None, progress: Progress | None = None
     ) -> None:
-        effort, has_lots = effort or Effort(), problem.market.has_lots
+        effort = effort or Effort()
+        has_lots = problem.market.has_lots
         # Charges of nothing leave the energy cost, with the same right to curtail.
         free = tuple(replace(charge, eur_per_kw=0.0) for charge in problem.demand_charges)
         energy = replace(problem, demand_charges=free) if free else problem
-        self.problem, self._model = problem, model_of(energy)
+        self.problem = problem
+        self._model = model_of(energy)
         self._bound: Any
         if isinstance(self._model, ContinuousModel):
             self.plan, self._bound = continuous.refine(energy, self._model, effort, progress)
         else:
-            self.plan, self._bound = lots.refine(energy, self._model, effort, progress, False)
+            self.plan, self._bound = lots.refine(
+                energy, self._model, effort, progress, guided=False
+            )
         if free:
             self.plan = solve(problem, progress=progress, **vars(effort))
         self.is_exact: bool = self._bound.is_exact and not free
@@ -84,7 +88,8 @@ class CostToGo:
 
     def regrets_eur(self, plans: list[Plan]) -> Floats:
         """(plans, steps): `regret_eur` of several plans for this problem at once."""
-        problem, plans = self.problem, [*plans, self.plan]
+        problem = self.problem
+        plans = [*plans, self.plan]
         levels_kwh = np.array([np.append(problem.initial_kwh, p.level_kwh[:-1]) for p in plans]).T
         ahead_eur = np.array([self._bound.at(*place) for place in enumerate(levels_kwh)]).T
         lost_eur = np.array([plan.step_cost_eur for plan in plans]) + np.diff(ahead_eur, append=0.0)

@@ -3,9 +3,7 @@
 import math
 import time
 import warnings
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from . import checks
 from .checkpoints import Progress
@@ -38,6 +36,7 @@ class Effort:
         checks.count("max_pieces", self.max_pieces, at_most=MAX_PIECES)
 
     def allowed_eur(self, plan: Plan) -> float:
+        """The widest gap that is enough for this plan."""
         return max(self.gap * abs(plan.savings_eur), self.gap_floor_eur if self.gap else 0.0)
 
     def watching(self, progress: Progress | None) -> Progress:
@@ -53,22 +52,15 @@ class Effort:
         return watch
 
     def warn_short(self, plan: Plan, currency: str, limit: str) -> None:
+        """Warn that the setting `limit` ended the search with too wide a gap."""
         warnings.warn(
             f"The proven gap is {plan.gap_eur:.4g} {currency}, more than the "
             f"{self.allowed_eur(plan):.4g} {currency} asked for; the search stopped at its limit "
             f"({limit}).",
             GapWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
 
 class OutOfTimeError(Exception):
     """Ends a round of refining. It never reaches the caller."""
-
-
-def with_proof(plan: Plan, lower_eur: float) -> Plan:
-    # The same costs, summed forward and backward, differ in the last digits.
-    noise_eur = 1e-12 * np.abs(plan.step_cost_eur).sum() + 1e-9 * plan.step_cost_eur.size
-    if abs(plan.cost_eur - lower_eur) <= noise_eur:
-        lower_eur = plan.cost_eur
-    return replace(plan, method="exact", lower_bound_eur=lower_eur)

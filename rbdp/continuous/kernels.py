@@ -14,7 +14,7 @@ from ..jit import borrowing, inlined
 from ..model.continuous import ContinuousModel, power_range_kwh, shift_of, undo_shift
 from ..model.losses import decay, undo_decay
 from ..model.meter import Step, step_at
-from .lines import NO_ROOM, X, Y, between, convolve, convolve_within, put, simplify
+from .lines import NO_ROOM, X, Y, convolve, convolve_within, put, simplify, value_at
 from .step_cost import step_cost
 
 DONE, INFEASIBLE, ROWS_FULL, WORK_FULL = range(4)
@@ -28,9 +28,9 @@ class Rows(NamedTuple):
     A row's values are relative to `bases_eur[r]`, which keeps them small and so precise.
     """
 
-    corners: Floats
-    ends: Ints
-    bases_eur: Floats
+    corners: Floats  # (all corners, 2)
+    ends: Ints  # (steps + 2,)
+    bases_eur: Floats  # (steps + 1,)
 
     @property
     def nbytes(self) -> int:
@@ -65,12 +65,15 @@ def _before_decay(
     low_kwh, high_kwh = max(kept[0, X], bottom_kwh), min(kept[count - 1, X], top_kwh)
     if low_kwh > high_kwh + model.tolerance_kwh / 4:
         return 0
-    made, corner, bend, kept_kwh = 0, 0, 0, min(low_kwh, top_kwh)
+    made = 0
+    corner = 0
+    bend = 0
+    kept_kwh = min(low_kwh, top_kwh)
     while True:
         while corner < count and kept[corner, X] <= kept_kwh:
             corner += 1
         if 0 < corner < count and kept[corner - 1, X] < kept_kwh:
-            value_eur = between(kept, corner, kept_kwh)
+            value_eur = value_at(kept, corner, kept_kwh)
         else:
             value_eur = kept[max(corner - 1, 0), Y]
         level_kwh = min(max(undo_decay(model, kept_kwh), model.min_level_kwh), model.capacity_kwh)
@@ -81,7 +84,8 @@ def _before_decay(
         while bend < bends_kwh.size and bends_kwh[bend] <= kept_kwh:
             bend += 1
         kept_kwh = min(kept[corner, X], high_kwh)
-        kept_kwh = min(kept_kwh, bends_kwh[bend]) if bend < bends_kwh.size else kept_kwh
+        if bend < bends_kwh.size:
+            kept_kwh = min(kept_kwh, bends_kwh[bend])
 
 
 @inlined
@@ -124,12 +128,15 @@ def recurse(
     model: ContinuousModel, precision: Precision, rows: Rows, first: int, cost: Floats, work: Floats
 ) -> tuple[int, int, bool]:
     """Fill the rows after row `first`: why it stopped, the last row, and if all are exact."""
-    steps, is_exact = len(model.site), True
+    steps = len(model.site)
+    is_exact = True
     corners, ends, bends_kwh = rows.corners, rows.ends, precision.level_bends_kwh
     has_curves = model.shift_curve_kwh.size + model.decay_curve_kwh.size > 0
     few = 0 if has_curves else min(_FEW_CORNERS, precision.max_corners)
     for row in range(first, steps):
-        step, start, stop = step_at(model.site, steps - 1 - row), ends[row], ends[row + 1]
+        step = step_at(model.site, steps - 1 - row)
+        start = ends[row]
+        stop = ends[row + 1]
         costs = step_cost(model, step, precision.storage_bends_kwh, cost)
         if costs == 0:
             return INFEASIBLE, row, is_exact
@@ -155,7 +162,8 @@ def recurse(
         count = _before_decay(model, work[0], count, bends_kwh, work[1])
         if count == 0:
             return INFEASIBLE, row, is_exact
-        into, error_eur = corners[stop:], precision.row_error_eur
+        into = corners[stop:]
+        error_eur = precision.row_error_eur
         kept = simplify(work[1], count, error_eur + precision.noise_eur, into)
         while kept > precision.max_corners:
             error_eur = 4 * max(error_eur, precision.noise_eur)
@@ -177,16 +185,20 @@ def _best_level_kwh(
     if level_kwh >= top_kwh:
         return float(min(level_kwh, later[count - 1, X]))
     # The sum is linear between the corners of its two parts, so one of those is the best.
-    i, j, best_kwh, best_eur = 1, costs - 1, level_kwh, 1e300
+    i = 1
+    j = costs - 1
+    best_kwh = level_kwh
+    best_eur = 1e300
     while True:
         while i < count - 1 and later[i, X] <= level_kwh:
             i += 1
         while j > 1 and kept_kwh - cost[j - 1, X] <= level_kwh:
             j -= 1
-        total_eur = between(later, i, level_kwh) + between(cost, j, kept_kwh - level_kwh)
+        total_eur = value_at(later, i, level_kwh) + value_at(cost, j, kept_kwh - level_kwh)
         is_nearer = abs(level_kwh - kept_kwh) < abs(best_kwh - kept_kwh)
         if total_eur < best_eur + (tie_eur if is_nearer else -tie_eur):
-            best_kwh, best_eur = level_kwh, min(total_eur, best_eur)
+            best_kwh = level_kwh
+            best_eur = min(total_eur, best_eur)
         if level_kwh >= top_kwh:
             return float(best_kwh)
         next_kwh = min(later[i, X], kept_kwh - cost[j - 1, X])
@@ -205,7 +217,8 @@ def follow(
     """Write what the storage takes in each step, and return the last level."""
     steps = len(model.site)
     for at in range(steps):
-        step, kept_kwh = step_at(model.site, at), decay(model, level_kwh)
+        step = step_at(model.site, at)
+        kept_kwh = decay(model, level_kwh)
         costs = step_cost(model, step, precision.storage_bends_kwh, cost)
         later = rows.corners[rows.ends[steps - 1 - at] : rows.ends[steps - at]]
         level_kwh = _best_level_kwh(cost, costs, later, kept_kwh, 16 * precision.noise_eur)

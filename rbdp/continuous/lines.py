@@ -15,7 +15,7 @@ NO_ROOM = -1
 
 
 @inlined
-def between(line: Floats, right: int, x: float) -> float:
+def value_at(line: Floats, right: int, x: float) -> float:
     """The value at `x`, on the segment that ends at the corner `right`."""
     x0, y0 = line[right - 1, X], line[right - 1, Y]
     return float(y0 + (x - x0) * (line[right, Y] - y0) / (line[right, X] - x0))
@@ -39,10 +39,14 @@ def simplify(line: Floats, count: int, error: float, into: Floats) -> int:
             continue
         per_x = 1 / (x - from_x)
         if not low <= (y - from_y) * per_x <= high:
-            from_x, from_y, low, high = last_x, last_y, -math.inf, math.inf
+            from_x = last_x
+            from_y = last_y
+            low = -math.inf
+            high = math.inf
             put(into, kept, from_x, from_y)
             kept, per_x = kept + 1, 1 / (x - from_x)
-        low, high = max(low, (y - from_y - error) * per_x), min(high, (y - from_y + error) * per_x)
+        low = max(low, (y - from_y - error) * per_x)
+        high = min(high, (y - from_y + error) * per_x)
         last_x, last_y = x, y
     if last_x > from_x:
         put(into, kept, last_x, last_y)
@@ -51,7 +55,7 @@ def simplify(line: Floats, count: int, error: float, into: Floats) -> int:
 
 
 @borrowing
-def lower(best: Floats, count: int, other: Floats, others: int, spare: Floats) -> int:
+def lower_envelope(best: Floats, count: int, other: Floats, others: int, spare: Floats) -> int:
     """Make `best` the minimum of itself and `other`, which starts within it.
 
     The minimum must be continuous. Only the part from `other`'s start on is touched.
@@ -59,15 +63,17 @@ def lower(best: Floats, count: int, other: Floats, others: int, spare: Floats) -
     i = count
     while i > 0 and best[i - 1, X] >= other[0, X]:
         i -= 1
-    start, j, made = i, 0, 0
+    start = i
+    j = 0
+    made = 0
     if start + 2 * (count - start + others) > min(len(best), len(spare)):
         return NO_ROOM
     last_x = last_y = last_lead = 0.0
     while i < count and j < others:
         x = min(best[i, X], other[j, X])
         is_own, is_others = best[i, X] <= x, other[j, X] <= x
-        own = best[i, Y] if is_own else between(best, i, x)
-        new = other[j, Y] if is_others else between(other, j, x)
+        own = best[i, Y] if is_own else value_at(best, i, x)
+        new = other[j, Y] if is_others else value_at(other, j, x)
         lead = new - own
         if lead * last_lead < 0:
             share = last_lead / (last_lead - lead)
@@ -108,6 +114,7 @@ def _convex_until(line: Floats, corner: int, count: int) -> int:
 def _merge_slopes(
     one: Floats, i: int, last_i: int, other: Floats, j: int, last_j: int, into: Floats
 ) -> int:
+    """The infimal convolution of two convex runs: their segments, by rising slope."""
     count = last_i - i + last_j - j + 1
     put(into, 0, one[i, X] + other[j, X], one[i, Y] + other[j, Y])
     for corner in range(1, count):
@@ -129,7 +136,10 @@ def convolve_within(
     """
     if _convex_until(one, 0, ones) < ones - 1 or _convex_until(other, 0, others) < others - 1:
         return 0
-    i, j, x, y = 0, 0, one[0, X] + other[0, X], one[0, Y] + other[0, Y]
+    i = 0
+    j = 0
+    x = one[0, X] + other[0, X]
+    y = one[0, Y] + other[0, Y]
     put(into, 0, x, y)
     made = 1
     while x < high and i + j < ones + others - 2:
@@ -149,28 +159,31 @@ def convolve_within(
 
 @borrowing
 def convolve(one: Floats, ones: int, other: Floats, others: int, work: Floats) -> int:
-    """`min over u of one(x - u) + other(u)`, into `work[0]`. `work` is (4, room, 2).
+    """The infimal convolution `min over u of one(x - u) + other(u)`, into `work[0]`.
 
     Two convex functions give a merge of their slopes. Any others are split into convex runs,
     and the result is the lower envelope over all pairs. Taken in this order, each partial
     envelope is itself a convolution of continuous functions, and so is continuous.
+    `work` is (4, room, 2).
     """
     if ones + others > work.shape[1]:
         return NO_ROOM
     total, j = 0, 0
     while True:
         last_j = _convex_until(other, j, others)
-        part, count, i = work[int(total > 0)], 0, 0
+        part = work[int(total > 0)]
+        count = 0
+        i = 0
         while True:
             last_i = _convex_until(one, i, ones)
             made = _merge_slopes(one, i, last_i, other, j, last_j, work[2] if count else part)
-            count = lower(part, count, work[2], made, work[3]) if count else made
+            count = lower_envelope(part, count, work[2], made, work[3]) if count else made
             i = last_i
             if count == NO_ROOM or i == ones - 1:
                 break
         if count == NO_ROOM:
             return NO_ROOM
-        total = lower(work[0], total, part, count, work[3]) if total else count
+        total = lower_envelope(work[0], total, part, count, work[3]) if total else count
         j = last_j
         if total == NO_ROOM or j == others - 1:
             return total

@@ -17,6 +17,9 @@ from .step_cost import room_for
 # Long enough to hide Python, and short enough for Ctrl-C. Curves make a step far dearer.
 _BLOCK_STEPS, _CURVED_BLOCK_STEPS = 8192, 128
 _NOISE = 1e-13
+# The arguments of `precision_of`, in a solver's first round and at their finest.
+FIRST_SHARE, LAST_SHARE = 1e-4, 1e-8
+FIRST_CORNERS, MAX_CORNERS = 2048, 2**15
 
 
 class Row(NamedTuple):
@@ -53,29 +56,30 @@ def row_of(rows: Rows, steps_left: int) -> Row:
     return Row(corners, float(rows.bases_eur[steps_left]))
 
 
-def has_curves(model: ContinuousModel) -> bool:
+def _has_curves(model: ContinuousModel) -> bool:
     return bool(model.shift_curve_kwh.size or model.decay_curve_kwh.size)
 
 
 def precision_of(model: ContinuousModel, share: float, max_corners: int) -> Precision:
     """Curves are followed to within `share` of the energy that one step can move."""
     # Only the orders of magnitude count, so a sample of the steps will do.
-    terms, sample = model.terms, np.abs(model.site[:: len(model.site) // 500 * 2 + 1])
+    terms = model.terms
+    sample = np.abs(model.site[:: len(model.site) // 500 * 2 + 1])
     buy, sell = (sample[:, column].mean() for column in (meter.BUY, meter.SELL))
     price_eur_per_kwh = (max(buy, sell) + terms.fee_eur_per_mwh + terms.wear_eur_per_mwh) / 1000
     price_eur_per_kwh += abs(model.final_value_eur_per_kwh) + 1e-9
-    error_kwh = share * max(model.max_in_kwh, model.max_out_kwh) if has_curves(model) else 0.0
+    error_kwh = share * max(model.max_in_kwh, model.max_out_kwh) if _has_curves(model) else 0.0
     storage_kwh, storage_error_kwh = _bends(model.shift_curve_kwh[::-1], error_kwh)
     kept_kwh, level_error_kwh = _bends(model.decay_curve_kwh, error_kwh)
     scale_kwh = model.capacity_kwh + sample[:, meter.NEED].max() + 1e-9
     return Precision(
-        storage_kwh,
-        storage_error_kwh,
-        kept_kwh,
-        level_error_kwh,
-        float(error_kwh * price_eur_per_kwh),
-        float(_NOISE * scale_kwh * price_eur_per_kwh),
-        max(max_corners, 2),
+        storage_bends_kwh=storage_kwh,
+        storage_error_kwh=storage_error_kwh,
+        level_bends_kwh=kept_kwh,
+        level_error_kwh=level_error_kwh,
+        row_error_eur=float(error_kwh * price_eur_per_kwh),
+        noise_eur=float(_NOISE * scale_kwh * price_eur_per_kwh),
+        max_corners=max(max_corners, 2),
     )
 
 
@@ -93,9 +97,14 @@ def rows_before(model: ContinuousModel, precision: Precision, end: Row) -> tuple
     steps, size = len(model.site), len(end.corners)
     corners = np.empty((size + 12 * steps + 64, 2))
     rows = Rows(corners, np.zeros(steps + 2, np.int64), np.empty(steps + 1))
-    corners[:size], rows.ends[1], rows.bases_eur[0] = end.corners, size, end.base_eur
-    cost, work = room_for(precision.storage_bends_kwh), np.empty((4, 256, 2))
-    state, row, is_exact = kernels.ROWS_FULL if size else kernels.INFEASIBLE, 0, True
+    corners[:size] = end.corners
+    rows.ends[1] = size
+    rows.bases_eur[0] = end.base_eur
+    cost = room_for(precision.storage_bends_kwh)
+    work = np.empty((4, 256, 2))
+    state = kernels.ROWS_FULL if size else kernels.INFEASIBLE
+    row = 0
+    is_exact = True
     while state not in (kernels.DONE, kernels.INFEASIBLE):
         state, row, were_exact = kernels.recurse(model, precision, rows, row, cost, work)
         is_exact &= were_exact
@@ -103,7 +112,8 @@ def rows_before(model: ContinuousModel, precision: Precision, end: Row) -> tuple
             work = np.empty((4, 4 * work.shape[1], 2))
         elif state == kernels.ROWS_FULL:
             corners.resize((2 * len(corners), 2), refcheck=False)
-    rows.ends[row + 2 :], rows.bases_eur[row + 1 :] = rows.ends[row + 1], 0.0
+    rows.ends[row + 2 :] = rows.ends[row + 1]
+    rows.bases_eur[row + 1 :] = 0.0
     corners.resize((rows.ends[-1], 2), refcheck=False)
     return rows, is_exact
 
@@ -118,8 +128,10 @@ class LowerBound:
         progress: Progress | None = None,
         end: Row | None = None,
     ) -> None:
-        self._model, self._precision, self.is_exact = model, precision, True
-        length = _CURVED_BLOCK_STEPS if has_curves(model) else _BLOCK_STEPS
+        self._model = model
+        self._precision = precision
+        self.is_exact = True
+        length = _CURVED_BLOCK_STEPS if _has_curves(model) else _BLOCK_STEPS
         self._blocks: Checkpoints[Rows, Row] = Checkpoints(
             len(model.site), end or last_row(model), self._compute, "cost-to-go", progress, length
         )
@@ -141,9 +153,11 @@ class LowerBound:
         """What the storage takes in each step of the best plan, and its last level."""
         if self.first_row.values(level_kwh, self._model.tolerance_kwh / 2) == math.inf:
             return None
-        precision, storage_kwh = self._precision, np.empty(len(self._model.site))
+        precision = self._precision
+        storage_kwh = np.empty(len(self._model.site))
         cost = room_for(precision.storage_bends_kwh)
         for start, stop, rows in self._blocks:
-            model, taken_kwh = self._model.window(start, stop), storage_kwh[start:stop]
+            model = self._model.window(start, stop)
+            taken_kwh = storage_kwh[start:stop]
             level_kwh = kernels.follow(model, precision, rows, level_kwh, cost, taken_kwh)
         return storage_kwh, level_kwh

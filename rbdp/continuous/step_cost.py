@@ -1,4 +1,8 @@
-"""A step's cost as a piecewise-linear function of how far it lowers the level."""
+"""A step's cost as a piecewise-linear function of how far it lowers the level.
+
+The cost is `meter.settle`, taken at each storage energy where it can bend: at zero, where the
+purchase meets zero or a limit with or without curtailment, and along an efficiency curve.
+"""
 
 import numpy as np
 
@@ -52,11 +56,12 @@ def step_cost(model: ContinuousModel, step: Step, bends_kwh: Floats, into: Float
     if least_kwh > storage_kwh + model.tolerance_kwh / 4:
         return 0
     # At a negative price, curtailing in order to buy may beat selling, or may not.
-    is_torn = step.spare_kwh > 0 and (
+    may_switch = step.spare_kwh > 0 and (
         step.buy_eur_per_mwh + terms.fee_eur_per_mwh < 0 < step.sell_eur_per_mwh
     )
     put(into, 0, -shift_of(model, storage_kwh), settle(terms, step, storage_kwh)[1])
-    count, bend = 1, bends_kwh.size - 1
+    count = 1
+    bend = bends_kwh.size - 1
     if (
         bend < 0
         and step.need_kwh == step.spare_kwh == 0
@@ -70,8 +75,9 @@ def step_cost(model: ContinuousModel, step: Step, bends_kwh: Floats, into: Float
         next_kwh = _next_bend_kwh(terms, step, storage_kwh, least_kwh)
         while bend >= 0 and bends_kwh[bend] >= storage_kwh:
             bend -= 1
-        next_kwh = max(next_kwh, bends_kwh[bend]) if bend >= 0 else next_kwh
-        if is_torn:
+        if bend >= 0:
+            next_kwh = max(next_kwh, bends_kwh[bend])
+        if may_switch:
             here = _selling_lead_eur(terms, step, storage_kwh)
             there = _selling_lead_eur(terms, step, next_kwh)
             if here * there < 0:

@@ -52,6 +52,7 @@ class Block:
 
 
 def periods_of(problem: Problem) -> list[Period]:
+    """The billing periods of all charges, each with the range of caps worth trying."""
     storage, market, hours = problem.storage, problem.market, problem.step_hours
     need_kw = problem.load_kw - problem.generation_kw
     periods = []
@@ -69,7 +70,8 @@ def periods_of(problem: Problem) -> list[Period]:
                 paid_kw = market.lot_kw * market.lots_within(paid_kw)
             least_kw = max(least_kw, paid_kw)
             most_kw = max(most_kw, least_kw)
-            least_kw = least_kw if charge.eur_per_kw else most_kw
+            if not charge.eur_per_kw:
+                least_kw = most_kw
             periods.append(Period(steps, charge.eur_per_kw, charge.paid_kw, least_kw, most_kw))
     return periods
 

@@ -1,9 +1,13 @@
 """Branch and bound over the cap of each block, for all levels of the storage at once.
 
 The cost of energy never rises with a cap. So for every peak from `a` to `b`, the recursion under
-the cap `b` plus the charge on `a` is a lower bound, and the same plus the charge on `b` is what
-the cap `b` promises. The lower envelope of the bounds is the cost-to-go at the block's start,
-from which the block before it goes on.
+the cap `b` plus the charge on `a` is a lower bound, and the same plus the charge on `b` estimates
+what a plan under that cap costs:
+
+    E(b) + charge(a)  <=  min over peaks from a to b  <=  E(b) + charge(b)
+
+The lower envelope of the left sides bounds the cost-to-go at the block's start, from which the
+block before it goes on. Plans steer by the envelope of the right sides.
 """
 
 import math
@@ -16,14 +20,14 @@ import numpy as np
 
 from ..arrays import Floats
 from .blocks import Block
-from .stages import Stage
+from .stages import Path, Stage
 
 _LEVELS = 129
-# Where the recursion is rough, the cap that promises most may have no plan.
+# Where the recursion is rough, the cap that looks best may have no plan.
 _CAPS_TO_FOLLOW = 3
 
 
-class Care(NamedTuple):
+class Accuracy(NamedTuple):
     """How closely a round bounds each block."""
 
     peak_kw: float  # a bound may miss the charge on this much
@@ -37,30 +41,30 @@ class Trial(NamedTuple):
     cap_kw: float
     row: Any
     values_eur: Floats
-    parts: list["Searched"]
+    parts: list["BlockBound"]
 
 
 @dataclass
-class Searched:
+class BlockBound:
     """A block's trials by rising cap. Each bounds the peaks from its `lows_kw` up to its cap."""
 
     block: Block
     trials: list[Trial]
     lows_kw: Floats
     lower: Any
-    _promised: Any = field(default=None, repr=False)
+    _upper: Any = field(default=None, repr=False)
 
-    def promised(self, stage: Stage) -> Any:
-        """The envelope of what the caps promise: what a plan should steer by."""
-        if self._promised is None:
-            rows = [_promise_of(trial, stage) for trial in self.trials]
+    def upper(self, stage: Stage) -> Any:
+        """The envelope of each trial with the full charge on its cap."""
+        if self._upper is None:
+            rows = [_upper_of(trial, stage) for trial in self.trials]
             caps_kw = np.array([trial.cap_kw for trial in self.trials])
-            self._promised = stage.lowest(rows, self.block.period.charge_eur(caps_kw).tolist())
-        return self._promised
+            self._upper = stage.lowest(rows, self.block.period.charge_eur(caps_kw).tolist())
+        return self._upper
 
 
-def _promise_of(trial: Trial, stage: Stage) -> Any:
-    return trial.parts[0].promised(stage) if trial.parts else trial.row
+def _upper_of(trial: Trial, stage: Stage) -> Any:
+    return trial.parts[0].upper(stage) if trial.parts else trial.row
 
 
 @dataclass
@@ -71,54 +75,60 @@ class Search:
     """
 
     stage: Stage
-    care: Care
+    accuracy: Accuracy
     visited_kwh: dict[int, list[float]]
     report: Callable[[int], bool]
     ran_out_of_caps: bool = False
 
-    def backward(self, blocks: Sequence[Block], caps_kw: Floats, end: Any) -> list[Searched]:
+    def backward(self, blocks: Sequence[Block], caps_kw: Floats, end: Any) -> list[BlockBound]:
         """Bound blocks that follow one another, under the caps of the blocks around them."""
-        found: list[Searched] = []
+        found: list[BlockBound] = []
         for block in reversed(blocks):
             own_kw = caps_kw[block.start - blocks[0].start : block.stop - blocks[0].start]
-            found.append(self._searched(block, own_kw, found[-1].lower if found else end))
+            found.append(self._branch_and_bound(block, own_kw, found[-1].lower if found else end))
         return found[::-1]
 
     def forward(
-        self, found: list[Searched], caps_kw: Floats, end: Any, level_kwh: float, hopeful: bool
-    ) -> tuple[Floats, float] | None:
-        """A schedule and its last level. `hopeful` follows the bound, to see where it leads."""
-        schedules, start = [], found[0].block.start
-        for searched, later in zip(found, [*found[1:], None], strict=True):
-            block, after = searched.block, end
+        self, found: list[BlockBound], caps_kw: Floats, end: Any, level_kwh: float, optimistic: bool
+    ) -> Path | None:
+        """A plan through the blocks. If `optimistic`, it steers by the lower bound."""
+        schedules = []
+        start = found[0].block.start
+        for bound, later in zip(found, [*found[1:], None], strict=True):
+            block = bound.block
+            after = end
             if later:
-                after = later.lower if hopeful else later.promised(self.stage)
+                after = later.lower if optimistic else later.upper(self.stage)
             self.visited_kwh.setdefault(block.start, []).append(level_kwh)
-            for trial in self._ranked(searched, level_kwh, hopeful):
+            for trial in self._ranked(bound, level_kwh, optimistic):
                 own_kw = block.capped(caps_kw, start, trial.cap_kw)
                 if trial.parts:
-                    path = self.forward(trial.parts, own_kw, after, level_kwh, hopeful)
+                    path = self.forward(trial.parts, own_kw, after, level_kwh, optimistic)
                 else:
                     path = self.stage.follow(block.start, block.stop, own_kw, after, level_kwh)
                 if path is not None:
                     break
             else:
                 return None
-            schedules.append(path[0])
-            level_kwh = path[1]
-        return np.concatenate(schedules), level_kwh
+            schedules.append(path.schedule)
+            level_kwh = path.level_kwh
+        return Path(np.concatenate(schedules), level_kwh)
 
-    def _ranked(self, searched: Searched, level_kwh: float, hopeful: bool) -> list[Trial]:
-        stage, trials, level = self.stage, searched.trials, np.array([level_kwh])
-        peaks_kw = searched.lows_kw if hopeful else np.array([trial.cap_kw for trial in trials])
-        rows = [trial.row if hopeful else _promise_of(trial, stage) for trial in trials]
+    def _ranked(self, bound: BlockBound, level_kwh: float, optimistic: bool) -> list[Trial]:
+        stage = self.stage
+        trials = bound.trials
+        level = np.array([level_kwh])
+        peaks_kw = bound.lows_kw if optimistic else np.array([trial.cap_kw for trial in trials])
+        rows = [trial.row if optimistic else _upper_of(trial, stage) for trial in trials]
         costs_eur = np.concatenate([stage.values(row, level) for row in rows])
-        costs_eur += searched.block.period.charge_eur(peaks_kw)
+        costs_eur += bound.block.period.charge_eur(peaks_kw)
         best = np.argsort(costs_eur, kind="stable")[:_CAPS_TO_FOLLOW]
         return [trials[place] for place in best if costs_eur[place] < math.inf]
 
-    def _searched(self, block: Block, caps_kw: Floats, end: Any) -> Searched:
-        stage, period, levels_kwh = self.stage, block.period, self._levels_kwh(block)
+    def _branch_and_bound(self, block: Block, caps_kw: Floats, end: Any) -> BlockBound:
+        stage = self.stage
+        period = block.period
+        levels_kwh = self._levels_kwh(block)
         trials: list[Trial] = []
 
         def attempt(cap_kw: float) -> None:
@@ -141,12 +151,12 @@ class Search:
                 break
             if (cap_kw := self._next_cap_kw(block, trials, lows_kw, levels_kwh)) is None:
                 break
-            if len(trials) >= self.care.most_caps:
+            if len(trials) >= self.accuracy.most_caps:
                 self.ran_out_of_caps = True
                 break
             attempt(cap_kw)
         lower = stage.lowest([trial.row for trial in trials], period.charge_eur(lows_kw).tolist())
-        return Searched(block, trials, lows_kw, lower)
+        return BlockBound(block, trials, lows_kw, lower)
 
     def _levels_kwh(self, block: Block) -> Floats:
         """Where the bound is judged: an even grid, then the levels visited."""
@@ -171,12 +181,15 @@ class Search:
         away_eur = self.stage.worth_eur_per_kwh * np.abs(levels_kwh - levels_kwh[cheapest])
         excess_eur = np.where(viable, np.maximum(best_eur - best_eur[cheapest] - away_eur, 0), 0)
         excess_eur[_LEVELS:] = 0
-        allowed_eur = period.eur_per_kw * self.care.peak_kw + self.care.leniency * excess_eur
+        allowed_eur = (
+            period.eur_per_kw * self.accuracy.peak_kw + self.accuracy.leniency * excess_eur
+        )
 
         bounds_eur = values_eur + period.charge_eur(lows_kw)[:, np.newaxis]
         short_eur = ((best_eur - allowed_eur)[viable] - bounds_eur[:, viable]).max(axis=1)
         short_eur[caps_kw - lows_kw <= lot_kw / 2 + 1e-12 * caps_kw] = 0
-        if short_eur[weakest := short_eur.argmax()] <= 0:
+        weakest = short_eur.argmax()
+        if short_eur[weakest] <= 0:
             return None
         low_kw, high_kw = lows_kw[weakest], caps_kw[weakest]
         # From this peak up, the range's own bound is good enough.
@@ -186,4 +199,4 @@ class Search:
                 math.ceil((enough_kw - low_kw) / lot_kw) - 1, (high_kw - low_kw) / lot_kw / 2
             )
             return float(low_kw + lot_kw * math.floor(max(lots, 0) + 1e-6))
-        return float(min(enough_kw + self.care.peak_kw / 8, (low_kw + high_kw) / 2))
+        return float(min(enough_kw + self.accuracy.peak_kw / 8, (low_kw + high_kw) / 2))

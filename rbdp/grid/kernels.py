@@ -8,6 +8,9 @@ and only their group needs a gather.
 
 Costs are whole ticks, with the order's rank in the low bits. The minimum thus carries its
 own choice, and only the choices are stored: a byte a cell.
+
+The transition is restated in whole numbers, as its rounding is the method. `rounding.py` takes
+the decay and the shifts from the model, and replays the plan through it.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Ints
-from ..jit import borrowing, copy, fill, kernel
+from ..jit import borrowing, copy, fill, inlined, kernel
 from .permute import LANES, load, lower, store
 
 FORBIDDEN = -(2**62)
@@ -92,7 +95,8 @@ def make_grid(decayed: Ints, offset: int, top: int) -> Grid:
 @kernel
 def _run_starts(wholes: Ints) -> Ints:
     """The last place of a load is left for a fraction that carries."""
-    firsts, count = np.zeros(wholes.size, np.int64), 1
+    firsts = np.zeros(wholes.size, np.int64)
+    count = 1
     for cell in range(wholes.size):
         first = firsts[count - 1]
         if cell - first == LANES or not 0 <= wholes[cell] - wholes[first] < LANES - 1:
@@ -118,10 +122,14 @@ def recurse(grid: Grid, moves: Moves, row: Values, choices: Ranks, scratch: Scra
     Rows are known only up to a constant, and are never negative. A row of `choices` has `LANES`
     places to spare, and other bits above each rank.
     """
-    (steps, orders), cells, bits = moves.shifts.shape, row.size - 1, moves.rank_bits
+    steps, orders = moves.shifts.shape
+    cells = row.size - 1
+    bits = moves.rank_bits
     values, never, pad = scratch.values, scratch.never, scratch.pad
     stride = values.size // (_LOWEST + _AT_ONCE)
-    later, new, spilling = pad, stride + pad, _SPILLING * stride + pad
+    later = pad
+    new = stride + pad
+    spilling = _SPILLING * stride + pad
     high = _rebase(row, never)
     copy(values, later, row, 0, row.size)
     for step in range(steps - 1, -1, -1):
@@ -160,7 +168,8 @@ def recurse(grid: Grid, moves: Moves, row: Values, choices: Ranks, scratch: Scra
 @borrowing
 def _rebase(row: Values, never: int) -> int:
     """Make the least value zero. Returns the most that is not `never`."""
-    low, high = never, 0
+    low = never
+    high = 0
     for value in row:
         low = min(low, value)
     for cell in range(row.size):
@@ -170,34 +179,39 @@ def _rebase(row: Values, never: int) -> int:
     return high
 
 
-@borrowing
+@inlined
 def _join_group(
     grid: Grid, moves: Moves, step: int, leader: int, source: int, slot: int, scratch: Scratch
 ) -> None:
     """Make one term of the orders that round and spill as the leader does."""
     values, members, done, pad = scratch.values, scratch.members, scratch.done, scratch.pad
-    fraction, spills = moves.shifts[step, leader] & _FRACTION_MASK, moves.spills[step, leader]
-    count, cells = 0, grid.decayed.size - 1
+    fraction = moves.shifts[step, leader] & _FRACTION_MASK
+    spills = moves.spills[step, leader]
+    count = 0
+    cells = grid.decayed.size - 1
     for rank in range(leader, done.size):
         shift = moves.shifts[step, _at(rank)]
         if shift & _FRACTION_MASK != fraction or done[_at(rank)]:
             continue
         if moves.spills[step, rank] == spills:
             whole = min(max((shift >> FRACTION_BITS) - grid.offset, -pad), cells)
-            members[count, _SHIFT], done[rank] = whole, True
+            members[count, _SHIFT] = whole
+            done[rank] = True
             members[count, _KEY] = (moves.ticks[step, rank] << moves.rank_bits) + rank
             count += 1
-    start, cost = source + members[0, _SHIFT], members[0, _KEY]
+    start = source + members[0, _SHIFT]
+    cost = members[0, _KEY]
     if count > 1:
         end = cells + pad if spills else _useful_end(values[source:], grid.top, members[:count])
-        start, cost = (_LOWEST + slot) * (values.size // (_LOWEST + _AT_ONCE)), 0
+        start = (_LOWEST + slot) * (values.size // (_LOWEST + _AT_ONCE))
+        cost = 0
         _lowest_of(values[start : start + pad], values, source, end, members[:count], scratch.never)
     for unused in range(slot, _AT_ONCE):
         scratch.terms[unused, _START], scratch.terms[unused, _COST] = start, cost
         scratch.terms[unused, _LIMIT] = _FRACTION_MASK - fraction
 
 
-@borrowing
+@inlined
 def _useful_end(later: Values, top: int, members: Ints) -> int:
     """No member of a group but the first can win by reaching this cell or a higher one.
 
@@ -212,7 +226,8 @@ def _useful_end(later: Values, top: int, members: Ints) -> int:
         if members[place, _SHIFT] - members[place - 1, _SHIFT] != stride or stride <= 0:
             return top + 1
         cost = min(cost, members[place, _KEY] - members[place - 1, _KEY])
-    narrow, end = later.dtype.type, top + 1
+    narrow = later.dtype.type
+    end = top + 1
     while end - _CHUNK >= stride:
         saved = narrow(cost)
         for cell in range(_CHUNK):
@@ -224,13 +239,15 @@ def _useful_end(later: Values, top: int, members: Ints) -> int:
     return end
 
 
-@borrowing
+@inlined
 def _lowest_of(
     lowest: Values, values: Values, source: int, end: int, members: Ints, never: int
 ) -> None:
     """Four orders a pass: the loop is bound by its loads and stores, not by its sums."""
-    narrow, last = lowest.dtype.type, len(members) - 1
-    at_a, for_a = source + members[0, _SHIFT], members[0, _KEY]
+    narrow = lowest.dtype.type
+    last = len(members) - 1
+    at_a = source + members[0, _SHIFT]
+    for_a = members[0, _KEY]
     for i in range(lowest.size):
         lowest[i] = min(narrow(values[_at(at_a + i)] + for_a), narrow(never))
     for a in range(1, last + 1, 4):
@@ -260,7 +277,9 @@ def _gather(
     at_c, limit_c, for_c = terms[2, _START], terms[2, _LIMIT], terms[2, _COST]
     nothing = load(values, 0)
     for run in range(len(runs)):
-        cell, whole, lane = runs[run, _CELL], runs[run, _WHOLE], run * LANES
+        cell = runs[run, _CELL]
+        whole = runs[run, _WHOLE]
+        lane = run * LANES
         wholes, fractions = load(grid.wholes, lane), load(grid.fractions, lane)
         least = nothing if is_first else load(so_far, lane)
         least = lower(least, load(values, at_a + whole), wholes, fractions, limit_a, for_a)

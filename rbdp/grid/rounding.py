@@ -2,7 +2,7 @@
 
 Levels are rounded down to a grid, so the true level lies above the rounded one by less than
 `grid_kwh * (1 + r + r**2 + ...)`, where `r` is the slope of the self-discharge. That margin
-is taken off the capacity, which keeps the plan feasible under the unrounded physics.
+is taken off the capacity, which keeps the plan feasible under the unrounded model.
 """
 
 import math
@@ -44,6 +44,7 @@ _NEVER_32, _NEVER_64 = 2**30, 2**62
 
 
 def solve_rbdp(problem: Problem, grid_kwh: float, progress: Progress | None) -> Plan:
+    """The cheapest plan on the grid. It is feasible, and proves no bound."""
     grid_kwh = checks.number("grid_kwh", grid_kwh, above=0)
     model = discrete_model(problem)
     margin_kwh = grid_kwh * _margin_cells(model)
@@ -70,7 +71,8 @@ def solve_rbdp(problem: Problem, grid_kwh: float, progress: Progress | None) -> 
     blocks = Checkpoints(problem.steps, last_row, compute, "rbdp", progress, length)
     if blocks.first_row[-1] == _NEVER_64:
         raise _no_plan(problem, grid_kwh, margin_kwh)
-    ranks, cell = np.empty(problem.steps, np.int64), grid.decayed.size - 1
+    ranks = np.empty(problem.steps, np.int64)
+    cell = grid.decayed.size - 1
     for start, stop, choices in blocks:
         cell = follow(grid, moves.window(start, stop), choices, cell, ranks[start:stop])
     orders = orders_by_rank[np.arange(problem.steps), ranks]
@@ -90,6 +92,7 @@ def fitting_grid_kwh(problem: Problem, margin_share: float = 0.02) -> float:
 
 
 def _margin_cells(model: DiscreteModel) -> float:
+    """1 + r + r**2 + ... over the horizon."""
     with np.errstate(over="ignore"):
         return float((model.retention ** np.arange(len(model.shift_kwh))).sum())
 

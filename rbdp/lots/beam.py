@@ -1,4 +1,7 @@
-"""The search for a plan: forward in time on exact levels, ranked by a cost-to-go."""
+"""Beam search for a plan: forward in time on exact levels, ranked by cost so far plus cost-to-go.
+
+Of the plans that reach one piece or cell of the cost-to-go, only the cheapest is kept.
+"""
 
 import math
 from collections.abc import Iterable
@@ -9,18 +12,20 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
 from ..checkpoints import Progress
-from ..jit import borrowing, prefetch
+from ..jit import borrowing, inlined, prefetch
 from ..model.discrete import DiscreteModel, transition
 from ..model.losses import count_up_to, within_bounds
+from ..units import cost_unit_eur, energy_unit_kwh
 from .cells import NEVER, ORIGIN, TILE, WIDTH, Cells
 from .ending import final_cost_eur
 from .pieces import Rows
 
 # Among plans of equal cost, the one that moves the least energy wins.
-TIE_EUR_PER_KWH = 1e-10
+_TIE = 1e-10
 _MAX_BEAM_ENTRIES = 2**25
 # (steps, width): the plan that each one continues, times the number of orders, plus its order.
 _Choices = NDArray[np.int32]
+# `plans` is (2, width, _FIELDS): the beam and the next one. The rank is the cost plus the bound.
 _RANK, _PIECE, _LEVEL, _COST, _CHOICE = range(5)
 _FIELDS = 5
 _FETCHED_PIECES, _PIECES_A_CACHE_LINE = 256, 8
@@ -48,11 +53,15 @@ def search(
     """
     steps, orders = model.shift_kwh.shape
     width = max(min(width, _MAX_BEAM_ENTRIES // steps), 1)
-    choices, plans, count = np.empty((steps, width), np.int32), np.zeros((2, width, _FIELDS)), 1
+    choices = np.empty((steps, width), np.int32)
+    plans = np.zeros((2, width, _FIELDS))
+    count = 1
     plans[0, 0, _LEVEL] = initial_kwh
+    tie_eur_per_kwh = _TIE * cost_unit_eur(model) / energy_unit_kwh(model.capacity_kwh)
     for start, stop, block in blocks:
         rows, cells = (block, _NO_CELLS) if isinstance(block, Rows) else (_NO_ROWS, block)
-        count = _advance(model.window(start, stop), rows, cells, plans, count, choices[start:stop])
+        window = model.window(start, stop)
+        count = _advance(window, rows, cells, tie_eur_per_kwh, plans, count, choices[start:stop])
         if not count:
             return None
         if progress:
@@ -60,7 +69,8 @@ def search(
     levels_kwh, costs_eur = plans[0, :count, _LEVEL], plans[0, :count, _RANK]
     if is_final:
         costs_eur = plans[0, :count, _COST] + final_cost_eur(model, levels_kwh)
-    best, chosen = int(costs_eur.argmin()), np.empty(steps, np.int64)
+    best = int(costs_eur.argmin())
+    chosen = np.empty(steps, np.int64)
     if costs_eur[best] == math.inf:  # a bound's margin is wider than the tolerance
         return None
     _backtrack(choices, best, orders, chosen)
@@ -69,10 +79,17 @@ def search(
 
 @borrowing
 def _advance(
-    model: DiscreteModel, rows: Rows, cells: Cells, plans: Floats, count: int, choices: _Choices
+    model: DiscreteModel,
+    rows: Rows,
+    cells: Cells,
+    tie_eur_per_kwh: float,
+    plans: Floats,
+    count: int,
+    choices: _Choices,
 ) -> int:
     """Take the `count` plans in `plans[0]` through some steps. Returns how many are left."""
-    (steps, width), orders = choices.shape, model.shift_kwh.shape[1]
+    steps, width = choices.shape
+    orders = model.shift_kwh.shape[1]
     for step in range(steps):
         found, worst_eur = 0, math.inf
         if rows.ends.size and step + 1 < steps:
@@ -91,11 +108,11 @@ def _advance(
                     piece = TILE + int(above_kwh / cells.frames[step + 1, WIDTH])
                     ticks = cells.ticks[step + 1, piece]
                     ahead_eur = ticks * cells.tick_eur if ticks < NEVER else math.inf
-                tie_eur = TIE_EUR_PER_KWH * abs(model.shift_kwh[step, order])
+                tie_eur = tie_eur_per_kwh * abs(model.shift_kwh[step, order])
                 cost_eur = plans[0, plan, _COST] + (model.cost_eur[step, order] + tie_eur)
                 if cost_eur + ahead_eur < worst_eur:
                     choice = plan * orders + order
-                    new = cost_eur + ahead_eur, 1.0 * piece, after_kwh, cost_eur, 1.0 * choice
+                    new = cost_eur + ahead_eur, float(piece), after_kwh, cost_eur, float(choice)
                     found = _insert(plans, found, new)
                     worst_eur = plans[1, width - 1, _RANK] if found == width else math.inf
         count = found
@@ -106,7 +123,7 @@ def _advance(
     return count
 
 
-@borrowing
+@inlined
 def _fetch_row(rows: Rows, row: int) -> None:
     """A search in a short row would else wait for memory at nearly each comparison."""
     start, stop = rows.ends[row], rows.ends[row + 1]
@@ -116,7 +133,7 @@ def _fetch_row(rows: Rows, row: int) -> None:
             prefetch(rows.values_eur, piece)
 
 
-@borrowing
+@inlined
 def _insert(plans: Floats, found: int, new: tuple[float, ...]) -> int:
     """Keep `plans[1]` sorted by rank, with only the cheapest plan on each piece."""
     place = 0

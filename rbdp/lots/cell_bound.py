@@ -79,7 +79,8 @@ class CellBound:
     def __init__(
         self, model: DiscreteModel, count: int, references: Ints, progress: Progress | None = None
     ) -> None:
-        self._model, self._references = model, references
+        self._model = model
+        self._references = references
         self._margin_kwh = bound_margin_kwh(model)
         self._lowest_kwh = model.min_level_kwh - self._margin_kwh
         self._highest_kwh = model.capacity_kwh + self._margin_kwh
@@ -165,7 +166,8 @@ class CellBound:
         tiles = last.reshape(-1, TILE)
         scratch = make_scratch(self._model.shift_kwh.shape[1], len(tiles))
         scratch.extremes[steps & 1].T[:] = tiles.min(axis=1), tiles.max(axis=1)
-        window, references = self._model.window(start, stop), self._references[start:stop]
+        window = self._model.window(start, stop)
+        references = self._references[start:stop]
         recurse(window, references, cells, self._margin_kwh, is_bound, scratch)
         return cells
 

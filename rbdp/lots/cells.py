@@ -7,7 +7,8 @@ Each step has a grid of its own. Its cells are as much wider than the next step'
 self-discharge shrinks them, and they are placed so that one order, the reference, takes each
 cell exactly onto a cell. Any other order takes it onto parts of two, and gets the lower of
 their values. So the bound gives away less than a cell of energy, and only in the steps in
-which a plan leaves the reference.
+which a plan leaves the reference. The transition is restated in `_place`, as a shift by whole
+cells, since that is the method; plans are found and billed with the model's own.
 
 Values are whole ticks above a row's offset, rounded down. A row is cut into tiles, of which
 the first and the last are padding. An order is skipped on a tile where it cannot win.
@@ -20,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
-from ..jit import borrowing
+from ..jit import borrowing, inlined
 from ..model.discrete import DiscreteModel
 
 _TILE_BITS = 9
@@ -84,7 +85,9 @@ def recurse(
         above_kwh = model.capacity_kwh + margin_kwh - frames[step, ORIGIN]
         stop = TILE + int(above_kwh / frames[step, WIDTH]) + 1
         for tile in range(len(own)):
-            start, exact, exact_ticks = tile * TILE, 0, 0
+            start = tile * TILE
+            exact = 0
+            exact_ticks = 0
             for cell in range(TILE + 1):
                 scratch.loose[cell] = NEVER
             inside = min(max(stop - start, 0), TILE) if tile else 0
@@ -95,7 +98,7 @@ def recurse(
             )
 
 
-@borrowing
+@inlined
 def _place(
     model: DiscreteModel,
     step: int,
@@ -107,16 +110,15 @@ def _place(
     moves: Ints,
 ) -> int:
     """Set a step's frame and its `moves`. Returns the next row's cell of a full storage."""
-    frames, retention, lowest_kwh = (
-        cells.frames,
-        model.retention,
-        model.min_level_kwh - margin_kwh,
-    )
+    frames = cells.frames
+    retention = model.retention
+    lowest_kwh = model.min_level_kwh - margin_kwh
     next_kwh, width_kwh = frames[step + 1, ORIGIN], frames[step + 1, WIDTH]
     lands = (retention * lowest_kwh + model.shift_kwh[step, reference] - next_kwh) / width_kwh
     origin_kwh = lowest_kwh - (lands - np.floor(lands)) * width_kwh / retention
     full = TILE + int((model.capacity_kwh - next_kwh) / width_kwh)
-    reference_eur, cheapest = model.cost_eur[step, reference], 0.0
+    reference_eur = model.cost_eur[step, reference]
+    cheapest = 0.0
     for order in range(len(moves)):
         if not math.isnan(model.shift_kwh[step, order]):
             more = np.floor((model.cost_eur[step, order] - reference_eur) / cells.tick_eur)
@@ -130,19 +132,23 @@ def _place(
         moves[order, _TICKS] = int(min(MOST_TICKS, more)) - least
         spills = order < model.spill_orders[step]
         moves[order, _SPILL_FROM] = full - whole + (order == reference) if spills else _FAR
-    frames[step, ORIGIN], frames[step, WIDTH] = origin_kwh, width_kwh / retention
+    frames[step, ORIGIN] = origin_kwh
+    frames[step, WIDTH] = width_kwh / retention
     frames[step, OFFSET] = (
         frames[step + 1, OFFSET] + reference_eur + (cheapest + least) * cells.tick_eur
     )
     return int(full)
 
 
-@borrowing
+@inlined
 def _lower_loose(
     later: Ticks, extremes: Ints, tile: int, reference: int, full: int, scratch: Scratch
 ) -> tuple[int, int]:
     """Fill `scratch.loose` for a tile. Returns where the reference leads, and its ticks."""
-    moves, contenders, loose, start = scratch.moves, scratch.contenders, scratch.loose, tile * TILE
+    moves = scratch.moves
+    contenders = scratch.contenders
+    loose = scratch.loose
+    start = tile * TILE
     ceiling, last_source = 2 * MOST_TICKS, len(extremes) - 2
     for order in range(len(moves)):
         source = tile + (moves[order, _SHIFT] >> _TILE_BITS)
@@ -162,18 +168,16 @@ def _lower_loose(
         if min(extremes[_at(source), 0], extremes[_at(source + 1), 0]) + ticks > ceiling:
             continue
         if order == reference:
-            exact, exact_ticks = start + shift, ticks
+            exact = start + shift
+            exact_ticks = ticks
             continue
         for place in range(count, count + 4):  # the last one also fills up its group of four
-            contenders[_at(place), _SHIFT], contenders[_at(place), _TICKS] = start + shift, ticks
+            contenders[_at(place), _SHIFT] = start + shift
+            contenders[_at(place), _TICKS] = ticks
         count += 1
     for first in range(0, count, 4):  # the loop is bound by its loads and stores, not its sums
-        a, b, c, d = (
-            contenders[first, _SHIFT],
-            contenders[first + 1, _SHIFT],
-            contenders[first + 2, _SHIFT],
-            contenders[first + 3, _SHIFT],
-        )
+        a, b = contenders[first, _SHIFT], contenders[first + 1, _SHIFT]
+        c, d = contenders[first + 2, _SHIFT], contenders[first + 3, _SHIFT]
         for_a, for_b = contenders[first, _TICKS], contenders[first + 1, _TICKS]
         for_c, for_d = contenders[first + 2, _TICKS], contenders[first + 3, _TICKS]
         for cell in range(TILE + 1):
@@ -183,7 +187,7 @@ def _lower_loose(
     return exact, exact_ticks
 
 
-@borrowing
+@inlined
 def _finish(
     row: Ticks,
     start: int,
@@ -200,7 +204,9 @@ def _finish(
         value = min(loose[cell], loose[_at(cell + is_bound)])
         value = min(value, _narrow(later[_at(exact + cell)] + exact_ticks))
         value = min(value, _narrow(MOST_TICKS)) if value < 3 * MOST_TICKS else _narrow(NEVER)
-        row[_at(start + cell)], least, most = value, min(least, value), max(most, value)
+        row[_at(start + cell)] = value
+        least = min(least, value)
+        most = max(most, value)
     for cell in range(start + inside, start + TILE):
         row[_at(cell)] = NEVER
     return least, most  # type: ignore[return-value]

@@ -37,6 +37,7 @@ def last_row(model: DiscreteModel, margin_kwh: float, touching_kwh: Floats | Non
 
 
 def even_levels_kwh(model: DiscreteModel, count: int) -> Floats:
+    """The inner edges of `count` even stairs."""
     return np.linspace(model.final_kwh, model.capacity_kwh, count + 1)[1:-1]
 
 
@@ -53,9 +54,3 @@ def final_levels_kwh(model: DiscreteModel, initial_kwh: float, most: int) -> Flo
         if levels_kwh.size > most:
             return None
     return levels_kwh
-
-
-def without_margin_eur(model: DiscreteModel, lower_eur: float, cost_eur: float) -> float:
-    """A bound that lies below a plan's cost only by the credit on the margin is that cost."""
-    credit_eur = 2 * bound_margin_kwh(model) * abs(model.final_value_eur_per_kwh)
-    return cost_eur if 0 < cost_eur - lower_eur <= credit_eur else lower_eur

@@ -3,6 +3,9 @@
 Most orders are beaten over most of the levels. Cheap bounds on a grid of cells give each order
 the range in which it may win, and one sweep upward merges the ranges where they overlap. The
 bounds only skip work: the result is the exact minimum.
+
+`transition` maps one level, and this maps the edges of whole rows back through it. So it is
+restated here as a shift and a last piece that spills; `pieces._tidy` then undoes the decay.
 """
 
 import math
@@ -11,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..jit import borrowing, either
+from ..jit import borrowing, either, inlined
 from ..model.discrete import DiscreteModel
 from ..model.losses import count_up_to, decay
+from ..units import cost_unit_eur
 
 _MIN_CELLS, _MAX_CELLS, _PIECES_PER_CELL = 12, 2048, 4
 _HAIR = 1e-6
@@ -37,6 +41,7 @@ class Scratch(NamedTuple):
     cells: Floats  # (3, cells + 2): _LEAST, _MOST and _CEILING
     ranges: Ints  # (orders, 3): an order, and the first and last cell in which it may win
     units_per_kwh: float
+    noise_eur: float  # sums of the same costs in another order differ by less than this
 
 
 def make_scratch(model: DiscreteModel, max_pieces: int) -> Scratch:
@@ -44,12 +49,13 @@ def make_scratch(model: DiscreteModel, max_pieces: int) -> Scratch:
     room = 3 * (orders + 1) * (max_pieces + 4)
     _, exponent = math.frexp(max(model.capacity_kwh, 1000 * model.tolerance_kwh))
     return Scratch(
-        np.empty(room, np.int64),
-        np.empty(room),
-        np.empty(max_pieces + 2, np.int64),
-        np.empty((3, _MAX_CELLS + 2)),
-        np.empty((orders, 3), np.int64),
-        2.0 ** (_LEVEL_BITS - exponent),
+        marks=np.empty(room, np.int64),
+        values=np.empty(room),
+        later=np.empty(max_pieces + 2, np.int64),
+        cells=np.empty((3, _MAX_CELLS + 2)),
+        ranges=np.empty((orders, 3), np.int64),
+        units_per_kwh=2.0 ** (_LEVEL_BITS - exponent),
+        noise_eur=1e-9 * cost_unit_eur(model),
     )
 
 
@@ -75,9 +81,14 @@ def lowest_over_orders(
     full = count_up_to(edges, 0, edges.size - 1, model.capacity_kwh)
 
     # The pieces before `done` are final. Those from `rest` on may still be lowered.
-    marks, lowest, third = scratch.marks, scratch.values, _at(scratch.marks.size // 3)
-    done, rest, spare = _at(0), third, third + third
-    marks[rest], lowest[rest] = _NO_END, math.inf
+    marks = scratch.marks
+    lowest = scratch.values
+    third = _at(scratch.marks.size // 3)
+    done = _at(0)
+    rest = third
+    spare = third + third
+    marks[rest] = _NO_END
+    lowest[rest] = math.inf
     for place in range(contenders):
         order = ranges[place, _ORDER]
         # A hair wider than the cells, so that rounding leaves no level without its best order.
@@ -89,15 +100,18 @@ def lowest_over_orders(
         shift = int(min(shift_kwh, 2 * highest_kwh) * per_kwh)
         last = full if order < model.spill_orders[step] else edges.size - 1
         first = _at(count_up_to(edges, 0, last, start_kwh + shift_kwh))
-        hidden, later[last] = later[last], _NO_END + shift
+        hidden = later[last]
+        later[last] = _NO_END + shift
         move = shift, model.cost_eur[step, order], end
         _lower(later, values, first, move, marks, lowest, rest, spare)
-        later[last], rest, spare = hidden, spare, third + third + third - spare
+        later[last] = hidden
+        rest = spare
+        spare = third + third + third - spare
     done, _ = _copy(marks, lowest, rest, done, int(top_kwh * per_kwh))
     return np.int64(done)  # type: ignore[return-value]
 
 
-@borrowing
+@inlined
 def _bound_cells(
     edges: Floats, values: Floats, low_kwh: float, cell_kwh: float, cells: int, bounds: Floats
 ) -> None:
@@ -107,21 +121,24 @@ def _bound_cells(
         least[cell], most[cell], leaving[cell] = math.inf, -math.inf, 0
     cells_per_kwh = 1 / cell_kwh
     for piece in range(1, edges.size):  # by its lower edge, with no branch to guess
-        at, value = _at(int((edges[_at(piece - 1)] - low_kwh) * cells_per_kwh)), values[piece]
+        at = _at(int((edges[_at(piece - 1)] - low_kwh) * cells_per_kwh))
+        value = values[piece]
         low, high = least[at], most[at]
-        least[at], most[at] = min(value, low), max(value, high)
+        least[at] = min(value, low)
+        most[at] = max(value, high)
         leaving[at] = piece
     entering, low_before, high_before = 0, math.inf, math.inf
     for cell in range(cells + 1):
         low, high, value = least[cell], most[cell], values[_at(entering)]
-        low, high = min(value, low), max(value, high)
+        low = min(value, low)
+        high = max(value, high)
         entering = max(entering, int(leaving[cell]))
         least[cell] = min(low_before, low)
         most[cell] = max(high_before, high)
         low_before, high_before = low, high
 
 
-@borrowing
+@inlined
 def _find_ranges(
     model: DiscreteModel,
     step: int,
@@ -138,14 +155,17 @@ def _find_ranges(
     ranges = scratch.ranges
     for cell in range(cells):
         ceiling[cell] = 1e300
-    orders, found = len(ranges), 0
+    orders = len(ranges)
+    found = 0
+    # Two passes over the orders, largest first: one sets the ceilings, the other finds the ranges.
     for turn in range(2 * orders):
-        order = orders - 1 - turn + orders * (turn >= orders)
+        order = orders - 1 - turn if turn < orders else 2 * orders - 1 - turn
         move = (offset_kwh + model.shift_kwh[step, order]) / cell_kwh
         if not move >= -cells:
             continue
         whole = int(min(move, cells) + cells) - cells + 1
-        first, stop = max(-whole, 0), min(cells + 1 - whole, cells)
+        first = max(-whole, 0)
+        stop = min(cells + 1 - whole, cells)
         cost_eur = model.cost_eur[step, order]
         if turn < orders:
             for cell in range(first, stop):
@@ -160,7 +180,8 @@ def _find_ranges(
         if order < model.spill_orders[step] and stop < cells:
             last = cells - 1
         if first <= last:
-            place, found = found, found + 1
+            place = found
+            found = found + 1
             while place and ranges[place - 1, _FIRST] > first:
                 for field in range(3):
                     ranges[place, field] = ranges[place - 1, field]
@@ -169,14 +190,16 @@ def _find_ranges(
     return found
 
 
-@borrowing
+@inlined
 def _copy(
     marks: Ints, values: Floats, source: np.uint64, into: np.uint64, end: int
 ) -> tuple[np.uint64, np.uint64]:
     """Up to the piece that reaches `end`. Returns the next free place, and that piece."""
     while True:
         mark = marks[source]
-        marks[into], values[into], into = mark, values[source], into + _ONE
+        marks[into] = mark
+        values[into] = values[source]
+        into = into + _ONE
         if mark >= end:
             return into, source
         source += _ONE
@@ -195,16 +218,20 @@ def _lower(
 ) -> None:
     """The minimum of the pieces from `rest` on, and of the next row from `piece` on, moved."""
     shift, cost_eur, end = move
-    best, own = marks[rest], later[piece] - shift
-    mark, previous_eur = 0, min(later_eur[piece] + cost_eur, values[rest])
+    best = marks[rest]
+    own = later[piece] - shift
+    mark = 0
+    previous_eur = min(later_eur[piece] + cost_eur, values[rest])
     while True:
         # Loaded ahead, so that the next comparison need not wait for them.
-        next_best, next_own = marks[rest + _ONE], later[piece + _ONE] - shift
+        next_best = marks[rest + _ONE]
+        next_own = later[piece + _ONE] - shift
         best_eur, value_eur = values[rest], later_eur[piece] + cost_eur
         # Stored a turn late, as the next loads may have to wait until this place is known.
         marks[into], values[into] = mark, previous_eur
         mark, value_eur = min(best, own), min(value_eur, best_eur)
-        into, previous_eur = into + _at(value_eur != previous_eur), value_eur
+        into = into + _at(value_eur != previous_eur)
+        previous_eur = value_eur
         rest, piece = rest + _at(best <= own), piece + _at(own <= best)
         best, own = either(best <= own, next_best, best), either(own <= best, next_own, own)
         if mark >= end:

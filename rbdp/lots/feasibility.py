@@ -1,4 +1,4 @@
-"""The levels from which a horizon can still be finished, and why a problem has none.
+"""Backward reachability: the levels from which a horizon can still be finished.
 
 With every cost at zero, the cost-to-go is zero on those levels and infinite elsewhere.
 """

@@ -1,4 +1,8 @@
-"""A rough pass forward in time, which shows the recursion where precision matters."""
+"""A rough cost-to-come, by a forward pass on a coarse grid of levels.
+
+Cost-to-come plus cost-to-go tells how much the best plan through a level loses. The recursion
+spends its pieces where that is little.
+"""
 
 import math
 

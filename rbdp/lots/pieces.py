@@ -16,13 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Floats32, Ints
-from ..jit import borrowing, copy
+from ..jit import borrowing, copy, inlined
 from ..model.discrete import DiscreteModel
 from ..model.losses import undo_decay
 from .envelope import Scratch, lowest_over_orders
 
-# Sums of the same costs in another order differ by less than this.
-_NOISE_EUR = 1e-9
 _ONE = np.uint64(1)
 
 Row = tuple[Floats, Floats]  # upper edges and values
@@ -60,10 +58,15 @@ def recurse(
 
     Levels count as feasible up to `margin_kwh` beyond their bounds.
     """
-    steps, all_edges, all_values = len(model.shift_kwh), rows.edges_kwh, rows.values_eur
-    edges, coarseness = scratch.values[scratch.values.size // 3 :], 1e-6
+    steps = len(model.shift_kwh)
+    all_edges = rows.edges_kwh
+    all_values = rows.values_eur
+    edges = scratch.values[scratch.values.size // 3 :]
+    coarseness = 1e-6
     for row in range(steps):
-        step, start, stop = steps - 1 - row, rows.ends[row], rows.ends[row + 1]
+        step = steps - 1 - row
+        start = rows.ends[row]
+        stop = rows.ends[row + 1]
         later_edges, later_values = all_edges[start:stop], all_values[start:stop]
         count = lowest_over_orders(model, step, later_edges, later_values, margin_kwh, scratch)
         count = _tidy(model, margin_kwh, scratch, count, edges)
@@ -73,56 +76,60 @@ def recurse(
         elif guide is None:  # numba compiles only the branch that the guide's type allows
             return False
         else:
-            own, slack_eur = (edges[:count], scratch.values[:count]), edges[count : 2 * count]
+            own = (edges[:count], scratch.values[:count])
+            slack_eur = edges[count : 2 * count]
             _weigh(model, own, guide.reach_eur[step], guide.noise_eur, slack_eur)
             into = all_edges[stop + 1 :], all_values[stop + 1 :]
-            count, coarseness = _fit(own, slack_eur, coarseness, into, max_pieces)
-        all_edges[stop], all_values[stop] = model.min_level_kwh - margin_kwh, math.inf
+            count, coarseness = coarsen(own, slack_eur, coarseness, into, max_pieces)
+        all_edges[stop] = model.min_level_kwh - margin_kwh
+        all_values[stop] = math.inf
         all_edges[stop + count + 1] = all_values[stop + count + 1] = math.inf
         rows.ends[row + 2] = stop + count + 2
     return True
 
 
-@borrowing
+@inlined
 def _tidy(
     model: DiscreteModel, margin_kwh: float, scratch: Scratch, count: int, edges: Floats
 ) -> int:
     """Undo the decay, cut to the storage, drop empty pieces, and join equal ones."""
-    previous_kwh, highest_kwh = (
-        model.min_level_kwh - margin_kwh,
-        model.capacity_kwh + margin_kwh,
-    )
-    kept, low_eur, high_eur = np.uint64(0), -math.inf, math.inf
-    values, unit_kwh = scratch.values, 1 / scratch.units_per_kwh
+    previous_kwh = model.min_level_kwh - margin_kwh
+    highest_kwh = model.capacity_kwh + margin_kwh
+    kept = np.uint64(0)
+    low_eur = -math.inf
+    high_eur = math.inf
+    values = scratch.values
+    unit_kwh = 1 / scratch.units_per_kwh
     for piece in range(count):
-        edge_kwh, value_eur = undo_decay(model, scratch.marks[piece] * unit_kwh), values[piece]
+        edge_kwh = undo_decay(model, scratch.marks[piece] * unit_kwh)
+        value_eur = values[piece]
         edge_kwh = min(highest_kwh, edge_kwh) if piece < count - 1 else highest_kwh
         if edge_kwh > previous_kwh:
             low_eur = min(value_eur, low_eur)
             high_eur = max(value_eur, high_eur)
-            if low_eur < high_eur - _NOISE_EUR:
-                kept, low_eur, high_eur = kept + _ONE, value_eur, value_eur
+            if low_eur < high_eur - scratch.noise_eur:
+                kept = kept + _ONE
+                low_eur = value_eur
+                high_eur = value_eur
             edges[kept - _ONE], values[kept - _ONE], previous_kwh = edge_kwh, low_eur, edge_kwh
     return np.int64(kept)  # type: ignore[return-value]
 
 
 @borrowing
-def fit(row: Row, into: Row, max_pieces: int, slack_eur: Floats) -> int:
-    """Lower a row, without its two outer pieces, to at most `max_pieces`. Returns how many."""
-    return _fit(row, slack_eur, 1e-9, into, max_pieces)[0]
-
-
-@borrowing
-def _fit(
+def coarsen(
     row: Row, slack_eur: Floats, coarseness: float, into: Row, max_pieces: int
 ) -> tuple[int, float]:
-    """The number of pieces that are left, and the coarseness to try first on the next row."""
+    """Lower a row, without its two outer pieces, to at most `max_pieces`.
+
+    Returns how many are left, and the coarseness to try first on the next row.
+    """
     kept = _merge(row, slack_eur, coarseness, into, max_pieces)
     while kept > max_pieces and coarseness < 1e12:
         coarseness *= 1.5
         kept = _merge(row, slack_eur, coarseness, into, max_pieces)
     if kept > max_pieces:
-        kept, coarseness = _merge_evenly(row, into, max_pieces), 1e3
+        kept = _merge_evenly(row, into, max_pieces)
+        coarseness = 1e3
     # Aim a little below the cap, so that the next row mostly fits at the first try.
     return kept, max(coarseness * max(kept / (0.85 * max_pieces), 0.5), 1e-12)
 
@@ -135,16 +142,21 @@ def _merge(row: Row, slack_eur: Floats, scale: float, into: Row, max_pieces: int
     soon as the count passes `max_pieces`.
     """
     (edges, values), (new_edges, new_values) = row, into
-    count, low_eur, floor_eur = np.uint64(0), -math.inf, math.inf
+    count = np.uint64(0)
+    low_eur = -math.inf
+    floor_eur = math.inf
     for piece in range(slack_eur.size):
         value_eur = values[piece]
-        own_floor_eur = value_eur - (scale * slack_eur[piece] + _NOISE_EUR)
+        own_floor_eur = value_eur - scale * slack_eur[piece]
         low_eur, floor_eur = min(low_eur, value_eur), max(floor_eur, own_floor_eur)
         if low_eur < floor_eur:
-            count, low_eur, floor_eur = count + _ONE, value_eur, own_floor_eur
+            count = count + _ONE
+            low_eur = value_eur
+            floor_eur = own_floor_eur
             if count > np.uint64(max_pieces):
                 break
-        new_edges[count - _ONE], new_values[count - _ONE] = edges[piece], low_eur
+        new_edges[count - _ONE] = edges[piece]
+        new_values[count - _ONE] = low_eur
     return np.int64(count)  # type: ignore[return-value]
 
 
@@ -153,7 +165,8 @@ def _merge_evenly(row: Row, into: Row, max_pieces: int) -> int:
     """The last resort where the feasible levels alone have too many gaps: close some."""
     for piece in range(max_pieces):
         start, stop = piece * row[0].size // max_pieces, (piece + 1) * row[0].size // max_pieces
-        into[0][piece], into[1][piece] = row[0][stop - 1], math.inf
+        into[0][piece] = row[0][stop - 1]
+        into[1][piece] = math.inf
         for joined in range(start, stop):
             into[1][piece] = min(into[1][piece], row[1][joined])
     return max_pieces
@@ -164,7 +177,8 @@ def _weigh(
     model: DiscreteModel, row: Row, guide_eur: Floats32, noise_eur: float, slack_eur: Floats
 ) -> None:
     """Give each piece more slack the more the best plan through it seems to lose."""
-    (edges, values), cells = row, guide_eur.size
+    edges, values = row
+    cells = guide_eur.size
     if cells == 0:
         for piece in range(slack_eur.size):
             slack_eur[piece] = 1.0

@@ -32,8 +32,10 @@ class Workspace:
     def __init__(
         self, model: DiscreteModel, steps: int, max_pieces: int, end: Row, spare: int = 0
     ) -> None:
-        self._max_pieces, longest = max_pieces, max(max_pieces + 2, end[0].size)
-        self._needed, self._spare = longest + steps * (max_pieces + 2), spare
+        self._max_pieces = max_pieces
+        longest = max(max_pieces + 2, end[0].size)
+        self._needed = longest + steps * (max_pieces + 2)
+        self._spare = spare
         self._free = np.empty((2, self._needed + spare))
         self._scratch = make_scratch(model, longest)
 
@@ -43,8 +45,10 @@ class Workspace:
         """All rows of a block. With no guide they are exact, or None if one passes the cap."""
         if self._free.shape[1] < self._needed:
             self._free = np.empty((2, self._needed + self._spare))
-        size, ends = end[0].size, np.zeros(len(model.shift_kwh) + 2, np.int64)
-        self._free[:, :size], ends[1] = end, size
+        size = end[0].size
+        ends = np.zeros(len(model.shift_kwh) + 2, np.int64)
+        self._free[:, :size] = end
+        ends[1] = size
         rows = Rows(self._free[0], self._free[1], ends)
         if not recurse(model, rows, self._max_pieces, margin_kwh, guide, self._scratch):
             return None
@@ -75,7 +79,8 @@ class LowerBound:
         make_guide: Callable[[], Guide] | None = None,
         progress: Progress | None = None,
     ) -> None:
-        self._max_pieces, self._has_stairs = max_pieces, model.final_value_eur_per_kwh != 0
+        self._max_pieces = max_pieces
+        self._has_stairs = model.final_value_eur_per_kwh != 0
         self._blocks = Blocks(model, end, max_pieces, make_guide)
         self.blocks: Checkpoints[Rows, Row] = Checkpoints(
             len(model.shift_kwh),
@@ -104,12 +109,13 @@ class LowerBound:
     def at(self, step: int, levels_kwh: Floats | float) -> Floats:
         """The bound at the start of a step; infinite for a level of NaN."""
         start, rows = self.blocks.at(step)
-        pieces = slice(*rows.ends[start - step - 2 :][:2])
+        row = rows.ends.size - 2 - (step - start)
+        pieces = slice(rows.ends[row], rows.ends[row + 1])
         return row_values_eur((rows.edges_kwh[pieces], rows.values_eur[pieces]), levels_kwh)
 
 
 class Blocks:
-    """Apart from `LowerBound`, which would otherwise hold its rows in a reference cycle."""
+    """Computes blocks. As part of `LowerBound`, it would hold the rows in a reference cycle."""
 
     def __init__(
         self,
@@ -118,7 +124,8 @@ class Blocks:
         max_pieces: int,
         make_guide: Callable[[], Guide] | None = None,
     ) -> None:
-        self._model, self._max_pieces = model, max_pieces
+        self._model = model
+        self._max_pieces = max_pieces
         self.length = block_steps(len(model.shift_kwh), 2**19 // max_pieces)
         spare = _SPARE_PIECES if self.length >= _LONG_BLOCK_STEPS else 0
         self.workspace: Workspace | None = Workspace(model, self.length, max_pieces, end, spare)
@@ -127,7 +134,9 @@ class Blocks:
 
     def compute(self, start: int, stop: int, end: Row) -> tuple[Rows, Row]:
         """The rows of some steps, and a copy of the first."""
-        guide = self.guide and Guide(self.guide.reach_eur[start:stop], self.guide.noise_eur)
+        guide = self.guide
+        if guide is not None:
+            guide = guide._replace(reach_eur=guide.reach_eur[start:stop])
         model = self._model.window(start, stop)
         workspace = self.workspace or Workspace(model, stop - start, self._max_pieces, end)
         rows = workspace.rows_before(model, end, bound_margin_kwh(model), guide)

@@ -62,10 +62,12 @@ class DemandCharge:
         for period in range(peaks_kw.size):
             steps = order[ends[period] : ends[period + 1]]
             so_far_kw = np.maximum.accumulate(np.maximum(purchase_kw[steps], peaks_kw[period]))
-            rises_kw[steps], peaks_kw[period] = np.diff(so_far_kw, prepend=0.0), so_far_kw[-1]
+            rises_kw[steps] = np.diff(so_far_kw, prepend=0.0)
+            peaks_kw[period] = so_far_kw[-1]
         return peaks_kw, self.eur_per_kw * rises_kw
 
     def window(self, start: int, stop: int) -> "DemandCharge":
+        """The charge on the steps from `start` to before `stop`."""
         if self.periods is None:
             return self
         return replace(self, periods=np.asarray(self.periods)[start:stop])

@@ -21,7 +21,8 @@ def diagnose(
 
     Where a yes of `may_be_feasible` is no proof, that of `has_plan` is.
     """
-    storage, has_plan = problem.storage, has_plan or may_be_feasible
+    storage = problem.storage
+    has_plan = has_plan or may_be_feasible
     open_ended = replace(problem, final_kwh=storage.min_level_kwh)
     if may_be_feasible(open_ended):
         low_kwh, high_kwh = storage.min_level_kwh, problem.final_kwh

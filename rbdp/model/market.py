@@ -59,6 +59,7 @@ class Market:
 
     @property
     def has_lots(self) -> bool:
+        """False where any amount can be traded."""
         return self.lot_kw is not None
 
     @property
@@ -75,6 +76,7 @@ class Market:
 
     @property
     def min_lots(self) -> int:
+        """The smallest order; negative where the site may export."""
         return int(self.lots_covering(self.min_purchase_kw))
 
     def lots_covering(self, power_kw: float | Floats) -> Floats:

@@ -26,8 +26,8 @@ class Plan:
 
     Attributes:
         step_cost_eur: With the charge on each rise of a peak, and the final value in the last.
-        storage_kwh: Into the storage, outside its losses; negative is out of it.
-        curtailed_kwh: What was let go.
+        storage_kwh: Into the storage on its AC side; negative is out of it.
+        curtailed_kwh: The generation that was curtailed, or with lots all that was spilt.
         peak_kw: For each demand charge, the billed peak of each period, by rising number.
         bill: The cost by part, which sum to `cost_eur`: `purchases`, `sales`, `fees`,
             `overrun`, `wear`, `demand` and `final_value`. Income is negative.
@@ -47,10 +47,12 @@ class Plan:
 
     @property
     def cost_eur(self) -> float:
+        """The whole bill, less the final value."""
         return float(self.step_cost_eur.sum())
 
     @property
     def savings_eur(self) -> float:
+        """Against the same site with no storage."""
         return self.no_storage_eur - self.cost_eur
 
     @property

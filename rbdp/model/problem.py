@@ -100,10 +100,12 @@ class Problem:
 
     @property
     def steps(self) -> int:
+        """The length of the horizon."""
         return self.prices_eur_per_mwh.size
 
     @property
     def lot_kwh(self) -> float:
+        """The energy of one lot in one step."""
         return self.market.whole_lot_kw * self.step_hours
 
     @property
@@ -114,6 +116,7 @@ class Problem:
 
     @cached_property
     def terms(self) -> meter.Terms:
+        """What the meter's kernels need of the market, by the step."""
         market, hours = self.market, self.step_hours
         is_soft = market.overrun_eur_per_mwh is not None
         return meter.Terms(
@@ -128,13 +131,12 @@ class Problem:
     @cached_property
     def site(self) -> Floats:
         """(steps, 5): the fields of each step's `meter.Step`. Not to be written to."""
-        site, hours = np.empty((self.steps, 5)), self.step_hours
+        site = np.empty((self.steps, 5))
+        hours = self.step_hours
         site[:, meter.NEED] = (self.load_kw - self.generation_kw) * hours
         site[:, meter.SPARE] = np.maximum(self.generation_kw, 0.0) * hours if self.spill else 0.0
-        site[:, meter.BUY], site[:, meter.SELL] = (
-            self.prices_eur_per_mwh,
-            self.sale_prices_eur_per_mwh,
-        )
+        site[:, meter.BUY] = self.prices_eur_per_mwh
+        site[:, meter.SELL] = self.sale_prices_eur_per_mwh
         site[:, meter.HIGHEST] = self.market.hard_limit_kw * hours
         return site
 
@@ -156,10 +158,12 @@ class Problem:
 
     @cached_property
     def no_storage_step_eur(self) -> Floats:
+        """Each step's cost in `no_storage`."""
         return self.no_storage.step_cost_eur
 
     @property
     def no_storage_eur(self) -> float:
+        """The cost of `no_storage`, which savings are counted from."""
         return self.no_storage.no_storage_eur
 
     def bill_eur(self, purchase_kwh: Floats, delivered_kwh: Floats | float) -> Floats:
@@ -184,7 +188,8 @@ class Problem:
         step_eur = self.bill_eur(purchase_kwh, delivered_kwh)
         prices = self.prices_eur_per_mwh, self.sale_prices_eur_per_mwh
         bill = meter.parts_eur(self.terms, *prices, purchase_kwh, delivered_kwh)
-        bill["demand"], peaks_kw = 0.0, []
+        bill["demand"] = 0.0
+        peaks_kw = []
         for charge in self.demand_charges:
             peak_kw, rises_eur = charge.billed(purchase_kwh / self.step_hours)
             step_eur += rises_eur
@@ -193,10 +198,10 @@ class Problem:
         bill["final_value"] = 0.0 - left_kwh * self.final_value_eur_per_mwh / 1000
         step_eur[-1] += bill["final_value"]
         return Plan(
-            purchase_kwh,
-            level_kwh,
-            step_eur,
-            no_storage_eur,
+            purchase_kwh=purchase_kwh,
+            level_kwh=level_kwh,
+            step_cost_eur=step_eur,
+            no_storage_eur=no_storage_eur,
             storage_kwh=storage_kwh,
             curtailed_kwh=np.maximum(purchase_kwh - storage_kwh - self.site[:, meter.NEED], 0.0),
             peak_kw=tuple(peaks_kw),

@@ -13,7 +13,7 @@ from .curves import Curve
 
 @dataclass(frozen=True)
 class Storage:
-    """A lossy storage. Power limits apply at its terminals, outside the losses.
+    """A lossy storage. Power limits apply on the AC side, outside the losses.
 
     An efficiency is a fraction, a function of the power in kW, or a table of
     `(power_kw, fraction)`. `self_discharge_per_hour` is the fraction lost in an hour: a
@@ -49,17 +49,22 @@ class Storage:
 
     @property
     def usable_kwh(self) -> float:
+        """The capacity above the minimum level."""
         return self.capacity_kwh - self.min_level_kwh
 
     @property
     def has_curves(self) -> bool:
+        """Some loss depends on the power or the level, so the storage is not linear."""
         losses = self.charge_efficiency, self.discharge_efficiency, self.self_discharge_per_hour
         return not all(isinstance(loss, float) for loss in losses)
 
     @property
     def tolerance_kwh(self) -> float:
         """A level this far beyond a bound counts as on it."""
-        return 1e-10 * max(self.capacity_kwh, 1000.0)
+        if not self.capacity_kwh:
+            return 1e-7
+        # From 1e-10 of a large storage to 1e-8 of a small one, yet above the rounding of a load.
+        return max(1e-10 * self.capacity_kwh, min(1e-8 * self.capacity_kwh, 1e-7), 1e-10)
 
     def most_in_kw(self, step_hours: float) -> float:
         """The charging limit, or the power that surely fills the storage in a step."""
@@ -70,4 +75,5 @@ class Storage:
         return min(self.max_charge_kw, self.capacity_kwh / worst / step_hours)
 
     def most_out_kw(self, step_hours: float) -> float:
+        """The discharging limit, or the power that surely empties the storage in a step."""
         return min(self.max_discharge_kw, self.capacity_kwh / step_hours)

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..checkpoints import Progress
 from ..errors import NoPlanError
+from ..units import Units
 
 Each = Floats | float  # one value for all steps, or one for each
 Term = tuple[Each, Ints]  # a factor and a variable
@@ -22,23 +23,36 @@ _Status = highspy.HighsModelStatus
 class Program:
     """Grows by one variable or one constraint for every step, or for the steps in `where`.
 
-    In the other steps, a variable is the constant 0.
+    In the other steps, a variable is the constant 0. Callers state kWh and EUR, and HiGHS gets
+    them in `units`, as its tolerances are absolute. A variable is an energy or a power, unless it
+    `counts` lots or is `whole`.
     """
 
-    def __init__(self, steps: int) -> None:
-        self._highs, self._steps = highspy.Highs(), steps  # type: ignore[no-untyped-call]
+    def __init__(self, steps: int, units: Units) -> None:
+        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._highs.setOptionValue("output_flag", False)
-        self._is_mixed, self._constant_eur = False, 0.0
+        self._steps = steps
+        self._units = units
+        self._is_mixed = False
+        self._constant_eur = 0.0
+        self._is_energy: Bools = np.empty(0, bool)  # by column
         self._solution: Floats = np.empty(0)
 
-    def columns(self, low: Floats, high: Floats, cost_eur: Floats, whole: bool = False) -> Ints:
+    def columns(
+        self, low: Floats, high: Floats, cost_eur: Floats, whole: bool = False, counts: bool = False
+    ) -> Ints:
         """Any number of variables, which need not belong to steps."""
-        columns, count = self._highs.getNumCol() + np.arange(low.size), low.size
-        self._highs.addVars(count, low, high)
-        self._highs.changeColsCost(count, columns.astype(np.int32), cost_eur)
+        count = low.size
+        columns = self._is_energy.size + np.arange(count)
+        is_energy = not (whole or counts)
+        self._is_energy = np.append(self._is_energy, np.full(count, is_energy))
+        unit = self._units.kwh if is_energy else 1.0
+        self._highs.addVars(count, low / unit, high / unit)
+        indices = columns.astype(np.int32)
+        self._highs.changeColsCost(count, indices, cost_eur * (unit / self._units.eur))
         if whole and count:
-            kinds, self._is_mixed = np.ones(count, np.uint8), True
-            self._highs.changeColsIntegrality(count, columns.astype(np.int32), kinds)
+            self._is_mixed = True
+            self._highs.changeColsIntegrality(count, indices, np.ones(count, np.uint8))
         return columns
 
     def variable(
@@ -48,10 +62,12 @@ class Program:
         cost_eur: Each = 0.0,
         whole: bool = False,
         where: Bools | bool = True,
+        counts: bool = False,
     ) -> Ints:
+        """(steps,): the column of each step's variable."""
         steps, columns = np.full(self._steps, where), np.full(self._steps, _NO_COLUMN)
         low, high, cost_eur = (self._each(value)[steps] for value in (low, high, cost_eur))
-        columns[steps] = self.columns(low, high, cost_eur, whole)
+        columns[steps] = self.columns(low, high, cost_eur, whole, counts)
         return columns
 
     def require(self, low: Each, high: Each, *terms: Term, where: Bools | bool = True) -> None:
@@ -61,7 +77,11 @@ class Program:
         columns = np.stack([columns for _, columns in terms], axis=1).astype(np.int32)[steps]
         used = (factors != 0) & (columns != _NO_COLUMN)
         starts = (np.cumsum(used.sum(axis=1)) - used.sum(axis=1)).astype(np.int32)
-        bounds = self._each(low)[steps], self._each(high)[steps]
+        # A row that holds an energy is in kWh, and any other counts.
+        is_energy = self._is_energy[columns] & used
+        row_units = np.where(is_energy.any(axis=1), self._units.kwh, 1.0)
+        factors *= np.where(is_energy, self._units.kwh, 1.0) / row_units[:, np.newaxis]
+        bounds = self._each(low)[steps] / row_units, self._each(high)[steps] / row_units
         self._highs.addRows(len(used), *bounds, used.sum(), starts, columns[used], factors[used])
 
     def either(
@@ -84,24 +104,27 @@ class Program:
         highs.setOptionValue("time_limit", float(time_limit_s or math.inf))
         if self._is_mixed:
             highs.setOptionValue("mip_rel_gap", 0.0)
-            highs.setOptionValue("mip_abs_gap", max(enough_eur, 1e-7))
+            highs.setOptionValue("mip_abs_gap", max(enough_eur / self._units.eur, 1e-7))
             highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
         # Asking in every iteration slows the simplex down, and a short LP ends soon anyway.
         highs.HandleUserInterrupt = self._is_mixed or self._steps > _SHORT_LP_STEPS
         self._run(progress)
-        status, info = highs.getModelStatus(), highs.getInfo()
+        status = highs.getModelStatus()
+        info = highs.getInfo()
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
             return None
-        lower_eur = info.mip_dual_bound + self._constant_eur if self._is_mixed else -math.inf
+        bound = info.mip_dual_bound if self._is_mixed else info.objective_function_value
+        lower_eur: float = bound * self._units.eur + self._constant_eur
         solution = highs.getSolution()
         if status != _Status.kOptimal and not (self._is_mixed and solution.value_valid):
             raise NoPlanError(
                 f"HiGHS stopped with no plan ({highs.modelStatusToString(status).lower()}); "
                 "raise time_limit_s, or use the method 'exact'.",
-                lower_eur,
+                lower_eur if self._is_mixed else -math.inf,
             )
-        self._solution = np.append(solution.col_value, 0.0)  # the last is `_NO_COLUMN`
-        return lower_eur if self._is_mixed else info.objective_function_value + self._constant_eur
+        values = np.asarray(solution.col_value) * np.where(self._is_energy, self._units.kwh, 1.0)
+        self._solution = np.append(values, 0.0)  # the last is `_NO_COLUMN`
+        return lower_eur
 
     def values(self, variable: Ints) -> Floats:
         return self._solution[variable]

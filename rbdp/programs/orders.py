@@ -25,7 +25,8 @@ def state_orders(
 ) -> Callable[[], Plan]:
     """Add the model, and return what reads the plan once it is solved."""
     storage, market, hours = problem.storage, problem.market, problem.step_hours
-    model, exclusive = discrete_model(problem), whole_lots and not simultaneous
+    model = discrete_model(problem)
+    exclusive = whole_lots and not simultaneous
     lot_kwh, need_kwh = problem.lot_kwh, (problem.load_kw - problem.generation_kw) * hours
     fewest = market.min_purchase_kw / market.whole_lot_kw
     most = market.hard_limit_kw / market.whole_lot_kw
@@ -35,18 +36,19 @@ def state_orders(
     max_charge_kwh = storage.max_charge_kw * hours
     max_draw_kwh = np.clip(need_kwh - fewest * lot_kwh, 0, storage.max_discharge_kw * hours)
 
-    lots = program.variable(fewest, most, problem.prices_eur_per_mwh * lot_kwh / 1000, whole_lots)
+    lot_eur = problem.prices_eur_per_mwh * lot_kwh / 1000
+    lots = program.variable(fewest, most, lot_eur, whole_lots, counts=True)
     charge = program.variable(0, max_charge_kwh)
     draw = program.variable(0, max_draw_kwh, storage.wear_eur_per_mwh / 1000)
     level = add_level(program, problem)
     if market.fee_eur_per_mwh:
-        billed = program.variable(0, math.inf, market.fee_eur_per_mwh * lot_kwh / 1000)
+        billed = program.variable(0, math.inf, market.fee_eur_per_mwh * lot_kwh / 1000, counts=True)
         program.require(0, math.inf, (1, billed), (-1, lots))
     add_overrun_and_peaks(program, problem, (lot_kwh, lots))
 
     margin_eur = (problem.prices_eur_per_mwh - problem.sale_prices_eur_per_mwh) * lot_kwh / 1000
     has_margin = (margin_eur != 0) & (fewest < 0)
-    sold = program.variable(0, -fewest, margin_eur, where=has_margin)
+    sold = program.variable(0, -fewest, margin_eur, where=has_margin, counts=True)
     program.require(0, math.inf, (1, lots), (1, sold), where=has_margin)
     if whole_lots:
         # Charging while drawing can take more than any real order.

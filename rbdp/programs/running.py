@@ -5,10 +5,12 @@ from dataclasses import replace
 from ..checkpoints import Progress
 from ..continuous import exact as continuous
 from ..errors import InfeasibleError, ProblemError
+from ..incumbent import idle_plan
 from ..lots import feasibility
 from ..model import curves
 from ..model.plan import Plan
 from ..model.problem import Problem
+from ..units import units_of
 from .amounts import state_amounts
 from .highs import Program
 from .orders import state_orders
@@ -29,14 +31,17 @@ def solve_program(
     The MILP stops at a proven gap of `enough_eur`.
     """
     _refuse_curves(problem, method)
-    has_lots, whole = problem.market.has_lots, method == "milp"
-    program = Program(problem.steps)
-    read = (state_orders if has_lots else state_amounts)(program, problem, whole, simultaneous)
+    whole = method == "milp"
+    program = Program(problem.steps, units_of(problem))
+    state = state_orders if problem.market.has_lots else state_amounts
+    read = state(program, problem, whole, simultaneous)
     time_limit_s = time_limit_s or (MILP_TIME_LIMIT_S if whole else None)
     lower_eur = program.solve(time_limit_s, enough_eur, progress)
     if lower_eur is None:
         raise explain_infeasible(problem)
     plan = read()
+    if whole and (idle := idle_plan(problem)) and idle.cost_eur < plan.cost_eur:
+        plan = idle  # out of time, HiGHS may have had only a poor plan
     lower_eur = min(lower_eur, plan.cost_eur) if whole else plan.cost_eur
     return replace(plan, method=method, lower_bound_eur=lower_eur)
 

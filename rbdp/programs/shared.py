@@ -1,6 +1,9 @@
 """What the programs with and without lots have in common: the level, the tariff and the bill.
 
-level = r * previous level + charge_efficiency * charge - draw / discharge_efficiency
+    level = retention * previous level + charge_efficiency * charge - draw / discharge_efficiency
+
+This restates the transition and the bill, as HiGHS needs them as linear constraints. The plan of
+the MILP is replayed through `model`, which checks the one against the other.
 """
 
 import math
@@ -16,9 +19,13 @@ from .highs import Program, Term
 
 
 def add_level(program: Program, problem: Problem) -> Ints:
-    storage, value_eur_per_kwh = problem.storage, problem.final_value_eur_per_mwh / 1000
-    floor_kwh, cost_eur = np.full(problem.steps, storage.min_level_kwh), np.zeros(problem.steps)
-    floor_kwh[-1], cost_eur[-1] = problem.final_kwh, -value_eur_per_kwh
+    """The level at each step's end, with the final level and its value."""
+    storage = problem.storage
+    value_eur_per_kwh = problem.final_value_eur_per_mwh / 1000
+    floor_kwh = np.full(problem.steps, storage.min_level_kwh)
+    cost_eur = np.zeros(problem.steps)
+    floor_kwh[-1] = problem.final_kwh
+    cost_eur[-1] = -value_eur_per_kwh
     program.add_constant(value_eur_per_kwh * problem.final_kwh)
     return program.variable(floor_kwh, storage.capacity_kwh, cost_eur)
 
@@ -26,7 +33,9 @@ def add_level(program: Program, problem: Problem) -> Ints:
 def link_levels(
     program: Program, problem: Problem, level: Ints, charge: Ints, draw: Ints, *lost: Term
 ) -> None:
-    storage, retention = problem.storage, self_discharge(problem)[1]
+    """The energy balance of the cells."""
+    storage = problem.storage
+    retention = self_discharge(problem)[1]
     is_first = np.arange(problem.steps) == 0
     kept_kwh = np.where(is_first, retention * problem.initial_kwh, 0)
     program.require(
@@ -41,6 +50,7 @@ def link_levels(
 
 
 def add_overrun_and_peaks(program: Program, problem: Problem, *purchase_kwh: Term) -> None:
+    """Epigraph variables for the overrun and for each period's peak."""
     terms = problem.terms
     if terms.overrun_eur_per_mwh:
         overrun = program.variable(0, math.inf, terms.overrun_eur_per_mwh / 1000)

@@ -58,6 +58,7 @@ class Investment:
         return [(1 - self.fade_per_year) ** year for year in range(years)]
 
     def outlay_eur(self, capacity_kwh: float, power_kw: float) -> float:
+        """What a storage of this size costs at the start."""
         if not capacity_kwh:
             return 0.0
         if self.eur_per_kw and power_kw == math.inf:
@@ -65,7 +66,7 @@ class Investment:
                 "The investment has a price for each kW, but the storage's power has no limit; "
                 "set max_charge_kw and max_discharge_kw, or give the powers to try."
             )
-        power_eur = self.eur_per_kw and self.eur_per_kw * power_kw
+        power_eur = self.eur_per_kw * power_kw if self.eur_per_kw else 0.0
         return self.fixed_eur + self.eur_per_kwh * capacity_kwh + power_eur
 
     def present_value_eur(self, yearly_eur: Sequence[float]) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -67,6 +68,8 @@ class Sizing:
         powers_kw: The powers that were tried with each capacity, if any were given.
         example: The storage that pays best, or with no investment the one nearest to the
             problem's own. None if no storage has a plan to run.
+        is_bound: The method was a relaxation, such as `lp`. Savings and net present values are
+            then upper bounds, which no real storage need reach, and the gaps mean nothing.
     """
 
     sizes: tuple[Size, ...]
@@ -76,6 +79,7 @@ class Sizing:
     currency: str = "EUR"
     powers_kw: tuple[float, ...] = ()
     example: Example | None = field(default=None, compare=False, repr=False)
+    is_bound: bool = False
 
     @property
     def best(self) -> Size | None:
@@ -102,7 +106,8 @@ def size(
 
     The minimum level and a self-discharge curve grow with the capacity. With `scale_power`,
     so do the power limits and efficiency curves. With `powers_kw`, each capacity is instead
-    tried at each of those, as its limit both ways. `solve_options` go to `solve`.
+    tried at each of those, as its limit both ways. `solve_options` go to `solve`. Where they
+    choose a relaxation, the result `is_bound`, and a warning says so.
     """
     own = problem.storage
     checks.number("The capacity_kwh of the storage to scale", own.capacity_kwh, above=0)
@@ -115,17 +120,32 @@ def size(
     checks.number("capacities_kwh", min(capacities), at_least=0)
     checks.number("powers_kw", min(powers, default=1), above=0)
     jobs = None if jobs is None else checks.count("jobs", jobs)
-    storages = [
-        _resized(own, capacity_kwh, scale_power)
-        if power_kw is None
-        else _with_power(_resized(own, capacity_kwh, False), power_kw)
-        for power_kw in powers or [None]
-        for capacity_kwh in capacities
-    ]
+    if powers:
+        storages = [
+            _with_power(_resized(own, capacity_kwh, scale_power=False), power_kw)
+            for power_kw in powers
+            for capacity_kwh in capacities
+        ]
+    else:
+        storages = [_resized(own, capacity_kwh, scale_power) for capacity_kwh in capacities]
     sweep = _Sweep(problem, investment, solve_options)
     sizes = in_threads(sweep.result_of, list(enumerate(storages)), "capacities", progress, jobs)
-    facts = problem.no_storage_eur, sweep.hours, investment, problem.currency, tuple(powers)
-    return Sizing(tuple(sizes), *facts, sweep.example)
+    if sweep.is_bound:
+        warnings.warn(
+            "These savings and net present values are upper bounds: the method is a relaxation, "
+            "whose plans no storage need be able to run. Use the method 'exact' to choose a size.",
+            stacklevel=2,
+        )
+    return Sizing(
+        sizes=tuple(sizes),
+        no_storage_eur=problem.no_storage_eur,
+        hours=sweep.hours,
+        investment=investment,
+        currency=problem.currency,
+        powers_kw=tuple(powers),
+        example=sweep.example,
+        is_bound=sweep.is_bound,
+    )
 
 
 def default_capacities_kwh(problem: Problem) -> list[float]:
@@ -147,15 +167,23 @@ class _Sweep:
     def __init__(
         self, problem: Problem, investment: Investment | None, solve_options: dict[str, Any]
     ) -> None:
-        self._problem, self._investment, self._options = problem, investment, solve_options
-        self._lock, self._merit = threading.Lock(), (-math.inf, 0.0, 0)
+        self._problem = problem
+        self._investment = investment
+        self._options = solve_options
+        self._lock = threading.Lock()
+        self._merit = (-math.inf, 0.0, 0)
         self.hours = problem.steps * problem.step_hours
         self.example: Example | None = None
+        method = solve_options.get("method")
+        may_burn = method == "milp" and bool(solve_options.get("simultaneous"))
+        self.is_bound = method == "lp" or may_burn
 
     def result_of(self, numbered: tuple[int, Storage], watch: Progress) -> Size:
         place, storage = numbered
-        capacity_kwh, power_kw = storage.capacity_kwh, _power_kw(storage)
-        found, investment = Size(capacity_kwh, power_kw=power_kw), self._investment
+        capacity_kwh = storage.capacity_kwh
+        power_kw = _power_kw(storage)
+        found = Size(capacity_kwh, power_kw=power_kw)
+        investment = self._investment
         if investment:
             found = replace(found, investment_eur=investment.outlay_eur(capacity_kwh, power_kw))
         try:
@@ -182,7 +210,7 @@ class _Sweep:
                 net_present_value_eur=investment.present_value_eur(yearly_eur) - outlay_eur,
                 payback_years=payback_years(outlay_eur, yearly_eur) if capacity_kwh else math.inf,
             )
-        if capacity_kwh and plan.method != "lp":
+        if capacity_kwh and not self.is_bound:
             self._offer(Example(found, problem, plan), place)
         return found
 
@@ -201,7 +229,7 @@ class _Sweep:
         years = np.unique(np.linspace(0, len(shares) - 1, SOLVED_YEARS).round().astype(int))
         savings_eur = [new.savings_eur]
         for year in years[1:]:
-            faded = _resized(storage, storage.capacity_kwh * shares[year], False)
+            faded = _resized(storage, storage.capacity_kwh * shares[year], scale_power=False)
             savings_eur.append(self._solved(faded, watch)[1].savings_eur)
         lost = 1 - np.array(shares)
         return [
@@ -217,7 +245,8 @@ class _Sweep:
             merit = -abs(found.capacity_kwh - own.capacity_kwh), -power_off_kw, -place
         with self._lock:
             if merit > self._merit:
-                self._merit, self.example = merit, example
+                self._merit = merit
+                self.example = example
 
 
 def _power_kw(storage: Storage) -> float:
@@ -240,14 +269,13 @@ def _with_power(storage: Storage, power_kw: float) -> Storage:
 def _resized(storage: Storage, capacity_kwh: float, scale_power: bool) -> Storage:
     factor = capacity_kwh / storage.capacity_kwh
     power_factor = factor if scale_power else 1.0
-    # Zero first, since an unlimited power times zero is no number.
     return replace(
         storage,
         capacity_kwh=capacity_kwh,
         min_level_kwh=min(storage.min_level_kwh * factor, capacity_kwh),
         self_discharge_per_hour=_stretched(storage.self_discharge_per_hour, factor),
-        max_charge_kw=power_factor and storage.max_charge_kw * power_factor,
-        max_discharge_kw=power_factor and storage.max_discharge_kw * power_factor,
+        max_charge_kw=storage.max_charge_kw * power_factor if power_factor else 0.0,
+        max_discharge_kw=storage.max_discharge_kw * power_factor if power_factor else 0.0,
         charge_efficiency=_stretched(storage.charge_efficiency, power_factor),
         discharge_efficiency=_stretched(storage.discharge_efficiency, power_factor),
     )

@@ -50,10 +50,10 @@ def test_the_search_alone_is_sound(lots, charges):
         rounds = exact._Rounds(problem, Effort(), None)
         for number in range(2):
             rounds._by_search(number)
-            assert_encloses(problem, rounds.best, best.cost_eur)
-            if rounds.is_done:
+            assert_encloses(problem, rounds.best.plan, best.cost_eur)
+            if rounds.best.is_done:
                 break
-        enough += rounds.is_done
+        enough += rounds.best.is_done
     assert enough >= 5, "a bound that is never close could be sound by being useless"
 
 

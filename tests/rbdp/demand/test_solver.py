@@ -124,3 +124,16 @@ def test_progress_is_reported_and_can_stop_the_search():
         solve(problem, progress=watch)
     assert done == sorted(done)
     assert len(set(done)) == 3
+
+
+@pytest.mark.parametrize("lot_kw", [None, 10])
+def test_out_of_time_with_many_charges_the_plan_is_no_worse_than_idling(lot_kw):
+    prices, load_kw = spiky_days(2)
+    hours = STEPS[:192] // 4 % 24
+    charges = [DemandCharge(3, np.where(hours == hour, 0, -1)) for hour in range(24)]
+    market = Market(lot_kw, min_purchase_kw=-100)
+    problem = factory(prices, load_kw.round(-1), *charges, market=market)
+    with pytest.warns(GapWarning, match="time_limit_s"):
+        plan = solve(problem, time_limit_s=1e-6)
+    assert plan.savings_eur > 0  # idling saves exactly nothing, and arbitrage under its peaks more
+    assert plan_cost_eur(problem, plan) == pytest.approx(plan.cost_eur, abs=1e-6)

@@ -10,6 +10,7 @@ import pytest
 from storagegym.rbdp import DemandCharge, Market, Problem, ProblemError, Storage, solve
 from storagegym.rbdp.programs.amounts import state_amounts
 from storagegym.rbdp.programs.highs import Program
+from storagegym.rbdp.units import units_of
 from tests.rbdp import cases, reference
 
 EUR = 1e-6
@@ -58,7 +59,7 @@ def test_binaries_stand_only_where_the_lp_could_cheat():
     problem = Problem(cases.battery(10, 5), prices, market=cases.ANY_AMOUNT)
     counts = []
     for whole in False, True:
-        program = Program(problem.steps)
+        program = Program(problem.steps, units_of(problem))
         state_amounts(program, problem, whole, False)
         counts.append(program._highs.getNumCol())
     assert counts == [4 * 6, 4 * 6 + 2]

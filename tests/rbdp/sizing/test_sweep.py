@@ -18,6 +18,7 @@ def test_money_on_a_case_worked_out_by_hand():
     assert sizing.sizes[0].payback_years == math.inf
 
 
+@pytest.mark.filterwarnings("ignore:These savings")
 @pytest.mark.parametrize(("method", "jobs"), [("exact", 1), ("exact", 3), ("lp", 3)])
 def test_each_size_scales_the_power_and_starts_empty(method, jobs):
     prices = wavy_prices(48)
@@ -97,3 +98,15 @@ def test_no_storage_has_no_payback():
 def test_the_default_capacities_suit_the_site(load_kw, top_kwh):
     sizing = size(any_amount(Storage(1000), load_kw))
     assert [found.capacity_kwh for found in sizing.sizes] == np.linspace(0, top_kwh, 11).tolist()
+
+
+@pytest.mark.parametrize("options", [{"method": "lp"}, {"method": "milp", "simultaneous": True}])
+def test_a_relaxation_is_called_a_bound(options):
+    # Selling pays more than buying costs, and the LP does both at once.
+    market = Market(None, min_purchase_kw=-10)
+    problem = Problem(Storage(5, 5), [300] * 4, 1, market=market, sell_prices_eur_per_mwh=430)
+    with pytest.warns(UserWarning, match="upper bounds"):
+        relaxed = size(problem, [5], Investment(500), **options)
+    real = size(problem, [5], Investment(500))
+    assert (relaxed.is_bound, relaxed.example, real.is_bound) == (True, None, False)
+    assert relaxed.best.net_present_value_eur >= real.best.net_present_value_eur - 1e-3

@@ -3,7 +3,7 @@ from dataclasses import astuple
 
 import pytest
 
-from storagegym.rbdp import Market, Problem, Storage, simulate, usage_of
+from storagegym.rbdp import Market, Problem, Storage, full_cycles, simulate, usage_of
 
 
 def test_the_figures_of_two_hours_worked_out_by_hand():
@@ -39,3 +39,11 @@ def test_shares_of_nothing_are_undefined():
     usage = usage_of(problem, problem.no_storage)
     assert math.isnan(usage.self_consumption)
     assert math.isnan(usage.self_sufficiency)
+
+
+def test_a_cycle_is_what_leaves_the_cells_and_self_discharge_is_none():
+    storage = Storage(12, discharge_efficiency=0.5, self_discharge_per_hour=0.1, min_level_kwh=2)
+    problem = Problem(storage, [100, 100], 5, market=Market(None), initial_kwh=12)
+    plan = simulate(problem, storage_kwh=[-1, -2])
+    assert full_cycles(problem, plan.storage_kwh) == pytest.approx(0.6)
+    assert usage_of(problem, plan).cycles_per_year == pytest.approx(0.6 * 8766 / 2)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from storagegym.rbdp.lots.stage import LotsStage
+from storagegym.rbdp.demand.stages import DiscreteStage
 from storagegym.rbdp.model.discrete import discrete_model
 from storagegym.rbdp.model.simulation import replay
 from tests.rbdp.lots.small import best_eur, valued_problem
@@ -22,12 +22,14 @@ def two_periods(seed, pieces):
     orders = model.shift_kwh.shape[1]
     early = np.array([orders, max(orders - 1, 1)])
     late = [np.full(3, max(orders - 2, 1)), np.full(3, orders)]
-    stage = LotsStage(model, pieces, problem.initial_kwh)
+    stage = DiscreteStage(problem, pieces)
+    each_eur = [best_eur(problem, np.append(early, caps)) for caps in late]
+    market = problem.market
+    early, *late = ((caps - 1 + market.min_lots) * market.lot_kw for caps in (early, *late))
     rows = [stage.first_row(2, 5, caps, stage.last_row()) for caps in late]
     middle = stage.lowest(rows, OFFSETS_EUR)
     assert middle[0].size <= pieces + 2
     lower_eur = stage.values(stage.first_row(0, 2, early, middle), problem.initial_kwh)
-    each_eur = [best_eur(problem, np.append(early, caps)) for caps in late]
     return problem, stage, early, late, rows, middle, lower_eur, np.add(each_eur, OFFSETS_EUR).min()
 
 
