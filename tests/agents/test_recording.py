@@ -186,7 +186,7 @@ def test_a_curve_in_python_cannot_be_stored(tiny):
     [
         (lambda packed: packed["description"]["rules"].update(capacity_kwh=999), "fingerprint"),
         (lambda packed: packed["series"].update(prices="AAAA"), "damaged"),
-        (lambda packed: packed.update(format=2), "upgrade"),
+        (lambda packed: packed.update(format=99), "upgrade"),
     ],
 )
 def test_a_changed_scenario_is_refused(tiny, damage, message):
