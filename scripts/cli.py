@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from .console import note, showing_warnings
-from .options.flags import Command, Group
+from .options.flags import Command, Group, flag
 from .output import Output
 
 # Each is the function of that name in the module of that name in `commands`.
@@ -74,7 +74,7 @@ def _show_version(wanted: bool) -> None:
 
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+        bool, flag("--version", "Show the version.", callback=_show_version)
     ] = False,
 ) -> None:
     """Train controllers of energy storage, and score them against a proven optimum."""

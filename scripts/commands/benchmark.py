@@ -13,6 +13,7 @@ from ...envs.scenario.changes import given_changes
 from .. import console
 from ..console import UsageError
 from ..options import shared as options
+from ..options.flags import flag, option
 from ..options.policy import named_policy, own_policies
 from ..options.scenario import EXPERIMENT, Given, with_options
 from ..output import Output
@@ -28,11 +29,11 @@ def benchmark(
     given: Given,
     agents: Annotated[
         str | None,
-        typer.Option(
-            metavar="A,B",
-            help="optimal, rbdp, idle, random, threshold, rule, mpc, sdp, smpc, ppo, sac, dqn, "
+        option(
+            "A,B",
+            "optimal, rbdp, idle, random, threshold, rule, mpc, sdp, smpc, ppo, sac, dqn, "
             "imitation, learned (a planner with learnt parts); or all, or none.",
-            show_default="some that suit the scenario",
+            default="some that suit the scenario",
         ),
     ] = None,
     policy: options.Policy = None,
@@ -42,44 +43,34 @@ def benchmark(
     steps: options.Steps = None,
     settings: options.SettingsFile = None,
     jobs: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="Runs at once on this machine.", show_default="1, or 2 with --quick"
-        ),
+        int | None, option("N", "Runs at once on this machine.", default="1, or 2 with --quick")
     ] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
-    ] = None,
+    cluster: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler.")] = None,
     tensorboard: options.TensorBoard = None,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="The folder to write to.",
-            show_default="results/benchmark, results/suite or results/suite-quick",
-        ),
+        option("DIR", "The folder to write to.", default="results/benchmark, or suite[-quick]"),
     ] = None,
     as_json: options.AsJson = False,
     suite: Annotated[
         bool,
-        typer.Option(
+        flag(
             "--suite",
-            help="Each agent on each task. --policy may name a dict with one for each task.",
+            "Each agent on each task. --policy may name a dict with one for each task.",
             **_SUITE,
         ),
     ] = False,
     tasks: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="A,B",
-            help="Ids such as Home-v0, or TOML files. Repeatable.",
-            show_default="all registered tasks",
+        option(
+            "A,B",
+            "Ids such as Home-v0, or TOML files. Repeatable.",
+            default="all registered tasks",
             **_SUITE,
         ),
     ] = None,
     quick: Annotated[
-        bool,
-        typer.Option("--quick", help="Short periods and training, to try things out.", **_SUITE),
+        bool, flag("--quick", "Short periods and training, to try things out.", **_SUITE)
     ] = False,
 ) -> None:
     """Train the learners, score every agent against the optimum, and write a report.

@@ -5,33 +5,29 @@ from typing import Annotated
 
 import typer
 
+from ...data import Period, download_prices, write_atomically
+from ...data.download.prices import zone_spelling
+from ...data.summary import clean_csv, summary_text
 from ..options import reading
+from ..options.flags import flag, option
 from .read import STANDARD_OUTPUT
 
 
 def download(
-    period: Annotated[
-        str, typer.Option(metavar="FROM:TO", help="Days in market time, both included, or a year.")
-    ],
-    zone: Annotated[
-        str, typer.Option(metavar="NAME", help="The bidding zone, such as DE-LU, FR or DK1.")
-    ] = "DE-LU",
+    period: Annotated[str, option("FROM:TO", "Days in market time, both included, or a year.")],
+    zone: Annotated[str, option("NAME", "The bidding zone, such as DE-LU, FR or DK1.")] = "DE-LU",
     out: Annotated[
         Path,
-        typer.Option(
-            metavar="FILE",
-            help="The CSV file, a folder for it, or - for standard output.",
-            show_default="prices_ZONE_FROM_TO.csv",
+        option(
+            "FILE",
+            "The CSV file, a folder for it, or - for standard output.",
+            default="prices_ZONE_FROM_TO.csv",
         ),
     ] = Path(),
-    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+    as_json: Annotated[bool, flag("--json", "Print the summary as JSON.")] = False,
     fill_gaps: reading.FillGaps = None,
 ) -> None:
     """Download day-ahead prices from Energy-Charts."""
-    from ...data import Period, download_prices, write_atomically
-    from ...data.download.prices import zone_spelling
-    from ...data.summary import clean_csv, summary_text
-
     days, zone = Period.parse(period), zone_spelling(zone)
     found = download_prices(
         zone, days, fill_gaps=fill_gaps, progress=lambda line: typer.echo(line, err=True)

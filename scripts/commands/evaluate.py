@@ -9,6 +9,7 @@ from ...agents import benchmark
 from .. import console
 from ..console import UsageError
 from ..options import shared as options
+from ..options.flags import option
 from ..options.policy import named_policy, own_policies, scenario_for
 from ..options.scenario import EXPERIMENT, Given, with_options
 from ..output import Output
@@ -25,14 +26,10 @@ def evaluate(
     policy: options.Policy = None,
     wrappers: options.Wrappers = None,
     normalizer: options.Normalizer = None,
-    agents: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Built-in agents to compare it with.")
-    ] = None,
+    agents: Annotated[str | None, option("A,B", "Built-in agents to compare it with.")] = None,
     seeds: options.Seeds = 1,
     jobs: options.Jobs = 1,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write a report and its tables here.")
-    ] = None,
+    out: Annotated[Path | None, option("DIR", "Write a report and its tables here.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Score a saved agent, your own policy or a price forecast on the test period."""

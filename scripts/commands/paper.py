@@ -10,6 +10,7 @@ from ...envs import Zone, load_scenario
 from ...envs.scenario.sources import resolve
 from .. import console
 from ..options import shared as options
+from ..options.flags import option
 from ..options.scenario import PRICES, Given, announced, with_options
 from ..output import Output
 from ..paper.experiments import reproduce
@@ -20,11 +21,9 @@ from ..paper.report import present_paper
 def paper(
     context: typer.Context,
     given: Given,
-    time_limit_s: Annotated[
-        float, typer.Option("--time-limit", metavar="SECONDS", help="For each MILP.")
-    ] = 40.0,
+    time_limit_s: Annotated[float, option("SECONDS", "For each MILP.", "--time-limit")] = 40.0,
     sweep_step_kwh: Annotated[
-        int, typer.Option(metavar="KWH", min=1, max=1000, help="The step of the capacity sweeps.")
+        int, option("KWH", "The step of the capacity sweeps.", min=1, max=1000)
     ] = 10,
     simultaneous: options.Simultaneous = False,
     out: options.Out = Path("results/paper"),

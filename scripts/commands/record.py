@@ -10,6 +10,7 @@ from ...agents.scoring.experiment import checked_names
 from .. import console
 from ..console import UsageError
 from ..options import shared as options
+from ..options.flags import option
 from ..options.policy import named_policy, scenario_for
 from ..options.scenario import EXPERIMENT, Given, with_options
 from ..output import Output
@@ -21,12 +22,12 @@ def record(
     given: Given,
     agent: Annotated[
         str | None,
-        typer.Option(
+        option(
+            "NAME",
+            "A built-in agent, which is trained first.",
             "--agent",
             "--agents",
-            metavar="NAME",
-            help="A built-in agent, which is trained first.",
-            show_default="optimal",
+            default="optimal",
         ),
     ] = None,
     policy: options.Policy = None,
@@ -34,25 +35,15 @@ def record(
     normalizer: options.Normalizer = None,
     dataset_id: Annotated[
         str | None,
-        typer.Option(
-            "--id",
-            metavar="ID",
-            help="A new data set's name.",
-            show_default="storagegym/SCENARIO/AGENT-v0",
-        ),
+        option("ID", "A new data set's name.", "--id", default="storagegym/SCENARIO/AGENT-v0"),
     ] = None,
-    split: Annotated[str, typer.Option(metavar="PERIOD", help="train or test.")] = "train",
-    episodes: Annotated[
-        int | None, typer.Option(metavar="N", help="Only the period's last N episodes.")
-    ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The seed of a stochastic agent.")] = 0,
+    split: Annotated[str, option("PERIOD", "train or test.")] = "train",
+    episodes: Annotated[int | None, option("N", "Only the period's last N episodes.")] = None,
+    seed: Annotated[int, option("N", "The seed of a stochastic agent.")] = 0,
     steps: options.Steps = None,
     settings: options.SettingsFile = None,
     out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR", help="The folder of data sets.", show_default="where Minari looks"
-        ),
+        Path | None, option("DIR", "The folder of data sets.", default="where Minari looks")
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:

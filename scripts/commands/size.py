@@ -14,6 +14,7 @@ from ...rbdp.sizing import MAX_CAPACITIES, default_capacities_kwh
 from .. import console
 from ..console import UsageError
 from ..options import shared as options
+from ..options.flags import flag, option
 from ..options.scenario import SITE, Given, with_options
 from ..output import Output
 from ..reports.sizes import present_sizing
@@ -25,45 +26,33 @@ def size(
     given: Given,
     capacities: Annotated[
         str | None,
-        typer.Option(
-            metavar="FROM:TO:STEP|A,B",
-            help="The capacities in kWh.",
-            show_default="ten steps from 0 to twice the scenario's, or to what suits the site",
+        option(
+            "FROM:TO:STEP|A,B",
+            "The capacities in kWh.",
+            default="ten steps from 0 to twice the scenario's, or to what suits the site",
         ),
     ] = None,
     powers: Annotated[
-        str | None,
-        typer.Option(metavar="FROM:TO:STEP|A,B", help="Powers in kW to try with each capacity."),
+        str | None, option("FROM:TO:STEP|A,B", "Powers in kW to try with each capacity.")
     ] = None,
     investment: Annotated[
-        float | None, typer.Option(metavar="PRICE", help="The storage's price for each kWh.")
+        float | None, option("PRICE", "The storage's price for each kWh.")
     ] = None,
-    investment_per_kw: Annotated[
-        float, typer.Option(metavar="PRICE", help="Its price for each kW of power.")
-    ] = 0.0,
+    investment_per_kw: Annotated[float, option("PRICE", "Its price for each kW of power.")] = 0.0,
     investment_fixed: Annotated[
-        float, typer.Option(metavar="PRICE", help="A fixed cost on top, such as installation.")
+        float, option("PRICE", "A fixed cost on top, such as installation.")
     ] = 0.0,
-    fade: Annotated[
-        float, typer.Option(metavar="RATE", help="Capacity fade a year: 0.02 is 2%.")
-    ] = 0.0,
-    lifetime: Annotated[
-        float, typer.Option(metavar="YEARS", help="The storage's service life.")
-    ] = 15.0,
-    interest: Annotated[
-        float, typer.Option(metavar="RATE", help="Discount rate: 0.05 is 5%.")
-    ] = 0.05,
+    fade: Annotated[float, option("RATE", "Capacity fade a year: 0.02 is 2%.")] = 0.0,
+    lifetime: Annotated[float, option("YEARS", "The storage's service life.")] = 15.0,
+    interest: Annotated[float, option("RATE", "Discount rate: 0.05 is 5%.")] = 0.05,
     fixed_power: Annotated[
-        bool, typer.Option("--fixed-power", help="Do not grow the power limits with the capacity.")
+        bool, flag("--fixed-power", "Do not grow the power limits with the capacity.")
     ] = False,
     method: options.Method = "exact",
     gap: options.Gap = 0.005,
     time_limit_s: options.TimeLimit = None,
     grid_kwh: options.GridKwh = 1.0,
-    jobs: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Solves at once.", show_default="the cores, to 4"),
-    ] = None,
+    jobs: Annotated[int | None, option("N", "Solves at once.", default="the cores, to 4")] = None,
     out: options.Out = Path("results/size"),
     as_json: options.AsJson = False,
 ) -> None:

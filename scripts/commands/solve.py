@@ -8,6 +8,7 @@ import typer
 from ... import rbdp
 from .. import console
 from ..options import shared as options
+from ..options.flags import option
 from ..options.scenario import SITE, Given, with_options
 from ..output import Output
 from ..reports.plan import present_plan
@@ -20,9 +21,8 @@ def solve(
     method: options.Method = "exact",
     gap: options.Gap = 0.001,
     time_limit_s: options.TimeLimit = None,
-    max_pieces: Annotated[
-        int, typer.Option(metavar="N", help="exact: the most pieces of a step's cost-to-go.")
-    ] = 2**20,
+    max_pieces: Annotated[int, option("N", "exact: the most pieces of a step's cost-to-go.")] = 2
+    ** 20,
     grid_kwh: options.GridKwh = 1.0,
     simultaneous: options.Simultaneous = False,
     out: options.Out = Path("results/solve"),

@@ -10,12 +10,10 @@ from ...envs.scenario.sources import resolve
 from .. import console
 from ..console import Table, UsageError
 from ..options import shared as options
+from ..options.flags import option
 from ..options.scenario import LOAD, PRICES, Given, with_options
 from ..output import Output
-from ..speed import environment as speed_environment
-from ..speed import reading as speed_reading
-from ..speed import sites as speed_sites
-from ..speed import solvers as speed_solvers
+from ..speed import environment, reading, sites, solvers
 
 _GROUPS = "rbdp,exact,scaling,sites,charges,environment,reading"
 
@@ -24,10 +22,10 @@ _GROUPS = "rbdp,exact,scaling,sites,charges,environment,reading"
 def speed(
     context: typer.Context,
     given: Given,
-    only: Annotated[str, typer.Option(metavar="A,B", help="The groups to measure.")] = _GROUPS,
+    only: Annotated[str, option("A,B", "The groups to measure.")] = _GROUPS,
     as_json: options.AsJson = False,
     quarter_prices: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Prices in quarter-hours, for sites.")
+        Path | None, option("FILE", "Prices in quarter-hours, for sites.")
     ] = None,
 ) -> None:
     """Measure the solvers, the environment and the reader against reference implementations.
@@ -38,19 +36,19 @@ def speed(
     if not set(groups) <= set(_GROUPS.split(",")):
         raise UsageError(f"--only is {only}; choose from {_GROUPS}.")
     prices, load = given.source("prices"), given.source("load")
-    cases = speed_solvers.Cases.of(prices, load)
+    cases = solvers.Cases.of(prices, load)
     quarters = resolve("prices", Files((quarter_prices,))) if quarter_prices else None
     sources = prices, load, quarters
     notes = console.noted([text for one in sources for text in getattr(one, "notes", ())])
-    sites = speed_sites.Sites(*sources)
+    presets = sites.Sites(*sources)
     measures = {
-        "rbdp": lambda: speed_solvers.rbdp(cases),
-        "exact": lambda: speed_solvers.exact(cases),
-        "scaling": lambda: speed_solvers.scaling(cases),
-        "sites": lambda: speed_sites.without_lots(sites),
-        "charges": lambda: speed_sites.with_charges(sites),
-        "environment": speed_environment.measure,
-        "reading": speed_reading.measure,
+        "rbdp": lambda: solvers.rbdp(cases),
+        "exact": lambda: solvers.exact(cases),
+        "scaling": lambda: solvers.scaling(cases),
+        "sites": lambda: sites.without_lots(presets),
+        "charges": lambda: sites.with_charges(presets),
+        "environment": environment.measure,
+        "reading": reading.measure,
     }
     rows = []
     with console.progress_bars() as progress:

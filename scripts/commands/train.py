@@ -10,6 +10,7 @@ from ...agents import AgentError, save_agent
 from ...agents.catalog import settings_of, why_not_method
 from .. import console
 from ..options import shared as options
+from ..options.flags import option
 from ..options.scenario import EXPERIMENT, Given, with_options
 from ..output import Output
 
@@ -20,21 +21,20 @@ def train(
     given: Given,
     agent: Annotated[
         str,
-        typer.Option(
+        option(
+            "NAME",
+            "ppo, dqn, sac, imitation, mpc, smpc, sdp, rule, threshold, or learned (a "
+            "planner with learnt parts).",
             "--agent",
             "--agents",
-            metavar="NAME",
-            help="ppo, dqn, sac, imitation, mpc, smpc, sdp, rule, threshold, or learned (a "
-            "planner with learnt parts).",
         ),
     ] = "ppo",
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same agent.")] = 0,
+    seed: Annotated[int, option("N", "The same seed gives the same agent.")] = 0,
     steps: options.Steps = None,
     settings: options.SettingsFile = None,
     tensorboard: options.TensorBoard = None,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The agent's folder.", show_default="results/NAME"),
+        Path | None, option("DIR", "The agent's folder.", default="results/NAME")
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:

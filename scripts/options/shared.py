@@ -4,65 +4,43 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from ...agents import AGENTS, read_settings
 from ...envs import Scenario
 from ..console import UsageError
+from .flags import flag, option
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
-Seeds = Annotated[
-    int, typer.Option(metavar="N", help="Runs of each stochastic agent, a seed each.")
-]
-Jobs = Annotated[int, typer.Option(metavar="N", help="Runs at once on this machine.")]
+AsJson = Annotated[bool, flag("--json", "Print the result as one JSON object.")]
+Out = Annotated[Path, option("DIR", "The folder to write to.")]
+Seeds = Annotated[int, option("N", "Runs of each stochastic agent.")]
+Jobs = Annotated[int, option("N", "Runs at once on this machine.")]
 SettingsFile = Annotated[
-    Path | None,
-    typer.Option("--settings", metavar="FILE", help="TOML with a table for each agent to change."),
+    Path | None, option("FILE", "TOML with a table for each agent to change.", "--settings")
 ]
 Policy = Annotated[
     str | None,
-    typer.Option(
-        metavar="MODULE:NAME",
-        help="Your function of observation and mask, or SB3 model. Or a saved agent's folder.",
+    option(
+        "MODULE:NAME",
+        "Your function of observation and mask, or SB3 model. Or a saved agent's folder.",
     ),
 ]
 Wrappers = Annotated[
     str | None,
-    typer.Option(
-        metavar="MODULE:NAME",
-        help="What the policy was trained under, such as storagegym.envs:Shaped.",
-    ),
+    option("MODULE:NAME", "What the policy was trained under, such as storagegym.envs:Shaped."),
 ]
 Normalizer = Annotated[
-    str | None,
-    typer.Option(metavar="MODULE:NAME", help="Its VecNormalize, which your module loads. Or none."),
+    str | None, option("MODULE:NAME", "Its VecNormalize, which your module loads. Or none.")
 ]
-Steps = Annotated[
-    int | None, typer.Option(metavar="N", help="Training steps for ppo, dqn and sac.")
-]
+Steps = Annotated[int | None, option("N", "Training steps for ppo, dqn and sac.")]
 TensorBoard = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="Write TensorBoard logs of ppo, dqn and sac here."),
+    Path | None, option("DIR", "Write TensorBoard logs of ppo, dqn and sac here.")
 ]
-Method = Annotated[
-    str, typer.Option(metavar="NAME", help="exact, rbdp, milp, or lp for a bound only.")
-]
-Gap = Annotated[
-    float, typer.Option(metavar="SHARE", help="exact: the gap to prove, as a share of the savings.")
-]
-TimeLimit = Annotated[
-    float | None, typer.Option("--time-limit", metavar="SECONDS", help="For exact, milp and lp.")
-]
-GridKwh = Annotated[
-    float, typer.Option(metavar="KWH", help="rbdp: the spacing of its grid of charge.")
-]
+Method = Annotated[str, option("NAME", "exact, rbdp, milp, or lp for a bound only.")]
+Gap = Annotated[float, option("SHARE", "exact: the gap to prove, as a share of the savings.")]
+TimeLimit = Annotated[float | None, option("SECONDS", "For exact, milp and lp.", "--time-limit")]
+GridKwh = Annotated[float, option("KWH", "rbdp: its state-of-charge resolution.")]
 Simultaneous = Annotated[
     bool,
-    typer.Option(
-        "--simultaneous",
-        help="milp: a bound that may charge and discharge at once, as the paper's.",
-    ),
+    flag("--simultaneous", "milp: a bound that may charge and discharge at once, as the paper's."),
 ]
 
 

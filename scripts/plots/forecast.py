@@ -1,22 +1,18 @@
 """A price forecast beside the built-in one."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...agents import ForecastScore
 from . import drawing
 from .drawing import BLUE, ORANGE, canvas, literal
-
-if TYPE_CHECKING:
-    from ...agents import ForecastScore
 
 FORECAST_NAMES = {"given": "Your forecast", "built_in": "Built-in forecast"}
 _LOOKS = {"given": {"color": BLUE}, "built_in": {"color": ORANGE, "linestyle": "--"}}
 
 
-def plot_forecast(score: "ForecastScore") -> Figure:
+def plot_forecast(score: ForecastScore) -> Figure:
     """A week in the middle of the test period, and the error by hour of day over all of it."""
     optimum, prices = score.given.yardstick, score.prices
     scenario = optimum.scenario

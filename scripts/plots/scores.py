@@ -1,25 +1,21 @@
 """Pictures of agents beside the optimum and each other."""
 
-import math
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
+from ...agents import Estimate, Score, Scoreboard
 from ..console import figure
 from . import drawing
 from .drawing import BLUE, GREEN, LEAST_SHARE, ORANGE, RED, SHARE_LABEL, canvas, literal
 from .plans import Timeline
 
-if TYPE_CHECKING:
-    from ...agents import Score, Scoreboard
-
 _MARKED_STEPS = 8
 
 
-def plot_against_optimum(score: "Score", episode: int | None = None, run: int = 0) -> Figure:
+def plot_against_optimum(score: Score, episode: int | None = None, run: int = 0) -> Figure:
     """One test episode beside its optimum; by default that with the median regret."""
     optimum, scenario = score.yardstick, score.yardstick.scenario
     if episode is None:
@@ -56,29 +52,32 @@ def plot_against_optimum(score: "Score", episode: int | None = None, run: int = 
     return picture
 
 
-def plot_shares(board: "Scoreboard") -> Figure:
+def plot_shares(board: Scoreboard) -> Figure:
     """Each agent's share of the optimal savings, with its 95% interval."""
-    scores = sorted(board.scores.values(), key=lambda score: -score.cost_eur)
     is_synthetic = board.yardstick.scenario.is_synthetic
-    picture = canvas(8, 1.4 + 0.36 * len(scores), "Share of the optimal savings", is_synthetic)
+    picture = canvas(
+        8, 1.4 + 0.36 * len(board.scores), "Share of the optimal savings", is_synthetic
+    )
     axis = picture.subplots()
-    floor = LEAST_SHARE if any(score.savings_share < -1e-6 for score in scores) else 0.0
-    for row, score in enumerate(scores):
-        share, low, high = score.share_estimate
-        if not math.isnan(share):
-            axis.barh(row, max(share, floor), 0.6, color=BLUE if share >= 0 else ORANGE)
-            axis.plot([low, high], [row, row], "|-", color="black")
-        text = figure(share, ".1%")
-        axis.annotate(text, (1.13, row), ha="right", va="center", annotation_clip=False)
-    axis.set_yticks(range(len(scores)), [literal(score.name) for score in scores])
-    axis.set(xlim=(floor, 1.14), ylim=(-0.6, len(scores) - 0.4), xticks=np.arange(6) / 5)
-    axis.set_xlabel(f"{SHARE_LABEL}; 95% interval")
-    axis.xaxis.set_major_formatter(PercentFormatter(1))
-    axis.grid(axis="y", visible=False)
+    draw_estimates(axis, {score.name: score.share_estimate for score in board.ranked})
+    axis.set(xlim=(LEAST_SHARE, 1.02), xlabel=f"{SHARE_LABEL}; 95% interval")
     return picture
 
 
-def plot_learning(board: "Scoreboard") -> Figure:
+def draw_estimates(axis: Axes, rows: dict[str, Estimate]) -> None:
+    """A point and an interval for each named share, from the top down."""
+    for row, estimate in enumerate(rows.values()):
+        value, low, high = np.maximum(estimate, LEAST_SHARE)
+        axis.plot([low, high], [row, row], "|-", color="black")
+        axis.plot(value, row, "o" if value > LEAST_SHARE else "<", color=BLUE, clip_on=False)
+        text = figure(estimate.value, ".1%")
+        axis.annotate(text, (value, row), (0, 5), textcoords="offset points", ha="center", size=8)
+    axis.set_yticks(range(len(rows)), [literal(name) for name in rows])
+    axis.set_ylim(max(len(rows), 1) - 0.4, -0.6)
+    axis.xaxis.set_major_formatter(PercentFormatter(1))
+
+
+def plot_learning(board: Scoreboard) -> Figure:
     """The savings share on the validation period during training, one line for each run."""
     picture = canvas(8, 4, "Learning curves", board.yardstick.scenario.is_synthetic)
     axis = picture.subplots()

@@ -1,28 +1,23 @@
 """Pictures of agents over a suite of tasks."""
 
-from typing import TYPE_CHECKING
-
-import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from ...agents import Standings
 from ...agents.catalog import ORACLES
 from . import drawing
-from .drawing import BLUE, GREY, LEAST_SHARE, SHARE_LABEL, canvas, literal
-
-if TYPE_CHECKING:
-    from ...agents import Estimate, Standings
+from .drawing import GREY, LEAST_SHARE, SHARE_LABEL, canvas, literal
+from .scores import draw_estimates
 
 
-def plot_aggregates(standings: "Standings") -> Figure:
+def plot_aggregates(standings: Standings) -> Figure:
     """The interquartile mean and the mean of each agent that played all tasks."""
     names = standings.ranked
     picture = _canvas(standings, 1.6 + 0.36 * len(names), "Over all tasks")
     axes = picture.subplots(1, 2, sharex=True, sharey=True)
     statistics = {"Interquartile mean": standings.iqm, "Mean": standings.mean}
     for axis, (title, statistic) in zip(axes, statistics.items(), strict=True):
-        _draw_estimates(axis, {name: statistic(name) for name in names})
+        draw_estimates(axis, {name: statistic(name) for name in names})
         axis.set_title(title, fontsize="medium")
     low, high = axes[0].get_xlim()
     axes[0].set_xlim(max(low, LEAST_SHARE), max(high, 0))
@@ -30,7 +25,7 @@ def plot_aggregates(standings: "Standings") -> Figure:
     return picture
 
 
-def plot_profiles(standings: "Standings") -> Figure:
+def plot_profiles(standings: Standings) -> Figure:
     """For each share, the fraction of an agent's runs that lie above it."""
     picture = _canvas(standings, 4.4, "Performance profiles")
     axis = picture.subplots()
@@ -49,7 +44,7 @@ def plot_profiles(standings: "Standings") -> Figure:
     return picture
 
 
-def plot_improvement(standings: "Standings", agent: str | None = None) -> Figure:
+def plot_improvement(standings: Standings, agent: str | None = None) -> Figure:
     """The probability that an agent, by default the best controller, beats each other one."""
     names = [name for name in standings.agents if name not in ORACLES] or standings.agents
     agent = agent or names[0]
@@ -62,22 +57,12 @@ def plot_improvement(standings: "Standings", agent: str | None = None) -> Figure
     picture = _canvas(standings, 1.4 + 0.36 * len(rows), f"Does {agent} beat them?")
     axis = picture.subplots()
     axis.axvline(0.5, color=GREY, linestyle="--", linewidth=1)
-    _draw_estimates(axis, rows)
+    draw_estimates(axis, rows)
     axis.set(xlim=(-0.02, 1.02), xlabel="Probability of improvement; 95% interval")
     return picture
 
 
-def _canvas(standings: "Standings", height_in: float, title: str) -> Figure:
+def _canvas(standings: Standings, height_in: float, title: str) -> Figure:
     if standings.is_quick:
         title = f"Quick run: {title}"
     return canvas(8, height_in, title, standings.is_synthetic)
-
-
-def _draw_estimates(axis: Axes, rows: dict[str, "Estimate"]) -> None:
-    for row, estimate in enumerate(rows.values()):
-        value, low, high = np.maximum(estimate, LEAST_SHARE)
-        axis.plot([low, high], [row, row], "|-", color="black")
-        axis.plot(value, row, "o" if value > LEAST_SHARE else "<", color=BLUE, clip_on=False)
-    axis.set_yticks(range(len(rows)), [literal(name) for name in rows])
-    axis.set_ylim(max(len(rows), 1) - 0.4, -0.6)
-    axis.xaxis.set_major_formatter(PercentFormatter(1))

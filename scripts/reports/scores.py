@@ -69,7 +69,7 @@ def _sections(board: Scoreboard, ranked: list[Score], decisions: pd.DataFrame) -
     if "learned" in board.scores:
         text += " The agent learned is a planner with learnt parts."
     sections.append(Section("Scores", text, _score_table(board)))
-    sections.append(Section("Shares", "Bars are cut off at -10%.", plots.plot_shares(board)))
+    sections.append(Section("Shares", "Shares are cut off at -10%.", plots.plot_shares(board)))
     if len(board.scores) > 1:
         text = "Each agent against the next, on the same episodes, in percentage points."
         sections.append(Section("Paired differences", text, _difference_table(board)))

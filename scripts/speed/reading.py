@@ -1,7 +1,6 @@
 """How fast files are read, against pandas on the same synthetic file."""
 
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +20,8 @@ def measure() -> list[Measurement]:
         year, decade = (_synthetic_file(Path(folder), years) for years in (1, 10))
         # Ten calls for a year: runs of like length meet other load on the machine alike.
         pandas_s, years_s, decade_s = best_s(
-            _ten_times(lambda: pd.to_datetime(pd.read_csv(year)["start_utc"])),
-            _ten_times(lambda: read_prices(year)),
+            lambda: [pd.to_datetime(pd.read_csv(year)["start_utc"]) for _ in range(10)],
+            lambda: [read_prices(year) for _ in range(10)],
             lambda: read_prices(decade),
             rounds=_ROUNDS,
         )
@@ -39,11 +38,3 @@ def _synthetic_file(folder: Path, years: int) -> Path:
     file = folder / f"synthetic_{years}.csv"
     file.write_text(clean_csv(repeated), encoding="utf-8")
     return file
-
-
-def _ten_times(job: Callable[[], object]) -> Callable[[], None]:
-    def repeat() -> None:
-        for _ in range(10):
-            job()
-
-    return repeat
