@@ -10,17 +10,12 @@ from .drawing import GREY, ORANGE, RED, canvas, literal
 _MAX_NAMED_POWERS = 12
 
 
-def is_bound(sizing: Sizing) -> bool:
-    """Whether the sweep solved a relaxation, which gives figures but no plan to run."""
-    return sizing.example is None and any(s.capacity_kwh and not s.fault for s in sizing.sizes)
-
-
 def plot_sizing(sizing: Sizing, *, is_synthetic: bool = False) -> Figure:
     """Savings and any net present value against capacity, with a line for each power."""
     panels = {"savings_eur": f"Savings in {sizing.hours / 24:,.4g} days"}
     if sizing.investment:
         panels["net_present_value_eur"] = "Net present value"
-    title = "LP relaxation: upper bounds only" if is_bound(sizing) else "Savings against capacity"
+    title = "A relaxation: upper bounds only" if sizing.is_bound else "Savings against capacity"
     picture = canvas(8, 1.5 + 2.5 * len(panels), title, is_synthetic)
     axes = picture.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     count = len(sizing.sizes) // (len(sizing.powers_kw) or 1)
@@ -39,7 +34,7 @@ def plot_sizing(sizing: Sizing, *, is_synthetic: bool = False) -> Figure:
         axis.set_ylabel(literal(f"{quantity} ({sizing.currency})"))
     if unserved_kwh := [size.capacity_kwh for size in sizing.sizes if size.fault]:
         axes[0].plot(unserved_kwh, np.zeros(len(unserved_kwh)), "x", color=RED, label="No plan")
-    best = None if is_bound(sizing) else sizing.best
+    best = None if sizing.is_bound else sizing.best
     if best and best.capacity_kwh and best.net_present_value_eur > 0:
         label = f"Best: {best.capacity_kwh:,g} kWh"
         if sizing.powers_kw:

@@ -12,7 +12,7 @@ from ...rbdp.sizing import HOURS_PER_YEAR
 from .. import console
 from ..console import Table, figure
 from ..output import Output
-from ..plots.sizes import is_bound, plot_sizing
+from ..plots import plot_sizing
 from . import common, page
 from .common import money
 from .comparison import Comparison
@@ -27,10 +27,10 @@ _CURVES = "charge_efficiency", "discharge_efficiency", "self_discharge_per_hour"
 
 def present_sizing(scenario: Scenario, sizing: Sizing, output: Output) -> None:
     facts = common.horizon_facts(scenario)
-    best = None if is_bound(sizing) else sizing.best
+    best = None if sizing.is_bound else sizing.best
     summary: dict[str, Any] = {
         "format": FORMAT,
-        "is_bound": is_bound(sizing),
+        "is_bound": sizing.is_bound,
         "currency": scenario.currency,
         "timezone": scenario.timezone,
         "no_storage_eur": sizing.no_storage_eur,
@@ -48,7 +48,7 @@ def present_sizing(scenario: Scenario, sizing: Sizing, output: Output) -> None:
     text = "Each storage is new, and starts and ends at its minimum state of charge."
     sections = [Section("Savings against capacity", text, picture)]
     text = "sizes.csv has every size."
-    if not is_bound(sizing):
+    if not sizing.is_bound:
         text += " The gap is the most that another plan could save on top."
     sections.append(Section("Figures", text, table))
     if example := sizing.example:
@@ -61,11 +61,11 @@ def present_sizing(scenario: Scenario, sizing: Sizing, output: Output) -> None:
     notes = [*scenario.notes, *console.noted(common.net_meter_notes(scenario))]
     text = output.show(summary, notes, *parts, *answer)
     sizes = pd.DataFrame(summary["sizes"])
-    if is_bound(sizing):
+    if sizing.is_bound:
         sizes["result"] = "relaxation"
     settings = {"period": facts["period"]} | (summary["investment"] or {})
     settings |= _recommended_rules(sizing, facts["rules"])
-    title = "Bounds on the savings" if is_bound(sizing) else "Which capacity pays"
+    title = "Bounds on the savings" if sizing.is_bound else "Which capacity pays"
     title += f": {scenario.name}"
     output.write(
         {
@@ -92,7 +92,7 @@ def _recommended_rules(sizing: Sizing, rules: dict[str, Any]) -> dict[str, Any]:
     """The scenario's rules, with the recommended storage in place of its own."""
     size, example = _recommended(sizing), sizing.example
     storage: dict[str, Any]
-    if size is None or is_bound(sizing):
+    if size is None or sizing.is_bound:
         storage = {"storage": "none is recommended"}
     elif example and example.size is size:
         storage = {name: getattr(example.problem.storage, name) for name in _LIMITS}
@@ -114,7 +114,7 @@ def _verdict(sizing: Sizing, scenario: Scenario) -> list[str]:
     size = _recommended(sizing)
     if all(size.fault for size in sizing.sizes):
         return ["No capacity has a feasible plan."]
-    if is_bound(sizing):
+    if sizing.is_bound:
         return [
             "These are upper bounds from a relaxation, so no size is recommended.",
             "The LP ignores lots, and may buy and sell, or charge and discharge, at once. A real "
@@ -156,7 +156,7 @@ def _caveats(sizing: Sizing, scenario: Scenario) -> list[str]:
             "--lot-kw none."
         )
     empty = next((size for size in sizing.sizes if not size.capacity_kwh), None)
-    if empty and empty.savings_eur > _HALF_CENT and not is_bound(sizing):
+    if empty and empty.savings_eur > _HALF_CENT and not sizing.is_bound:
         lines.append(
             f"Even 0 kWh saves {money(empty.savings_eur, scenario)}, by the way that the site "
             "orders. Only what a size saves beyond that is owed to the storage."
@@ -178,7 +178,7 @@ def _table(sizing: Sizing) -> Table:
     every = math.ceil(len(sizing.sizes) / _MAX_ROWS)
     shown = [s for place, s in enumerate(sizing.sizes) if place % every == 0 or s is sizing.best]
     has_pv = any(size.self_consumption > 0 for size in shown)
-    unit = f"{sizing.currency}, at most" if is_bound(sizing) else sizing.currency
+    unit = f"{sizing.currency}, at most" if sizing.is_bound else sizing.currency
     rows = []
     for size in shown:
         row = {"Capacity kWh": f"{size.capacity_kwh:,g}"}
@@ -186,14 +186,14 @@ def _table(sizing: Sizing) -> Table:
             row["Power kW"] = f"{size.power_kw:,g}"
         row[f"Savings {unit}"] = figure(size.savings_eur, missing="no plan")
         row[f"Yearly {unit}"] = figure(size.savings_eur_per_year, ",.0f", "")
-        if not is_bound(sizing):
+        if not sizing.is_bound:
             row[f"Gap {unit}"] = figure(size.cost_eur - size.lower_bound_eur, missing="")
             if has_pv:
                 row["Self-sufficiency"] = figure(size.self_sufficiency, ".0%", "")
             row["Cycles a year"] = figure(size.cycles_per_year, ",.0f", "")
         if sizing.investment:
             row[f"Net present value {unit}"] = figure(size.net_present_value_eur, ",.0f", "")
-        if sizing.investment and not is_bound(sizing):
+        if sizing.investment and not sizing.is_bound:
             never = "never" if size.capacity_kwh and not size.fault else ""
             row["Payback years"] = figure(size.payback_years, ",.1f", never)
         rows.append(row)

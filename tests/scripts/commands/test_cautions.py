@@ -85,10 +85,13 @@ def test_a_net_meter_shows_no_self_consumption_and_says_why(run, command):
         ("--scenario home --period 2024-11:2024-12", "PV"),
         ("--scenario home --test 2024 --period 2023-12:2024-12 --episode all --json", None),
         (f"{SMALL} --set tariff.buy.window=[{{months='nov-mar',per_kwh=0.1}}]", "tariff"),
+        (f"{SMALL} --load load.csv", "load"),
         (SMALL, None),
     ],
 )
 def test_a_seasonal_site_scored_on_part_of_a_year_gets_a_note(run, line, cause):
+    times = price_series(40).index
+    pd.Series(100.0 * times.month, times, name="kW").to_csv("load.csv")
     ended = run(f"evaluate --policy idle {line}")
     assert ended.status == 0, ended.err
     found = re.search(r"Only .* is scored, and this site's (\w+) changes", ended.err)
