@@ -42,9 +42,11 @@ def test_the_soft_plan_stays_within_its_arrays(steps, levels):
 def test_the_networks_learn_what_no_linear_forecast_can(tmp_path):
     """An afternoon that is far from the usual, either way, tells of a dear evening."""
     times = pd.date_range("2023-01-01", periods=160 * 24, freq="h", tz="UTC")
-    afternoons = np.random.default_rng(0).choice([-1, 0, 0, 1], 160).repeat(24)
+    random = np.random.default_rng(0)
+    afternoons = random.choice([-1, 0, 0, 1], 160).repeat(24)
     evenings = np.where(afternoons == 0, -40, 40) * (times.hour >= 16)
     values = 60 + 15 * afternoons * (times.hour // 4 == 3) + evenings
+    values = values + random.normal(0, 0.5, times.size)  # so that no test day repeats another
     scenario = load_scenario(
         "grid",
         prices=pd.Series(values, times),
