@@ -56,7 +56,7 @@ class ActionSet:
         model, layout, storage = self._model, self._model.layout, self._model.storage
         if model.has_lots:
             after_kwh = successors(
-                model.discrete(outlook, 1), np.arange(outlook.hour.size), outlook.level_kwh
+                model.physics(outlook, 1), np.arange(outlook.hour.size), outlook.level_kwh
             )
             return np.asarray(
                 np.abs(after_kwh.clip(self._low_kwh, storage.capacity_kwh) - after_kwh) < 1e-4
@@ -142,7 +142,7 @@ class ActionSet:
         )
 
     def _orders(self, outlook: Outlook, masks: Limits, buy: Floats, sell: Floats) -> Candidates:
-        physics, purchase_kwh = self._model.discrete(outlook, 1), self._model.purchases_kwh
+        physics, purchase_kwh = self._model.physics(outlook, 1), self._model.purchases_kwh
         after_kwh = successors(physics, np.arange(buy.size), outlook.level_kwh)
         prices = np.where(purchase_kwh > 0, buy[:, np.newaxis], sell[:, np.newaxis]) / 1000
         cost_eur = (

@@ -45,7 +45,7 @@ class LotsValuer:
             self._model,
             (np.ascontiguousarray(futures[0]), np.ascontiguousarray(futures[1])),
         )
-        physics = model.discrete(outlook, caps_kw.shape[1])
+        physics = model.physics(outlook, caps_kw.shape[1])
         if charges := model.problem.demand_charges:
             above_kwh = model.purchases_kwh - caps_kw.reshape(-1, 1) * model.layout.step_hours
             eur_per_kwh = sum(charge.eur_per_kw for charge in charges) / PEAK_HOURS

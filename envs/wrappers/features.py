@@ -67,7 +67,7 @@ class FeatureMap:
         self._plan_steps = steps_in(checks.number("plan_hours", plan_hours, at_least=0), hours)
         self._load_kw = float(problem.load_kw[0])
         self._generation_kw = float(problem.generation_kw[0])
-        self.flows = model.continuous._replace(site=np.zeros((0, 5)))
+        self.flows = model.flows._replace(site=np.zeros((0, 5)))
         self.eur_per_kwh = np.array([one.eur_per_kw / hours for one in problem.demand_charges])
         self._period_days = 365 if site.tariff.billing_period == "year" else 30
         self._sell_slope = site.sell_slope
