@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..envs import Layout, Scenario, ScenarioLike, load_task
+from ..envs import Layout, Scenario, ScenarioLike, load_scenario
 from ..envs.core.actions import real_numbers, whole_numbers
 from ..envs.core.simulator import BatchSimulator
 from ..envs.errors import unknown
@@ -72,7 +72,7 @@ def record(
     _require("minari", 'Recording needs Minari: pip install ".[minari]" in a clone.')
     import minari
 
-    loaded = load_task(scenario, **changes)
+    loaded = load_scenario(scenario, **changes)
     starts = _starts(loaded, split, episodes)
     data_format = _format_for(max(loaded.episode_stop(start) - start for start in starts))
     specs = {"env_spec": spec_of(loaded, split), "eval_env_spec": spec_of(loaded, "test")}

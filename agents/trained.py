@@ -1,6 +1,7 @@
 """A trained agent, and the scenarios that it may be used on."""
 
 import contextlib
+from bisect import bisect_left, bisect_right
 from dataclasses import MISSING, asdict, dataclass, fields, replace
 from importlib import metadata
 from typing import Any
@@ -111,10 +112,8 @@ class Agent:
     def _presumed_footprint(self, scenario: Scenario) -> Footprint:
         """For an agent that was saved with none: this scenario's, on the days of its training."""
         period = Period.parse(self.trained_on["train"])
-        days = scenario.times.date
-        steps = range(
-            days.searchsorted(period.first_day), days.searchsorted(period.last_day, "right")
-        )
+        days = scenario.times.date.tolist()
+        steps = range(bisect_left(days, period.first_day), bisect_right(days, period.last_day))
         footprint = footprint_of(scenario, steps)
         for role, origin in describe(scenario)["data"].items():
             own = self.trained_on["data"].get(role)

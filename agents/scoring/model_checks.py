@@ -122,8 +122,9 @@ def check_unwrapped(model: Any, layout: Layout, is_normalized: bool) -> None:
                 "wrappers=[] if it needs none."
             )
     last = getattr(model, "_last_original_obs" if is_normalized else "_last_obs", None)
-    is_comparable = isinstance(last, np.ndarray) and last.shape[1:] == (layout.size,)
-    if is_comparable and not _is_on_circle(last, 1e-3)[CLOCK:SCALARS:2].all():
+    if not isinstance(last, np.ndarray) or last.shape[1:] != (layout.size,):
+        return
+    if not _is_on_circle(last, 1e-3)[CLOCK:SCALARS:2].all():
         raise AgentError(
             "The model's last observation is not one that the environment gives; "
             f"{_GIVE_WRAPPERS}, or wrappers=[] if it needs none."
@@ -140,14 +141,12 @@ def _check_not_normalized(model: Any) -> None:
     if original is None or _has_learnt_in_its_env(model):
         return
     last = getattr(model, "_last_obs", None)
-    is_off_policy = hasattr(model, "replay_buffer")
+    is_certain = not hasattr(model, "replay_buffer")  # on-policy
     if isinstance(last, np.ndarray):
         is_clock = _is_on_circle(original, 1e-5)
         if np.array_equal(last, original) or (is_clock & _is_on_circle(last, 1e-5)).any():
             return
-        is_certain = not is_off_policy or is_clock.any()
-    else:
-        is_certain = not is_off_policy
+        is_certain |= bool(is_clock.any())
     if is_certain:
         raise AgentError(f"The model was trained under VecNormalize. {_GIVE_NORMALIZER}")
     warnings.warn(

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...envs import TASKS, Scenario, ScenarioLike, load_scenario, load_task
+from ...envs import TASKS, Scenario, ScenarioLike, load_scenario
 from ...envs.errors import unknown
 from ...envs.scenario.catalog import task_id
 from ...envs.scenario.changes import given_changes
@@ -111,7 +111,7 @@ def _loaded(
         if isinstance(task, str) and not (known or Path(task).suffix or os.path.isfile(task)):  # noqa: PTH113 (never raises)
             raise AgentError(f"{unknown('task', task, TASKS)} Or name a TOML file.")
         with naming(known):
-            scenario = load_task(task, **changes)
+            scenario = load_scenario(task, **changes)
         name = known or scenario.name
         if name in scenarios or (not known and name in TASKS):
             raise AgentError(f"The name {name} is another task's; give each task once, by its own.")

@@ -129,7 +129,7 @@ def test_a_trained_agent_and_the_papers_method_are_recorded(tiny):
 def test_a_long_episode_is_read_whole(steps):
     prices = price_series(1400)
     dataset = record(
-        "idle", "grid", prices=prices, train="2024-01-01:2027-10-20", episode_hours=steps
+        "idle", "Grid-v0", prices=prices, train="2024-01-01:2027-10-20", episode_hours=steps
     )
     assert [len(episode.rewards) for episode in dataset] == [steps]
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from stable_baselines3 import PPO
 
-from storagegym.agents import AgentError, Score, benchmark, evaluate
+from storagegym.agents import AgentError, Score, benchmark, evaluate, score_forecast, train
 from storagegym.envs import Layout, Scenario, ScenarioError, load_scenario
 from storagegym.rbdp import solve, usage_of
 from storagegym.rbdp.sizing import HOURS_PER_YEAR
@@ -125,3 +125,12 @@ def test_a_cost_below_the_proven_bound_gives_no_score(tiny):
     wrong = replace(last, lower_bound_eur=last.cost_eur + 0.01)
     with pytest.raises(AgentError, match="episode 11, below the proven bound"):
         Score("mine", replace(score.yardstick, plans=(*plans, wrong)), score.runs)
+
+
+def test_the_id_of_a_task_works_wherever_a_scenario_does():
+    grid = load_scenario("grid")
+    assert evaluate("idle", "Grid-v0").yardstick.scenario.fingerprint == grid.fingerprint
+    assert benchmark("Grid-v0", ["idle"]).fingerprint == grid.fingerprint
+    assert train("idle", "Grid-v0").scenario().fingerprint == grid.fingerprint
+    prices = price_series(40)
+    assert score_forecast(prices, "Auction-v0", prices=prices).errors["given"].mae_eur_per_mwh == 0
