@@ -64,7 +64,7 @@ def play(
     """Play the episodes in order, as many at once as `episodes` has slots."""
     scenario = episodes.scenario
     has_lots = scenario.market.has_lots
-    slots = np.arange(episodes.slots)
+    slots = np.arange(episodes.num_envs)
     batches = np.reshape(starts, (-1, slots.size))
     rows: list[Floats] = []
     corrected = 0

@@ -1,4 +1,4 @@
-"""`Storage-v0` as a Stable-Baselines3 `VecEnv` on the batched core."""
+"""`Storage-v0` as a Stable-Baselines3 `VecEnv` on the batch simulator."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -14,9 +14,9 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 )
 
 from ..envs import ScenarioError, ScenarioLike
-from ..envs.copies import Copies
-from ..envs.core.simulator import BatchSimulator, Outcome
-from ..envs.core.starts import make_episodes, requested_start
+from ..envs.core.simulator import BatchSimulator
+from ..envs.core.starts import make_simulator
+from ..envs.sub_envs import SubEnvs, rows_of
 from ..rbdp.arrays import Bools, Floats32, Ints
 from .shaped_vec_env import ShapedVecEnv
 
@@ -36,9 +36,12 @@ class StorageVecEnv(VecEnv):
         starts: Sequence[int] | Ints,
         stops_of: Callable[[Ints], Ints] | None = None,
     ) -> None:
-        self.episodes, self.render_mode, self._began_s = episodes, None, time.time()
-        self._copies, layout = Copies(self, episodes, starts, stops_of), episodes.layout
-        super().__init__(episodes.slots, layout.observation_space(), layout.action_space())
+        self.episodes = episodes
+        self.render_mode = None
+        self._envs = SubEnvs(self, episodes, starts, stops_of)
+        self._began_s = time.time()
+        layout = episodes.layout
+        super().__init__(episodes.num_envs, layout.observation_space(), layout.action_space())
 
     @classmethod
     def make(
@@ -50,7 +53,7 @@ class StorageVecEnv(VecEnv):
         **changes: Any,
     ) -> Self:
         """From the arguments of `StorageEnv`."""
-        return cls(*make_episodes(scenario, num_envs, split, changes))
+        return cls(*make_simulator(scenario, num_envs, split, changes))
 
     def action_masks(self) -> Bools:
         return self.episodes.masks
@@ -58,48 +61,46 @@ class StorageVecEnv(VecEnv):
     def reset(self) -> Floats32:
         if len(self._options) != self.num_envs:
             raise ScenarioError(f"set_options needs one dict, or a list of {self.num_envs}.")
-        starts = [requested_start(self.episodes.scenario, own) for own in self._options]
-        for copy, seed in zip(self._copies.each, self._seeds, strict=True):
-            if seed is not None:
-                copy.seed(seed)
+        observations = self._reset(np.arange(self.num_envs), self._seeds, self._options)
         self._reset_seeds()
         self._reset_options()
-        return self._begin(np.arange(self.num_envs), starts)
+        return observations
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        outcome = self._copies.step(self._actions)
-        infos, observations = self._infos(outcome), outcome.observations
+        outcome = self._envs.step(self._actions)
+        truncated = {"TimeLimit.truncated": np.zeros(self.num_envs, np.bool_)}
+        infos, observations = rows_of(self.episodes.info(outcome) | truncated), outcome.observations
         if (ended := np.flatnonzero(outcome.ended)).size:
-            for slot in ended:
-                infos[slot]["terminal_observation"] = observations[slot].copy()
-                infos[slot]["episode"] = {
-                    "r": round(float(self._copies.rewards_eur[slot]), 6),
-                    "l": int(self._copies.lengths[slot]),
+            for index in ended:
+                infos[index]["terminal_observation"] = observations[index].copy()
+                infos[index]["episode"] = {
+                    "r": round(float(self._envs.returns_eur[index]), 6),
+                    "l": int(self._envs.lengths[index]),
                     "t": round(time.time() - self._began_s, 6),
                 }
-            observations[ended] = self._begin(ended)
+            observations[ended] = self._reset(ended)
         return observations, outcome.reward_eur, outcome.ended, infos
 
-    def _begin(self, slots: Ints, starts: Sequence[int | None] | None = None) -> Floats32:
-        observations = self._copies.begin(slots, starts)
-        for slot, info in zip(slots, self._copies.first_infos(slots), strict=True):
-            self.reset_infos[slot] = info
-        return observations
-
-    def _infos(self, outcome: Outcome) -> list[dict[str, Any]]:
-        columns = {key: getattr(outcome, key).tolist() for key in self.episodes.info_keys}
-        columns |= self.episodes.limits_info() | {"TimeLimit.truncated": [False] * self.num_envs}
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    def _reset(
+        self,
+        indices: Ints,
+        seeds: Sequence[int | None] = (),
+        options: Sequence[dict[str, Any]] = (),
+    ) -> Floats32:
+        outcome = self._envs.reset(indices, seeds, options)
+        for index, info in zip(indices, rows_of(self.episodes.info(outcome, indices)), strict=True):
+            self.reset_infos[index] = info
+        return outcome.observations
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self._copies.each[i], attr_name) for i in self._get_indices(indices)]
+        return [getattr(self._envs.each[i], attr_name) for i in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        for slot in self._get_indices(indices):
-            setattr(self._copies.each[slot], attr_name, value)
+        for index in self._get_indices(indices):
+            setattr(self._envs.each[index], attr_name, value)
 
     def env_method(
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **named: Any

@@ -7,7 +7,7 @@ import gymnasium
 from ..rbdp import Problem
 from ..rbdp.arrays import Bools, Floats32
 from . import rendering
-from .core.starts import draw, make_episodes, requested_start
+from .core.starts import draw, make_simulator, requested_start
 from .errors import ScenarioError, unknown
 from .scenario.files import ScenarioLike
 
@@ -42,7 +42,8 @@ class StorageEnv(gymnasium.Env[Floats32, Any]):
     Args:
         scenario: A preset's name, a TOML file or a `Scenario`.
         split: Where the seed draws from: `train`, `test` or `all`. By default `train`, but
-            `all` of the `prices` that are given here with no periods.
+            `all` of the `prices` that are given here with no periods. Under `train`, a test
+            period that comes first is not shown as history.
         render_mode: `ansi` or `rgb_array`.
         changes: Settings of the scenario, such as `prices`, `episode_hours` and `foresight`.
     """
@@ -60,7 +61,7 @@ class StorageEnv(gymnasium.Env[Floats32, Any]):
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise ScenarioError(unknown("render_mode", render_mode, RENDER_MODES))
         self.render_mode = render_mode
-        self.episodes, self._starts = make_episodes(scenario, 1, split, changes)
+        self.episodes, self._starts = make_simulator(scenario, 1, split, changes)
         self.scenario, self.layout = self.episodes.scenario, self.episodes.layout
         self.observation_space = self.layout.observation_space()
         self.action_space = self.layout.action_space()
@@ -71,7 +72,13 @@ class StorageEnv(gymnasium.Env[Floats32, Any]):
         """The current episode for `solve`, hidden prices and all."""
         return self.episodes.problem(0)
 
+    @property
+    def drawn_steps(self) -> range:
+        """The steps of the data that lie in the episodes which a seed may draw."""
+        return self.episodes.steps_covered(self._starts)
+
     def action_masks(self) -> Bools:
+        """The discrete actions from which the episode can still be finished."""
         return self.episodes.masks[0]  # type: ignore[no-any-return]
 
     def reset(
@@ -80,32 +87,27 @@ class StorageEnv(gymnasium.Env[Floats32, Any]):
         super().reset(seed=seed)
         start = requested_start(self.scenario, options)
         start = draw(self._starts, self.np_random) if start is None else start
-        observation = self.episodes.begin([0], [start])[0]
         self._played = []
-        outcome = self.episodes.at_rest(observation)
-        info = {key: getattr(outcome, key).item() for key in self.episodes.info_keys}
-        return observation, info | {
-            key: rows[0] for key, rows in self.episodes.limits_info().items()
-        }
+        return self.episodes.reset_first(start)
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        observation, reward_eur, ended, info = self.episodes.step_first(action)
+        result = self.episodes.step_first(action)
         if self.render_mode:
+            _, reward_eur, _, _, info = result
             self._played.append(
                 rendering.Played(info["purchase_kwh"], info["level_kwh"], reward_eur)
             )
-        return observation, reward_eur, ended, False, info
+        return result
 
     def render(self) -> Any:
         if self.render_mode is None:
             return None
-        # Under `auction`, a day's prices show only once it has been played.
-        played, is_hidden = self._played, self.layout.foresight == "auction"
-        times = self.scenario.times[self.episodes.start(0) :]
-        known = max(len(played), 1)
-        if is_hidden and self.episodes.steps_left[0]:
+        played, times = self._played, self.scenario.times[self.episodes.start(0) :]
+        if self.layout.foresight != "auction":
+            known = max(len(played), 1)
+        elif self.episodes.steps_left[0]:  # a day's prices show only once it has been played
             known = int((times[: len(played)].normalize() < times[len(played)].normalize()).sum())
-        elif is_hidden:
+        else:
             known = len(played)
         if self.render_mode == "rgb_array":
             return rendering.as_pixels(self.problem, played, known)

@@ -1,4 +1,4 @@
-"""Without lots: from an action between -1 and 1 to the storage's energy, and back.
+"""Checks on actions, and their meaning without lots: from -1 to 1, to the storage's energy.
 
 With `control="storage"` the action is a share of the storage's power. With `"grid"` it is a
 target at the meter, in units of that power: `2 * action` up to a half, and `0.5 / (1 - action)`
@@ -16,7 +16,7 @@ from ..errors import ScenarioError
 
 
 class Controls(NamedTuple):
-    by_meter: bool
+    sets_meter: bool
     in_kwh: float  # a step at full power, and above zero
     out_kwh: float
     levels: int  # of a discrete action; 0 for a continuous one
@@ -25,7 +25,7 @@ class Controls(NamedTuple):
 @borrowing
 def storage_kwh_of(controls: Controls, action: float, need_kwh: float) -> float:
     """`need_kwh` is the step's load less its generation."""
-    if not controls.by_meter:
+    if not controls.sets_meter:
         return action * (controls.in_kwh if action > 0 else controls.out_kwh)
     size = min(abs(action), 1.0)
     target_kwh = max(controls.in_kwh, controls.out_kwh) * (
@@ -36,7 +36,8 @@ def storage_kwh_of(controls: Controls, action: float, need_kwh: float) -> float:
 
 @borrowing
 def action_of(controls: Controls, storage_kwh: float, need_kwh: float) -> float:
-    if not controls.by_meter:
+    """The inverse of `storage_kwh_of`."""
+    if not controls.sets_meter:
         share = storage_kwh / (controls.in_kwh if storage_kwh > 0 else controls.out_kwh)
         return min(max(share, -1.0), 1.0)
     target = (need_kwh + storage_kwh) / max(controls.in_kwh, controls.out_kwh)
@@ -76,12 +77,14 @@ def real_numbers(given: ArrayLike) -> Floats:
 
 
 def one_whole(action: Any) -> int:
+    """`whole_numbers` for one action, with a short cut for what policies usually give."""
     if type(action) is np.int64 or (type(action) is int and abs(action) < 2**62):
-        return int(action)
+        return action.__index__()
     return int(_only(whole_numbers(action), "whole number"))
 
 
 def one_real(action: Any) -> float:
+    """Likewise for `real_numbers`. Only NaN differs from itself."""
     value = action.item() if type(action) is np.ndarray and action.size == 1 else action
     if type(value) is float and value == value:
         return value

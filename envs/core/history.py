@@ -1,58 +1,232 @@
-"""What the past says of each step: its usual values, and the peaks that were needed.
+"""A site's data as the series that observations show, and what is known of them at each step."""
 
-A course is shown for the 24 hours ahead, so its value for a step rests only on steps that lie
-at least a whole day before it.
-"""
-
-import math
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ...rbdp.arrays import Floats, Ints
+from ..scenario.calendar import Calendar
+from ..scenario.definition import Scenario
+from ..scenario.site import Site
+from ..scenario.tariffs.pricing import Rates
+from ..scenario.task import Task
+from . import profiles
+from .clock import Clock
+from .layout import LIMIT, Layout, steps_in
+from .peaks import NEEDED_PEAK_DAYS, LinearBattery, needed_peaks_kw
+from .profiles import Profiles
 
-USUAL_DAYS, MONTHLY_DAYS, CLEAR_DAYS, SAME_WEEKDAYS = 7, 28, 14, 4
+# The rows of a table of prices. USUAL leaves out FIXED, the tariff's part that is always known.
+PRICE, USUAL, FIXED, FORECAST = range(4)
+# What is known at a step.
+MOMENT = np.dtype(
+    [
+        ("waves", np.float32, 4),
+        ("day", np.int32),  # counted from the first
+        ("known_steps", np.int32),  # of the prices ahead
+        ("forecast_steps", np.int32),
+        ("since_midnight", np.int32),  # 0 but under `auction`
+        ("settles", np.int32),  # whether the money up to this step is shown after it
+    ]
+)
+# From any step to the end of tomorrow, with room for a clock change.
+_TWO_DAYS_HOURS = 50
 
 
-class Past:
-    """Looks back by whole days on the clock, so that a shift's start survives a clock change.
+class SiteData(NamedTuple):
+    """A site's series on one grid. `periods` are those of each demand charge, as numbered."""
 
-    `minutes` are the clock readings of the known steps, and of a day more.
+    calendar: Calendar
+    rates: Rates
+    forecast_eur_per_mwh: Floats | None
+    load_kw: Floats
+    generation_kw: Floats
+    periods: list[Ints]
+
+    @staticmethod
+    def of(scenario: Scenario) -> "SiteData":
+        problem = scenario.problem
+        return SiteData(
+            calendar=scenario.calendar,
+            rates=scenario.rates,
+            forecast_eur_per_mwh=scenario.forecast_eur_per_mwh,
+            load_kw=problem.load_kw,
+            generation_kw=problem.generation_kw,
+            periods=[charge.numbered(problem.steps) for charge in problem.demand_charges],
+        )
+
+
+class History:
+    """The sources of `Outlook`'s parts, each worked out when it is first asked for.
+
+    Data before `first_step` enters none of them.
     """
 
-    def __init__(self, minutes: Ints, day_steps: int, day_kinds: Ints) -> None:
-        self._minutes, self._day_steps, self._kinds = minutes, day_steps, day_kinds
-        self._rising = np.maximum.accumulate(minutes)
+    def __init__(self, site: Site, task: Task, data: SiteData, first_step: int = 0) -> None:
+        self.site, self.layout = site, Layout.for_task(site, task)
+        self._task, self._data, self._first = task, data, first_step
+        self._steps, self._day = data.calendar.steps, self.layout.day_steps
+        self._is_auction = task.foresight == "auction"
+        more = max(self.layout.ahead_steps, steps_in(_TWO_DAYS_HOURS, site.step_hours))
+        self._width = self._steps + 2 * self._day + more + 1
+        self._times = pd.date_range(
+            data.calendar.times[0], periods=self._steps + more, freq=data.calendar.step
+        )
+        self.clock = Clock(self._times, site.timezone)
 
-    def courses(self, values: Floats, stand_in: float) -> dict[str, Floats]:
-        """`usual`, `monthly`, `weekday` and `clear`. `stand_in` fills the first day."""
-        steps = np.arange(self._minutes.size)
-        totals, counts = np.zeros((2, 3, steps.size))
-        most = np.full(steps.size, -math.inf)
-        for days in range(1, MONTHLY_DAYS + 1):
-            then = self._minutes - days * 1440
-            source = np.searchsorted(self._rising, then).clip(max=steps - self._day_steps)
-            is_known = (then >= self._minutes[0]) & (source >= 0) & (source < values.size)
-            earlier = np.where(is_known, values[source.clip(0, values.size - 1)], 0.0)
-            is_alike = (self._kinds[source.clip(0)] == self._kinds) & (counts[2] < SAME_WEEKDAYS)
-            for row, counts_now in enumerate((days <= USUAL_DAYS, True, is_alike)):
-                totals[row] += earlier * counts_now
-                counts[row] += is_known & counts_now
-            if days <= CLEAR_DAYS:
-                most = np.where(is_known, np.maximum(most, earlier), most)
-        usual, monthly, weekday = np.where(counts > 0, totals / counts.clip(1), stand_in)
-        return {
-            "usual": usual,
-            "monthly": monthly,
-            "weekday": np.where(counts[2] > 0, weekday, usual),
-            "clear": np.where(counts[0] > 0, most, stand_in),
-        }
+    def padded(self, values: NDArray[np.generic], stand_in: float = 0.0) -> Floats:
+        """A series as a part's source: from a day before step 0, with room for any look ahead.
+
+        `values` start at the first step that is shown.
+        """
+        row, start = np.full(self._width, stand_in, np.float64), self._first + self._day
+        row[start : start + values.size] = values
+        return row
+
+    @cached_property
+    def moments(self) -> NDArray[np.void]:
+        """A `MOMENT` for each step, and for one more."""
+        clock, steps = self.clock, np.arange(self._times.size)
+        to_midnight = clock.steps_to_end_of(clock.days)
+        moments = np.zeros(steps.size, MOMENT)
+        moments["waves"] = clock.waves
+        moments["day"] = days = np.searchsorted(clock.midnights, steps, side="right") - 1
+        moments["known_steps"] = np.minimum(self._known_steps(), self.layout.ahead_steps)
+        moments["settles"] = to_midnight == 1 if self._is_auction else True
+        if self._is_auction:
+            moments["since_midnight"] = (steps - clock.midnights[days].clip(self._first)).clip(0)
+        if (forecast := self._data.forecast_eur_per_mwh) is not None:
+            gaps = np.append(np.flatnonzero(np.isnan(forecast)), steps[self._steps :])
+            reach = np.minimum(to_midnight, gaps[np.searchsorted(gaps, steps)] - steps)
+            moments["forecast_steps"] = reach.clip(max=self.layout.ahead_steps)
+        return moments[: self._steps + 1]
+
+    def _known_steps(self) -> Ints | int:
+        foresight, rates = self._task.foresight, self._data.rates
+        if not (rates.buy_factor or rates.sell_factor):
+            return self.layout.ahead_steps
+        if foresight == "published":
+            return self._published_steps()
+        if isinstance(foresight, str):
+            return 0 if self._is_auction else 1
+        return steps_in(foresight, self.site.step_hours)
+
+    def _published_steps(self) -> Ints:
+        """The steps that end within the market's last published day, and the current one."""
+        minute, timezone = self._task.publication
+        starts = Clock(self._times, timezone)
+        ends = Clock(self._times + (self._data.calendar.step - pd.Timedelta(seconds=1)), timezone)
+        return ends.steps_to_end_of(starts.days + (starts.minute_of_day >= minute)).clip(1)
+
+    @cached_property
+    def has_fixed_prices(self) -> bool:
+        rates = self._data.rates
+        return bool(rates.buy_fixed_eur_per_mwh.any() or rates.sell_fixed_eur_per_mwh.any())
+
+    @cached_property
+    def buy_prices(self) -> Floats:
+        rates = self._data.rates
+        return self._prices(rates.buy_factor, rates.market_eur_per_mwh, rates.buy_fixed_eur_per_mwh)
+
+    @cached_property
+    def sell_prices(self) -> Floats:
+        rates = self._data.rates
+        market, fixed = rates.sell_market_eur_per_mwh, rates.sell_fixed_eur_per_mwh
+        return self._prices(rates.sell_factor, market, fixed)
+
+    def _prices(self, factor: float, market: Floats, fixed: Floats) -> Floats:
+        first, day, scale = self._first, self._day, self.layout.price_scale_eur_per_mwh
+        varying = factor * market[first:]
+        if self._is_auction:  # the first price is hidden, so it cannot stand in for the past
+            stand_in = factor * scale
+            usual = self._profiles(varying, stand_in).usual
+        else:
+            stand_in = varying[0]
+            usual = self.padded(profiles.usual_by_steps(varying, day, stand_in), stand_in)
+        # Before and after the data, its first and its last day repeat.
+        fixed = fixed[first:]
+        before, after = np.resize(fixed[:day], first + day), np.resize(fixed[-day:], self._width)
+        rows = np.empty((4, self._width))
+        rows[FIXED] = rows[FORECAST] = np.concatenate([before, fixed, after])[: self._width]
+        rows[PRICE] = self.padded(varying, stand_in) + rows[FIXED]
+        rows[USUAL] = usual
+        if (forecast := self._data.forecast_eur_per_mwh) is not None:
+            rows[FORECAST] += self.padded(np.nan_to_num(factor * forecast[first:]))
+        if self.has_fixed_prices:  # an observation holds the sum of two rows
+            return rows.clip(-LIMIT / 2 * scale, LIMIT / 2 * scale)
+        return rows
+
+    @cached_property
+    def price_profiles(self) -> Profiles:
+        """Of the market's part of the buy price."""
+        rates = self._data.rates
+        stand_in = rates.buy_factor * self.layout.price_scale_eur_per_mwh
+        return self._profiles(rates.buy_factor * rates.market_eur_per_mwh[self._first :], stand_in)
+
+    @cached_property
+    def load_kw(self) -> Floats:
+        return self.padded(*self._shown(self._data.load_kw))
+
+    @cached_property
+    def generation_kw(self) -> Floats:
+        return self.padded(*self._shown(self._data.generation_kw))
+
+    @property
+    def net_load_kw(self) -> Floats:
+        return self.load_kw - self.generation_kw
+
+    @cached_property
+    def load_profiles(self) -> Profiles:
+        return self._profiles(*self._shown(self._data.load_kw))
+
+    @cached_property
+    def generation_profiles(self) -> Profiles:
+        return self._profiles(*self._shown(self._data.generation_kw))
+
+    def _shown(self, power_kw: Floats) -> tuple[Floats, float]:
+        """From the first step on, whose value stands in for the past."""
+        return power_kw[self._first :], power_kw[self._first]
+
+    def _profiles(self, values: Floats, stand_in: float) -> Profiles:
+        shown = slice(self._first, self._steps + self._day + 1)
+        minutes, day_kinds = self.clock.minutes[shown], self.clock.day_kinds[shown]
+        found = profiles.by_clock(values, minutes, day_kinds, self._day, stand_in)
+        return Profiles(*(self.padded(profile, stand_in) for profile in found))
+
+    @property
+    def billed(self) -> list[Floats]:
+        return [self.padded(periods[self._first :] >= 0) for periods in self._data.periods]
+
+    @property
+    def period_left(self) -> list[Floats]:
+        return [self.padded(_share_left(periods)[self._first :]) for periods in self._data.periods]
+
+    @property
+    def needed_peaks_kw(self) -> list[Floats]:
+        """For each charge, (days, NEEDED_PEAK_DAYS)."""
+        data, battery, midnights = self._data, LinearBattery.of(self.site), self.clock.midnights
+        midnights = midnights[midnights <= self._steps].clip(self._first)
+        net_kw, tables = data.load_kw - data.generation_kw, []
+        for periods in data.periods:
+            daily = needed_peaks_kw(battery, net_kw, (periods >= 0).astype(np.float32), midnights)
+            daily = np.pad(daily, (NEEDED_PEAK_DAYS, 0))
+            tables.append(sliding_window_view(daily, NEEDED_PEAK_DAYS))
+        return tables
 
 
-def usual_by_steps(values: Floats, day_steps: int, stand_in: float) -> Floats:
-    """The mean over the last week at the same step of the day, for a day more than `values`."""
-    total, days = np.zeros((2, values.size + day_steps + 1))
-    for lag in range(day_steps, (USUAL_DAYS + 1) * day_steps, day_steps):
-        earlier = values[: max(total.size - lag, 0)]
-        total[lag : lag + earlier.size] += earlier
-        days[lag : lag + earlier.size] += 1
-    return np.asarray(np.divide(total, days, out=np.full(total.size, stand_in), where=days > 0))
+def coming_periods(periods: Ints) -> Ints:
+    """For each step and one more, the billing period of the next step that counts."""
+    counted = np.append(np.flatnonzero(periods >= 0), periods.size)
+    following = counted[np.searchsorted(counted, np.arange(periods.size + 1))]
+    return np.asarray(np.append(periods, periods.max() + 1)[following])
+
+
+def _share_left(periods: Ints) -> Floats:
+    """Of the counted steps of the running billing period."""
+    done = np.concatenate([[0], np.cumsum(periods >= 0)])
+    sizes, coming = np.append(np.bincount(periods[periods >= 0]), 0), coming_periods(periods)
+    return np.asarray((np.cumsum(sizes)[coming] - done) / sizes[coming].clip(1))

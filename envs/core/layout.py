@@ -16,23 +16,36 @@ from ..scenario.site import Site
 from ..scenario.task import Task
 from .actions import Controls, convert
 from .currencies import EURO_PRICE_SCALE, price_scale_of
-from .outlook import Outlook
+from .outlook import PARTS, Outlook
 
 # Fixed, since bounds taken from the data would tell of hidden prices.
 LIMIT = 1e4
 # From 13:00 to the end of a tomorrow of 25 hours.
 PUBLISHED_HOURS = 36
 DEFAULT_PUBLICATION_MINUTE = 13 * 60
-NEEDED_PEAK_DAYS = 28
+# The numbers that every observation begins with. The clock has four.
 LEVEL, TIME_LEFT, KNOWN, CLOCK, SCALARS = 0, 1, 2, 3, 7
+_COUNTS = [name for name, part in PARTS.items() if part.is_count]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Seven numbers, the prices ahead, the past day, the usual day, and then `parts`.
+    """The places and units of an observation's parts, and the meaning of an action.
 
-    It follows from the scenario's rules and not from its data, so a policy fits other data too.
-    `orders` is the number of discrete actions, and 0 if the action is continuous.
+    An observation is seven numbers (the level, the time left, the share of prices that is known,
+    and the clock), and then `parts`. A layout follows from a site and a task, and not from their
+    data, so a policy fits other data too. Saved agents store these fields.
+
+    Attributes:
+        ahead_steps: How many prices ahead are shown. Likewise `load_steps`, which is 0 for a
+            constant load.
+        orders: The number of discrete actions, or 0 if the action is continuous.
+        sets_meter: The action is a target at the meter, and not the storage's power.
+        charge_kw: Without lots, the power that an action of 1 stands for. Likewise
+            `discharge_kw` for -1.
+        charges: The number of demand charges.
+        price_scale_eur_per_mwh: The unit of prices in an observation: 100 in euros, dollars or
+            pounds, and more in a smaller currency.
     """
 
     foresight: str | float
@@ -56,10 +69,12 @@ class Layout:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
+        """The layout of a scenario's observations."""
         return cls.for_task(scenario.site, scenario.task)
 
     @classmethod
     def for_task(cls, site: Site, task: Task) -> Self:
+        """The same from a scenario's site and task alone."""
         storage, hours, has_lots = site.storage, site.step_hours, site.market.has_lots
         hides_load = task.load_foresight == "none" and not site.has_constant_load
         load_hours = 0 if hides_load else PUBLISHED_HOURS
@@ -104,48 +119,28 @@ class Layout:
         """The unit of power in an observation: a lot, or else the storage's power."""
         return self.lot_kw or max(self.charge_kw, self.discharge_kw)
 
+    @property
+    def billed_steps(self) -> int:
+        """How far ahead the steps that a demand charge counts are shown."""
+        return steps_in(PUBLISHED_HOURS, self.step_hours)
+
     @cached_property
     def parts(self) -> dict[str, slice]:
         """Where each array of an `Outlook` stands. Those that are not shown are empty."""
-        day, is_auction = self.day_steps, self.foresight == "auction"
-        load_day = day * self.hides_load
-        sizes = {
-            "ahead_eur_per_mwh": self.ahead_steps,
-            "past_eur_per_mwh": day,
-            "usual_eur_per_mwh": day,
-            "net_load_kw": self.load_steps,
-            "sell_eur_per_mwh": self.ahead_steps * self.shows_sell_price,
-            "generation_kw": self.load_steps * self.shows_generation,
-            **{f"{kind}_load_kw": load_day for kind in ("past", "usual", "monthly", "weekday")},
-            **{
-                f"{kind}_generation_kw": load_day * self.shows_generation
-                for kind in ("past", "usual", "clear")
-            },
-            **{f"{kind}_eur_per_mwh": day * is_auction for kind in ("monthly", "weekday")},
-            "billed": self.charges * steps_in(PUBLISHED_HOURS, self.step_hours),
-            "forecast_steps": int(self.shows_forecast),
-            "calendar": 5 * (is_auction or self.hides_load),
-            "period_left": self.charges,
-            "needed_peaks_kw": self.charges * NEEDED_PEAK_DAYS,
-            "peak_kw": self.charges,
-        }
-        stops = (SCALARS + np.cumsum(list(sizes.values()))).tolist()
-        return {
-            name: slice(stop - size, stop)
-            for (name, size), stop in zip(sizes.items(), stops, strict=True)
-        }
+        places, start = {}, SCALARS
+        for name, part in PARTS.items():
+            places[name] = slice(start, start + math.prod(part.shape(self)))
+            start = places[name].stop
+        return places
 
-    @property
+    @cached_property
     def size(self) -> int:
-        return self.parts["peak_kw"].stop  # type: ignore[no-any-return]
+        """The number of values in an observation."""
+        return int(max(place.stop for place in self.parts.values()))
 
     def unit_of(self, part: str) -> float:
         """What 1 in an observation stands for."""
-        if part.endswith("_eur_per_mwh"):
-            return self.price_scale_eur_per_mwh
-        if part.endswith("_kw"):
-            return self.power_scale_kw
-        return self.ahead_steps if part == "forecast_steps" else 1.0
+        return PARTS[part].unit(self) if part in PARTS else 1.0
 
     def observation_space(self) -> gymnasium.Space[Any]:
         high = np.full(self.size, LIMIT, np.float32)
@@ -165,9 +160,10 @@ class Layout:
         scalars = rows[:, :SCALARS].astype(np.float64).T
         scaled = rows * self._units
         parts = {name: scaled[:, place] for name, place in self.parts.items()}
-        for name in ("billed", "needed_peaks_kw") if self.charges else ():
-            parts[name] = parts[name].reshape(len(rows), self.charges, -1)
-        parts["forecast_steps"] = parts["forecast_steps"].round()
+        for name, shape in self._shapes_by_charge.items():
+            parts[name] = parts[name].reshape(len(rows), *shape)
+        for name in _COUNTS:
+            parts[name] = parts[name].round()
         day_turn, week_turn = np.arctan2(scalars[CLOCK::2], scalars[CLOCK + 1 :: 2]) / (2 * np.pi)
         return Outlook(
             level_kwh=scalars[LEVEL] * self.capacity_kwh,
@@ -180,8 +176,13 @@ class Layout:
 
     @cached_property
     def controls(self) -> Controls:
-        energies_kwh = self.charge_kw * self.step_hours, self.discharge_kw * self.step_hours
-        return Controls(self.sets_meter, *energies_kwh, self.orders)
+        """The meaning of an action without lots, for kernels."""
+        return Controls(
+            sets_meter=self.sets_meter,
+            in_kwh=self.charge_kw * self.step_hours,
+            out_kwh=self.discharge_kw * self.step_hours,
+            levels=self.orders,
+        )
 
     def action_for(self, storage_kwh: ArrayLike, net_load_kw: ArrayLike = 0.0) -> Floats:
         """Without lots: the action that puts this energy into the storage, in the same shape.
@@ -203,6 +204,11 @@ class Layout:
         return results.reshape(both.shape[1:])
 
     @cached_property
+    def _shapes_by_charge(self) -> dict[str, tuple[int, ...]]:
+        shapes = {name: part.shape(self) for name, part in PARTS.items()}
+        return {name: shape for name, shape in shapes.items() if len(shape) > 1}
+
+    @cached_property
     def _units(self) -> Floats32:
         units = np.ones(self.size, np.float32)
         for name, place in self.parts.items():
@@ -211,6 +217,7 @@ class Layout:
 
 
 def steps_in(span_hours: float, step_hours: float) -> int:
+    """The whole steps in a span, and at least one."""
     return max(int(span_hours / step_hours + 1e-9), 1)
 
 

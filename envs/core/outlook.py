@@ -1,80 +1,162 @@
-"""An observation's parts by name."""
+"""The parts of an observation, each declared once, in the order in which they stand.
 
-from typing import Any, NamedTuple
+Its place, its decoding and its filling follow from a field's `Part`. A new one goes last, and is
+shown only under a new setting, so that saved agents keep their observations.
+"""
+
+from functools import partial
+from operator import attrgetter
+from typing import Annotated, Any, NamedTuple, get_type_hints
 
 import numpy as np
 
 from ...rbdp.arrays import Floats, Floats32, Ints
+from .parts import (
+    AHEAD,
+    BUY_PRICES,
+    BY_DAY,
+    FORECAST_STEPS,
+    IN_EPISODE,
+    PAST_DAY,
+    PEAKS,
+    SELL_PRICES,
+    TODAY,
+    USUAL_PRICES,
+    YESTERDAY,
+    Part,
+)
+from .peaks import NEEDED_PEAK_DAYS
 
 _ABSENT: Floats32 = np.empty((0, 0), np.float32)
+
+_AHEAD, _DAY, _LOAD = map(attrgetter, ("ahead_steps", "day_steps", "load_steps"))
+_price = partial(Part, unit=attrgetter("price_scale_eur_per_mwh"))
+_power = partial(Part, unit=attrgetter("power_scale_kw"))
+_auction_day = partial(_price, size=_DAY, shown=lambda layout: layout.foresight == "auction")
+_load_day = partial(_power, size=_DAY, shown=lambda layout: layout.hides_load)
+_generation_day = partial(
+    _power, size=_DAY, shown=lambda layout: layout.hides_load and layout.shows_generation
+)
 
 
 class Outlook(NamedTuple):
     """Observations in their own units. The first axis is the batch.
 
-    A part that the scenario does not show has no columns.
-
-    Attributes:
-        level_kwh: The level at the start of the step.
-        steps_left: To the end of the episode, this step included; at most 31 days' worth
-            where the episode is a whole period.
-        hour: The local time of day, from 0 to below 24.
-        weekday: Monday is 0.
-        known_steps: How many of the prices ahead are real; none under `auction`.
-        ahead_eur_per_mwh: Buy prices from the current step on. A given forecast stands in for
-            a hidden one, and beyond it the usual price.
-        past_eur_per_mwh: The last 24 hours, oldest first; under `auction`, yesterday.
-        usual_eur_per_mwh: For the next 24 hours, the mean at that time over the last 7 days.
-        net_load_kw: Load less generation from the current step on; only that of the current
-            step if it is hidden, and absent if it is constant.
-        sell_eur_per_mwh: Like `ahead_eur_per_mwh`, for sales.
-        generation_kw: Like `net_load_kw`.
-        past_load_kw: The 24 hours before the current step. Likewise `past_generation_kw`.
-        usual_load_kw: Like `usual_eur_per_mwh`. Likewise `usual_generation_kw`.
-        monthly_load_kw: The same over the last 28 days.
-        weekday_load_kw: The same over the last 4 days of the same weekday. A holiday counts
-            as a Sunday.
-        clear_generation_kw: The most at that time over the last 14 days.
-        monthly_eur_per_mwh: Under `auction`, like `monthly_load_kw` from today's midnight on.
-            Likewise `weekday_eur_per_mwh`.
-        billed: (batch, charges, steps): 1 for the steps ahead that a demand charge counts.
-        forecast_steps: How many of the prices ahead are known or from the given forecast.
-        calendar: Whether yesterday, today and tomorrow are holidays, then the sine and cosine
-            of the time of year.
-        period_left: For each demand charge, the share of its billing period that is left.
-        needed_peaks_kw: (batch, charges, 28): for each of the last days, oldest first, the
-            lowest peak that a storage that was full at midnight could have held. 0 if unknown.
-        peak_kw: For each demand charge, the period's peak so far, or else what is paid anyway.
+    A part that the scenario does not show has no columns. Use the fields by name: a release may
+    add some at the end.
     """
 
     level_kwh: Floats
+    """The level at the start of the step."""
     steps_left: Ints
+    """To the end of the episode, this step included; at most 31 days' worth where the episode
+    is a whole period."""
     hour: Floats
+    """The local time of day, from 0 to below 24."""
     weekday: Ints
+    """Monday is 0."""
     known_steps: Ints
-    ahead_eur_per_mwh: Floats32
-    past_eur_per_mwh: Floats32
-    usual_eur_per_mwh: Floats32
-    net_load_kw: Floats32
-    sell_eur_per_mwh: Floats32 = _ABSENT
-    generation_kw: Floats32 = _ABSENT
-    past_load_kw: Floats32 = _ABSENT
-    usual_load_kw: Floats32 = _ABSENT
-    monthly_load_kw: Floats32 = _ABSENT
-    weekday_load_kw: Floats32 = _ABSENT
-    past_generation_kw: Floats32 = _ABSENT
-    usual_generation_kw: Floats32 = _ABSENT
-    clear_generation_kw: Floats32 = _ABSENT
-    monthly_eur_per_mwh: Floats32 = _ABSENT
-    weekday_eur_per_mwh: Floats32 = _ABSENT
-    billed: Floats32 = _ABSENT
-    forecast_steps: Floats32 = _ABSENT
-    calendar: Floats32 = _ABSENT
-    period_left: Floats32 = _ABSENT
-    needed_peaks_kw: Floats32 = _ABSENT
-    peak_kw: Floats32 = _ABSENT
+    """How many of the prices ahead are real; none under `auction`."""
+
+    ahead_eur_per_mwh: Annotated[Floats32, _price(BUY_PRICES, lambda h: h.buy_prices, _AHEAD)]
+    """Buy prices from the current step on. A given forecast stands in for a hidden one, and
+    beyond it the usual price."""
+    past_eur_per_mwh: Annotated[Floats32, _price(YESTERDAY, lambda h: h.buy_prices, _DAY)]
+    """The last 24 hours, oldest first; under `auction`, yesterday."""
+    usual_eur_per_mwh: Annotated[Floats32, _price(USUAL_PRICES, lambda h: h.buy_prices, _DAY)]
+    """For the next 24 hours, the mean at that time over the last 7 days."""
+    net_load_kw: Annotated[Floats32, _power(IN_EPISODE, lambda h: h.net_load_kw, _LOAD)]
+    """Load less generation from the current step on; only that of the current step if it is
+    hidden, and absent if it is constant."""
+    sell_eur_per_mwh: Annotated[
+        Floats32,
+        _price(SELL_PRICES, lambda h: h.sell_prices, _AHEAD, shown=attrgetter("shows_sell_price")),
+    ] = _ABSENT
+    """Like `ahead_eur_per_mwh`, for sales."""
+    generation_kw: Annotated[
+        Floats32,
+        _power(IN_EPISODE, lambda h: h.generation_kw, _LOAD, shown=attrgetter("shows_generation")),
+    ] = _ABSENT
+    """Like `net_load_kw`."""
+
+    past_load_kw: Annotated[Floats32, _load_day(PAST_DAY, lambda h: h.load_kw)] = _ABSENT
+    """The 24 hours before the current step."""
+    usual_load_kw: Annotated[Floats32, _load_day(AHEAD, lambda h: h.load_profiles.usual)] = _ABSENT
+    """For the next 24 hours, the mean at that time over the last 7 days."""
+    monthly_load_kw: Annotated[Floats32, _load_day(AHEAD, lambda h: h.load_profiles.monthly)] = (
+        _ABSENT
+    )
+    """The same over the last 28 days."""
+    weekday_load_kw: Annotated[Floats32, _load_day(AHEAD, lambda h: h.load_profiles.weekday)] = (
+        _ABSENT
+    )
+    """The same over the last 4 days of the same weekday. A holiday counts as a Sunday."""
+
+    past_generation_kw: Annotated[
+        Floats32, _generation_day(PAST_DAY, lambda h: h.generation_kw)
+    ] = _ABSENT
+    """Like `past_load_kw`."""
+    usual_generation_kw: Annotated[
+        Floats32, _generation_day(AHEAD, lambda h: h.generation_profiles.usual)
+    ] = _ABSENT
+    """Like `usual_load_kw`."""
+    clear_generation_kw: Annotated[
+        Floats32, _generation_day(AHEAD, lambda h: h.generation_profiles.clear)
+    ] = _ABSENT
+    """For the next 24 hours, the most at that time over the last 14 days."""
+
+    monthly_eur_per_mwh: Annotated[
+        Floats32, _auction_day(TODAY, lambda h: h.price_profiles.monthly)
+    ] = _ABSENT
+    """Under `auction`, like `monthly_load_kw` from today's midnight on."""
+    weekday_eur_per_mwh: Annotated[
+        Floats32, _auction_day(TODAY, lambda h: h.price_profiles.weekday)
+    ] = _ABSENT
+    """Under `auction`, like `weekday_load_kw` from today's midnight on."""
+
+    billed: Annotated[
+        Floats32, Part(IN_EPISODE, lambda h: h.billed, attrgetter("billed_steps"), per_charge=True)
+    ] = _ABSENT
+    """(batch, charges, steps): 1 for the steps ahead that a demand charge counts."""
+    forecast_steps: Annotated[
+        Floats32,
+        Part(FORECAST_STEPS, unit=_AHEAD, shown=attrgetter("shows_forecast"), is_count=True),
+    ] = _ABSENT
+    """How many of the prices ahead are known or from the given forecast."""
+    calendar: Annotated[
+        Floats32,
+        Part(
+            BY_DAY,
+            lambda h: h.clock.calendar,
+            size=lambda layout: 5,
+            shown=lambda layout: layout.hides_load or layout.foresight == "auction",
+        ),
+    ] = _ABSENT
+    """Whether yesterday, today and tomorrow are holidays, then the sine and cosine of the time
+    of year."""
+    period_left: Annotated[Floats32, Part(AHEAD, lambda h: h.period_left, per_charge=True)] = (
+        _ABSENT
+    )
+    """For each demand charge, the share of its billing period that is left."""
+    needed_peaks_kw: Annotated[
+        Floats32,
+        _power(
+            BY_DAY, lambda h: h.needed_peaks_kw, lambda layout: NEEDED_PEAK_DAYS, per_charge=True
+        ),
+    ] = _ABSENT
+    """(batch, charges, 28): for each of the last days, oldest first, the lowest peak that a
+    storage that was full at midnight could have held in hindsight. 0 if unknown."""
+    peak_kw: Annotated[Floats32, _power(PEAKS, per_charge=True)] = _ABSENT
+    """For each demand charge, the period's peak so far, or else what is paid anyway."""
 
     def rows(self, chosen: Ints | slice) -> "Outlook":
         """Some of the batch."""
         parts: list[Any] = [part[chosen] if len(part) else part for part in self]
         return Outlook(*parts)
+
+
+PARTS: dict[str, Part] = {
+    name: hint.__metadata__[0]
+    for name, hint in get_type_hints(Outlook, include_extras=True).items()
+    if hasattr(hint, "__metadata__")
+}

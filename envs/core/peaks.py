@@ -11,6 +11,9 @@ from ...rbdp.jit import borrowing, kernel
 from ...rbdp.model import curves
 from ..scenario.site import Site
 
+NEEDED_PEAK_DAYS = 28
+_BISECTIONS = 14
+
 
 class LinearBattery(NamedTuple):
     """A storage with constant efficiencies, those at half power, and no self-discharge.
@@ -42,12 +45,12 @@ class LinearBattery(NamedTuple):
 def lowest_peak_kw(
     battery: LinearBattery, net_kw: Floats, billed: Floats32, stored_kwh: float, floor_kw: float
 ) -> float:
-    """The lowest cap from `floor_kw` up that the storage can hold in the billed steps."""
+    """Bisection for the lowest cap from `floor_kw` up that holds in the billed steps."""
     high_kw = floor_kw
     for step in range(net_kw.size):
         high_kw = max(high_kw, net_kw[step]) if billed[step] else high_kw
     low_kw = cap_kw = max(high_kw - battery.max_out_kw, floor_kw)
-    for _ in range(14):
+    for _ in range(_BISECTIONS):
         level_kwh = stored_kwh
         for step in range(net_kw.size):
             room_kw = min(cap_kw - net_kw[step] if billed[step] else math.inf, battery.max_in_kw)

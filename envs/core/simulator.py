@@ -1,10 +1,9 @@
-"""The batched core: many episodes of one scenario, stepped together.
+"""The batch simulator, on which all forms of the environment, training and scoring run."""
 
-The Gymnasium environment, its vector form, the adapter for Stable-Baselines3 and the scoring
-all run on this.
-"""
-
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,86 +12,93 @@ from ...rbdp import Problem, checks
 from ...rbdp.arrays import Bools, Floats, Floats32, Ints
 from ..errors import ScenarioError
 from ..scenario.definition import Scenario
-from . import observing
 from .actions import one_real, one_whole, real_numbers, whole_numbers
+from .history import History, SiteData
 from .layout import Layout
-from .observing import LEAST_ACTION, LEVEL_KWH, MOST_ACTION, PEAKS, STEP, STEPS_LEFT
-from .stepping.kernels import WITH_LOTS, WITHOUT_LOTS, Kernels
-from .timeline import SETTLES, make_timeline
-from .viability import Viability
+from .observing import observations_at, pool_of
+from .pool import pack
+from .sites import row_of
+from .stepping import EPISODE, Outcome, State, step_many, step_one
+from .viability import Viability, check_memory
 
-MAX_SLOTS = 2**20
+MAX_ENVS = 2**20
+# A batch holds an observation about four times: the last, the next, and its space's two bounds.
+_BYTES_PER_VALUE = 4 * np.dtype(np.float32).itemsize
 
-
-class Outcome(NamedTuple):
-    """One step of every slot, in new arrays. With lots, `storage_kwh` is not worked out."""
-
-    observations: Floats32
-    reward_eur: Floats
-    purchase_kwh: Floats
-    storage_kwh: Floats
-    level_kwh: Floats
-    cost_eur: Floats
-    corrected: Bools
-    ended: Bools
+Info = dict[str, Any]
 
 
 class BatchSimulator:
-    """`slots` episodes, each started by `begin`. Data before `first_step` is never shown.
+    """`num_envs` sub-environments that are stepped together, each at a site of a table.
 
-    An episode that is a whole period runs to the end of `within`, if that is given.
+    Args:
+        scenarios: One site, or several that differ in no more of their layout than the storage.
+        first_step: Data before it is never shown. One for all sites, or one for each.
+        within: The steps to whose end an episode runs, if it is a whole period.
 
     Attributes:
-        info_keys: The fields of an `Outcome` that go into `info`, beside `limits_info`.
+        scenario: The first site's. Likewise `layout`.
     """
 
     def __init__(
-        self, scenario: Scenario, slots: int, first_step: int = 0, within: range | None = None
+        self,
+        scenarios: Scenario | Sequence[Scenario],
+        num_envs: int,
+        first_step: int | Sequence[int] = 0,
+        within: range | None = None,
     ) -> None:
-        self.scenario, self.layout = scenario, Layout.of(scenario)
-        self.slots = checks.count("num_envs", slots, at_most=MAX_SLOTS)
-        problem, self._has_lots = scenario.problem, scenario.market.has_lots
-        self._first_step = checks.count(
-            "first_step", first_step, at_least=0, at_most=problem.steps - 1
-        )
-        self.info_keys: tuple[str, ...] = "purchase_kwh", "level_kwh", "cost_eur", "corrected"
-        self.info_keys += () if self._has_lots else ("storage_kwh",)
-        self._physics = (scenario.physics, None) if self._has_lots else (None, scenario.physics)
-        self._timeline = make_timeline(scenario, self.layout, first_step, problem)
-        self._size, self._is_discrete, self._within = (
-            self.layout.size,
-            self.layout.orders > 0,
-            within,
-        )
-        self._all, self._action_type = np.arange(slots), int if self._has_lots else float
-        self._spans = np.full((slots, 2), -1)
-        self._viability = Viability(scenario, slots)
-        self._first_values = np.zeros(PEAKS + self.layout.charges)
-        self._first_values[LEVEL_KWH] = problem.initial_kwh
-        self._first_values[PEAKS:] = [
-            c.paid_kw * problem.step_hours for c in problem.demand_charges
+        scenarios = list(scenarios) if isinstance(scenarios, Sequence) else [scenarios]
+        self.scenario, self.layout = scenarios[0], _common_layout(scenarios)
+        self.num_envs = checks.count("num_envs", num_envs, at_most=MAX_ENVS)
+        check_memory(self.num_envs, self.layout.size * _BYTES_PER_VALUE)
+        first_steps = np.broadcast_to(first_step, len(scenarios)).tolist()
+        self._sites = [
+            _SiteEpisodes(scenario, first, within)
+            for scenario, first in zip(scenarios, first_steps, strict=True)
         ]
-        self._state = observing.State(
-            place=np.zeros((slots, 2), np.int64),
-            values=np.zeros((slots, self._first_values.size)),
-            allowed=np.ones((slots, self.layout.orders), np.bool_),
+        rows = [row_of(site.scenario, site.first_step) for site in self._sites]
+        self._pool = pack(rows)
+        self._settles = [row.observer.moments["settles"] > 0 for row in rows]
+        self._viability = Viability(scenarios, num_envs)
+        self._has_lots = self.scenario.market.has_lots
+        self._is_discrete = self.layout.orders > 0
+        self._indices = np.arange(num_envs)
+        self._spans = np.full((num_envs, 2), -1)
+        self._initial_kwh = np.array([one.problem.initial_kwh for one in scenarios])
+        paid_kw = [[rate.paid_kw for rate in one.tariff.demand] for one in scenarios]
+        self._paid_kwh = np.array(paid_kw) * self.layout.step_hours
+        self._state = State(
+            episodes=np.zeros((num_envs, 1), EPISODE).view(np.int64),
+            peaks_kwh=np.zeros((num_envs, self.layout.charges)),
+            mask=np.ones((num_envs, self.layout.orders), np.int8),
+            bounds=np.zeros((num_envs, 2)),
             viable_edges_kwh=self._viability.edges_kwh,
             viable_ends=self._viability.ends,
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without views, which a copy would part from their arrays."""
+        return {
+            key: value for key, value in vars(self).items() if key not in ("_first", "_episodes")
+        }
+
+    @cached_property
+    def _episodes(self) -> NDArray[np.void]:
+        return self._state.episodes.view(EPISODE)[:, 0]
+
     @property
     def masks(self) -> Bools:
-        """(slots, actions): the discrete actions from which each episode can still be finished."""
+        """(envs, actions): the discrete actions from which each episode can still be finished."""
         if not self._is_discrete:
             raise ScenarioError(
                 "A continuous action has no mask; use info['action_bounds'], or set action_levels."
             )
-        return self._state.allowed.copy()
+        return self._state.mask.view(np.bool_).copy()
 
     @property
     def bounds(self) -> Floats:
-        """(slots, 2): without lots, the least and the most action that can still finish."""
-        return self._state.values[:, LEAST_ACTION : MOST_ACTION + 1].copy()
+        """(envs, 2): without lots, the least and the most action that can still finish."""
+        return self._state.bounds.copy()
 
     @property
     def limits(self) -> NDArray[Any]:
@@ -101,109 +107,113 @@ class BatchSimulator:
 
     @property
     def steps_left(self) -> Ints:
-        return self._state.place[:, STEPS_LEFT].copy()
+        return np.array(self._episodes["steps_left"])
 
-    def limits_info(self) -> dict[str, NDArray[Any]]:
-        """`action_mask` as int8 and `action_bounds`, where each applies."""
-        info: dict[str, NDArray[Any]] = {} if self._has_lots else {"action_bounds": self.bounds}
-        return info | {"action_mask": self.masks.view(np.int8)} if self._is_discrete else info
-
-    def problem(self, slot: int) -> Problem:
-        return self.scenario.episode(self.start(slot), self._spans[slot, 1])
-
-    def start(self, slot: int) -> int:
-        """The step of the scenario's data at which a slot's episode began."""
-        if self._spans[slot, 0] < 0:
+    def start(self, index: int) -> int:
+        """The step of its site's data at which a sub-environment's episode began."""
+        if self._spans[index, 0] < 0:
             raise ScenarioError("No episode has begun; call reset() first.")
-        return int(self._spans[slot, 0])
+        return int(self._spans[index, 0])
 
-    def steps_to_settle(self, slot: int) -> int:
-        """Until a running slot's next reward: under `auction` the rest of the day, else 1."""
-        step, left = self._state.place[slot]
-        settles = self._timeline.clock[step : step + min(left, 2 * self.layout.day_steps), SETTLES]
+    def problem(self, index: int) -> Problem:
+        """A sub-environment's episode, hidden data and all."""
+        scenario = self._sites[self._episodes["site"][index]].scenario
+        return scenario.episode(self.start(index), self._spans[index, 1])
+
+    def steps_covered(self, starts: Sequence[int] | Ints) -> range:
+        """From the first of some episodes of the first site to the end of the last."""
+        return range(int(min(starts)), self._sites[0].stop_of(int(max(starts))))
+
+    def steps_to_settle(self, index: int) -> int:
+        """Until a running episode's next reward: under `auction` the rest of the day, else 1."""
+        episode = self._episodes[index]
+        step, left = episode["step"], episode["steps_left"]
+        settles = self._settles[episode["site"]][step : step + min(left, 2 * self.layout.day_steps)]
         return int(settles.argmax()) + 1 if settles.any() else int(left)
 
-    def begin(
-        self, slots: ArrayLike, starts: ArrayLike, stops: ArrayLike | None = None
-    ) -> Floats32:
-        """Start an episode in each of `slots`, and return their observations.
+    def reset(
+        self,
+        indices: ArrayLike,
+        starts: ArrayLike,
+        stops: ArrayLike | None = None,
+        sites: ArrayLike | None = None,
+    ) -> Outcome:
+        """Start an episode in each of some sub-environments.
 
-        `stops` end the episodes sooner than the scenario does.
+        Args:
+            stops: End the episodes sooner than the scenario does.
+            sites: Their rows in the table. By default the first one that shows the start.
         """
-        chosen = self._all[np.asarray(slots)]
-        steps, ends = self._checked_spans(starts, stops)
-        self._state.place[chosen, STEPS_LEFT] = 0  # in case one cannot be started
-        try:
-            self._viability.prepare(chosen, steps, ends)
-        finally:
-            state = self._state = self._state._replace(viable_edges_kwh=self._viability.edges_kwh)
-        self._spans[chosen, 0] = state.place[chosen, STEP] = steps
-        self._spans[chosen, 1], state.place[chosen, STEPS_LEFT] = ends, ends - steps
-        state.values[chosen] = self._first_values
-        return self.observations(chosen)
+        chosen = self._indices[np.ravel(indices)]
+        self._start(chosen, starts, stops, sites)
+        return self.observe(chosen)
 
-    def observations(self, slots: ArrayLike | None = None) -> Floats32:
-        """The current observations of some slots, or of all."""
-        chosen = self._all[slice(None) if slots is None else np.ravel(slots)]
-        if self.slots > 1 or chosen.size != 1:
-            return self._advance(chosen, np.empty(0, self._action_type)).observations
-        given, observation = (
-            (*self._physics, self._timeline, self._state),
-            np.empty(self._size, np.float32),
-        )
-        self._kernels.advance_one(*given, self._action_type(0), False, observation)
-        return observation[np.newaxis]
+    def begin(
+        self, indices: ArrayLike, starts: ArrayLike, stops: ArrayLike | None = None
+    ) -> Floats32:
+        """The observations of `reset`."""
+        return self.reset(indices, starts, stops).observations
 
-    def at_rest(self, observations: Floats32) -> Outcome:
-        """The outcome that goes with a reset."""
-        numbers, flags = np.zeros((5, self.slots)), np.zeros((2, self.slots), np.bool_)
-        numbers[observing.LEVEL_AFTER] = self.scenario.problem.initial_kwh
-        return Outcome(observations, *numbers, *flags)
+    def observe(self, indices: Ints) -> Outcome:
+        """Where some sub-environments stand, as after a step in which nothing happened."""
+        return self._advance(indices, np.zeros(indices.size), plays=False)
 
     def step(self, actions: ArrayLike) -> Outcome:
-        """Play one step of every running episode. The rows of the others are undefined."""
+        """Play one step of every running episode. The observations of the others are undefined."""
         values: NDArray[Any] = (
             whole_numbers(actions) if self._is_discrete else real_numbers(actions)
         )
-        if values.shape != (self.slots,) and (self._is_discrete or values.shape != (self.slots, 1)):
+        is_column = values.shape == (self.num_envs, 1) and not self._is_discrete
+        if values.shape != (self.num_envs,) and not is_column:
             raise ScenarioError(
-                f"The actions have shape {values.shape}; give {self.slots}, one an episode."
+                f"The actions have shape {values.shape}; give {self.num_envs}, one an episode."
             )
-        return self._advance(self._all, np.asarray(values.ravel(), self._action_type))
+        return self._advance(self._indices, values.ravel(), plays=True)
 
-    def _advance(self, slots: Ints, actions: NDArray[Any]) -> Outcome:
-        observations = np.empty((slots.size, self._size), np.float32)
-        numbers, flags = np.zeros((5, slots.size)), np.zeros((2, slots.size), np.bool_)
-        given = *self._physics, self._timeline, self._state
-        self._kernels.advance_all(*given, slots, actions, observations, numbers, flags)
-        # Unpacking an array with a star takes several times as long.
-        return Outcome(
-            observations,
-            numbers[0],
-            numbers[1],
-            numbers[2],
-            numbers[3],
-            numbers[4],
-            flags[0],
-            flags[1],
+    def info(self, outcome: Outcome, indices: Ints | slice = slice(None)) -> Info:
+        """The `info` of the sub-environments that an outcome is of, as a dict of arrays."""
+        info: Info = {
+            "purchase_kwh": outcome.purchase_kwh,
+            "level_kwh": outcome.level_kwh,
+            "cost_eur": outcome.cost_eur,
+            "corrected": outcome.corrected,
+        }
+        if not self._has_lots:
+            info["storage_kwh"] = outcome.storage_kwh
+            info["action_bounds"] = self._state.bounds[indices].copy()
+        if self._is_discrete:
+            info["action_mask"] = self._state.mask[indices].copy()
+        return info
+
+    def reset_first(self, start: int) -> tuple[Floats32, Info]:
+        """`reset` for the first sub-environment alone, as `gymnasium.Env.reset` returns it."""
+        self._start(self._indices[:1], [start])
+        observation, _, _, _, info = self.step_first(0, plays=False)
+        return observation, info
+
+    def step_first(
+        self, action: Any, plays: bool = True
+    ) -> tuple[Floats32, float, bool, bool, Info]:
+        """Likewise `step` and `info`. It is written for speed: a step takes about a microsecond."""
+        pool, episodes, peaks_kwh, mask, bounds, edges_kwh, ends, observation = self._first
+        if self._has_lots:
+            order, share = one_whole(action), None
+        else:
+            order, share = None, float(one_whole(action)) if self._is_discrete else one_real(action)
+        reward_eur, purchase_kwh, storage_kwh, level_kwh, cost_eur, corrected, ended = step_one(
+            order,
+            share,
+            plays,
+            pool,
+            episodes,
+            peaks_kwh,
+            mask,
+            bounds,
+            edges_kwh,
+            ends,
+            observation,
         )
-
-    @property
-    def _kernels(self) -> Kernels:
-        return WITH_LOTS if self._has_lots else WITHOUT_LOTS
-
-    def step_first(self, action: Any) -> tuple[Floats32, float, bool, dict[str, Any]]:
-        """`step` for slot 0 alone, as plain numbers: observation, reward, ended and info."""
-        state = self._state
-        if not state.place[0, STEPS_LEFT]:
-            raise ScenarioError("No episode is running; call reset() first.")
-        number = one_whole(action) if self._is_discrete else one_real(action)
-        observation = np.empty(self._size, np.float32)
-        result = self._kernels.advance_one(
-            *self._physics, self._timeline, state, self._action_type(number), True, observation
-        )
-        reward_eur, purchase_kwh, storage_kwh, level_kwh, cost_eur, corrected, ended = result
-        info: dict[str, Any] = {
+        info: Info = {
             "purchase_kwh": purchase_kwh,
             "level_kwh": level_kwh,
             "cost_eur": cost_eur,
@@ -211,54 +221,155 @@ class BatchSimulator:
         }
         if not self._has_lots:
             info["storage_kwh"] = storage_kwh
-            info["action_bounds"] = state.values[0, LEAST_ACTION:PEAKS].copy()
+            info["action_bounds"] = bounds.copy()
         if self._is_discrete:
-            info["action_mask"] = state.allowed[0].astype(np.int8)
-        return observation, reward_eur, ended, info
+            info["action_mask"] = mask.copy()
+        return observation.copy(), reward_eur, ended, False, info
+
+    @cached_property
+    def _first(self) -> tuple[Any, ...]:
+        """The arrays that `step_one` takes."""
+        state, row = self._state, self._episodes["viable_row"][0]
+        return (
+            self._pool,
+            state.episodes[0],
+            state.peaks_kwh[0],
+            state.mask[0],
+            state.bounds[0],
+            state.viable_edges_kwh[row],
+            state.viable_ends[row],
+            np.empty(self.layout.size, np.float32),
+        )
 
     def previews(
         self, steps: ArrayLike, steps_left: ArrayLike, variant: Problem | None = None
     ) -> Floats32:
-        """What an empty storage observes at some steps, with no episode begun. For fitting.
+        """What the first site shows at some steps, with no level and no peak. For fitting.
 
         A `variant` is the scenario's problem with another load and generation.
         """
-        timeline = self._timeline
+        scenario, site, pool = self.scenario, self._sites[0], self._pool
         if variant is not None:
-            if variant.steps != self.scenario.problem.steps:
+            if variant.steps != scenario.problem.steps:
                 raise ScenarioError("The variant has another length; give one for all the data.")
-            timeline = make_timeline(self.scenario, self.layout, self._first_step, variant)
-        at = self._checked_steps(steps, 1)
-        left = whole_numbers(steps_left).clip(0, self.scenario.episode_steps)
-        left = np.minimum(left, self.scenario.problem.steps - at)
-        observations = np.zeros((at.size, self._size), np.float32)
-        observing.describe_all(timeline, at, left, observations)
-        return observations
+            data = SiteData.of(scenario)._replace(
+                load_kw=variant.load_kw, generation_kw=variant.generation_kw
+            )
+            pool = pool_of(History(scenario.site, scenario.task, data, site.first_step))
+        at = whole_numbers(steps, "start").ravel()
+        if at.size:
+            site.check_start(at.min(), 1)
+            site.check_start(at.max(), 1)
+        left = whole_numbers(steps_left).clip(0, scenario.episode_steps)
+        left = np.minimum(left, scenario.problem.steps - at)
+        return observations_at(pool, self.layout.size, at, left, 0.0, np.zeros(self.layout.charges))
 
-    def _checked_spans(self, starts: ArrayLike, stops: ArrayLike | None) -> tuple[Ints, Ints]:
-        scenario, longest = self.scenario, self.scenario.episode_steps
-        if stops is None and scenario.episode_rule.is_fixed and not self.layout.charges:
-            steps = self._checked_steps(starts, longest)
-            return steps, steps + longest
-        steps = self._checked_steps(starts, 1)
-        if stops is None:
-            distinct, places = np.unique(steps, return_inverse=True)
-            return steps, np.array([scenario.episode_stop(s, self._within) for s in distinct])[
-                places
+    def _advance(self, indices: Ints, actions: NDArray[Any], plays: bool) -> Outcome:
+        count = indices.size
+        outcome = Outcome(
+            observations=np.empty((count, self.layout.size), np.float32),
+            reward_eur=np.zeros(count),
+            purchase_kwh=np.zeros(count),
+            storage_kwh=np.zeros(count),
+            level_kwh=np.zeros(count),
+            cost_eur=np.zeros(count),
+            corrected=np.zeros(count, np.bool_),
+            ended=np.zeros(count, np.bool_),
+        )
+        orders = np.asarray(actions, np.int64) if self._has_lots else None
+        shares = None if self._has_lots else np.asarray(actions, np.float64)
+        step_many(orders, shares, plays, self._pool, self._state, indices, outcome)
+        return outcome
+
+    def _start(
+        self,
+        indices: Ints,
+        starts: ArrayLike,
+        stops: ArrayLike | None = None,
+        sites: ArrayLike | None = None,
+    ) -> None:
+        firsts = whole_numbers(starts, "start").ravel().tolist()
+        rows = self._rows(firsts, sites)
+        asked = [None] * len(firsts) if stops is None else whole_numbers(stops, "stop").ravel()
+        lasts = [
+            self._sites[row].stop_of(start, stop)
+            for row, start, stop in zip(rows, firsts, asked, strict=True)
+        ]
+        episodes, viability = np.zeros(indices.size, EPISODE), self._viability
+        self._episodes[indices] = episodes  # none runs on if one has no plan
+        vars(self).pop("_first", None)
+        try:
+            episodes["viable_row"] = [
+                viability.prepare(*episode)
+                for episode in zip(indices.tolist(), rows, firsts, lasts, strict=True)
             ]
-        ends = whole_numbers(stops, "stop").ravel()
-        for start, stop in zip(steps.tolist(), ends.tolist(), strict=True):
-            if not start < stop <= min(start + longest, scenario.problem.steps):
-                raise ScenarioError(f"The steps {start} to {stop} are no part of an episode.")
-            scenario.episode_rule.check_billing(start, stop)
-        return steps, ends
+        finally:
+            self._state = self._state._replace(
+                viable_edges_kwh=viability.edges_kwh, viable_ends=viability.ends
+            )
+        spans, site = np.array([firsts, lasts], np.int64), np.array(rows, np.int64)
+        episodes["site"] = site
+        episodes["step"] = spans[0]
+        episodes["steps_left"] = spans[1] - spans[0]
+        episodes["level_kwh"] = self._initial_kwh[site]
+        self._episodes[indices] = episodes
+        self._state.peaks_kwh[indices] = self._paid_kwh[site]
+        self._spans[indices] = spans.T
 
-    def _checked_steps(self, given: ArrayLike, length: int) -> Ints:
-        steps, last = whole_numbers(given, "start").ravel(), self.scenario.problem.steps - length
-        for step in steps[(steps < self._first_step) | (steps > last)][:1]:
+    def _rows(self, starts: list[int], sites: ArrayLike | None) -> list[int]:
+        count = len(self._sites)
+        if sites is not None:
+            rows = whole_numbers(sites, "site").ravel().tolist()
+            return [checks.count("site", row, at_least=0, at_most=count - 1) for row in rows]
+        if count == 1:
+            return [0] * len(starts)
+        shows = np.less_equal.outer([site.first_step for site in self._sites], starts)
+        return list(shows.argmax(axis=0).tolist())
+
+
+class _SiteEpisodes:
+    """Where a site's episodes may start, and where they stop. The kernels check no bounds."""
+
+    def __init__(self, scenario: Scenario, first_step: int, within: range | None) -> None:
+        self.scenario, self._within, self._steps = scenario, within, scenario.problem.steps
+        self.first_step = checks.count(
+            "first_step", first_step, at_least=0, at_most=self._steps - 1
+        )
+        self._longest = scenario.episode_steps
+        self._is_fixed = scenario.episode_rule.is_fixed and not scenario.tariff.demand
+        self._stops: dict[int, int] = {}
+
+    def stop_of(self, start: int, asked: int | None = None) -> int:
+        if asked is None and self._is_fixed:
+            self.check_start(start, self._longest)
+            return start + self._longest
+        self.check_start(start, 1)
+        if asked is None:
+            if start not in self._stops:
+                self._stops[start] = self.scenario.episode_stop(start, self._within)
+            return self._stops[start]
+        if not start < asked <= min(start + self._longest, self._steps):
+            raise ScenarioError(f"The steps {start} to {asked} are no part of an episode.")
+        self.scenario.episode_rule.check_billing(start, int(asked))
+        return int(asked)
+
+    def check_start(self, start: int, length: int) -> None:
+        first, last = self.first_step, self._steps - length
+        if not first <= start <= last:
             times = self.scenario.times
             raise ScenarioError(
-                f"start is step {step}; a whole episode fits from step {self._first_step} "
-                f"({times[self._first_step]}) to step {last} ({times[last]})."
+                f"start is step {start}; a whole episode fits from step {first} "
+                f"({times[first]}) to step {last} ({times[last]})."
             )
-        return steps
+
+
+def _common_layout(scenarios: Sequence[Scenario]) -> Layout:
+    first = Layout.of(scenarios[0])
+    storage = {key: getattr(first, key) for key in ("capacity_kwh", "charge_kw", "discharge_kw")}
+    for scenario in scenarios[1:]:
+        if replace(Layout.of(scenario), **storage) != first:
+            raise ScenarioError(
+                "The sites of a batch must share the step, the action and the parts of the "
+                "observation; give each kind a batch of its own."
+            )
+    return first

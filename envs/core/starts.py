@@ -17,10 +17,10 @@ from .simulator import BatchSimulator
 SPLITS = ("train", "test", "all")
 
 
-def make_episodes(
-    scenario: ScenarioLike, slots: int, split: str | None, changes: dict[str, Any]
+def make_simulator(
+    scenario: ScenarioLike, num_envs: int, split: str | None, changes: dict[str, Any]
 ) -> tuple[BatchSimulator, Sequence[int]]:
-    """An environment's core, and the steps at which a seed may start an episode."""
+    """An environment's simulator, and the steps at which a seed may start an episode."""
     loaded = load_scenario(scenario, **changes)
     if split is None:
         has_periods = loaded.train is not None or loaded.test is not None
@@ -31,7 +31,10 @@ def make_episodes(
     everything = range(loaded.problem.steps)
     steps = everything if split == "all" else getattr(loaded, f"{split}_steps")
     starts = loaded.draw_starts(steps, split)
-    return BatchSimulator(loaded, slots, within=everything if split == "all" else None), starts
+    if split == "train" and loaded.test_steps.start < steps.start:
+        # Test data is no history for training. The second row serves an earlier start by request.
+        return BatchSimulator([loaded, loaded], num_envs, [steps.start, 0]), starts
+    return BatchSimulator(loaded, num_envs, within=everything if split == "all" else None), starts
 
 
 def _can_train(scenario: Scenario) -> bool:
@@ -48,10 +51,11 @@ def draw(starts: Sequence[int], random: np.random.Generator) -> int:
 
 def requested_start(scenario: Scenario, options: dict[str, Any] | None) -> int | None:
     """The step that `options["start"]` names by its number or its time."""
-    for key in (options or {}).keys() - {"start"}:
-        raise ScenarioError(unknown("option", key, ["start"]))
-    start = (options or {}).get("start")
-    if start is None:
+    if not options:
+        return None
+    if others := [key for key in options if key != "start"]:
+        raise ScenarioError(unknown("option", others[0], ["start"]))
+    if (start := options["start"]) is None:
         return None
     if not isinstance(start, str | date | np.datetime64):
         return int(whole_numbers([start], "start").item())

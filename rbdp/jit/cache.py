@@ -60,7 +60,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
 def _ingredients(name: str, value: Any, seen: set[FunctionType]) -> Iterator[str]:
     """What numba compiles in for a global: a constant, a tuple's fields, or a function."""
-    if isinstance(value, int | float | str | tuple | np.generic):
+    if isinstance(value, int | float | str | tuple | np.generic | np.dtype):
         yield f"{name}={value!r}"
     elif isinstance(value, type) and issubclass(value, tuple):
         yield f"{value.__name__}{getattr(value, '_fields', '')}"

@@ -46,19 +46,3 @@ def borrowing(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """A borrowing kernel that is always compiled into its caller."""
     return _compiled(function, forceinline=True, **_without_reference_counts())
-
-
-def pinned(function: _Function) -> _Function:
-    """A kernel fixed to the argument types of its first call, which every call must share.
-
-    It skips numba's look-up of the types, which takes longer than a short kernel runs.
-    """
-    entry: Callable[..., Any] | None = None
-
-    def call(*arguments: Any) -> Any:
-        nonlocal entry
-        if entry is None:
-            entry = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
-        return entry(*arguments)
-
-    return cast(_Function, call)

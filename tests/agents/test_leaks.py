@@ -8,7 +8,7 @@ from storagegym.agents import train
 from storagegym.agents.catalog import METHODS
 from storagegym.data import synthetic_generation, synthetic_load, synthetic_prices
 from storagegym.envs import StorageEnv, load_scenario
-from storagegym.envs.core import history, timeline
+from storagegym.envs.core import history, profiles
 from tests.agents.conftest import TOKEN
 
 PRICES = synthetic_prices()["2024-09":"2024-10"]
@@ -118,20 +118,20 @@ def test_no_agent_acts_on_anything_hidden(mode, name):
 
 @pytest.mark.parametrize("mode", ["load", "auction"])
 def test_a_usual_course_that_looks_ahead_is_caught(mode, monkeypatch):
-    honest = history.Past.courses
+    honest = profiles.by_clock
     monkeypatch.setattr(
-        history.Past, "courses", lambda past, values, fill: honest(past, np.roll(values, -24), fill)
+        profiles, "by_clock", lambda values, *others: honest(np.roll(values, -24), *others)
     )
     assert leaks(mode, MOMENTS[0])
 
 
 def test_a_reward_that_comes_early_is_caught(monkeypatch):
-    honest = timeline._Maker.clock_table
+    honest = history.History.moments.func
 
-    def settling_at_once(maker):
-        table = honest(maker)
-        table[:, timeline.SETTLES] = 1
-        return table
+    def settling_at_once(own):
+        moments = honest(own)
+        moments["settles"] = True
+        return moments
 
-    monkeypatch.setattr(timeline._Maker, "clock_table", settling_at_once)
+    monkeypatch.setattr(history.History, "moments", property(settling_at_once))
     assert leaks("auction", MOMENTS[0])

@@ -1,0 +1,108 @@
+"""An observation from a site's readings up to now, with no episode around it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...rbdp.arrays import Floats, Floats32
+from ..errors import ScenarioError
+from ..scenario.calendar import Calendar
+from ..scenario.site import Site
+from ..scenario.tariffs.pricing import demand_charge, rates_of
+from ..scenario.task import Task
+from .history import History, SiteData
+from .layout import Layout
+from .observing import observations_at, pool_of
+
+_NO_END_STEPS = 2**31
+# A demand charge's calendar must hold all of the running billing period, or of the next one.
+_BILLING_REACH = pd.Timedelta(days=367)
+
+
+def observe(
+    site: Site,
+    task: Task,
+    now: pd.Timestamp,
+    level_kwh: float,
+    peak_kw: Sequence[float] = (),
+    *,
+    steps_left: int = _NO_END_STEPS,
+    prices: pd.Series | None = None,
+    sell_prices: pd.Series | float | None = None,
+    price_forecast: pd.Series | None = None,
+    load: pd.Series | None = None,
+    generation: pd.Series | None = None,
+) -> Floats32:
+    """What the environment would show in the step that starts `now`, in that state.
+
+    The series are those of a `Scenario`, at the site's step. Each must reach as far as the task
+    knows it, and whatever lies beyond changes nothing. History counts from where all have begun.
+    `peak_kw` holds each demand charge's peak so far.
+    """
+    layout = Layout.for_task(site, task)
+    if len(peak_kw) != layout.charges:
+        raise ScenarioError(
+            f"peak_kw has {len(peak_kw)} values; give {layout.charges}, one a demand charge."
+        )
+    now = now.tz_convert(site.timezone)
+    readings = prices, sell_prices, load, generation
+    began = [one.index[0] for one in readings if isinstance(one, pd.Series) and len(one)]
+    first = min(max(began, default=now), now)
+    calendar = _calendar_around(now, first, layout)
+    first_step = int(calendar.times.searchsorted(first))
+
+    def on_grid(name: str, series: pd.Series | float | None) -> Floats:
+        if series is None:
+            raise ScenarioError(f"The site's {name} is missing; give it as a series.")
+        if not isinstance(series, pd.Series):
+            return np.full(calendar.steps, float(series))
+        values = series.reindex(calendar.times).to_numpy(np.float64)
+        # Only a forecast may have gaps.
+        gaps = np.flatnonzero(np.diff(np.isnan(values[first_step:]).astype(int)) > 0)
+        if gaps.size > 1 and series is not price_forecast:
+            missing = calendar.label(first_step + int(gaps[0]) + 1)
+            raise ScenarioError(f"The {name} lacks the step of {missing}; fill the gap.")
+        return values
+
+    market = on_grid("market price", prices if site.needs_market else 0.0)
+    sales = on_grid("sell price", sell_prices) if site.has_own_sell_series else None
+    data = SiteData(
+        calendar=calendar,
+        rates=rates_of(
+            site.tariff, calendar, market, sell_prices if isinstance(sell_prices, float) else sales
+        ),
+        forecast_eur_per_mwh=on_grid("forecast", price_forecast) if layout.shows_forecast else None,
+        load_kw=on_grid("load", load if site.load_kw is None else site.load_kw),
+        generation_kw=on_grid(
+            "generation", generation if site.generation_kw is None else site.generation_kw
+        ),
+        periods=[
+            demand_charge(rate, calendar).numbered(calendar.steps) for rate in site.tariff.demand
+        ],
+    )
+    paid_kw = [rate.paid_kw for rate in site.tariff.demand]
+    observation: Floats32 = observations_at(
+        pool_of(History(site, task, data, first_step)),
+        layout.size,
+        steps=calendar.times.get_indexer(pd.DatetimeIndex([now])).astype(np.int64),
+        steps_left=np.array([max(steps_left, 0)], np.int64),
+        level_kwh=level_kwh,
+        peaks_kwh=np.maximum(peak_kw, paid_kw) * site.step_hours,
+    )[0]
+    for name, place in layout.parts.items():
+        if np.isnan(observation[place]).any():
+            raise ScenarioError(
+                f"The readings do not give {name} at {now:%Y-%m-%d %H:%M}. Give each series at "
+                "the site's step, as far as it is known then."
+            )
+    return observation
+
+
+def _calendar_around(now: pd.Timestamp, first: pd.Timestamp, layout: Layout) -> Calendar:
+    """Steps from `first` or earlier to beyond all that is shown. One of them starts `now`."""
+    step = pd.Timedelta(hours=layout.step_hours).round("s")
+    reach = _BILLING_REACH // step if layout.charges else 0
+    before = max((now - first) // step, reach)
+    after = max(layout.ahead_steps, layout.billed_steps, reach) + 1
+    return Calendar(pd.date_range(now - before * step, periods=before + after, freq=step), step)

@@ -1,1 +1,0 @@
-"""The compiled step of an episode, with lots and without."""
