@@ -45,7 +45,7 @@ def align(
     `step`. Each value is the time-weighted mean over its interval, so energy is conserved.
 
     With `reuse_profile`, the result covers all of the prices. Where a profile has no value
-    of its own, it lends that of the same weekday and clock time nearest in the year.
+    of its own, it takes that of the same weekday and clock time nearest in the year.
     """
     given = {"prices": prices, "load": load, "generation": generation}
     frame = align_to("prices", given, step, ("load", "generation") if reuse_profile else ())
@@ -124,7 +124,10 @@ def _checked_step(name: str, part: pd.Series | float) -> pd.Timedelta:
 def _reused(
     name: str, profile: pd.Series, index: pd.DatetimeIndex, step: pd.Timedelta, timezone: str
 ) -> Floats:
-    """The profile over `index`, moved by whole weeks on the clock where it does not reach."""
+    """The profile over `index`, shifted by whole weeks of wall-clock time where it has no value.
+
+    Whole weeks keep the weekday. Of those shifts, the nearest to whole years keeps the season.
+    """
     start, end = span_of(profile)
     own = whole_steps(start.tz_convert(index.tz), end, step, origin=index[0])
     clock_ns = nanoseconds_of(index.tz_localize(None))

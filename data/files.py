@@ -28,6 +28,7 @@ _BYTE_ORDER_MARKS = (
 )
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_STRAY_WORD = re.compile("(?:[\udc80-\udc9f\udca1-\udcff][@-~]?){6}")
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -79,6 +80,14 @@ def decode(content: bytes, encoding: str | None = None) -> str:
             "This is binary data, or text with NUL or control characters. Save it as text in UTF-8."
         )
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def is_in_another_script(content: bytes) -> bool:
+    """Whether `decode` would garble whole words, as those of Shift JIS or Windows-1251 text."""
+    head = content[:4096]
+    if _CONTROL_CHARACTER.search(head.decode("latin-1")) or head.startswith(b"%PDF"):
+        return False
+    return _STRAY_WORD.search(head.decode(errors="surrogateescape")) is not None
 
 
 def read_text(path: FilePath) -> str:

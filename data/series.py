@@ -4,7 +4,6 @@ A series here holds a mean rate (kW, EUR/MWh) for each interval, indexed by the 
 time-zone-aware starts at one fixed step.
 """
 
-import difflib
 import math
 import re
 import zoneinfo
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 
 from .errors import DataError, quoted
 from .limits import MAX_STEPS
+from .timezones import zones_meant_by
 
 MARKET_TIMEZONE = "Europe/Berlin"
 
@@ -41,11 +41,11 @@ def zone_named(name: str) -> tzinfo:
     wanted = name.strip().lower()
     if wanted in known:
         return zoneinfo.ZoneInfo(known[wanted])
-    near = [zone for zone in known if zone.endswith(f"/{wanted}")]
-    near += difflib.get_close_matches(wanted, known, n=1)
-    example = known[near[0]] if near else MARKET_TIMEZONE
+    meant = " or ".join(zones_meant_by(name, known.values()))
+    guess = f"Did you mean {meant}? " if meant else ""
     raise DataError(
-        f"The timezone {quoted(name)} is unknown. Use one like {example}, UTC or UTC+1."
+        f"The timezone {quoted(name)} is unknown. {guess}"
+        f"Zones are written like {MARKET_TIMEZONE}, UTC or UTC+1."
     )
 
 
@@ -180,7 +180,7 @@ def means_over(series: pd.Series, starts: pd.DatetimeIndex, step: pd.Timedelta) 
     # Summing each interval by itself avoids the rounding that a running total builds up.
     cuts = np.column_stack([first, last + 1]).ravel()
     touched = np.add.reduceat(np.append(values, 0.0), cuts)[::2]
-    before = values[first] * (begin_ns / own_ns - first if (begin_ns % own_ns).any() else 0)
+    before = values[first] * (begin_ns / own_ns - first) if (begin_ns % own_ns).any() else 0.0
     after = values[last] * (-end_ns % own_ns / own_ns)
     means = (touched - before - after) * (own_ns / step.value)
     return np.asarray(np.where(first == last, values[first], means), dtype=np.float64)

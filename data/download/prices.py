@@ -18,13 +18,14 @@ from ..reading.cells.units import unit_in
 from ..reading.formats.json_grids import parse_json
 from ..reading.notes import Notes
 from ..reading.options import SERIES_NAMES, ReadOptions
-from ..reading.times.regular import Samples, regular_series
+from ..reading.times.records import Samples
+from ..reading.times.regular import regular_series
 from ..series import MARKET_TIMEZONE, Floats, Ints, describe_span, span_of, zone_named
 from .cache import cached_replies, store_reply
 
 _FIRST_MARKET_YEAR = 2000
 _JOINT_ZONE = "DE-AT-LU"
-_JOINT_ZONE_HEIRS = ("DE-LU", "AT")
+_JOINT_ZONE_SUCCESSORS = ("DE-LU", "AT")
 _JOINT_ZONE_LAST_DAY = date(2018, 9, 30)
 _COUNTRIES_OFF_MARKET_TIME = ("BG", "EE", "FI", "GR", "IE", "LT", "LV", "PT", "RO", "UA")
 _ZONE = re.compile(r"[A-Z]{2}[A-Z0-9-]{0,20}")
@@ -55,7 +56,7 @@ class _Reply:
     licence: str
 
 
-def _unheard(line: str) -> None:
+def _log_progress(line: str) -> None:
     _log.info(line)
 
 
@@ -64,7 +65,7 @@ def download_prices(
     period: Period,
     *,
     fill_gaps: str | None = None,
-    progress: Callable[[str], object] = _unheard,
+    progress: Callable[[str], object] = _log_progress,
 ) -> Download:
     """The day-ahead prices of a bidding zone, such as `DE-LU`, from the cache or the service.
 
@@ -74,7 +75,8 @@ def download_prices(
     `progress` is given a line for each request and each wait. Without it, the lines go to the
     logger `storagegym.data`, where a wait is a warning and so shows by default.
     """
-    options, zone = ReadOptions(fill_gaps=fill_gaps), zone_spelling(zone)
+    options = ReadOptions(fill_gaps=fill_gaps)
+    zone = zone_spelling(zone)
     replies = [_reply_for(*request, progress) for request in _requests(zone, period)]
     replies = [reply for reply in replies if not np.isnan(reply.prices_eur_per_mwh).all()]
     if not replies:
@@ -89,7 +91,7 @@ def download_prices(
         raise DataError(f"The prices of {zone}: {error}") from error
     if span_of(series) != period.bounds():
         covered = describe_span(*span_of(series))
-        notes.add(f"Of {period}, the service has only {covered}.", doubtful=True)
+        notes.warn(f"Of {period}, the service has only {covered}.")
     for warning in notes.warnings:
         warnings.warn(f"The prices of {zone}: {warning}", DataWarning, stacklevel=2)
     return Download(series, "; ".join(dict.fromkeys(reply.licence for reply in replies)))
@@ -110,9 +112,10 @@ def zone_spelling(zone: str) -> str:
 def _requests(zone: str, period: Period) -> list[tuple[str, Period]]:
     """The period in parts of one calendar year and one zone, without days not yet traded."""
     tomorrow = pd.Timestamp.now(MARKET_TIMEZONE).date() + timedelta(days=1)
-    day, requests = max(period.first_day, date(_FIRST_MARKET_YEAR, 1, 1)), []
+    day = max(period.first_day, date(_FIRST_MARKET_YEAR, 1, 1))
+    requests = []
     while day <= min(period.last_day, tomorrow):
-        is_joint = zone in _JOINT_ZONE_HEIRS and day <= _JOINT_ZONE_LAST_DAY
+        is_joint = zone in _JOINT_ZONE_SUCCESSORS and day <= _JOINT_ZONE_LAST_DAY
         last_day = min(period.last_day, date(day.year, 12, 31))
         if is_joint:
             last_day = min(last_day, _JOINT_ZONE_LAST_DAY)
@@ -130,11 +133,11 @@ def _reply_for(zone: str, period: Period, progress: Callable[[str], object]) -> 
     for stored, age_days in cached_replies(address, zone, period):
         with contextlib.suppress(DataError):
             reply = _parsed(stored, period)
-            if age_days < _GAPS_KEPT_DAYS or _is_whole(reply, period):
+            if age_days < _GAPS_KEPT_DAYS or _is_complete(reply, period):
                 return reply
             outdated = reply
     progress(f"Downloading {zone} for {period}")
-    on_wait = _log.warning if progress is _unheard else progress
+    on_wait = _log.warning if progress is _log_progress else progress
     try:
         body = fetch_prices(zone, *_query_times(zone, period), on_wait) or b'{"price": null}'
     except DataError:
@@ -142,7 +145,7 @@ def _reply_for(zone: str, period: Period, progress: Callable[[str], object]) -> 
             raise
         return outdated
     reply = _parsed(body, period)
-    if _is_whole(reply, period) or _has_lasting_gaps(reply, period):
+    if _is_complete(reply, period) or _has_lasting_gaps(reply, period):
         store_reply(address, zone, period, body)
     return reply
 
@@ -183,7 +186,7 @@ def _parsed(body: bytes, period: Period) -> _Reply:
     return _Reply(times_s[inside].astype(np.int64), prices[inside], licence)
 
 
-def _is_whole(reply: _Reply, period: Period) -> bool:
+def _is_complete(reply: _Reply, period: Period) -> bool:
     if np.isnan(reply.prices_eur_per_mwh).any():
         return False
     try:
@@ -208,13 +211,13 @@ def _series_of(replies: list[_Reply], options: ReadOptions, notes: Notes) -> pd.
     utc_s = np.concatenate([reply.utc_s for reply in replies])
     samples = Samples(
         utc_s=utc_s,
+        exact_s=utc_s.astype(np.float64),
         length_s=np.zeros_like(utc_s),
         values=np.concatenate([reply.prices_eur_per_mwh for reply in replies]),
         rows=np.arange(len(utc_s)),
+        place_of_row=lambda row: f"entry {row + 1}",
         at_ends=False,
         zone=zone_named(MARKET_TIMEZONE),
     )
-    series, _ = regular_series(
-        samples, lambda prices, _: prices, lambda row: f"entry {row + 1}", options, notes
-    )
+    series, _ = regular_series(samples, lambda prices, _: prices, options, notes)
     return series.rename(SERIES_NAMES["prices"])

@@ -3,32 +3,35 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..errors import quoted
 
 
 @dataclass
 class Notes:
-    """What the reader has to tell.
-
-    Attributes:
-        lines: Every note in order.
-        warnings: Those that could mean a wrong result.
-        causes: What to add to the error if the times then have a gap or a repeat.
-    """
+    """What the reader has to tell."""
 
     lines: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # The lines that could mean a wrong result.
+    # An error of the times gives the known causes before its own cure, and mere hints after it.
     causes: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)
 
     def add(self, line: str, *, doubtful: bool = False, is_cause: bool = False) -> None:
-        if is_cause:
-            self.causes.append(line)
+        if line in self.lines:
+            return
         self.lines.append(line)
         if doubtful:
             self.warnings.append(line)
+        if is_cause:
+            self.causes.append(line)
+
+    def warn(self, line: str, *, is_cause: bool = False) -> None:
+        self.add(line, doubtful=True, is_cause=is_cause)
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: int | np.integer, noun: str) -> str:
     """`1 row` or `1,200 rows`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

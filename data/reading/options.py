@@ -1,9 +1,7 @@
 """What a user can tell the reader, and what the reader tells back."""
 
-import math
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import date
 from numbers import Integral, Real
 from typing import Literal
@@ -11,12 +9,14 @@ from typing import Literal
 import pandas as pd
 
 from ..errors import DataError, quoted
+from ..period import FIRST_YEAR, LAST_YEAR
 from ..series import MARKET_TIMEZONE, zone_named
 
 Kind = Literal["prices", "power"]
 
 SERIES_NAMES = {"prices": "price_eur_per_mwh", "power": "power_kw"}
-CHOICES = {
+_YEARS = range(FIRST_YEAR, LAST_YEAR + 1)
+_CHOICES = {
     "date_order": ("day-first", "month-first", "year-first"),
     "stamps": ("start", "end"),
     "decimal": (".", ","),
@@ -31,7 +31,7 @@ class ReadOptions:
 
     Attributes:
         column: The values' column by name, part of its name or number from 1. In a file
-            with a row for each zone or meter, that zone or meter.
+            with a row for each zone or meter, that zone or meter. `A + B` is the sum of two.
         unit: The values' unit, such as `ct/kWh`, `MW` or `kWh` (a step). It overrides the header.
         timezone: The zone of times that carry no offset. It overrides the header.
         sheet: A workbook's sheet or an archive's file, by name or number from 1, or `all`.
@@ -70,17 +70,18 @@ class ReadOptions:
     default_timezone: str | None = None
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            _check(field.name, getattr(self, field.name))
+        for name, value in vars(self).items():
+            is_valid, wanted = _rule(name, value)
+            if value is not None and not is_valid:
+                raise DataError(f"The option {name} must be {wanted}, not {quoted(value)}.")
         for zone in filter(None, (self.timezone, self.default_timezone)):
             zone_named(zone)
         if self.encoding is not None:
             try:
                 "".encode(self.encoding)
             except (LookupError, ValueError):
-                raise DataError(
-                    f"The encoding {quoted(self.encoding)} is unknown. Use one like cp1250."
-                ) from None
+                name = quoted(self.encoding)
+                raise DataError(f"The encoding {name} is unknown. Use one like cp1250.") from None
 
     @property
     def currency_code(self) -> str:
@@ -124,45 +125,31 @@ def _is_step(minutes: object) -> bool:
     if isinstance(minutes, bool) or not isinstance(minutes, Real):
         return False
     seconds = float(minutes) * 60
-    return 1 <= seconds <= 86_400 and math.isclose(seconds, round(seconds), abs_tol=0.01)
+    return 1 <= seconds <= 86_400 and abs(seconds - round(seconds)) <= 0.01
 
 
 def _is_start(start: object) -> bool:
-    if isinstance(start, str) and not re.match(
-        r"\s*\d{4}-\d\d?-\d\d?\b|\s*\d{4}-\d\d-\d\dT", start
-    ):
+    if isinstance(start, str) and not re.match(r"\s*\d{4}-\d\d?-\d\d?(\b|T)", start):
         return False
     try:
-        return isinstance(start, str | date) and 1900 <= pd.Timestamp(start).year <= 2200
+        return isinstance(start, str | date) and pd.Timestamp(start).year in _YEARS
     except (ValueError, OverflowError):
         return False
 
 
-_RULES: dict[str, tuple[Callable[[object], bool], str]] = {
-    "currency": (
-        lambda code: isinstance(code, str) and bool(re.fullmatch("[A-Za-z]{3}", code)),
-        "a code of three letters, such as EUR or USD",
-    ),
-    "cumulative": (lambda flag: isinstance(flag, bool), "true or false"),
-    "year": (
-        lambda year: isinstance(year, Integral) and 1900 <= int(year) <= 2200,
-        "a year from 1900 to 2200",
-    ),
-    "start": (_is_start, "a time such as 2024-01-01 00:00"),
-    "step_minutes": (_is_step, "a number of minutes from a second to a day"),
-}
-
-
-def _check(name: str, value: object) -> None:
-    if value is None or (name in ("column", "sheet") and type(value) is int):
-        return
-    if name in _RULES:
-        is_valid, wanted = _RULES[name]
-        if not is_valid(value):
-            raise DataError(f"The option {name} must be {wanted}, not {quoted(value)}.")
-        return
-    if name in CHOICES and value not in CHOICES[name]:
-        allowed = " or ".join(map(repr, CHOICES[name]))
-        raise DataError(f"The option {name} must be {allowed}, not {quoted(value)}.")
-    if not isinstance(value, str) or not value.strip():
-        raise DataError(f"The option {name} must be a name, not {quoted(value)}.")
+def _rule(name: str, value: object) -> tuple[object, str]:
+    """Whether an option's value is valid, and what it must be."""
+    text = value if isinstance(value, str) else ""
+    if name in _CHOICES:
+        return text in _CHOICES[name], " or ".join(map(repr, _CHOICES[name]))
+    if name == "currency":
+        return re.fullmatch("[A-Za-z]{3}", text), "a code of three letters, such as EUR or USD"
+    if name == "cumulative":
+        return isinstance(value, bool), "true or false"
+    if name == "year":
+        return isinstance(value, Integral) and int(value) in _YEARS, "a year from 1900 to 2200"
+    if name == "start":
+        return _is_start(value), "a time such as 2024-01-01 00:00"
+    if name == "step_minutes":
+        return _is_step(value), "a number of minutes from a second to a day"
+    return text.strip() or (name in ("column", "sheet") and type(value) is int), "a name"

@@ -1,4 +1,4 @@
-"""From a file to a regular series: the reader's public functions."""
+"""The reader's public functions, which take a file through each stage in turn."""
 
 import logging
 import warnings
@@ -7,19 +7,29 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import DataError, DataWarning, quoted
-from ..files import FilePath, read_bytes
+from ..errors import DataError, DataWarning, printable, quoted
+from ..files import FilePath, is_in_another_script, read_bytes
 from ..limits import MAX_FILE_BYTES
-from ..series import join_in_time, step_of
-from .cells.units import unit_in
+from ..series import Floats, join_in_time, resample, step_of
+from .cells.units import KILOWATTS, scaled, unit_in
 from .notes import Notes, listed
 from .options import SERIES_NAMES, Kind, Reading, ReadOptions
+from .selection import select_series
 from .sheets import tables_in
-from .stages import read_table
 from .tables.table import Table
 from .tables.values import kind_of_table
+from .times.instants import samples_of
+from .times.intervals import are_irregular, oldest_first, with_side, without_jitter
+from .times.meter_readings import between_totals, held, when_read
+from .times.records import Entries, Samples
+from .times.regular import RhythmError, regular_series
+from .times.typical_year import check_weekdays, with_leap_day
 
 _NO_OPTIONS = ReadOptions()
+_ENCODING_CURE = (
+    "The text is neither Unicode nor Western European. Set the encoding option, such as to cp932 "
+    "for Japanese, gbk for Chinese or cp1251 for Cyrillic."
+)
 _log = logging.getLogger("storagegym.data")
 
 
@@ -61,6 +71,8 @@ def read_file(path: FilePath, kind: Kind | None, options: ReadOptions = _NO_OPTI
     try:
         return _read_content(content, kind, options)
     except DataError as error:
+        if options.encoding is None and is_in_another_script(content):
+            raise DataError(f"{path}: {_ENCODING_CURE} As it is read now: {error}") from error
         raise DataError(f"{path}: {error}") from error.__cause__
 
 
@@ -70,7 +82,7 @@ def _read_content(content: bytes, kind: Kind | None, options: ReadOptions) -> Re
     longest, *others = tables_in(content, kind or "prices", options, notes)
     kind = kind or kind_of_table(longest, options.column)
     try:
-        readings = [read_table(longest, kind, options, notes)]
+        readings = [_read_table(longest, kind, options, notes)]
     except DataError as error:
         if not others:
             raise
@@ -78,20 +90,17 @@ def _read_content(content: bytes, kind: Kind | None, options: ReadOptions) -> Re
     for table in others:
         own = Notes()
         try:
-            readings.append(read_table(table, kind, options, own))
+            readings.append(_read_table(table, kind, options, own))
         except DataError as error:
-            notes.add(f"Left out {_names(table)}: {error}", doubtful=True)
+            notes.warn(f"Left out {_names(table)}: {error}")
             continue
         for line in own.lines:
             notes.add(f"{_names(table)}: {line}", doubtful=line in own.warnings)
-    series = readings[0].series if len(readings) == 1 else _joined(readings, notes)
-    return replace(
-        readings[0],
-        series=series,
-        step=step_of(series) if others else readings[0].step,
-        notes=tuple(notes.lines),
-        warnings=tuple(notes.warnings),
-    )
+    reading = readings[0]
+    if len(readings) > 1:
+        series = _joined(readings, notes)
+        reading = replace(reading, series=series, step=step_of(series))
+    return replace(reading, notes=tuple(notes.lines), warnings=tuple(notes.warnings))
 
 
 def _names(table: Table) -> str:
@@ -102,10 +111,9 @@ def _joined(readings: list[Reading], notes: Notes) -> pd.Series:
     """One series from tables of different layouts."""
     columns = list(dict.fromkeys(reading.column for reading in readings))
     if len(columns) > 1:
-        notes.add(
+        notes.warn(
             f"Joined columns of different names: {listed(columns)}. If they are not one series, "
-            "set the sheet option.",
-            doubtful=True,
+            "set the sheet option."
         )
     try:
         return join_in_time([reading.series for reading in readings])
@@ -124,3 +132,51 @@ def _read(path: FilePath, kind: Kind, options: dict[str, Any]) -> pd.Series:
         else:
             _log.info("%s: %s", path, note)
     return reading.series
+
+
+def _read_table(table: Table, kind: Kind, options: ReadOptions, notes: Notes) -> Reading:
+    """The series in a table. What was chosen on the way is added to `notes`."""
+    entries = oldest_first(select_series(table, kind, options, notes), notes)
+    if options.year is not None:
+        entries = with_leap_day(entries, options.year, notes)
+        if kind == "power":
+            check_weekdays(entries, table.grid.lacks_year, notes)
+
+    def rates(values: Floats, hours: Floats) -> Floats:
+        if kind == "prices":
+            return values
+        is_energy = entries.unit.hours and not entries.are_totals
+        return scaled(values, KILOWATTS[entries.unit.size] / (hours if is_energy else 1))
+
+    try:
+        samples, zone = _samples(entries, options, notes)
+        series, step = regular_series(samples, rates, options, notes)
+    except RhythmError as error:
+        raise DataError(" ".join([error.fault, *notes.causes, error.cure, *notes.hints])) from error
+    if options.step_s and options.step_s != step.total_seconds():
+        step = pd.Timedelta(seconds=options.step_s)
+        series = resample(series, step)
+    return Reading(
+        series=series.rename(SERIES_NAMES[kind]),
+        column=printable(entries.title),
+        unit=str(entries.unit),
+        timezone=table.grid.counted_in or zone,
+        step=step,
+        currency=entries.currency,
+    )
+
+
+def _samples(entries: Entries, options: ReadOptions, notes: Notes) -> tuple[Samples, str]:
+    """One sample for each interval, and the zone that the times were read in."""
+    if entries.are_totals:
+        if options.step_s is None:
+            entries = without_jitter(entries, notes)
+        samples, zone = samples_of(entries, True, options, notes)
+        samples = when_read(samples, entries.side, options.stamps, notes)
+        return between_totals(samples, options.step_s, notes), zone
+    if are_irregular(entries, options, notes) and options.step_s:
+        at_ends = with_side(entries, notes).side == "end"
+        samples, zone = samples_of(entries, True, options, notes)
+        samples = replace(samples, at_ends=at_ends)
+        return held(samples, options.step_s, options.fill_gaps, notes), zone
+    return samples_of(with_side(without_jitter(entries, notes), notes), False, options, notes)

@@ -1,16 +1,22 @@
 """Choosing among the tables of a file's sheets, lists or packed files."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
 from ..errors import DataError, quoted
 from .cells import words
-from .cells.grid import Grid
-from .cells.names import matching
+from .cells.grid import Column, Grid
+from .cells.names import matching, narrowed
 from .cells.numbers import is_number
 from .formats.detection import Contents, contents_of
 from .notes import Notes, counted, listed
 from .options import Kind, ReadOptions
-from .stacking import stacked_by_layout
 from .tables.table import Table, find_table
 from .tables.undated import MissingOption
+
+_NO_DATA = (".pdf", ".png", ".jpg", ".html", ".xsd", ".xsl", ".xslt")
 
 
 def tables_in(content: bytes, kind: Kind, options: ReadOptions, notes: Notes) -> list[Table]:
@@ -23,7 +29,7 @@ def tables_in(content: bytes, kind: Kind, options: ReadOptions, notes: Notes) ->
         grids = [_wished(contents, str(options.sheet).strip())]
     else:
         wants_all |= contents.form == "archive"
-    found = tables = _tables_of(grids, contents, options)
+    tables = _tables_of(grids, contents, options)
 
     signs = [_has_numbers, lambda table: not table.grid.hidden]
     if kind == "prices":
@@ -31,27 +37,25 @@ def tables_in(content: bytes, kind: Kind, options: ReadOptions, notes: Notes) ->
     topic = words.PRICE if kind == "prices" else words.POWER
     longest = max(len(table.rows) for table in tables)
     if not wants_all:
-        signs += [
-            lambda table: len(table.rows) > min(2, longest // 10),
-            lambda table: (
-                words.says(topic, table.grid.name) if contents.form else len(table.rows) == longest
-            ),
-        ]
-    for sign in signs:
-        found = list(filter(sign, found)) or found
+        signs.append(lambda table: len(table.rows) > min(2, longest // 10))
+        if contents.form:
+            signs.append(lambda table: words.says(topic, table.grid.name))
+        else:
+            signs.append(lambda table: len(table.rows) == longest)
+    found = narrowed(tables, signs)
     taken = [table.grid.name for table in found]
     if len(found) > 1 and not wants_all:
         raise DataError(
             f"Several sheets or lists could hold the {kind}: {listed(taken)}. "
-            "Set the sheet option to one of them, or to all if they follow each other in time."
+            "Set the sheet option to all if they follow each other in time, or else to one of them."
         )
     if wants_all:
         _note_left_out(contents, taken, notes)
     elif len(tables) > 1:
         notes.add(f"Of {len(tables)} tables, took {listed(taken)}. The sheet option picks another.")
-    for note in dict.fromkeys(note for table in found for note in table.grid.notes):
+    for note in (note for table in found for note in table.grid.notes):
         notes.add(note)
-    return stacked_by_layout(found) if len(found) > 1 else found
+    return _stacked_by_layout(found) if len(found) > 1 else found
 
 
 def _tables_of(grids: list[Grid], contents: Contents, options: ReadOptions) -> list[Table]:
@@ -64,7 +68,8 @@ def _tables_of(grids: list[Grid], contents: Contents, options: ReadOptions) -> l
             cure = f" {missing}"
     if tables:
         return tables
-    for name, error in contents.unread.items():
+    if contents.unread:
+        name, error = next(iter(contents.unread.items()))
         raise DataError(f"{quoted(name)}: {error}") from error
     raise DataError(
         f"Found no column of dates{_beginning(grids)}. "
@@ -78,10 +83,7 @@ def _note_left_out(contents: Contents, taken: list[str], notes: Notes) -> None:
     if rest := sorted({grid.name for grid in contents.grids} - {*taken}):
         notes.add(f"Left out {listed(rest, 12)}.")
     for name, error in contents.unread.items():
-        is_data = not name.lower().endswith(
-            (".pdf", ".png", ".jpg", ".html", ".xsd", ".xsl", ".xslt")
-        )
-        notes.add(f"Left out {quoted(name)}: {error}", doubtful=is_data)
+        notes.add(f"Left out {quoted(name)}: {error}", doubtful=not name.lower().endswith(_NO_DATA))
 
 
 def _wished(contents: Contents, wish: str) -> Grid:
@@ -111,3 +113,33 @@ def _beginning(grids: list[Grid]) -> str:
         if lines := list(filter(None, lines)):
             return f" in rows such as {quoted(lines[len(lines) // 2], 80)}"
     return ""
+
+
+def _stacked_by_layout(tables: Sequence[Table]) -> list[Table]:
+    """One table for each layout among these, the longest first."""
+    layouts: dict[tuple[object, ...], list[Table]] = {}
+    for table in tables:
+        names = [words.plain(column.name) for column in table.columns[: _width(table)]]
+        layouts.setdefault((table.anchor, table.grid.separator, *names), []).append(table)
+    return sorted(map(_stacked, layouts.values()), key=lambda table: -len(table.rows))
+
+
+def _width(table: Table) -> int:
+    return 1 + max(p for p, c in enumerate(table.columns) if c.name or not c.is_blank())
+
+
+def _stacked(parts: list[Table]) -> Table:
+    columns = []
+    for place, first in enumerate(parts[0].columns[: _width(parts[0])]):
+        own = [part.columns[place] for part in parts]
+        cells = np.hstack([c.texts for c in own]), np.hstack([c.stored for c in own])
+        legend = " ".join(dict.fromkeys(column.legend for column in own))
+        columns.append(replace(Column.of_stored(*cells), name=first.name, legend=legend))
+    return replace(
+        parts[0],
+        columns=tuple(columns),
+        rows=np.concatenate([part.rows for part in parts]),
+        context=tuple(dict.fromkeys(line for part in parts for line in part.context)),
+        parts=tuple(parts),
+        part_of_row=np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts]),
+    )

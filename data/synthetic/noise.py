@@ -21,8 +21,8 @@ def share_of_year(hours: Floats) -> Floats:
     return hours / (24 * 365.2425) % 1
 
 
-def drift(hours: Floats, memory_hours: float, seed: int, stream: int) -> Floats:
-    """Smooth noise of unit variance that forgets its past within a few `memory_hours`.
+def smooth_noise(hours: Floats, memory_hours: float, seed: int, stream: int) -> Floats:
+    """Value noise: Gaussian knots `memory_hours` apart, blended so that the variance stays 1.
 
     It depends on the time alone, so any part of a period sees the same weather as the whole.
     """
@@ -37,8 +37,8 @@ def drift(hours: Floats, memory_hours: float, seed: int, stream: int) -> Floats:
     )
 
 
-def chance(slots: Ints, seed: int, stream: int) -> Floats:
-    """A number from 0 to 1 for each numbered slot of time, unrelated to its neighbours'."""
+def uniform_noise(slots: Ints, seed: int, stream: int) -> Floats:
+    """An independent uniform draw from [0, 1) for each numbered slot of time."""
     draws = _generator(seed, stream).random(262_139)
     return draws.take(slots % len(draws))
 

@@ -13,7 +13,7 @@ import pandas as pd
 from ..errors import DataError, quoted
 from ..period import Period
 from ..series import MARKET_TIMEZONE, Floats, regular_index
-from .noise import drift, middle_hours, share_of_year
+from .noise import middle_hours, share_of_year, smooth_noise
 
 SYNTHETIC_PERIOD = Period.parse("2019:2024")
 
@@ -54,8 +54,8 @@ def synthetic_load(index: pd.DatetimeIndex, seed: int = 0) -> pd.Series:
     clock_hour = np.asarray(local.hour)
     working = (np.asarray(local.day_of_week) < 5) & (clock_hour >= 6) & (clock_hour < 22)
     pace = np.where(clock_hour < 14, 1.0, 0.9) * np.where(np.isin(clock_hour, (12, 18)), 0.8, 1.0)
-    orders = 1 + 0.06 * drift(hours, 48, seed, _ORDERS)
-    machines = 1 + 0.05 * drift(hours, 0.5, seed, _MACHINES)
+    orders = 1 + 0.06 * smooth_noise(hours, 48, seed, _ORDERS)
+    machines = 1 + 0.05 * smooth_noise(hours, 0.5, seed, _MACHINES)
     load_kw = (80 + 270 * working * pace * orders) * machines
     return pd.Series(load_kw.round(1), index=index, name="load_kw")
 
@@ -68,7 +68,7 @@ def synthetic_generation(index: pd.DatetimeIndex, seed: int = 0, peak_kw: float 
     if not 0 <= peak_kw < math.inf:
         raise DataError(f"peak_kw must be a finite number, zero or more, not {peak_kw}.")
     hours = middle_hours(index)
-    share = _sunshine(hours, seed) * (1 + 0.1 * drift(hours, 1, seed, _HAZE))
+    share = _sunshine(hours, seed) * (1 + 0.1 * smooth_noise(hours, 1, seed, _HAZE))
     return pd.Series(peak_kw * share.clip(0, 1).round(4), index=index, name="generation_kw")
 
 
@@ -84,14 +84,14 @@ def _hourly_prices(index: pd.DatetimeIndex, seed: int) -> Floats:
         + np.take(_WEEKDAY_SHIFT, weekday)
         - 8 * winter
         - 125 * _sunshine(hours, seed)
-        - (22 + 8 * winter) * drift(hours, 40, seed, _WIND)
-        + 9 * drift(hours, 900, seed, _FUEL)
-        + 6 * drift(hours, 2, seed, _NOISE)
+        - (22 + 8 * winter) * smooth_noise(hours, 40, seed, _WIND)
+        + 9 * smooth_noise(hours, 900, seed, _FUEL)
+        + 6 * smooth_noise(hours, 2, seed, _NOISE)
     )
     # Plants that would rather run than stop hold the price near zero, until a glut.
-    glut = np.exp(0.9 * drift(hours, 12, seed, _GLUT))
+    glut = np.exp(0.9 * smooth_noise(hours, 12, seed, _GLUT))
     surplus = np.maximum(18 - residual, 0)
-    scarcity = np.exp(0.7 * drift(hours, 12, seed, _SCARCITY))
+    scarcity = np.exp(0.7 * smooth_noise(hours, 12, seed, _SCARCITY))
     shortage = np.maximum(residual - 135, 0)
     prices = (
         np.clip(1.9 * (residual - 18), 0, np.maximum(residual + 4, 0))
@@ -108,5 +108,5 @@ def _sunshine(hours: Floats, seed: int) -> Floats:
     height = math.sin(_LATITUDE_RAD) * np.sin(declination) + (
         math.cos(_LATITUDE_RAD) * np.cos(declination) * np.cos(hour_angle)
     )
-    clearness = 0.66 + 0.34 * np.tanh(0.8 * drift(hours, 24, seed, _CLOUD))
+    clearness = 0.66 + 0.34 * np.tanh(0.8 * smooth_noise(hours, 24, seed, _CLOUD))
     return np.asarray(np.maximum(height, 0) ** 1.25 * clearness, dtype=np.float64)

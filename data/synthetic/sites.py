@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..series import Floats, aware, means_over, nanoseconds_of, regular_index
-from .noise import chance, drift, middle_hours, share_of_year
+from .noise import middle_hours, share_of_year, smooth_noise, uniform_noise
 
 _QUARTER = pd.Timedelta(minutes=15)
 # How busy a household is at each hour of the clock.
@@ -67,13 +67,13 @@ def _household_kw(quarters: pd.DatetimeIndex, seed: int) -> Floats:
         np.take(_AT_HOME, clock.hour)
         * np.where(is_free_day, 1.6, 1.0)
         * (1 + 0.2 * winter)
-        * np.exp(0.3 * drift(hours, 30, seed, _HABITS))
-        * (drift(hours, 150, seed, _AWAY) < 1.7)
+        * np.exp(0.3 * smooth_noise(hours, 30, seed, _HABITS))
+        * (smooth_noise(hours, 150, seed, _AWAY) < 1.7)
     )
-    load_kw = 0.2 + (0.04 + 0.15 * busy) * np.exp(0.45 * drift(hours, 1, seed, _SMALL))
+    load_kw = 0.2 + (0.04 + 0.15 * busy) * np.exp(0.45 * smooth_noise(hours, 1, seed, _SMALL))
     for stream, (power_kw, length, runs_a_day) in enumerate(_APPLIANCES, _RUNS):
-        odds = runs_a_day / (4 * sum(_AT_HOME)) * busy
-        started = chance(slots, seed, stream) < odds
+        probability = runs_a_day / (4 * sum(_AT_HOME)) * busy
+        started = uniform_noise(slots, seed, stream) < probability
         load_kw += power_kw * (np.convolve(started, np.ones(length))[: len(slots)] > 0)
     return np.asarray(load_kw[before:], dtype=np.float64)
 
@@ -84,7 +84,7 @@ def _workshop_kw(quarters: pd.DatetimeIndex, seed: int) -> Floats:
     is_open = (
         (clock.day_of_week < 5)
         & ~np.isin(clock.month * 100 + clock.day, _CLOSED)
-        & (chance(days, seed, _DAYS_OFF) > 0.07)
+        & (uniform_noise(days, seed, _DAYS_OFF) > 0.07)
     )
     hour = np.asarray(clock.hour + clock.minute / 60 + 0.125)
     # Friday's shift ends earlier.
@@ -92,12 +92,14 @@ def _workshop_kw(quarters: pd.DatetimeIndex, seed: int) -> Floats:
     running = np.interp(hour, np.arange(24) + 0.5, _AT_WORK, period=24) * np.where(is_open, 1, 0.03)
     pace = (
         1
-        + 0.06 * drift(hours, 200, seed, _ORDERS)
-        + 0.1 * drift(hours, 4, seed, _JOBS)
-        + 0.07 * drift(hours, 0.25, seed, _MACHINES)
-        + 0.15 * (chance((hours * 4).astype(np.int64), seed, _RUSH) < 0.02)
+        + 0.06 * smooth_noise(hours, 200, seed, _ORDERS)
+        + 0.1 * smooth_noise(hours, 4, seed, _JOBS)
+        + 0.07 * smooth_noise(hours, 0.25, seed, _MACHINES)
+        + 0.15 * (uniform_noise((hours * 4).astype(np.int64), seed, _RUSH) < 0.02)
     )
     winter = np.cos(2 * np.pi * share_of_year(hours))
-    swing = 0.2 * drift(hours, 20, seed, _BASE) + 0.07 * drift(hours, 0.25, seed, _PUMPS)
+    swing = 0.2 * smooth_noise(hours, 20, seed, _BASE) + 0.07 * smooth_noise(
+        hours, 0.25, seed, _PUMPS
+    )
     base_kw = 58 * (1 + 0.15 * winter) * np.exp(swing)
     return np.asarray(base_kw + 207 * running * pace, dtype=np.float64)

@@ -1,12 +1,16 @@
 """Synthetic series, and ways to write them as users have them."""
 
 import io
+import re
+import warnings
 import zipfile
 from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
 import pandas as pd
+
+from storagegym.data import DataError
 
 SPRING, SUMMER, AUTUMN = "2024-03-30", "2024-06-14", "2024-10-26"
 
@@ -126,3 +130,26 @@ def open_document(rows):
             "</office:spreadsheet></office:body></office:document-content>",
         }
     )
+
+
+def follow_advice(read, file, **options):
+    """The series after doing what each error first advises. `options` are what the user knows.
+
+    An error that offers values gets its first; one that only names an option gets the user's.
+    """
+    given = {}
+    for _ in range(len(options) + 3):
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                return read(file, **given), " ".join(str(warning.message) for warning in caught)
+        except DataError as error:
+            message = str(error)
+        name, rest = re.search(r"[Ss]et the (\w+) option(.*)", message).groups()
+        assert name not in given, message
+        offer = re.match(r"(?:,? such as)? to (?:its number: )?('.*?'|[\w/+-]+)", rest)
+        if offer is None or offer[1] in ("one", "the", "that"):
+            given[name] = options[name]
+        else:
+            given[name] = float(offer[1]) if name == "step_minutes" else offer[1].strip("'")
+    raise AssertionError(f"The advice does not end: {given}")

@@ -5,9 +5,9 @@ to `0`. Patterns are matched once for each shape, and digits are then taken by p
 all its cells at once. That makes the reader both lenient and fast.
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -32,23 +32,14 @@ def shape_of(text: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One column of cells.
+    """One column of cells."""
 
-    Attributes:
-        texts: Each cell as text.
-        shapes: The distinct shapes of the texts.
-        codes: For each cell, the place of its shape in `shapes`.
-        stored: The numbers that the file stored as numbers, and NaN for the other cells.
-        name: The header, once it is known.
-        legend: What the text around the table says of this column.
-    """
-
-    texts: Texts
-    shapes: tuple[str, ...]
-    codes: Ints
-    stored: Floats
-    name: str = ""
-    legend: str = ""
+    texts: Texts  # Each cell as text.
+    shapes: tuple[str, ...]  # The distinct shapes of the texts.
+    codes: Ints  # For each cell, the index of its shape in `shapes`.
+    stored: Floats  # The numbers that the file stored as numbers, and NaN for the other cells.
+    name: str = ""  # The header, once it is known.
+    legend: str = ""  # What the text around the table says of this column.
 
     @classmethod
     def of_texts(cls, texts: Sequence[str] | Texts) -> Self:
@@ -66,23 +57,27 @@ class Column:
     @classmethod
     def of_cells(cls, cells: Sequence[object]) -> Self:
         """A column of texts and floats. Anything else counts as empty."""
-        stored = np.array([cell if type(cell) is float else math.nan for cell in cells])
-        return replace(cls.of_texts([_text_of(cell) for cell in cells]), stored=stored)
+        stored = [cell if type(cell) is float else np.nan for cell in cells]
+        return cls.of_stored([_text_of(cell) for cell in cells], stored)
+
+    @classmethod
+    def of_stored(cls, texts: Sequence[str] | Texts, stored: Sequence[float] | Floats) -> Self:
+        """A column of texts, with the numbers that some of them were stored as."""
+        return replace(cls.of_texts(texts), stored=np.asarray(stored, dtype=np.float64))
 
     def __len__(self) -> int:
         return len(self.texts)
+
+    def is_blank(self) -> bool:
+        return not any(map(str.strip, self.shapes))
 
     def take(self, rows: Ints | Flags) -> Self:
         """The same column with only these rows."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.shapes)) > 0
-        return replace(
-            self,
-            texts=self.texts[rows],
-            shapes=tuple(shape for shape, kept in zip(self.shapes, used, strict=True) if kept),
-            codes=(np.cumsum(used) - 1)[codes],
-            stored=self.stored[rows],
-        )
+        column = replace(self, texts=self.texts[rows], stored=self.stored[rows])
+        shapes = tuple(compress(self.shapes, used))
+        return replace(column, shapes=shapes, codes=(np.cumsum(used) - 1)[codes])
 
     def where(self, test: Callable[[str], object]) -> Flags:
         """For each cell, whether its shape passes the test."""
@@ -107,35 +102,22 @@ class Column:
 
 @dataclass(frozen=True)
 class Grid:
-    """A sheet of cells, with titles, headers and notes still among them.
+    """A sheet of cells, with titles, headers and notes still among them."""
 
-    Attributes:
-        columns: Columns of equal length.
-        name: The name of the sheet.
-        context: Text that the file holds outside the cells.
-        separator: What parted the cells, in a text file.
-        decimal: The decimal mark that the format implies where numbers leave it open.
-        row_word: What a message calls a row.
-        first_row: The number that a message gives the first row.
-        row_numbers: The number of each row, where they do not count on from `first_row`.
-        lacks_year: Whether the dates were given some year because they had none.
-        counted_in: The zone of the start option, if the times were counted from it.
-        hidden: Whether the sheet is one that the user does not see.
-        notes: What was chosen or left out in making the grid.
-    """
-
-    columns: Sequence[Column]
-    name: str = ""
-    context: tuple[str, ...] = ()
-    separator: str = ""
+    columns: Sequence[Column]  # Columns of equal length.
+    name: str = ""  # The name of the sheet.
+    context: tuple[str, ...] = ()  # Text that the file holds outside the cells.
+    separator: str = ""  # The separator of a text file.
+    # The decimal mark that the format implies where numbers leave it open.
     decimal: str | None = None
-    row_word: str = "row"
-    first_row: int = 1
+    row_word: str = "row"  # What a message calls a row.
+    first_row: int = 1  # The number that a message gives the first row.
+    # The number of each row, where they do not count on from `first_row`.
     row_numbers: Sequence[int] = ()
-    lacks_year: bool = False
-    counted_in: str = ""
-    hidden: bool = False
-    notes: tuple[str, ...] = ()
+    lacks_year: bool = False  # Whether the dates were given some year because they had none.
+    counted_in: str = ""  # The zone of the start option, if the times were counted from it.
+    hidden: bool = False  # Whether the sheet is one that the user does not see.
+    notes: tuple[str, ...] = ()  # What was chosen or left out in making the grid.
 
     @property
     def height(self) -> int:
@@ -150,9 +132,8 @@ class Grid:
 
     def place(self, row: int) -> str:
         """`row 17`, counted as the user's editor counts."""
-        return (
-            f"{self.row_word} {self.row_numbers[row] if self.row_numbers else row + self.first_row}"
-        )
+        number = self.row_numbers[row] if self.row_numbers else row + self.first_row
+        return f"{self.row_word} {number}"
 
     def row(self, place: int) -> list[str]:
         """The texts of one row, trimmed."""

@@ -34,17 +34,11 @@ _CODE = re.compile(
 
 @dataclass(frozen=True)
 class Money:
-    """What prices are counted in.
+    """What prices are counted in."""
 
-    Attributes:
-        name: A code or a sign, such as `EUR`, `$` or `ct`.
-        codes: The currencies that it may stand for, the likeliest first.
-        is_hundredth: Whether it is a currency's cent or penny.
-    """
-
-    name: str
-    codes: tuple[str, ...]
-    is_hundredth: bool = False
+    name: str  # A code or a sign, such as `EUR`, `$` or `ct`.
+    codes: tuple[str, ...]  # The currencies that it may stand for, the likeliest first.
+    is_hundredth: bool = False  # Whether it is a currency's cent or penny.
 
     @classmethod
     def of(cls, code: str) -> "Money":

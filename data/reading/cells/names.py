@@ -1,10 +1,14 @@
 """Finding columns, labels and sheets by the names that users give them."""
 
 import re
-from collections.abc import Callable, Sequence
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 from . import words
 from .units import unit_in, without_unit
+
+_T = TypeVar("_T")
 
 
 def matching(wish: str, names: Sequence[str], loosely: bool = True) -> list[int]:
@@ -17,12 +21,12 @@ def matching(wish: str, names: Sequence[str], loosely: bool = True) -> list[int]
     ]
     if loosely and wanted:
         is_zone = re.fullmatch(r"(de|ger|germany|deutschland)( lu\w*)?", wanted)
+        # Chinese and Japanese have short words, and no blanks between them.
+        is_telling = len(wanted) > 3 or "W" in map(unicodedata.east_asian_width, wanted)
         tests += [
             lambda name: is_zone and is_german(name),
             lambda name: whole.search(_letters(name)),
-            lambda name: (
-                len(wanted) > 3 and wanted.replace(" ", "") in _letters(name).replace(" ", "")
-            ),
+            lambda name: is_telling and wanted.replace(" ", "") in _letters(name).replace(" ", ""),
         ]
     for test in tests:
         if found := [place for place, name in enumerate(names) if test(name)]:
@@ -43,3 +47,10 @@ def are_one_german_zone(names: Sequence[str]) -> bool:
     with_austria = sum(words.says(words.AUSTRIA, name) for name in names)
     same_unit = len({unit_in(name) for name in names}) == 1
     return len(names) == 2 and all(map(is_german, names)) and with_austria == 1 and same_unit
+
+
+def narrowed(candidates: list[_T], signs: Iterable[Callable[[_T], object]]) -> list[_T]:
+    """The candidates that pass each test in turn. A test that none passes is skipped."""
+    for sign in signs:
+        candidates = list(filter(sign, candidates)) or candidates
+    return candidates

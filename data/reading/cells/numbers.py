@@ -21,12 +21,8 @@ _CELL = re.compile(
 )
 _UNIT_LIKE = re.compile(r"[€$£]|wh?\b|^(eur|euro|ct|cent|kr\.?)$|^(?-i:[A-Z]{3})$", re.IGNORECASE)
 _VALID = {
-    mark: re.compile(
-        rf"(0*|0{{1,3}}([{other}'\u2019\s]000)+|00?(,00)+,000(?![0,]))([{mark}]0*)?"
-        if mark == "."
-        else rf"(0*|0{{1,3}}([{other}'\u2019\s]000)+)([{mark}]0*)?"
-    )
-    for mark, other in (".,", ",.")
+    ".": re.compile(r"(0*|0{1,3}([,'\u2019\s]000)+|00?(,00)+,000(?![0,]))(\.0*)?"),
+    ",": re.compile(r"(0*|0{1,3}([.'\u2019\s]000)+)(,0*)?"),
 }
 
 
@@ -71,12 +67,8 @@ def proven_marks(columns: Iterable[Column]) -> dict[str, int]:
 
 def first_open_cell(column: Column) -> int | None:
     """The first row whose number depends on the decimal mark, as that of `1.234` does."""
-
-    def is_open(shape: str) -> bool:
-        spelling = _spelling_of(shape)
-        return spelling is not None and spelling.has_mark
-
-    rows = np.flatnonzero(column.where(is_open) & np.isnan(column.stored))
+    has_mark = column.where(lambda shape: (spelling := _spelling_of(shape)) and spelling.has_mark)
+    rows = np.flatnonzero(has_mark & np.isnan(column.stored))
     return int(rows[0]) if len(rows) else None
 
 

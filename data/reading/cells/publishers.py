@@ -3,45 +3,32 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from .words import plain
 
 
 @dataclass(frozen=True)
 class Publisher:
-    """A publisher's conventions. Options, and what a file says itself, override them.
+    """A publisher's conventions. Options, and what a file says itself, override them."""
 
-    Attributes:
-        name: What messages call the publisher.
-        signs: Patterns that all match the plain header and the text around the table.
-        zone: The zone of its times, `standard` for the site's own without summer time, or
-            `far` for the site's own outside Europe.
-        date_order: How it writes dates, where they leave that open.
-        side: The side of its interval that a time marks.
-        side_varies: Whether some of its files mark the other side.
-        price_unit: The unit of its prices.
-        price_column: The header of its prices, where that says something else.
-        groups_thousands: Whether a mark in a number may be anything but the decimal mark.
-    """
-
-    name: str = ""
+    name: str = ""  # What messages call the publisher.
+    # Patterns that all match the plain header and the text around the table.
     signs: tuple[str, ...] = ()
-    zone: str = ""
-    date_order: str | None = None
-    side: str | None = None
-    side_varies: bool = False
-    price_unit: str = ""
-    price_column: str = ""
+    zone: str = ""  # Its zone; or the site's own, in `standard` time or `far` from Europe.
+    date_order: str | None = None  # How it writes dates, where they leave that open.
+    side: str | None = None  # The side of its interval that a time marks.
+    subhourly_side: str | None = None  # The same, where its steps are under an hour.
+    side_varies: bool = False  # Whether some of its files mark the other side.
+    price_unit: str = ""  # The unit of its prices.
+    price_column: str = ""  # The header of its prices, where that says something else.
+    # Whether a mark in a number may be anything but the decimal mark.
     groups_thousands: bool = True
 
 
-def _american(name: str, *signs: str, zone: str, price_column: str = "") -> Publisher:
-    return Publisher(
-        name, signs, zone, "month-first", price_unit="USD/MWh", price_column=price_column
-    )
+_american = partial(Publisher, date_order="month-first", price_unit="USD/MWh")
 
 
-UNKNOWN = Publisher()
 _PUBLISHERS = (
     Publisher(
         "AEMO",
@@ -52,11 +39,15 @@ _PUBLISHERS = (
         price_unit="AUD/MWh",
         price_column="rrp",
     ),
-    _american("ERCOT", "delivery ?date", "settlement ?point", zone="America/Chicago"),
-    _american("NYISO", r"\bptid\b", "time ?stamp", zone="America/New_York"),
-    _american("PJM", r"\bpnode", "datetime beginning", zone="America/New_York"),
+    _american("ERCOT", ("delivery ?date", "settlement ?point"), "America/Chicago"),
     _american(
-        "CAISO", "intervalstarttime", "lmp type", zone="America/Los_Angeles", price_column="mw"
+        "NYISO", (r"\bptid\b", "time ?stamp", "lbmp"), "America/New_York", subhourly_side="end"
+    ),
+    _american("NYISO", (r"\bptid\b", "time ?stamp"), "America/New_York"),
+    _american("PJM", (r"\bpnode", "datetime beginning"), "America/New_York"),
+    _american("CAISO", ("intervalstarttime", "lmp type"), "America/Los_Angeles", price_column="mw"),
+    Publisher(
+        "SAM", (r"\|time stamp\|.*( \| \([km]?wh?\)|system power gen|hourly data)",), "standard"
     ),
     Publisher("Octopus Energy", (r"\bagile\b", "p/kwh"), "Europe/London", "day-first"),
     Publisher("OMIE", (r"\bomie\b|fecha emisi", "precio"), date_order="day-first"),
@@ -81,4 +72,4 @@ def publisher_of(headers: Sequence[str], context: Sequence[str]) -> Publisher:
     """Who publishes tables with these headers and this text around them."""
     text = "|".join([*map(plain, context), "", *filter(None, map(plain, headers)), ""])
     known = (one for one in _PUBLISHERS if all(re.search(sign, text) for sign in one.signs))
-    return next(known, UNKNOWN)
+    return next(known, Publisher())

@@ -14,56 +14,42 @@ from ..options import Kind, ReadOptions
 from . import words
 from .money import Money, money_in
 
-_KILOWATTS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
-_SIZES = {name.lower(): name for name in _KILOWATTS}
+KILOWATTS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
+_SIZES = {name.lower(): name for name in KILOWATTS}
 # Currencies in which wholesale prices are of about the same size as in euros.
 _LIKE_EUROS = ("EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD")
-_SPELLED_OUT = [
-    (re.compile(pattern), short)
-    for pattern, short in (
-        (r"\b(kilo|mega|giga)?watts?[- ]?(hours?|stunden?)\b", r"\1wh"),
-        (r"\b(kilo|mega|giga)?watts?\b", r"\1w"),
-        (r"\b(?:(k)ilo|(m)ega|(g)iga)(?=wh?\b)", r"\1\2\3"),
-        (r"\b([kmg]?w)h ?/ ?h\b", r"\1"),
-        (r"\b([kmg]wh)rs?\b", r"\1"),
-        (r"\b([kmg]) (wh?)\b", r"\1\2"),
-        (r"\b([kmg]w)[ *·-]h\b", r"\1h"),
-        (r"(eur|ct|cents?)(?:per)?([km]wh)\b", r"\1/\2"),
-        (r"(price|preis)(?=[a-z]{3}\b)", r"\1 "),
-        (r"a‚¬", "€"),  # noqa: RUF001 (a euro sign saved as UTF-8 and opened as Windows-1252)
-    )
-]
+_SPELLED_OUT = (
+    (r"\b(kilo|mega|giga)?watts?[- ]?(hours?|stunden?)\b", r"\1wh"),
+    (r"\b(kilo|mega|giga)?watts?\b", r"\1w"),
+    (r"\b(?:(k)ilo|(m)ega|(g)iga)(?=wh?\b)", r"\1\2\3"),
+    (r"\b([kmg]?w)h ?/ ?h\b", r"\1"),
+    (r"\b([kmg]wh)rs?\b", r"\1"),
+    (r"\b([kmg]) (wh?)\b", r"\1\2"),
+    (r"\b([kmg]w)[ *·-]h\b", r"\1h"),
+    (r"(eur|ct|cents?)(?:per)?([km]wh)\b", r"\1/\2"),
+    (r"(price|preis)(?=[a-z]{3}\b)", r"\1 "),
+    (r"a‚¬", "€"),  # noqa: RUF001 (a euro sign saved as UTF-8 and opened as Windows-1252)
+)
 _ENERGY = re.compile(r"(?<![a-z])([kmg]?w)h\b(?! ?/ ?(?:m2|a|y|year|d|day|kwp)\b)")
 _POWER = re.compile(r"(?<![a-z])([kmg]w|(?:(?<=[ (\[])|^)w(?=$|[)\]]))(?:el?|ac)?\b(?! ?/ ?m)")
 _PER = re.compile(r"(?:/|\bper|\bpro|\bje) ?[kmg]wh\b")
-_OTHER_QUANTITY = re.compile(r"\b[km]?va(r|rh|h)?\b|/ ?m2|%|°|/ ?t(co2)?\b|[(\[](a|v|hz|m/s)[)\]]")
+_OTHER_QUANTITY = r"\b[km]?va(r|rh|h)?\b|/ ?m2|%|°|/ ?t(co2)?\b|[(\[](a|v|hz|m/s)[)\]]"
 _BRACKETS = re.compile(r"[(\[].*[)\]]|(in )?\S{1,4}( ?/ ?\S{1,4})?")
-_STATES_A_UNIT = re.compile(r"(\bin |[(\[])[kmg]?wh?\b[^\d]*$")
+_STATES_A_UNIT = r"(\bin |[(\[])[kmg]?wh?\b[^\d]*$"
 
 
 @dataclass(frozen=True)
 class Unit:
-    """As much of a unit as a text gives away.
+    """As much of a unit as a text gives away."""
 
-    Attributes:
-        money: What a price is counted in.
-        size: `W`, `kW`, `MW` or `GW`.
-        hours: Whether the size is that of an energy, such as kWh.
-        is_price: Whether it is money, or something per energy.
-    """
-
-    money: Money | None = None
-    size: str = ""
-    hours: bool = False
-    is_price: bool = False
+    money: Money | None = None  # What a price is counted in.
+    size: str = ""  # `W`, `kW`, `MW` or `GW`.
+    hours: bool = False  # Whether the size is that of an energy, such as kWh.
+    is_price: bool = False  # Whether it is money, or something per energy.
 
     def __str__(self) -> str:
         amount = self.size + ("h" if self.hours else "")
-        return (
-            f"{self.money.name if self.money else ''}/{amount}".strip("/")
-            if self.is_price
-            else amount
-        )
+        return f"{self.money.name}/{amount}".strip("/") if self.money else amount
 
     @property
     def kind(self) -> Kind | None:
@@ -78,7 +64,7 @@ def unit_in(text: str) -> Unit:
     """The unit that a header or a note names."""
     line = words.plain(text)
     for pattern, short in _SPELLED_OUT:
-        line = pattern.sub(short, line)
+        line = re.sub(pattern, short, line)
     money = money_in(text, line)
     energy, power = list(_ENERGY.finditer(line)), list(_POWER.finditer(line))
     if money or _PER.search(line):
@@ -119,19 +105,14 @@ def settle_unit(
 ) -> tuple[Unit, str | None]:
     """The values' unit, and the currency if the file states it.
 
-    A price's unit may lack parts, which `to_prices` supplies.
-
-    Args:
-        kind: What the values are to be.
-        close: What the values' own header, their cells and any column of units say.
-        context: The text around the table, which counts where `close` leaves the unit open.
-        options: Their unit overrides all but another currency than theirs.
-        notes: Where to record an override.
+    `close` is what the values' header, their cells and any column of units say. Where that leaves
+    the unit open, the `context` around the table counts. The unit option overrides both, but never
+    a currency. A price's unit may lack parts, which `to_prices` supplies.
     """
-    currency, choices = options.currency_code, _choices(kind, options.currency_code)
+    currency, cure = options.currency_code, _unit_cure(kind, options.currency_code)
     said = [(text, unit) for text in close if (unit := unit_in(text)).kind]
     if not any(unit.size and (unit.money or kind == "power") for _, unit in said):
-        around = _units_around(kind, context)
+        around = [(line, unit_in(line)) for line in context if _states_the_unit(line, kind)]
         if any(unit.money and not unit.money.is_hundredth for _, unit in said):
             around = [(text, unit) for text, unit in around if not unit.is_foreign_to(currency)]
         said += around
@@ -145,27 +126,24 @@ def settle_unit(
         given = _given(kind, options.unit, currency)
         for text, unit in said:
             if _conflict(unit, given):
-                notes.add(f"Read as {given}, though the file says {quoted(text)}.", doubtful=True)
+                notes.warn(f"Read as {given}, though the file says {quoted(text)}.")
                 break
         return given, stated
     if said and not own:
         text, unit = said[0]
         raise DataError(
             f"{quoted(text)} is in {unit}, which is no unit of {kind}. Check that this is the "
-            f"right file and column, or set the unit option to {choices}."
+            f"right file and column. {cure}."
         )
     if not own and (kind == "power" or any(map(is_other_quantity, close))):
         heading = f" in {quoted(close[0])}" if close and close[0] else ""
-        raise DataError(
-            f"The file states no unit of {kind}{heading}. Set the unit option to {choices}."
-        )
+        raise DataError(f"The file states no unit of {kind}{heading}. {cure}.")
     if not own and close and kind_named(close[0]) == "power":
-        notes.add(
+        notes.warn(
             f"{quoted(close[0])} is read as prices, though it sounds like a load or generation. "
-            "Check the file and the column, or set the unit option.",
-            doubtful=True,
+            "Check the file and the column, or set the unit option."
         )
-    return _agreed(kind, own, choices), stated
+    return _agreed(kind, own, cure), stated
 
 
 def to_prices(
@@ -179,23 +157,17 @@ def to_prices(
         raise DataError(
             f"The prices are per {size}h, but the file does not say whether in "
             f"{'euros' if currency == 'EUR' else currency} or cents. "
-            f"Set the unit option to {_choices('prices', currency)}."
+            f"{_unit_cure('prices', currency)}."
         )
     whole = Unit(unit.money if in_hundredths else Money.of(currency), size, True, is_price=True)
-    prices = scaled(values, (10 if in_hundredths else 1000) / _KILOWATTS[size])
+    prices = scaled(values, (10 if in_hundredths else 1000) / KILOWATTS[size])
     typical = float(np.nanmedian(np.abs(prices)))
     if not unit.size:
         guess = f"{currency}/kWh" if typical < 1 else "ct/kWh" if typical < 18 else "another unit"
         odd = typical < 18 or (typical > 1000 and currency in _LIKE_EUROS)
-        doubt = (
-            f"With a typical size of {typical:.3g} they look like {guess}: set the unit option."
-            if odd
-            else "If they are something else, set the unit option."
-        )
-        notes.add(
-            f"The file states no whole unit, so the values are read as {whole}. {doubt}",
-            doubtful=odd,
-        )
+        doubt = f"Typically {typical:.3g}, they look like {guess}" if odd else "If that is wrong"
+        line = f"The file states no whole unit, so the values are read as {whole}."
+        notes.add(f"{line} {doubt}: set the unit option.", doubtful=odd)
     elif not unit.money:
         notes.add(
             f"The file names no known currency, so it is read as {currency}. "
@@ -205,17 +177,11 @@ def to_prices(
     # Australia's cap is the highest of these markets'.
     highest = 25_000 if currency == "AUD" else 20_000
     if currency in _LIKE_EUROS and (wild := (prices < -5_000) | (prices > highest)).any():
-        notes.add(
+        notes.warn(
             f"A price of {prices[wild][0]:,.0f} {currency}/MWh is far outside the market's range. "
-            "Check the unit, and whether it stands for a missing value.",
-            doubtful=True,
+            "Check the unit, and whether it stands for a missing value."
         )
     return prices, whole
-
-
-def to_kilowatts(values: Floats, unit: Unit, hours: Floats) -> Floats:
-    """Mean power over intervals of these lengths."""
-    return scaled(values, _KILOWATTS[unit.size] / (hours if unit.hours else 1))
 
 
 def scaled(values: Floats, factor: Floats | float) -> Floats:
@@ -227,10 +193,11 @@ def scaled(values: Floats, factor: Floats | float) -> Floats:
     return np.where(np.abs(tidy - product) <= 1e-15 * np.abs(product), tidy, product)
 
 
-def _choices(kind: Kind, currency: str) -> str:
+def _unit_cure(kind: Kind, currency: str) -> str:
     if kind == "power":
-        return "W, kW or MW, or to Wh, kWh or MWh for the energy of a step"
-    return f"{currency}/MWh, {'p' if currency == 'GBP' else 'ct'}/kWh or {currency}/kWh"
+        return "Set the unit option to the file's: kWh, Wh or MWh for a step's energy; kW, W or MW"
+    cent = "p" if currency == "GBP" else "ct"
+    return f"Set the unit option to the file's: {currency}/MWh, {cent}/kWh or {currency}/kWh"
 
 
 def _given(kind: Kind, option: str, currency: str) -> Unit:
@@ -240,45 +207,34 @@ def _given(kind: Kind, option: str, currency: str) -> Unit:
     if kind == "prices":
         _check_currency(option, unit, currency)
     if unit.kind != kind or not unit.size or (kind == "prices" and not unit.money):
-        raise DataError(
-            f"{quoted(option)} is no unit of {kind}. "
-            f"Set the unit option to {_choices(kind, currency)}."
-        )
+        raise DataError(f"{quoted(option)} is no unit of {kind}. {_unit_cure(kind, currency)}.")
     return unit
 
 
-def _units_around(kind: Kind, context: Sequence[str]) -> list[tuple[str, Unit]]:
-    found = [(line, unit) for line in context if (unit := unit_in(line)).kind == kind]
+def _states_the_unit(line: str, kind: Kind) -> bool:
+    """Whether a line gives the values' unit, and not a figure such as `Connection: 500 kW`."""
+    if unit_in(line).kind != kind:
+        return False
+    if words.says(words.UNIT, line) or is_only_a_unit(line):
+        return True
     if kind == "prices":
-        return [
-            (line, unit)
-            for line, unit in found
-            if unit.size or any(words.says(said, line) for said in (words.UNIT, words.PRICE))
-            or is_only_a_unit(line)
-        ]  # fmt: skip
-    # A line such as "Connection: 500 kW" gives a figure of the site, not the values' unit.
-    return [
-        (line, unit)
-        for line, unit in found
-        if words.says(words.UNIT, line) or words.says(_STATES_A_UNIT, line) or is_only_a_unit(line)
-    ]
+        return bool(unit_in(line).size) or words.says(words.PRICE, line)
+    return words.says(_STATES_A_UNIT, line)
 
 
 def _conflict(one: Unit, other: Unit) -> bool:
-    if one.kind != other.kind or (
-        one.money and other.money and not one.money.agrees_with(other.money)
-    ):
-        return True
-    return bool(one.size and other.size) and (one.size, one.hours) != (other.size, other.hours)
+    by_money = one.money and other.money and not one.money.agrees_with(other.money)
+    by_size = one.size and other.size and (one.size, one.hours) != (other.size, other.hours)
+    return bool(one.kind != other.kind or by_money or by_size)
 
 
-def _agreed(kind: Kind, said: list[tuple[str, Unit]], choices: str) -> Unit:
+def _agreed(kind: Kind, said: list[tuple[str, Unit]], cure: str) -> Unit:
     agreed = Unit(is_price=kind == "prices")
     for text, unit in said:
         if agreed.kind and _conflict(agreed, unit):
             raise DataError(
                 f"The file gives the unit as both {agreed} and {quoted(text)}. "
-                f"Keep one unit in a file, or set the unit option to {choices}."
+                f"Keep one unit in a file. {cure}."
             )
         sized = unit if unit.size else agreed
         agreed = Unit(unit.money or agreed.money, sized.size, sized.hours, agreed.is_price)

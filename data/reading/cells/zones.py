@@ -1,52 +1,24 @@
 """Which time zone a file's own words put its times in."""
 
+import contextlib
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 
-from ...errors import DataError, quoted
+from ...errors import DataError
 from ...series import MARKET_TIMEZONE, zone_named
+from ...timezones import ABBREVIATIONS
 from .words import plain
 
-# Each abbreviation's hours ahead of UTC, and the zone whose clocks people mean by it.
-ABBREVIATIONS: dict[str, tuple[float, str]] = {
-    "UTC": (0, "UTC"),
-    "GMT": (0, "UTC"),
-    "Z": (0, "UTC"),
-    "WET": (0, "Europe/Lisbon"),
-    "WEST": (1, "Europe/Lisbon"),
-    "BST": (1, "Europe/London"),
-    "CET": (1, MARKET_TIMEZONE),
-    "CEST": (2, MARKET_TIMEZONE),
-    "MEZ": (1, MARKET_TIMEZONE),
-    "MESZ": (2, MARKET_TIMEZONE),
-    "EET": (2, "Europe/Helsinki"),
-    "EEST": (3, "Europe/Helsinki"),
-    "OEZ": (2, "Europe/Helsinki"),
-    "OESZ": (3, "Europe/Helsinki"),
-    "EST": (-5, "America/New_York"),
-    "EDT": (-4, "America/New_York"),
-    "CST": (-6, "America/Chicago"),
-    "CDT": (-5, "America/Chicago"),
-    "MST": (-7, "America/Denver"),
-    "MDT": (-6, "America/Denver"),
-    "PST": (-8, "America/Los_Angeles"),
-    "PDT": (-7, "America/Los_Angeles"),
-    "HST": (-10, "Pacific/Honolulu"),
-    "AEST": (10, "Australia/Sydney"),
-    "AEDT": (11, "Australia/Sydney"),
-    "ACST": (9.5, "Australia/Adelaide"),
-    "ACDT": (10.5, "Australia/Adelaide"),
-    "AWST": (8, "Australia/Perth"),
-    "NZST": (12, "Pacific/Auckland"),
-    "NZDT": (13, "Pacific/Auckland"),
-    "JST": (9, "Asia/Tokyo"),
-}
-# North American markets write "prevailing time" for the clock as it changes.
-_PREVAILING = {"ept": "EST", "cpt": "CST", "mpt": "MST", "ppt": "PST"}
-# Publishers whose files name no zone and are not in market time.
-_PUBLISHERS = {"pvgis": "UTC"}
+# Zones in words, and North America's "prevailing time", which is the clock as it changes.
+_SPELLED_OUT = (
+    (r"\baustralian (e|c|w)(?:astern|entral|estern) (s|d)(?:tandard|aylight) time", r"a\1\2t"),
+    (r"\b(c|e|w)(?:entral|astern|estern) european (?:summer )?time", r"\1et"),
+    (r"\b(e|c|m|p)(?:astern|entral|ountain|acific) standard time", r"(\1st)"),
+    (r"\b(e|c|m|p)(?:(?:astern|entral|ountain|acific)(?: dayl\w+| prev\w+)? time|pt\b)", r"\1dt"),
+)
+# Arizona, Queensland and several markets keep these all year, so they are taken at their word.
+_OFTEN_FIXED = {"AEST", "ACST", "EST", "CST", "MST", "PST"}
 
 ALSO_WORDS = ("Z", "WEST", "WET", "EST")
 _ABBREVIATION = re.compile(
@@ -57,9 +29,8 @@ _ABBREVIATION = re.compile(
 )
 _OFFSET = re.compile(r"(?:UTC|GMT)\s*([+-]\s?(?:0?\d|1[0-4])(?::?[0-5]\d)?)(?!\d)", re.IGNORECASE)
 REGION = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/\w+", re.I)
-_CLOCK_TIME = re.compile(r"(?<![-+:\d])\d{1,2}:\d\d")
+
 _STANDARD_TIME = re.compile(r"winterzeit|normalzeit|standard time|\b(no|without) (dst|daylight)")
-_LOCAL_TIME = re.compile(r"local|lokal|ortszeit")
 
 
 @dataclass(frozen=True)
@@ -75,32 +46,6 @@ class Zones:
     doubt: str = ""
 
 
-def zones_for(
-    header: str, context: Sequence[str], option: str | None, default: str | None
-) -> Zones:
-    """The zones by the user's option, the time column's header or the text around the table."""
-    if option is not None:
-        return Zones((zone_named(option),), "the timezone option")
-    if found := zones_in(header):
-        return Zones(found, "the header")
-    # A zone beside a lone clock time tells when the file was made, not what its rows are in.
-    lines = [line for line in context if len(_CLOCK_TIME.findall(line)) != 1]
-    said = {found: line for line in lines if (found := zones_in(line))}
-    if len({found[0] for found in said}) > 1:
-        first, second = list(said.values())[:2]
-        raise DataError(
-            f"The file names several time zones, in {quoted(first)} and {quoted(second)}. "
-            "Set the timezone option to that of its times."
-        )
-    for found, line in said.items():
-        return Zones(found, quoted(line))
-    if not _LOCAL_TIME.search(plain(header)):
-        for publisher, name in _PUBLISHERS.items():
-            if any(publisher in line.lower() for line in context):
-                return Zones((zone_named(name),), f"the convention of {publisher.upper()}")
-    return Zones((zone_named(default or MARKET_TIMEZONE),), "", stated=False)
-
-
 def zones_in(text: str) -> tuple[tzinfo, ...]:
     """The zones that a text may mean.
 
@@ -108,22 +53,20 @@ def zones_in(text: str) -> tuple[tzinfo, ...]:
     not. Both readings are returned, for the rows at a clock change to decide.
     """
     if region := REGION.search(text):
-        try:
+        with contextlib.suppress(DataError):
             return (zone_named(region[0]),)
-        except DataError:
-            pass
     words = plain(text)
+    for pattern, short in _SPELLED_OUT:
+        words = re.sub(pattern, short, words)
     named = [match[match.lastindex or 0].upper() for match in _ABBREVIATION.finditer(words)]
-    named += [name for word, name in _PREVAILING.items() if word in re.findall(r"\w+", words)]
     changing = [ABBREVIATIONS[name] for name in named if ABBREVIATIONS[name][1] != "UTC"]
     if changing:
-        hours, place = changing[0]
-        local = zone_named(place)
+        hours, region_name = changing[0]
+        local = zone_named(region_name)
         fixed: tzinfo = timezone(timedelta(hours=hours))
-        # Australia's market keeps standard time all year, as does much of the country.
-        if set(named) <= {"AEST", "ACST"}:
-            return fixed, local
-        return (fixed,) if _STANDARD_TIME.search(words) else (local, fixed)
+        if _STANDARD_TIME.search(words):
+            return (fixed,)
+        return (fixed, local) if set(named) <= _OFTEN_FIXED else (local, fixed)
     if offset := _OFFSET.search(words):
         fixed = zone_named(offset[1].replace(" ", ""))
         central = fixed in (zone_named("+1"), zone_named("+2"))

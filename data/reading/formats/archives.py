@@ -8,7 +8,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import PurePosixPath
 
 from ...errors import DataError, quoted
 from ...limits import MAX_ARCHIVE_FILES
@@ -16,6 +15,7 @@ from ...limits import MAX_ARCHIVE_FILES
 ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
 GZIP_START = b"\x1f\x8b"
 
+_SYSTEM_FILE = re.compile(r"(^|/)(__MACOSX/|(\.|~\$)[^/]*$|Thumbs\.db$)")
 _CHUNK_BYTES = 1 << 22
 _HIGHEST_DEFLATE_RATIO = 1_032
 _DAMAGE = (zipfile.BadZipFile, zlib.error, IndexError, OSError, EOFError, RuntimeError, ValueError)
@@ -69,11 +69,7 @@ def member_bytes(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
 def unzipped(content: bytes, allowance: Allowance) -> list[tuple[str, bytes]]:
     """The names and contents of an archive's files, without those that a system added."""
     with opened_zip(content) as archive:
-        members = [
-            member
-            for member in archive.infolist()
-            if not member.is_dir() and not _is_litter(PurePosixPath(member.filename))
-        ]
+        members = list(filter(_is_content, archive.infolist()))
         if not members:
             raise DataError("The archive is empty. Download it again.")
         allowance.spend(sum(member.file_size for member in members), len(members))
@@ -95,8 +91,8 @@ def gunzipped(content: bytes, allowance: Allowance) -> bytes:
             return stream.read()
 
 
-def _is_litter(path: PurePosixPath) -> bool:
-    return "__MACOSX" in path.parts or path.name.startswith((".", "~$")) or path.name == "Thumbs.db"
+def _is_content(member: zipfile.ZipInfo) -> bool:
+    return not member.is_dir() and not _SYSTEM_FILE.search(member.filename)
 
 
 @contextlib.contextmanager
@@ -109,3 +105,13 @@ def _reporting_damage() -> Iterator[None]:
         raise DataError(
             "The archive or workbook is damaged or cut short. Download it or save it again."
         ) from error
+
+
+def is_workbook(content: bytes) -> bool:
+    """Whether a zip archive is an xlsx or ods workbook."""
+    with opened_zip(content) as archive:
+        names = [name.lower() for name in archive.namelist()]
+    if any(name.endswith("workbook.bin") for name in names):
+        raise DataError("This is a binary xlsb workbook. Save it as xlsx or CSV.")
+    is_ods = "content.xml" in names and "mimetype" in names
+    return is_ods or any(name.endswith("workbook.xml") for name in names)

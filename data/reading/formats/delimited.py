@@ -7,9 +7,9 @@ import re
 import pandas as pd
 
 from ...errors import DataError
+from ..cells.dates import is_date
 from ..cells.grid import Column, Grid, check_size, shape_of
 from ..cells.numbers import is_number
-from ..cells.spellings import is_date
 
 # The comma is last, as it also stands within the cells of files that use the others.
 _SEPARATORS = "\t;|,"
@@ -19,18 +19,18 @@ _BLANKS_BETWEEN_CELLS = re.compile(r"(?<=\S) +(?=\S)(?![\[(]|\d{1,2}:\d\d|[AaPp]
 
 
 def delimited_grids(text: str, decimal_option: str | None = None) -> list[Grid]:
-    """The cells of a text, parted by whichever separator yields times and numbers."""
+    """The cells of a text, split at whichever separator yields times and numbers."""
     lines = text.split("\n")
     sample = _sample(lines)
     scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
-    is_parted = any(scores.values())
+    is_split = any(scores.values())
     # Where no line falls into cells, as when the values are empty, the header and a row tell.
     shared = {mark: mark in lines[0] and mark in "".join(sample[-1:]) for mark in _SEPARATORS}
-    separator = max(scores, key=(scores if is_parted else shared).__getitem__)
+    separator = max(scores, key=(scores if is_split else shared).__getitem__)
     decimal = "." if separator == "," else None
     if separator == "," and _is_one_column(lines, sample, decimal_option):
         separator, decimal = ";", ","
-    elif not is_parted and all(is_number(shape_of(line)) for line in sample[1:]):
+    elif not is_split and all(is_number(shape_of(line)) for line in sample[1:]):
         decimal = "."
     elif 2 * scores[separator] < len(sample):
         # A spreadsheet that did not know the separator saves each line as one quoted cell.

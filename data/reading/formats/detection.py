@@ -9,15 +9,15 @@ from ...files import decode
 from ...limits import MAX_ARCHIVE_DEPTH, allowed_unpacked
 from ..cells.grid import Grid, check_size
 from ..options import ReadOptions
-from . import html_tables
-from .archives import GZIP_START, ZIP_STARTS, Allowance, gunzipped, unzipped
+from .archives import GZIP_START, ZIP_STARTS, Allowance, gunzipped, is_workbook, unzipped
 from .delimited import delimited_grids
-from .extents import workbook_kind
+from .html_tables import html_grids
 from .json_grids import json_grids
-from .standards import nem12
+from .nem12 import NEM12_BEGINNING, nem12_grids
 
 _XLS_START = b"\xd0\xcf\x11\xe0"
 _XML = re.compile(r"\s*<(?:[?!]|[\w:.-]+(?:\s+[\w:]+\s*=|>\s*<))")
+_HTML_TABLE = re.compile(r"<table[\s>]", re.IGNORECASE)
 _IS_DATA = re.compile("IntervalBlock|TimeSeries|schemas-microsoft-com:office:spreadsheet")
 _JSON = re.compile(r'\s*(?:(?://|```).*\s+)?(?:\{\s*["}]|\[\s*[\[{"\]\d])')
 _UNREAD_FORMATS = {
@@ -30,16 +30,11 @@ _UNREAD_FORMATS = {
 
 @dataclass
 class Contents:
-    """The grids in a file.
+    """The grids in a file."""
 
-    Attributes:
-        grids: A grid for each sheet, list or packed file.
-        form: `workbook`, `archive`, or empty for a text or Parquet file.
-        unread: Why each packed file that gave no grid did not, by its name.
-    """
-
-    grids: list[Grid]
-    form: str = ""
+    grids: list[Grid]  # A grid for each sheet, list or packed file.
+    form: str = ""  # `workbook`, `archive`, or empty for a text or Parquet file.
+    # Why each packed file that gave no grid did not, by its name.
     unread: dict[str, DataError] = field(default_factory=dict)
 
 
@@ -71,14 +66,11 @@ def contents_of(content: bytes, options: ReadOptions) -> Contents:
 def _unpacked(
     name: str, content: bytes, allowance: Allowance, depth: int
 ) -> Iterator[tuple[str, bytes]]:
-    is_zip = content.startswith(ZIP_STARTS) and workbook_kind(content) is None
+    is_zip = content.startswith(ZIP_STARTS) and not is_workbook(content)
     if not is_zip and not content.startswith(GZIP_START):
         yield name, content
     elif depth == 0:
-        raise DataError(
-            f"The archives lie within each other deeper than the limit of {MAX_ARCHIVE_DEPTH}. "
-            "Unpack them."
-        )
+        raise DataError(f"Archives are nested past the limit of {MAX_ARCHIVE_DEPTH}. Unpack them.")
     else:
         inner = unzipped(content, allowance) if is_zip else [(name, gunzipped(content, allowance))]
         for own_name, own in inner:
@@ -106,22 +98,18 @@ def _contents(content: bytes, allowance: Allowance, options: ReadOptions) -> Con
 def _text_grids(text: str, options: ReadOptions) -> list[Grid]:
     if not text or text.isspace():
         raise DataError("The file is empty. Export it again.")
-    if (
-        text.lstrip().startswith("<")
-        and html_tables.TABLE.search(text)
-        and not _IS_DATA.search(text)
-    ):
-        return html_tables.html_grids(text)
+    if text.lstrip().startswith("<") and _HTML_TABLE.search(text) and not _IS_DATA.search(text):
+        return html_grids(text)
     if _XML.match(text):
-        from .standards.entsoe_xml import entsoe_grids
-        from .standards.green_button import green_button_grids
-        from .standards.markup import parse_xml
+        from .entsoe import entsoe_grids
+        from .green_button import green_button_grids
+        from .markup import parse_xml
 
         root = parse_xml(text)
         is_meter = root.find(".//IntervalBlock") is not None
         return green_button_grids(root) if is_meter else entsoe_grids(root)
     if _JSON.match(text):
         return json_grids(text)
-    if nem12.BEGINNING.match(text[:20_000]):
-        return nem12.nem12_grids(text)
+    if NEM12_BEGINNING.match(text[:20_000]):
+        return nem12_grids(text)
     return delimited_grids(text, options.decimal)

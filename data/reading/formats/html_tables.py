@@ -1,13 +1,10 @@
 """Tables in HTML, which some publishers offer under the name of an xls file."""
 
-import re
 from html.parser import HTMLParser
 from itertools import zip_longest
 
 from ...limits import MAX_COLUMNS
 from ..cells.grid import Column, Grid, check_size
-
-TABLE = re.compile(r"<table[\s>]", re.IGNORECASE)
 
 
 class _Rows(HTMLParser):

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...errors import DataError
 from ...limits import MAX_JSON_DEPTH
+from ..cells.dates import is_date
 from ..cells.grid import Column, Grid, check_size, shape_of
-from ..cells.spellings import is_date
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -18,6 +18,8 @@ _CONTEXT_LINES = 200
 _MOST_TABLES = 20
 
 Cells = dict[str, list[Any]]
+_Path = tuple[str, ...]
+_Tables = Iterator[tuple[_Path, Cells]]
 
 
 def parse_json(text: str) -> Any:
@@ -89,9 +91,7 @@ def _is_keyed_by_time(node: Any) -> bool:
     return is_date(shape_of(key)) or (key.isdecimal() and len(node) > 1)
 
 
-def _tables(
-    node: Any, path: tuple[str, ...], context: list[str]
-) -> Iterator[tuple[tuple[str, ...], Cells]]:
+def _tables(node: Any, path: _Path, context: list[str]) -> _Tables:
     """Every table at or below `node`. Lone values are added to `context` on the way."""
     if _is_scalar(node):
         if isinstance(node, str) and len(context) < _CONTEXT_LINES:
@@ -118,14 +118,10 @@ def _tables(
                 yield from _tables(child, (*path, key), context)
 
 
-def _tables_in_list(
-    node: list[Any], path: tuple[str, ...], context: list[str]
-) -> Iterator[tuple[tuple[str, ...], Cells]]:
+def _tables_in_list(node: list[Any], path: _Path, context: list[str]) -> _Tables:
     if node and all(map(_is_vector, node)):
-        yield (
-            path,
-            _of_records([{" " * (i + 1): c for i, c in enumerate(row[:100])} for row in node]),
-        )
+        unnamed = [{" " * (place + 1): c for place, c in enumerate(row[:100])} for row in node]
+        yield path, _of_records(unnamed)
         return
     records = [item for item in node if isinstance(item, dict)]
     holds_tables = any(map(_holds_a_table, records[:3]))
@@ -182,19 +178,14 @@ def _parallel(node: dict[str, Any]) -> tuple[Cells, set[str]]:
         return {}, set()
     if lengths[-2] != lengths[-1] and lengths[-2] > 1:
         sizes = " and ".join(f"{size:,}" for size in lengths[-2:])
-        raise DataError(
-            f"The JSON has lists of {sizes} entries, so times and values do not pair up."
-        )
+        raise DataError(f"The JSON has lists of {sizes} entries, which do not pair up.")
     check_size(lengths[-1], len(lengths), stored=sum(lengths))
     return {key: cells for key, cells in vectors.items() if len(cells) == lengths[-1]}, used
 
 
 def _is_named_vector(node: Any) -> bool:
-    return (
-        isinstance(node, dict)
-        and isinstance(node.get("name"), str)
-        and _is_vector(node.get("data"))
-    )
+    is_named = isinstance(node, dict) and isinstance(node.get("name"), str)
+    return is_named and _is_vector(node.get("data"))
 
 
 def _stacked(parts: list[tuple[str, Cells]]) -> tuple[str, Cells]:

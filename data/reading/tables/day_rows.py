@@ -7,35 +7,33 @@ import numpy as np
 
 from ...errors import DataError, quoted
 from ...series import Flags, Floats, Ints
+from ..cells.dates import is_clock
 from ..cells.grid import Column, shape_of
-from ..cells.numbers import is_number
-from ..cells.spellings import is_clock
 from ..cells.units import without_unit
 from ..notes import Notes, counted
 from ..times.clocks import day_bounds_s, instants_of
-from ..times.stamps import DAY_S, HOUR_S, UNSET, stamps_of
-from .table import Table
-from .timeline import PERIOD_NUMBER, Timeline
+from ..times.records import DAY_S, HOUR_S, UNSET, Timeline
+from ..times.stamps import stamps_of
+from .table import Table, TimedTable
+from .timeline import PERIOD_NUMBER
 
 # The step for each number of columns: a day's steps, with or without those of a 25th hour.
 _STEPS_S = {hours * each: HOUR_S // each for each in (1, 2, 4, 6, 12) for hours in (24, 25)}
 _QUARTER_OF_HOUR = re.compile(rf"{PERIOD_NUMBER.pattern}[qQ]([1-4])")
 
 
-def slot_columns(table: Table, timeline: Timeline, wishes: list[str]) -> tuple[list[int], bool]:
+def slot_columns(table: TimedTable, wishes: list[str]) -> tuple[list[int], bool]:
     """The columns of a day's steps in order, and whether the header names a repeated hour."""
     if wishes:
         raise DataError(
             f"The table has a day in each row, and none is labelled {quoted(wishes[0])}. "
             "Leave out the column option."
         )
-    others = [place for place in range(len(table.columns)) if place not in timeline.columns]
-    labels = {place: _label(table.columns[place].name) for place in others}
-    slots = [place for place in others if labels[place] != UNSET]
+    labels = {place: _label(table.columns[place].name) for place in table.untimed}
+    slots = [place for place in table.untimed if labels[place] != UNSET]
     if len(slots) in _STEPS_S:
         return _in_order(table, slots, [labels[place] for place in slots])
-    numeric = [place for place in others if table.columns[place].mostly(is_number)]
-    slots = list(range(numeric[0], numeric[-1] + 1)) if numeric else []
+    slots = list(range(table.numeric[0], table.numeric[-1] + 1)) if table.numeric else []
     if len(slots) in _STEPS_S and not any(table.columns[place].name for place in slots[1:]):
         return slots, False
     if len(table.rows) == 1:
@@ -48,12 +46,12 @@ def slot_columns(table: Table, timeline: Timeline, wishes: list[str]) -> tuple[l
 
 
 def unfold(
-    table: Table, timeline: Timeline, cells: Floats, names_repeat: bool, notes: Notes
+    table: TimedTable, cells: Floats, names_repeat: bool, notes: Notes
 ) -> tuple[Timeline, Floats, Ints]:
     """A timeline, values and rows with one entry a step, from cells of shape (days, slots)."""
     step_s = _STEPS_S[cells.shape[1]]
     hour, day = HOUR_S // step_s, DAY_S // step_s
-    zone, days = timeline.zones.options[0], timeline.wall_s // DAY_S
+    zone, days = table.times.zones.options[0], table.times.wall_s // DAY_S
     midnight_s, next_midnight_s = day_bounds_s(days, zone)
     steps = (next_midnight_s - midnight_s) // step_s
     has_spare = cells.shape[1] > day
@@ -76,12 +74,12 @@ def unfold(
         rows.append(np.full(len(values[-1]), row))
     wall_s = np.concatenate(walls)
     unfolded = replace(
-        timeline,
+        table.times,
         wall_s=wall_s,
         offset_s=np.full(len(wall_s), UNSET),
         length_s=np.full(len(wall_s), step_s),
         side="start",
-        rest_s=None,
+        rest_s=np.zeros(len(wall_s)),
     )
     notes.add(f"Each row is a day of {counted(day, 'step')}.")
     return unfolded, np.concatenate(values), np.concatenate(rows)
@@ -112,9 +110,7 @@ def _in_order(table: Table, slots: list[int], labels: list[int]) -> tuple[list[i
         )
     again = [label in labels[:place] for place, label in enumerate(labels)]
     last_repeated = max((label for label, a in zip(labels, again, strict=True) if a), default=0)
-    keys = [
-        (max(label, last_repeated * a), a, label) for label, a in zip(labels, again, strict=True)
-    ]
+    keys = zip(np.where(again, last_repeated, labels), again, labels, strict=True)
     return [slot for _, slot in sorted(zip(keys, slots, strict=True))], any(again)
 
 
@@ -147,9 +143,8 @@ def _spring(
     count = int(exists.sum())
     skipped, tail = own[~exists], own[count:]
     stray = np.nan_to_num(skipped).any()
-    if not np.isnan(skipped).all() and (
-        np.isnan(tail).all() or (stray and not np.nan_to_num(tail).any())
-    ):
+    is_end_free = np.isnan(tail).all() or (stray and not np.nan_to_num(tail).any())
+    if is_end_free and not np.isnan(skipped).all():
         return wall_s[exists], own[:count]
     if stray and has_spare:
         notes.add(f"Left out what {place} holds for the hour that the clocks skip in spring.")

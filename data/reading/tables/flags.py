@@ -10,8 +10,7 @@ from ...series import Flags, Floats
 from ..cells import words
 from ..cells.grid import Column
 from ..notes import Notes, counted
-from .table import Table
-from .timeline import Timeline
+from .table import TimedTable
 
 _INVALID = re.compile(
     r"invalid|(not|non|nicht|niet) ?(valid|ok|gultig|geldig)e?\b|ungue?ltig|ongeldig"
@@ -25,33 +24,28 @@ _DENIED = re.compile(r"\b(no|without|keine?|ohne) (error|fault|fehler|storung)|f
 _ESTIMATED = re.compile(r"estim|substitu|interpol|ersatz|geschat|vorlaufig|provisional|voorlopig")
 _NONE_USED = re.compile(r"geen verbruik|no consumption|(pas de|aucune) consommation|kein verbrauch")
 _AT_REST = re.compile(r"sleep|night|nacht|stand.?by|idle|\boff\b")
-_SAYS_VALID = re.compile(r"^(is |row is )?(valid|ok|gue?ltig|geldig|valide|plausibel|current)\??$")
-_SAYS_INVALID = re.compile(r"^(is )?(invalid|missing|error|fault|ungue?ltig|fehler)( flag)?\??$")
+_SAYS_VALID = r"^(is |row is )?(valid|ok|gue?ltig|geldig|valide|plausibel|current)\??$"
+_SAYS_INVALID = r"^(is )?(invalid|missing|error|fault|ungue?ltig|fehler)( flag)?\??$"
 _YES = ("1", "true", "yes", "y", "x", "ja", "j", "wahr", "oui")
 _NO = ("0", "false", "no", "n", "nein", "nee", "falsch", "non")
 # By the letter for a true value, in German and Australian metering, those for no value.
 _LETTERS = {"w": ("f", "g"), "a": ("n",)}
 
 
-def flagged_values(
-    table: Table, timeline: Timeline, place: int, values: Floats, notes: Notes
-) -> Floats:
+def flagged_values(table: TimedTable, place: int, values: Floats, notes: Notes) -> Floats:
     """The values, with NaN where they are flagged as invalid, and 0 where as unused."""
-    for column in _flag_columns(table, timeline, place):
+    for column in _flag_columns(table, place):
         codes, texts = pd.factorize(column.texts)
         labels = [words.plain(text) for text in texts]
-        is_named = _is_status(column.name)
 
         def first(rows: Flags, column: Column = column) -> str:
             row = int(rows.argmax())
             flag = quoted(f"{column.name}: {column.texts[row].strip()}".lstrip(": "))
-            return f"{counted(int(rows.sum()), 'row')} like {table.place(row)} ({flag})"
+            return f"{counted(rows.sum(), 'row')} like {table.place(row)} ({flag})"
 
         invalid = np.array([_is_invalid(label, labels, column.name) for label in labels])[codes]
         if (invalid := invalid & ~np.isnan(values)).any():
-            notes.add(
-                f"The values of {first(invalid)} count as missing.", doubtful=True, is_cause=True
-            )
+            notes.warn(f"The values of {first(invalid)} count as missing.", is_cause=True)
             values = np.where(invalid, np.nan, values)
         unused = np.array([bool(_NONE_USED.search(label)) for label in labels])[codes]
         if (unused := unused & np.isnan(values)).any():
@@ -59,12 +53,11 @@ def flagged_values(
             values = np.where(unused, 0.0, values)
         if (estimated := np.array([bool(_ESTIMATED.search(x)) for x in labels])[codes]).any():
             notes.add(f"The values of {first(estimated)} are estimates.")
-        is_flag = is_named or not column.name
+        is_flag = _is_status(column.name) or not column.name
         if is_flag and (odd := _only_ever_zero(codes, labels, values)).any():
-            notes.add(
+            notes.warn(
                 f"The values of {first(odd)} are all zero. If that flag means no value, "
-                "delete them and set the fill_gaps option.",
-                doubtful=True,
+                "delete them and set the fill_gaps option."
             )
     return values
 
@@ -73,30 +66,20 @@ def _is_status(name: str) -> bool:
     return any(words.says(said, name) for said in (words.STATUS, _SAYS_VALID, _SAYS_INVALID))
 
 
-def _flag_columns(table: Table, timeline: Timeline, place: int) -> list[Column]:
+def _flag_columns(table: TimedTable, place: int) -> list[Column]:
     """The columns of flags. Where each column of values has its own, only the one that follows."""
-    found = [
-        other
-        for other, column in enumerate(table.columns)
-        if other != place and other not in timeline.columns and _could_flag(column)
-    ]
+    found = [p for p in table.untimed if p != place and _could_flag(table.columns[p])]
     named = [other for other in found if _is_status(table.columns[other].name)]
-    if len(named) > 1 and any(
-        table.is_numeric(other) for other in range(named[0], named[-1]) if other not in named
-    ):
-        before = named[0] < place and not any(
-            map(table.is_numeric, set(range(named[0])) - timeline.columns)
-        )
-        found = (
-            [other for other in named if other < place][-1:]
-            if before
-            else [o for o in named if o > place][:1]
-        )
+    numeric = [other for other in table.numeric if other not in named]
+    if named and any(named[0] < other < named[-1] for other in numeric):
+        flags_lead = named[0] < min(place, *numeric)
+        after, before = [p for p in named if p > place], [p for p in named if p < place]
+        found = before[-1:] if flags_lead else after[:1]
     return [table.columns[other] for other in found]
 
 
 def _could_flag(column: Column) -> bool:
-    if not column.where(str.strip).any() or len(column.shapes) > 50:
+    if column.is_blank() or len(column.shapes) > 50:
         return False
     if _is_status(column.name):
         return len(column.distinct()) <= 200
@@ -117,8 +100,6 @@ def _is_invalid(label: str, labels: list[str], name: str) -> bool:
 def _only_ever_zero(codes: np.ndarray, labels: list[str], values: Floats) -> Flags:
     """The rows of an unknown flag that stands only at zeros, where other values are not zero."""
     nonzero = np.bincount(codes, np.nan_to_num(values) != 0, len(labels))
-    is_known = [
-        any(p.search(label) for p in (_NONE_USED, _ESTIMATED, _AT_REST)) for label in labels
-    ]
+    is_known = [any(p.search(x) for p in (_NONE_USED, _ESTIMATED, _AT_REST)) for x in labels]
     rows = ((nonzero == 0) & ~np.array(is_known))[codes] & (values == 0)
     return np.asarray(rows & bool(nonzero.any()))

@@ -13,24 +13,24 @@ from ..cells.names import are_one_german_zone, is_german, matching
 from ..cells.units import unit_in
 from ..notes import Notes, listed
 from ..options import Kind
-from .table import Table
-from .timeline import Timeline
+from ..times.records import Timeline
+from .table import TimedTable
 
 _LATER_SEQUENCE = re.compile(r"\b([2-9]|[1-9]\d)\b")
 
 
 def choose_rows(
-    table: Table, timeline: Timeline, kind: Kind, wishes: list[str], currency: str, notes: Notes
+    table: TimedTable, kind: Kind, wishes: list[str], currency: str, notes: Notes
 ) -> tuple[Flags, list[str], list[str]]:
     """The rows of one series, the labels that mark them, and the wishes that are left."""
     names = [column.name for column in table.columns]
-    keys = [place for place in range(len(names)) if _is_key(table, timeline, place)]
-    keep, wished, wishes = _wished_rows(table, timeline, keys, wishes, notes)
+    keys = [place for place in table.untimed if _is_key(table, place)]
+    keep, wished, wishes = _wished_rows(table, keys, wishes, notes)
     chosen = [label for labels in wished.values() for label in labels]
     if not keep.any():
         raise DataError(f"No row is labelled {listed(chosen)} at once. Check the column option.")
 
-    def urgency(place: int) -> tuple[bool, ...]:
+    def precedence(place: int) -> tuple[bool, ...]:
         # A zone's name may settle a choice that its code, in another column, leaves open.
         is_area = words.says(words.AREA, names[place])
         return (
@@ -41,12 +41,12 @@ def choose_rows(
             table.is_numeric(place) or unit_in(table.columns[place].texts[0]).kind is not None,
         )
 
-    for place in sorted(set(keys) - set(wished), key=lambda place: (urgency(place), place)):
-        column, own = table.columns[place].take(keep), timeline.take(keep)
+    for place in sorted(set(keys) - set(wished), key=lambda place: (precedence(place), place)):
+        column, own = table.columns[place].take(keep), table.times.take(keep)
         labels = column.distinct()
         if words.says(words.SEQUENCE, column.name) and not column.where(str.strip).all():
             labels = ["", *labels]
-        if len(labels) < 2 or not _parts_series(column, own):
+        if len(labels) < 2 or not _separates_series(column, own):
             if kind == "prices" and len(labels) == 1 and _is_later_market(column.name, labels[0]):
                 notes.add(
                     f"The prices are those of {quoted(labels[0])}, not of the day-ahead market's "
@@ -66,28 +66,27 @@ def choose_rows(
         if len(picked) < len(labels):
             rows = _rows_labelled(column, picked)
             is_market = any(_is_later_market(column.name, label) for label in labels)
-            is_shorter = is_market and _reaches_further(own, ~rows, rows)
+            is_shorter = is_market and reaches_further(own, ~rows, rows)
+            part = ", which covers only part of the period" if is_shorter else ""
             notes.add(
                 f"Of {listed(labels, 6)} in {quoted(table.title(place))}, took {listed(picked)}"
-                f"{', which covers only part of the period' * is_shorter}. "
-                "The column option picks another.",
+                f"{part}. The column option picks another.",
                 doubtful=is_shorter,
             )
             keep &= _rows_labelled(table.columns[place], picked)
         chosen += filter(None, picked)
     if table.part_of_row is not None:
         unused = ~np.isin(table.part_of_row, table.part_of_row[keep])
-        if unused.any() and _reaches_further(timeline, unused, keep):
+        if unused.any() and reaches_further(table.times, unused, keep):
             name = table.parts[table.part_of_row[unused.argmax()]].grid.name
-            notes.add(
-                f"No row of {quoted(name)} is labelled {listed(chosen)}, so its time is left out.",
-                doubtful=True,
+            notes.warn(
+                f"No row of {quoted(name)} is labelled {listed(chosen)}, so its time is left out."
             )
     return keep, chosen, wishes
 
 
 def _wished_rows(
-    table: Table, timeline: Timeline, keys: list[int], wishes: list[str], notes: Notes
+    table: TimedTable, keys: list[int], wishes: list[str], notes: Notes
 ) -> tuple[Flags, dict[int, list[str]], list[str]]:
     """The rows that the user's words label, those labels by column, and the other words."""
     keep = np.ones(len(table.rows), dtype=bool)
@@ -102,9 +101,9 @@ def _wished_rows(
             labels = column.distinct()
             is_column = wish.isdecimal() and wish not in labels
             picked = [labels[found] for found in matching(wish, labels, loosely) if not is_column]
-            if picked and _are_one_series(column.take(keep), picked, timeline.take(keep)):
-                _note_turns(column, labels, picked, timeline, notes)
-                keep &= _rows_labelled(column, _spellings(column, picked, timeline))
+            if picked and _are_one_series(column.take(keep), picked, table.times.take(keep)):
+                _note_turns(column, labels, picked, table.times, notes)
+                keep &= _rows_labelled(column, _spellings(column, picked, table.times))
                 wished[place] = picked
                 break
         else:
@@ -112,14 +111,14 @@ def _wished_rows(
     return keep, wished, left
 
 
-def _is_key(table: Table, timeline: Timeline, place: int) -> bool:
+def _is_key(table: TimedTable, place: int) -> bool:
     """Whether a column could tell one series from another."""
     column = table.columns[place]
-    if place in timeline.columns or not column.where(str.strip).any():
+    if column.is_blank():
         return False
     if table.is_numeric(place):
-        saids = words.SERIES_KEY, words.OWN_SERIES, words.IDENTIFIER
-        is_named = any(words.says(said, column.name) for said in saids)
+        keys = words.SERIES_KEY, words.OWN_SERIES, words.IDENTIFIER
+        is_named = any(words.says(key, column.name) for key in keys)
         return is_named and 2 * len(column.distinct()) <= len(column)
     return True
 
@@ -129,11 +128,9 @@ def _rows_labelled(column: Column, labels: list[str]) -> Flags:
     return np.array([text.strip() in labels for text in texts], dtype=bool)[codes]
 
 
-def _parts_series(column: Column, timeline: Timeline) -> bool:
+def _separates_series(column: Column, timeline: Timeline) -> bool:
     """Whether rows with different labels are different series, and not just flagged values."""
-    if any(
-        words.says(said, column.name) for said in (words.AREA, words.SEQUENCE, words.OWN_SERIES)
-    ):
+    if any(words.says(key, column.name) for key in (words.AREA, words.SEQUENCE, words.OWN_SERIES)):
         return True
     labels = column.distinct()
     if len(labels) < 20 and len({words.says(words.INTRADAY, label) for label in labels}) > 1:
@@ -148,7 +145,7 @@ def _are_one_series(column: Column, labels: list[str], timeline: Timeline) -> bo
     if len(labels) == 1 or are_one_german_zone(labels):
         return True
     rows = _rows_labelled(column, labels)
-    return not _parts_series(column.take(rows), timeline.take(rows))
+    return not _separates_series(column.take(rows), timeline.take(rows))
 
 
 def _spellings(column: Column, picked: list[str], timeline: Timeline) -> list[str]:
@@ -179,10 +176,9 @@ def _note_turns(
     word = _first_word(picked[0])
     group = [label for label in labels if _first_word(label) == word]
     if len(picked) < len(group) <= 10 and _are_one_series(column, group, timeline):
-        notes.add(
+        notes.warn(
             f"{listed(group)} take turns: to read them as one, set the column option to "
             f"{quoted(word)}.",
-            doubtful=True,
             is_cause=True,
         )
 
@@ -192,7 +188,7 @@ def _is_later_market(name: str, label: str) -> bool:
     return bool(is_later) or words.says(words.INTRADAY, label)
 
 
-def _reaches_further(timeline: Timeline, rows: Flags, others: Flags) -> bool:
+def reaches_further(timeline: Timeline, rows: Flags, others: Flags) -> bool:
     """Whether these rows lie over an hour before or after all the others."""
     own_s, other_s = timeline.wall_s[rows], timeline.wall_s[others]
     return bool(own_s.min() <= other_s.min() - 3600 or own_s.max() >= other_s.max() + 3600)

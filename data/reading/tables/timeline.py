@@ -1,73 +1,36 @@
 """Which columns of a table tell the time, and what they say."""
 
 import re
-from dataclasses import dataclass, replace
 from datetime import tzinfo
-from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ...errors import DataError, quoted
-from ...series import Flags, Floats, Ints, zone_named
+from ...series import Ints, zone_named
+from ...timezones import ABBREVIATIONS
 from ..cells import words
+from ..cells.dates import is_clock, is_date
 from ..cells.grid import Column
 from ..cells.numbers import guessed_numbers_of, is_number
-from ..cells.spellings import is_clock, is_date
 from ..cells.units import unit_in
-from ..cells.zones import ABBREVIATIONS, ALSO_WORDS, REGION, Zones, zones_in
-from ..notes import Notes
+from ..cells.zones import ALSO_WORDS, REGION, zones_in
+from ..notes import Notes, listed
 from ..options import ReadOptions
 from ..times.clocks import day_bounds_s, offsets_at
-from ..times.stamps import DAY_S, HOUR_S, UNSET, Stamps, days_of, numeric_stamps_of, stamps_of
-from ..times.typical import days_in_year
-from .intervals import end_column, is_end, lengths_s, side_of, with_midnight_moved_on
-from .table import Table
+from ..times.records import DAY_S, HOUR_S, UNSET, Timeline
+from ..times.stamps import Stamps, days_of, numeric_stamps_of, stamps_of
+from ..times.typical_year import days_in_year
+from .intervals import DatedColumns, end_column, is_end, lengths_s, side_of, with_midnight_moved_on
+from .table import Table, TimedTable
 from .timezones import contradicts, zones_of
 
 PERIOD_NUMBER = re.compile(r"\s*(?:[^\W\d]{1,8}[\s._]?)?(\d{1,3})\s?[abABxX*]?\s*")
-_PART_OF_HOUR = re.compile("interval|quarter|viertel")
-_ZONE_HEADER = re.compile(r"\btz\b|time|zeit|offset")
+_PART_OF_HOUR = "interval|quarter|viertel"
+_ZONE_HEADER = r"\btz\b|time|zeit|offset"
 _ZONE_CELL = re.compile(
     rf"{'|'.join(ABBREVIATIONS)}|(UTC|GMT)?[+-]\d\d:\d\d|(UTC|GMT)[+-]\d+|{REGION.pattern}", re.I
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Timeline:
-    """Each row's time as the file gives it.
-
-    Attributes:
-        wall_s: The reading of the clock, in seconds since 1970.
-        offset_s: Seconds ahead of UTC, or `UNSET`.
-        length_s: The length of the row's interval by the clock, or 0 where none is given.
-        zones: The zones of the rows that have no offset.
-        side: `start` or `end`, if the file or the user says which the times mark.
-        main: The place of the column that the dates come from.
-        columns: The places of all columns that hold times and so no values.
-        has_clock: False if the rows have only dates.
-        rest_s: The parts of a second that `wall_s` lacks, if there are any.
-    """
-
-    wall_s: Ints
-    offset_s: Ints
-    length_s: Ints
-    zones: Zones
-    side: str | None
-    main: int
-    columns: frozenset[int]
-    has_clock: bool = True
-    rest_s: Floats | None = None
-
-    def take(self, rows: Ints | Flags) -> Self:
-        """The same timeline with only these rows."""
-        return replace(
-            self,
-            wall_s=self.wall_s[rows],
-            offset_s=self.offset_s[rows],
-            length_s=self.length_s[rows],
-            rest_s=None if self.rest_s is None else self.rest_s[rows],
-        )
 
 
 def timeline_of(table: Table, options: ReadOptions, notes: Notes) -> Timeline:
@@ -75,7 +38,7 @@ def timeline_of(table: Table, options: ReadOptions, notes: Notes) -> Timeline:
     dated = _dated_columns(table)
     main = min(dated, key=lambda place: _rank(table, place, dated[place][0], options))
     start, range_end = dated[main]
-    days = _days(table, main, start, options, notes)
+    days, weekdays_moved = _days(table, main, start, options, notes)
     clocks = [place for place, column in enumerate(table.columns) if column.mostly(is_clock)]
     used, parts, numbers = {*dated, *clocks}, [main], None
 
@@ -89,37 +52,45 @@ def timeline_of(table: Table, options: ReadOptions, notes: Notes) -> Timeline:
     header = label or next((name for name in reversed(names) if zones_in(name)), " ".join(names))
     zones = zones_of(table, header, bool((offset_s == UNSET).any()), options, notes)
 
+    clock_s = np.maximum(start.clock_s, 0)
+    wall_s, has_clock = days * DAY_S + clock_s, len(parts) > 1 or start.has_clock
+    side: str | None = "start"
+    end = range_end if range_end.has_clock else end_column(table, parts, dated, clocks, start)
     if numbers is not None:
         name = table.columns[parts[1]].name
         wall_s, offset_s, length_s = _numbered(days, numbers, name, zones.options[0], notes)
-        return Timeline(wall_s, offset_s, length_s, zones, "start", main, frozenset(used))
-    clock_s = np.maximum(start.clock_s, 0)
-    end = range_end if range_end.has_clock else end_column(table, parts, dated, clocks, clock_s)
-    side = "start" if end else options.stamps or side_of(table, parts, clock_s, notes)
-    if len(parts) == 3 and _is_within_hour(table.columns[parts[2]]):
-        side = "start"
-    wall_s = days * DAY_S + clock_s
-    has_clock = len(parts) > 1 or start.has_clock
+    elif end:
+        length_s = lengths_s(start, end)
+    else:
+        # A date alone, beside a row for that day's 00:00, stands for the whole day.
+        is_day = start.clock_s == UNSET
+        is_day &= is_day.any() and np.isin(wall_s[is_day], wall_s[~is_day]).any()
+        length_s = is_day * DAY_S
+        if has_clock:
+            wall_s = np.where(is_day, wall_s, with_midnight_moved_on(wall_s))
+        if not (len(parts) == 3 and _is_within_hour(table.columns[parts[2]])):
+            side = options.stamps or side_of(table, parts, clock_s, notes)
     return Timeline(
-        wall_s if end or not has_clock else with_midnight_moved_on(wall_s),
-        offset_s,
-        lengths_s(clock_s, end),
-        zones,
-        side,
-        main,
-        frozenset(used),
-        has_clock,
-        start.rest_s if start.rest_s.any() else None,
+        wall_s=wall_s,
+        rest_s=start.rest_s,
+        offset_s=offset_s,
+        length_s=length_s,
+        zones=zones,
+        side=side,
+        main=main,
+        columns=frozenset(used),
+        has_clock=has_clock,
+        weekdays_moved=weekdays_moved,
     )
 
 
-def check_own_times(table: Table, timeline: Timeline, values: int) -> None:
+def check_own_times(table: TimedTable, values: int) -> None:
     """Refuse values that belong to another table, beside the one whose times were read."""
-    run = [place for place in range(values) if place in timeline.columns]
+    run = [place for place in range(values) if place in table.times.columns]
     run = [place for count, place in enumerate(run[::-1]) if place == run[-1] - count]
-    if not run or min(run) <= timeline.main < values:
+    if not run or min(run) <= table.times.main < values:
         return
-    own, main = table.columns[min(run)], table.columns[timeline.main]
+    own, main = table.columns[min(run)], table.columns[table.times.main]
     is_other_view = zones_in(own.name) != zones_in(main.name) or own.shapes[0] != main.shapes[0]
     if is_other_view or is_end(own) or words.says(words.NOT_DELIVERY, own.name):
         return
@@ -130,24 +101,27 @@ def check_own_times(table: Table, timeline: Timeline, values: int) -> None:
         )
 
 
-def _days(table: Table, main: int, stamps: Stamps, options: ReadOptions, notes: Notes) -> Ints:
+def _days(
+    table: Table, main: int, stamps: Stamps, options: ReadOptions, notes: Notes
+) -> tuple[Ints, bool]:
+    """Each row's day since 1970, and whether the year option changed the weekdays of a year."""
     if table.grid.lacks_year and options.year is None:
-        raise DataError(
-            "The dates have no year. Set the year option to the year that they stand for."
-        )
+        raise DataError("The dates have no year. Set the year option to the one they stand for.")
     if options.start is not None and not table.grid.counted_in:
-        notes.add("The rows have their own times, so the start option is unused.", doubtful=True)
-    column, custom = table.columns[main], table.publisher.date_order
-    days = days_of(stamps, column, table.place, options.date_order, custom, notes)
+        notes.warn("The rows have their own times, so the start option is unused.")
+    column, usual = table.columns[main], table.publisher.date_order
+    days = days_of(stamps, column, table.place, options.date_order, usual, notes)
     if options.year is None:
-        return days
+        return days, False
     moved = days_in_year(days, options.year, table.place)
-    if not table.grid.lacks_year and (moved != days).any():
-        notes.add(f"The file's dates are moved to {options.year}, and so to other weekdays.")
-    return moved
+    shifts = np.zeros(1) if table.grid.lacks_year else moved - days
+    if shifts.any():
+        notes.add(f"The file's dates are moved to {options.year}.")
+    # Months from different years make a typical year, which has no weekdays to keep.
+    return moved, bool(np.ptp(shifts) <= 1 and (shifts % 7).any())
 
 
-def _dated_columns(table: Table) -> dict[int, tuple[Stamps, Stamps]]:
+def _dated_columns(table: Table) -> DatedColumns:
     dated = {}
     for place, column in enumerate(table.columns):
         if column.mostly(is_date):
@@ -257,9 +231,8 @@ def _period_numbers(column: Column) -> Ints | None:
 
 
 def _check_clocks(table: Table, parts: list[int], stamps: Stamps, numbers: Ints | None) -> None:
-    wrong = (stamps.clock_s > DAY_S) | (
-        (stamps.offset_s != UNSET) & (abs(stamps.offset_s) > 50_400)
-    )
+    wrong = (stamps.offset_s != UNSET) & (abs(stamps.offset_s) > 14 * HOUR_S)
+    wrong |= stamps.clock_s > DAY_S
     if len(parts) > 1 and numbers is None:
         wrong |= stamps.clock_s == UNSET
     if wrong.any():
@@ -272,11 +245,11 @@ def _offsets(table: Table, stamps: Stamps, used: set[int]) -> tuple[Ints, str]:
     """The rows' UTC offsets, or the one zone name that all carry. Adds their column to `used`."""
     none = np.full(len(stamps.offset_s), UNSET)
     if len(stamps.labels) == 1 and not stamps.labels & {"Z", "UTC", "GMT"}:
-        return (
-            (none, min(stamps.labels))
-            if (stamps.offset_s != UNSET).all()
-            else (stamps.offset_s, "")
-        )
+        label = min(stamps.labels)
+        if label not in ABBREVIATIONS or (stamps.offset_s != UNSET).all():
+            return none, label
+    if stamps.labels - set(ABBREVIATIONS):
+        raise DataError(f"The times are in {listed(sorted(stamps.labels))}. Keep to one zone.")
     if (stamps.offset_s != UNSET).any():
         return stamps.offset_s, ""
     for place, column in enumerate(table.columns):
@@ -286,19 +259,16 @@ def _offsets(table: Table, stamps: Stamps, used: set[int]) -> tuple[Ints, str]:
         if not names or not all(_ZONE_CELL.fullmatch(name) for name in names):
             continue
         # WEST is also a price zone.
-        if names[0].upper() in ALSO_WORDS and len(names) == 1 and not _is_zone_header(column.name):
+        is_zone_header = not column.name or words.says(_ZONE_HEADER, column.name)
+        if names[0].upper() in ALSO_WORDS and len(names) == 1 and not is_zone_header:
             continue
         used.add(place)
         if len(names) == 1 and zones_in(names[0]):
             return none, names[0]
-        offset_s = stamps_of(Column.of_texts("00:00:00 " + column.texts + ""))[0].offset_s
+        offset_s = stamps_of(Column.of_texts("00:00:00 " + column.texts))[0].offset_s
         if (offset_s != UNSET).any():
             return offset_s, ""
     return none, ""
-
-
-def _is_zone_header(name: str) -> bool:
-    return not name or words.says(_ZONE_HEADER, name)
 
 
 def _numbered(
@@ -316,10 +286,9 @@ def _numbered(
     steps_s = np.select([fewest <= 25, fewest <= 50, fewest <= 100], [3600, 1800, 900], 300)
     midnight_s, next_midnight_s = day_bounds_s(dates, zone)
     if (highest * steps_s < 23 * HOUR_S).all():
-        notes.add(
+        notes.warn(
             f"No day is whole, so it is a guess that period {base} is the first "
-            f"{steps_s[0] // 60} minutes of a day.",
-            doubtful=True,
+            f"{steps_s[0] // 60} minutes of a day."
         )
     step_s = steps_s[day_of_row]
     since_s = (numbers - base) * step_s

@@ -12,19 +12,21 @@ import pandas as pd
 from ...errors import DataError
 from ...series import Flags, Floats, Ints, zone_named
 from ..cells import words
+from ..cells.dates import is_clock, is_date
 from ..cells.grid import Column, Grid, shape_of
 from ..cells.numbers import guessed_numbers_of, is_number
-from ..cells.spellings import is_clock, is_date
+from ..cells.publishers import publisher_of
 from ..cells.units import kind_named
 from ..options import ReadOptions
-from ..times.clocks import instants_of
-from ..times.stamps import DAY_S, UNSET
-from ..times.typical import ANY_YEAR
+from ..times.clocks import instants_of, standard_time
+from ..times.records import DAY_S, UNSET
+from ..times.typical_year import ANY_YEAR
 
 _TALLEST_WITH_TITLED_DAYS = 20_000
 _PERIODS_A_DAY = {hours * each for hours in (23, 24, 25) for each in (1, 2, 4)}
 _PERIOD = re.compile(r"[^\W\d]{0,8} ?(\d{1,3})(?: ?Q([1-4]))?", re.IGNORECASE)
 _WRITTEN_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}")
+_DATE_PARTS = re.compile(r"(19|20)\d\d (0?[1-9]|1[0-2]) [0-3]?\d")
 _YEARLESS = re.compile(
     r"\s*(\d\d?([-/.])\d\d?|[^\W\d]{3,9}\.? \d\d?|\d\d?\.?[- ][^\W\d]{3,9})\.?,?"
     r"(\s+\d\d?:\d\d.*|\s+\d\d? ?[AaPp][Mm])?"
@@ -54,7 +56,7 @@ def with_titled_days(grid: Grid) -> Grid | None:
         elif day and any(is_number(shape_of(cells[place])) for place in places[4:]):
             name = " ".join(filter(None, cells[: places[0]])) or "value"
             for record, place in zip(periods, places, strict=True):
-                record[name + " again" * (name in record)] = cells[place]
+                record[f"{name} again" if name in record else name] = cells[place]
         elif any(cells):
             title += cells
             context.append(" ".join(filter(None, cells)))
@@ -64,9 +66,36 @@ def with_titled_days(grid: Grid) -> Grid | None:
     records = [record for record in records if sum(map(bool, record.values())) > 2]
     names = dict.fromkeys(name for record in records for name in record)
     columns = [Column.of_texts([name, *(r.get(name, "") for r in records)]) for name in names]
-    return replace(
-        grid, columns=columns, context=tuple(context[:50]), row_word="period", first_row=0
-    )
+    titles = tuple(context[:50])
+    return replace(grid, columns=columns, context=titles, row_word="period", first_row=0)
+
+
+def with_date_parts_joined(grid: Grid) -> Grid:
+    """The sheet with columns of year, month and day made into one of dates."""
+    for row in range(min(grid.height, 50) if len(grid.columns) > 3 else 0):
+        names = [words.plain(name) for name in grid.row(row)]
+        found = [[i for i, name in enumerate(names) if re.match(p, name)] for p in words.DATE_PARTS]
+        if not all(found) and _DATE_PARTS.fullmatch(" ".join(names[:3])):
+            found = [[0], [1], [2]]
+        below = np.arange(row, grid.height) if all(found[1:]) else None
+        if below is None or any(column.take(below).mostly(is_date) for column in grid.columns):
+            continue
+        places = [candidates[0] for candidates in found if candidates]
+        parts = [grid.columns[place].texts[row:] for place in places]
+        if not found[0]:
+            has_day = grid.columns[places[-1]].where(is_number)[row:]
+            parts.insert(0, np.where(has_day, str(ANY_YEAR), ""))
+        dates = [
+            "-".join(part.strip().removesuffix(".0") for part in date).strip("-")
+            for date in zip(*parts, strict=True)
+        ]
+        dates[0] = dates[0] if names[places[-2]].isdecimal() else "date"
+        columns = list(grid.columns)
+        for place in places:
+            texts = dates if place == max(places) else [""] * len(dates)
+            columns[place] = Column.of_texts([*grid.columns[place].texts[:row], *texts])
+        return replace(grid, columns=columns, lacks_year=not found[0])
+    return grid
 
 
 def with_a_year(grid: Grid) -> Grid | None:
@@ -108,9 +137,14 @@ def with_counted_times(grid: Grid, options: ReadOptions) -> Grid | None:
         rows = rows if np.ptp(np.diff(rows)) == 0 else np.arange(rows[0], rows[-1] + 1)
         steps = np.arange(len(rows))
     step_s = _step_s(options, int(steps[-1]) + 1)
-    first_s, zone = _first_instant(options)
-    edges = [(first_s + step_s * (steps + side)).astype("datetime64[s]") for side in (0, 1)]
     above = np.flatnonzero(grid.any_cell(str.strip)[: rows[0]])[-1:]
+    header = grid.row(above[0]) if len(above) else []
+    # Simulators write a year of 365 days, on a clock that has no summer time.
+    is_simulated = publisher_of(header, []).zone == "standard" or (
+        (steps[-1] + 1) * step_s == 365 * DAY_S and pd.Timestamp(options.start).day_of_year == 1
+    )
+    first_s, zone = _first_instant(options, is_simulated)
+    edges = [(first_s + step_s * (steps + side)).astype("datetime64[s]") for side in (0, 1)]
     for name, times in zip(("start", "end"), edges, strict=True):
         texts = np.full(grid.height, "", dtype=object)
         texts[rows], texts[above] = np.datetime_as_string(times, timezone="UTC"), name
@@ -121,9 +155,7 @@ def with_counted_times(grid: Grid, options: ReadOptions) -> Grid | None:
 
 def _period_places(cells: list[str]) -> list[int]:
     """The places of headers that number a day's periods from 1."""
-    matches = {
-        place: match for place, cell in enumerate(cells) if (match := _PERIOD.fullmatch(cell))
-    }
+    matches = {place: m for place, cell in enumerate(cells) if (m := _PERIOD.fullmatch(cell))}
     numbers = [4 * int(m[1]) - 4 + int(m[2]) if m[2] else int(m[1]) for m in matches.values()]
     is_a_day = len(numbers) in _PERIODS_A_DAY and numbers == list(range(1, len(numbers) + 1))
     return list(matches) if is_a_day else []
@@ -155,9 +187,8 @@ def _rows_of_numbers(grid: Grid) -> Ints:
         return np.zeros(0, dtype=np.int64)
     holds: Flags = np.any([numeric[place] for place in main], axis=0)
     for column in grid.columns[: main[0] + 1]:
-        worded = column.where(
-            lambda shape: sum(map(str.isalpha, shape)) > 3 and not is_number(shape)
-        )
+        worded = column.where(lambda shape: sum(map(str.isalpha, shape)) > 3)
+        worded &= ~column.where(is_number)
         if 2 * (worded & holds).sum() < holds.sum():
             holds &= ~worded
     return np.flatnonzero(holds)
@@ -184,23 +215,21 @@ def _step_numbers(grid: Grid, rows: Ints) -> tuple[int, Ints] | None:
 def _step_s(options: ReadOptions, steps: int) -> int:
     if options.step_s:
         return options.step_s
-    raise DataError(
-        f"The {steps:,} rows have no times. Set the step_minutes option to the length of each"
-        + "".join(
-            f", which for a year is {days * DAY_S / 60 / steps:g}"
-            for days in (365, 366)
-            if steps % (days * 24) == 0
-        )
-        + "."
-    )
+    cure = "Set the step_minutes option to the length of each"
+    for days in 365, 366:
+        if steps % (days * 24) == 0:
+            cure += f", which for a year is {days * DAY_S / 60 / steps:g}"
+    raise DataError(f"The {steps:,} rows have no times. {cure}.")
 
 
-def _first_instant(options: ReadOptions) -> tuple[int, str]:
+def _first_instant(options: ReadOptions, in_standard_time: bool) -> tuple[int, str]:
     start = pd.Timestamp(options.start or "")
     shift_s = (options.step_s or 0) * (options.stamps == "end")
     if start.tz is not None:
         return round(start.timestamp()) - shift_s, str(start.tz)
     zone = zone_named(options.timezone or options.home_timezone)
+    if in_standard_time:
+        zone = standard_time(zone) or zone
     first_s = int(instants_of(np.array([round(start.timestamp())]), zone)[0][0])
     if first_s == UNSET:
         raise DataError(f"The clocks of {zone} skip {start}. Check the start option.")

@@ -1,22 +1,24 @@
 """Between clock readings and instants, both as seconds since 1970."""
 
-from datetime import tzinfo
+from datetime import timedelta, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
 
 from ...series import Ints
-from .stamps import DAY_S, HOUR_S, UNSET
+from .records import DAY_S, HOUR_S, UNSET
+
+SEASONS_S = np.array(["2024-01-15", "2024-07-15"], dtype="datetime64[s]").astype(np.int64)
 
 
 def offsets_at(utc_s: Ints, zone: tzinfo) -> Ints:
     """How many seconds the zone's clocks are ahead of UTC at each instant."""
     # Asking for each day, and then only for the rows of days with a change, is much faster.
-    days, day_of_row = _days_among(utc_s)
-    morning_s, night_s = _asked(days * DAY_S, zone), _asked((days + 1) * DAY_S, zone)
+    day_of_row, days = pd.factorize(utc_s // DAY_S)
+    morning_s, night_s = _looked_up(days * DAY_S, zone), _looked_up((days + 1) * DAY_S, zone)
     offset_s = morning_s[day_of_row]
     changing = (morning_s != night_s)[day_of_row]
-    offset_s[changing] = _asked(utc_s[changing], zone)
+    offset_s[changing] = _looked_up(utc_s[changing], zone)
     return offset_s
 
 
@@ -28,7 +30,7 @@ def instants_of(wall_s: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
     early_s, late_s = (wall_s - offsets_at(wall_s + away, zone) for away in (-DAY_S, DAY_S))
     near = np.flatnonzero(early_s != late_s)
     for utc_s in (early_s, late_s):
-        utc_s[near[utc_s[near] + _asked(utc_s[near], zone) != wall_s[near]]] = UNSET
+        utc_s[near[utc_s[near] + _looked_up(utc_s[near], zone) != wall_s[near]]] = UNSET
     return np.where(early_s == UNSET, late_s, early_s), np.where(late_s == UNSET, early_s, late_s)
 
 
@@ -42,16 +44,23 @@ def day_bounds_s(days: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
     return first_instant(days), first_instant(days + 1)
 
 
+def standard_time(zone: tzinfo) -> tzinfo | None:
+    """The zone's clock without summer time, if it has summer time."""
+    offsets_s = offsets_at(SEASONS_S, zone)
+    return timezone(timedelta(seconds=int(offsets_s.min()))) if np.ptp(offsets_s) else None
+
+
+def typical_step_s(times_s: Ints) -> int:
+    """The lower median of the steps forward, or 0 if there is none."""
+    steps_s = np.diff(times_s)
+    return int(np.quantile(steps_s[steps_s > 0], 0.5, method="lower")) if (steps_s > 0).any() else 0
+
+
 def clock_text(wall_s: int) -> str:
     """`2024-01-31 12:00`, with seconds only if there are any."""
     return str(np.datetime64(int(wall_s), "s")).replace("T", " ").removesuffix(":00")
 
 
-def _days_among(seconds: Ints) -> tuple[Ints, Ints]:
-    day_of_row, days = pd.factorize(seconds // DAY_S)
-    return days, day_of_row
-
-
-def _asked(utc_s: Ints, zone: tzinfo) -> Ints:
+def _looked_up(utc_s: Ints, zone: tzinfo) -> Ints:
     local = pd.DatetimeIndex(utc_s.astype("datetime64[s]"), tz="UTC").tz_convert(zone)
     return np.asarray(local.tz_localize(None).to_numpy().astype(np.int64) - utc_s)

@@ -1,6 +1,5 @@
 """From a column of dates and times to seconds on the clock."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -9,52 +8,36 @@ import numpy as np
 from ...errors import DataError, quoted
 from ...period import FIRST_YEAR, LAST_YEAR
 from ...series import Flags, Floats, Ints
+from ...timezones import ABBREVIATIONS
+from ..cells.dates import Spelling, spellings_of
 from ..cells.grid import Column
 from ..cells.numbers import guessed_numbers_of, is_number
-from ..cells.spellings import Spelling, spellings_of
-from ..cells.zones import ABBREVIATIONS
 from ..notes import Notes
-
-HOUR_S = 3_600
-DAY_S = 24 * HOUR_S
-UNSET = -(2**40)
+from .records import DAY_S, HOUR_S, UNSET, Place
 
 # Times written as numbers are recognised from 1990 to 2100.
 _EPOCH_RANGE_S = (631_152_000, 4_102_444_800)
 _EXCEL_DAY_OF_1970 = 25_569
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 
-Place = Callable[[int], str]
-
 
 @dataclass(eq=False)
 class Stamps:
-    """The parts of each row's time. `UNSET` stands for a part that the row lacks.
+    """The parts of each row's time. `UNSET` stands for a part that the row lacks."""
 
-    Attributes:
-        date: Shape (3, rows): day, month and year, or the three as written where `open`.
-        open: Whether the order of the date's parts is open.
-        clock_s: Seconds since midnight.
-        offset_s: Seconds ahead of UTC.
-        rest_s: What rounding to whole seconds took from `clock_s`.
-        marks: What parts the open dates.
-        labels: The zone abbreviations met.
-    """
-
-    date: Ints
-    open: Flags
-    clock_s: Ints
-    offset_s: Ints
-    rest_s: Floats
-    marks: set[str] = field(default_factory=set)
-    labels: set[str] = field(default_factory=set)
+    date: Ints  # Shape (3, rows): day, month and year, or the three as written where `open`.
+    open: Flags  # Whether the order of the date's parts is open.
+    clock_s: Ints  # Seconds since midnight.
+    offset_s: Ints  # Seconds ahead of UTC.
+    rest_s: Floats  # What rounding to whole seconds took from `clock_s`.
+    marks: set[str] = field(default_factory=set)  # The separators of the open dates.
+    labels: set[str] = field(default_factory=set)  # The names of zones met.
 
     @classmethod
     def unset(cls, rows: int) -> Self:
         blank = np.full(rows, UNSET)
-        return cls(
-            np.full((3, rows), UNSET), np.zeros(rows, bool), blank, blank.copy(), np.zeros(rows)
-        )
+        date = np.full((3, rows), UNSET)
+        return cls(date, np.zeros(rows, bool), blank, blank.copy(), np.zeros(rows))
 
     @property
     def has_clock(self) -> bool:
@@ -75,9 +58,11 @@ def stamps_of(column: Column, ranges_first: bool = False) -> tuple[Stamps, Stamp
             for stamps, spelling in zip(ends, spellings, strict=False):
                 _fill(stamps, rows, spelling, digits)
     # An offset that keeps changing is the end of a range, as in 12:00-13:00.
-    behind = np.unique(ends[0].offset_s[(ends[0].offset_s < 0) & (ends[0].offset_s != UNSET)])
-    if not ranges_first and len(behind) > 0 and _are_range_ends(ends[0], len(behind)):
-        return stamps_of(column, ranges_first=True)
+    offset_s = ends[0].offset_s
+    if not ranges_first and len(np.unique(offset_s[(offset_s < 0) & (offset_s != UNSET)])) > 1:
+        ahead_s = (-offset_s - ends[0].clock_s) % DAY_S
+        if np.mean((ahead_s > 0) & (ahead_s <= HOUR_S)) > 0.7:
+            return stamps_of(column, ranges_first=True)
     return ends
 
 
@@ -103,14 +88,9 @@ def numeric_stamps_of(column: Column) -> tuple[Stamps, Flags] | None:
 
 
 def days_of(
-    stamps: Stamps,
-    column: Column,
-    place: Place,
-    order: str | None,
-    custom: str | None,
-    notes: Notes,
+    stamps: Stamps, column: Column, place: Place, order: str | None, usual: str | None, notes: Notes
 ) -> Ints:
-    """Each row's date in days since 1970, by the given order, the dates or else custom."""
+    """Each row's date in days since 1970, by the given order, the dates or else the usual order."""
     orders = [order] if order else list(_ORDERS) if stamps.open.any() else ["day-first"]
     readings = {name: _days(stamps, name) for name in orders}
     faults = {name: int((days == UNSET).sum()) for name, days in readings.items()}
@@ -124,10 +104,10 @@ def days_of(
         )
     valid = {name: days for name, days in readings.items() if not faults[name]}
     jumps = {name: int((np.diff(np.unique(days)) > 1).sum()) for name, days in valid.items()}
-    # Dates that run on without a break win. Where none do, custom or the user must decide.
+    # Dates that run on without a break win. Where none do, the usual order or the user must decide.
     left = [name for name in valid if jumps[name] == 0] or list(valid)
-    if custom in left:
-        return valid[custom]
+    if usual in left:
+        return valid[usual]
     if stamps.marks == {"."} and "day-first" in left:
         return valid["day-first"]
     if len(left) > 1 and stamps.marks != {"-"}:
@@ -167,17 +147,12 @@ def _fill(stamps: Stamps, rows: Ints, spelling: Spelling, digits: np.ndarray) ->
         stamps.rest_s[rows] = fraction_s - (fraction_s >= 0.5)
         stamps.clock_s[rows] = np.where(valid, clock_s, 2 * DAY_S)
     if spelling.sign:
-        stamps.offset_s[rows] = spelling.sign * (
-            part("offset_hour") * HOUR_S + part("offset_minute") * 60
-        )
-    if spelling.label:
+        offset_s = part("offset_hour") * HOUR_S + part("offset_minute") * 60
+        stamps.offset_s[rows] = spelling.sign * offset_s
+    if spelling.label in ABBREVIATIONS:
         stamps.offset_s[rows] = round(ABBREVIATIONS[spelling.label][0] * HOUR_S)
+    if spelling.label:
         stamps.labels.add(spelling.label)
-
-
-def _are_range_ends(stamps: Stamps, different_offsets: int) -> bool:
-    ahead_s = (-stamps.offset_s - stamps.clock_s) % DAY_S
-    return different_offsets > 1 and bool(np.mean((ahead_s > 0) & (ahead_s <= HOUR_S)) > 0.7)
 
 
 def _is_mostly_dates(stamps: Stamps, numeric: Flags) -> bool:
@@ -191,13 +166,8 @@ def _from_seconds(seconds: np.ndarray, offset_s: int) -> Stamps:
     year, month = np.divmod(months.astype(np.int64), 12)
     day = days - months.astype("datetime64[D]").astype(np.int64)
     date = np.stack([day + 1, month + 1, year + 1970])
-    return Stamps(
-        date,
-        np.zeros(len(days), bool),
-        clock_s,
-        np.full(len(days), offset_s),
-        (seconds - seconds.round()).round(3),
-    )
+    rest_s = (seconds - seconds.round()).round(3)
+    return Stamps(date, np.zeros(len(days), bool), clock_s, np.full(len(days), offset_s), rest_s)
 
 
 def _days(stamps: Stamps, order: str) -> Ints:

@@ -86,7 +86,6 @@ def test_a_file_that_cannot_be_read_says_why(saved, content, message):
         ("2024-06-14T03:07:00+02:00,50", "row 5 does not fit the step of 1 h"),
         ("2024-06-1403T:00,50", "row 5 is not a time"),
         ("2024-06-14T02:00:00+02:00,50", "row 4 and 50 in row 5.*duplicates"),
-        ("time,volume", "Another table starts in row 5"),
         ("", "between row 4 and row 6.*fill_gaps"),
     ],
 )

@@ -193,7 +193,7 @@ def test_a_regular_file_takes_the_asked_step_whole(saved, layout):
 @pytest.mark.parametrize(
     ("header", "row"),
     [
-        ("Time stamp,Power | (kW)", '"{row}",{v}'),
+        ("Time stamp,Power (kW)", '"{row}",{v}'),
         ("Made on,05.01.2025\nSize,4\n\nStep;Load [kW]".replace(",", ";"), "{row};{v:de}"),
         ("kW", "{v}"),
         ("kW", "{v:de}"),

@@ -11,6 +11,7 @@ from tests.data.writing import (
     SUMMER,
     assert_same,
     days_from,
+    follow_advice,
     steps_of,
     table,
     workbook,
@@ -53,7 +54,7 @@ def test_ercot_a_sheet_a_month(saved):
     sheets = {"Nov": prices[24:], "Oct": prices[:24]}
     file = saved(workbook(**{k: [header, *ercot_rows(v)] for k, v in sheets.items()}, Dec=[header]))
     assert_same(read_prices(file, "HB_NORTH", sheet="all", **TEXAS), prices)
-    with pytest.raises(DataError, match=r"sheet option.*or to all"):
+    with pytest.raises(DataError, match="sheet option to all"):
         read_prices(file, "HB_NORTH", **TEXAS)
 
 
@@ -65,6 +66,24 @@ def test_nyiso(saved, day):
     file = saved(table(prices, header, "\n".join(f"{{t:%m/%d/%Y %H:%M}},{z},1.5,0" for z in zones)))
     assert_same(read_prices(file, "N.Y.C.", timezone="America/New_York", currency="USD"), prices)
     assert read_prices(file, "WEST", timezone="America/New_York", currency="USD").max() == 7.5
+
+
+@AMERICAN_DAYS
+def test_nyiso_real_time_prices_end_their_irregular_intervals(saved, day):
+    prices = days_from(day, 5, days=1, zone="America/New_York")
+    ends = prices.shift(freq="5min")
+    # A rerun of the dispatch ends the first 100 s of a step, at 30 above the step's mean.
+    rerun = (ends.iloc[[7, 150]] + 30).shift(freq="-200s")
+    ends.iloc[[7, 150]] -= 15
+    rows = pd.concat([ends, rerun]).sort_index()
+    header = "Time Stamp,Name,PTID,LBMP ($/MWHr)"
+    file = saved(table(rows, header, "{t:%m/%d/%Y %H:%M:%S},WEST,2,{v}"))
+    options = {"timezone": "America/New_York", "currency": "USD"}
+    assert_same(read_prices(file, step_minutes=5, **options), prices)
+    assert_same(read_prices(file, step_minutes=5, stamps="end", **options), prices)
+    assert_same(follow_advice(read_prices, file)[0], prices)
+    regular = saved(table(prices[5:], header, "{end:%m/%d/%Y %H:%M:%S},WEST,2,{v}"))
+    assert_same(read_prices(regular, **options), prices[5:])
 
 
 def test_the_price_zone_west_is_no_time_zone(saved):
@@ -152,7 +171,8 @@ def omie_day(prices):
         f"Precio del mercado diario (EUR/MWh);;;;\n\n;{';'.join(periods)};\n"
         f"Precio en el sistema español (EUR/MWh);{cells};\n"
         f"Precio en el sistema portugués (EUR/MWh);{'7,00;' * len(prices)}\n"
-        f"Energía total (MWh);{'21.345,6;' * len(prices)}\n;;;\n"
+        f"Energía de compra sistema español (MWh);{'21.345,6;' * len(prices)}\n"
+        f"Potencia de venta sistema español (MW);{'21.345,6;' * len(prices)}\n;;;\n"
     ).encode("cp1252")
 
 
@@ -336,6 +356,19 @@ def test_green_button_with_several_meters(saved):
         read_power(saved(text))
 
 
+@pytest.mark.parametrize("overlap_hours", [0, 24])
+def test_green_button_joins_steps_of_two_lengths_and_prefers_energy(saved, overlap_hours):
+    load = days_from(SUMMER, 15)
+    hourly = load.resample("h").mean()
+    text = feed(
+        ["House"],
+        espi_meter(1, 1, days_from(SUMMER, 5), uom=38),
+        espi_meter(1, 2, hourly[: 48 + overlap_hours], exponent=-3),
+        espi_meter(1, 3, load[192:], exponent=-3),
+    )
+    assert read_power(saved(text)).tolist() == pytest.approx([*hourly[:48].repeat(4), *load[192:]])
+
+
 def test_green_button_totals_failed_readings_and_gas(saved):
     load = days_from(SUMMER)
     totals = feed(["House"], espi_meter(1, 1, load.cumsum() + 90_000, accumulation=1))
@@ -384,6 +417,16 @@ def test_dates_without_a_year(saved, day, row):
     assert_same(read_power(file, year=2024), load)
     with pytest.raises(DataError, match="year option"):
         read_power(file)
+
+
+@pytest.mark.parametrize(
+    ("header", "days"), [("Time stamp,AC output | (kW)", 2), ("Step,kW", 365)], ids=["SAM", "year"]
+)
+def test_a_simulation_by_step_numbers_keeps_standard_time(saved, header, days):
+    output = days_from("2023-01-01", days=days, zone="Etc/GMT-10")
+    file = saved("\n".join([header, *(f"{step},{kw}" for step, kw in enumerate(output, 1))]))
+    found = read_power(file, start="2023-01-01", step_minutes=60, timezone="Australia/Sydney")
+    assert_same(found, output)
 
 
 def test_a_typical_year_of_months_from_different_years(saved):

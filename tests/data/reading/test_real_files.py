@@ -1,9 +1,15 @@
+import contextlib
 import json
+from functools import partial
 
 import pandas as pd
 import pytest
 
 from storagegym import data
+from tests.data.writing import follow_advice
+
+FOLDERS = pytest.mark.parametrize("folder", ["formats", "layouts", "meters"])
+DOUBTFUL = {"autumn_hour_summed.csv": "split evenly", "mst_in_summer.csv": "America/Denver"}
 
 
 def cases_in(folder):
@@ -31,26 +37,22 @@ def figures_of(series):
     }
 
 
-@pytest.mark.parametrize("folder", ["formats", "layouts"])
+@FOLDERS
 def test_every_publishers_file_reads_as_expected(real_data, folder):
     for reader, file, options, expected in cases_in(real_data / folder):
-        assert figures_of(reader(file, **options)) == expected, file.name
+        doubt = DOUBTFUL.get(file.name)
+        with pytest.warns(data.DataWarning, match=doubt) if doubt else contextlib.nullcontext():
+            assert figures_of(reader(file, **options)) == expected, file.name
 
 
-@pytest.mark.parametrize("folder", ["formats", "layouts"])
-def test_without_an_option_a_file_reads_right_or_names_it(real_data, folder):
+@FOLDERS
+def test_without_an_option_the_first_advice_reads_it_right_or_a_warning_names_it(real_data, folder):
     for reader, file, options, expected in cases_in(real_data / folder):
         for missing in filter(None, {tuple(options), *((name,) for name in options)}):
             given = {name: value for name, value in options.items() if name not in missing}
-            try:
-                is_right, said = figures_of(reader(file, **given)) == expected, ""
-            except data.DataError as error:
-                is_right, said = False, str(error)
-            except data.DataWarning:
-                with pytest.warns(data.DataWarning) as caught:
-                    reader(file, **given)
-                is_right, said = False, " ".join(str(warning.message) for warning in caught)
-            assert is_right or any(f"{name} option" in said for name in missing), (file, missing)
+            series, warned = follow_advice(partial(reader, **given), file, **options)
+            is_named = any(f"{name} option" in warned for name in missing)
+            assert figures_of(series) == expected or is_named, (file, missing)
 
 
 def test_the_papers_workbook_aligns_with_the_metalworks_load(real_data):

@@ -110,7 +110,7 @@ def test_a_row_that_is_flagged_invalid_is_a_gap(saved, name, good, bad):
     lines = table(PRICES, f"time;kW;{name}", "{iso};{v:de};" + good).splitlines()
     lines[5] = f"{PRICES.index[4].isoformat()};0;{bad}"
     file = saved("\n".join(lines))
-    with pytest.raises(DataError, match=f"fill_gaps.*row 6.*{bad}"):
+    with pytest.raises(DataError, match=f"row 6.*{bad}.*fill_gaps"):
         read_power(file)
     with pytest.warns(DataWarning, match="count as missing|Filled 1 step"):
         assert read_power(file, fill_gaps="previous").iloc[4] == PRICES.iloc[3]

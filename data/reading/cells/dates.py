@@ -4,8 +4,9 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+from ...timezones import ABBREVIATIONS
 from .words import plain
-from .zones import ABBREVIATIONS
+from .zones import REGION
 
 _MONTH_NAMES = (
     "january januar janner janvier januari enero gennaio",
@@ -26,34 +27,30 @@ _NAME = rf"(?P<month_name>{_WORD}{{3,10}})\.?"
 _YEAR = r"(?P<year>0000|00)"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
 _WEEKDAY = re.compile(rf"{_WORD}{{2,10}}\.?,?\s+")
-_DATES = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        r"(?P<year>0000)[-/.年]\s?(?P<month>00?)[-/.月]\s?(?P<day>00?)(?!0)[.日]?",
-        rf"(?P<day>00?)(?P<mark>[-/.])\s?(?P<month>00?)(?P=mark)\s?{_YEAR}(?![0:])\.?",
-        r"(?P<day>00?)(?P<mark>[-/.])(?P<month>00?)(?P=mark)(?P<year>0000)(?=:)",
-        rf"{_DAY}[-/\s]?(?:de\s)?{_NAME}[-/,\s]*(?:de\s)?{_YEAR}(?!0)",
-        rf"{_NAME}[-/\s]?{_DAY}[-/,\s]+{_YEAR}(?![0:])",
-        rf"(?P<year>0000)[-/\s]{_NAME}[-/\s](?P<day>00?)(?!0)",
-        r"(?P<year>0000)(?P<month>00)(?P<day>00)",
-    )
-]
+_DATES = (
+    r"(?P<year>0000)[-/.年]\s?(?P<month>00?)[-/.月]\s?(?P<day>00?)(?!0)[.日]?",
+    rf"(?P<day>00?)(?P<mark>[-/.])\s?(?P<month>00?)(?P=mark)\s?{_YEAR}(?![0:])\.?",
+    r"(?P<day>00?)(?P<mark>[-/.])(?P<month>00?)(?P=mark)(?P<year>0000)(?=:)",
+    rf"{_DAY}[-/\s]?(?:de\s)?{_NAME}[-/,\s]*(?:de\s)?{_YEAR}(?!0)",
+    rf"{_NAME}[-/\s]?{_DAY}[-/,\s]+{_YEAR}(?![0:])",
+    rf"(?P<year>0000)[-/\s]{_NAME}[-/\s](?P<day>00?)(?!0)",
+    r"(?P<year>0000)(?P<month>00)(?P<day>00)",
+)
 _BETWEEN = re.compile(r"\s*(?:at|um|kl\.?|[T,_:/@-])?\s*", re.IGNORECASE)
 # A and B mark the two passes of the autumn's repeated hour. Their order tells as much.
 _CLOCK_END = r"(?:\s*(?P<half>[ap])\.?\s?m\b\.?|\s*(?:uhr|h)\b|\s?[ab]\b)?"
-_CLOCKS = [
-    re.compile(pattern + _CLOCK_END, re.IGNORECASE)
-    for pattern in (
-        r"(?P<hour>00?)[ab]?[:.h](?P<minute>00)(?:[:.](?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)?",
-        r"(?P<hour>00)-(?P<minute>00)-(?P<second>00)",
-        r"(?P<hour>00)(?P<minute>00)(?P<second>00)?",
-        r"(?P<hour>00?)",
-    )
-]
+_CLOCKS = (
+    r"(?P<hour>00?)[ab]?[:.h](?P<minute>00)(?:[:.](?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)?",
+    r"(?P<hour>00)-(?P<minute>00)-(?P<second>00)",
+    r"(?P<hour>00)(?P<minute>00)(?P<second>00)?",
+    r"(?P<hour>00?)",
+)
+_DATE_PATTERNS = [re.compile(date, re.IGNORECASE) for date in _DATES]
+_CLOCK_PATTERNS = [re.compile(clock + _CLOCK_END, re.IGNORECASE) for clock in _CLOCKS]
 _ZONE = re.compile(
-    rf"""\s*\(?(?:(?:UTC|GMT)?\s*(?P<sign>[-+\u2212])
+    rf"""\s*\(?(?:(?:UTC|GMT|[A-Z]{{3,5}}(?=[-+]|\s\+|\s-0000))?\s*(?P<sign>[-+\u2212])
         (?P<offset_hour>00?)(?::?(?P<offset_minute>00))?
-    |(?P<label>{"|".join(ABBREVIATIONS)}))\)?
+    |(?P<label>{"|".join(ABBREVIATIONS)})|\[?(?P<region>{REGION.pattern})\]?)\)?
     (?(sign)(?:\s*\[[\w/]+\]|\s+{_WORD}{{3,4}}|\s+\([\w\s]+\))?)""",
     re.VERBOSE | re.IGNORECASE,
 )
@@ -69,23 +66,14 @@ _BARE_NUMBER = re.compile(rf"[{_PADDING}]*0+([.,]0*)?\s?[abAB]?[{_PADDING}]*")
 
 @dataclass(frozen=True)
 class Spelling:
-    """Where the parts of one time stand in a text.
+    """Where the parts of one time stand in a text."""
 
-    Attributes:
-        spans: The digits of `year`, `month`, `day`, `hour` and so on.
-        month: The month, if it is named.
-        mark: What parts a date such as 01/02/2024, whose order is open.
-        half: `a` or `p` on a 12-hour clock.
-        sign: The sign of the UTC offset, or 0 without one.
-        label: A zone's abbreviation.
-    """
-
-    spans: dict[str, tuple[int, int]]
-    month: int = 0
-    mark: str = ""
-    half: str = ""
-    sign: int = 0
-    label: str = ""
+    spans: dict[str, tuple[int, int]]  # The digits of `year`, `month`, `day`, `hour` and so on.
+    month: int = 0  # The month, if it is named.
+    mark: str = ""  # The separator of a date such as 01/02/2024, whose order is open.
+    half: str = ""  # `a` or `p` on a 12-hour clock.
+    sign: int = 0  # The sign of the UTC offset, or 0 without one.
+    label: str = ""  # A zone's abbreviation or IANA name.
 
 
 def is_date(shape: str) -> bool:
@@ -137,7 +125,7 @@ def _spelling(shape: str, start: int, end: int) -> Spelling | None:
 
 
 def _date_at(shape: str, start: int, end: int) -> re.Match[str] | None:
-    for pattern in _DATES:
+    for pattern in _DATE_PATTERNS:
         if match := pattern.match(shape, start, end):
             name = match.groupdict().get("month_name")
             if name is None or _month_named(name):
@@ -146,7 +134,7 @@ def _date_at(shape: str, start: int, end: int) -> re.Match[str] | None:
 
 
 def _with_clock(date: list[re.Match[str]], shape: str, start: int, end: int) -> Spelling | None:
-    for pattern in _CLOCKS:
+    for pattern in _CLOCK_PATTERNS:
         if clock := pattern.match(shape, start, end):
             if clock.end() == end:
                 return _merged([*date, clock])
@@ -157,7 +145,8 @@ def _with_clock(date: list[re.Match[str]], shape: str, start: int, end: int) -> 
 
 def _with_early_clock(shape: str, start: int, end: int) -> Spelling | None:
     """`12:00 31.01.2024`, or `Wed Jan 31 12:00:00 2024`."""
-    if (clock := _CLOCKS[0].match(shape, start, end)) and shape[clock.end() :].startswith(" "):
+    clock = _CLOCK_PATTERNS[0].match(shape, start, end)
+    if clock and shape[clock.end() :].startswith(" "):
         date = _date_at(shape, clock.end() + 1, end)
         return _merged([date, clock]) if date and date.end() == end else None
     match = _YEAR_LAST.fullmatch(shape, start, end)
@@ -173,16 +162,12 @@ def _merged(matches: list[re.Match[str]]) -> Spelling:
         mark=texts.get("mark", ""),
         half=texts.get("half", "").lower(),
         sign={"": 0, "+": 1}.get(texts.get("sign", ""), -1),
-        label=plain(texts.get("label", "")).upper(),
+        label=texts.get("region") or plain(texts.get("label", "")).upper(),
     )
 
 
 def _month_named(name: str) -> int:
     """The month that a name or its first letters stand for, or 0."""
     start = plain(name)
-    months = [
-        month
-        for month, names in enumerate(_MONTH_NAMES, start=1)
-        if any(known.startswith(start) for known in names.split())
-    ]
+    months = [month for month, names in enumerate(_MONTH_NAMES, 1) if f" {start}" in f" {names}"]
     return months[0] if len(months) == 1 else 0

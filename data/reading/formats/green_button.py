@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
-from ....errors import DataError, quoted
-from ...cells.grid import Column, Grid
+from ...errors import DataError, quoted
+from ..cells.grid import Column, Grid
 from .markup import text_at
 
 _UNITS = {"72": "Wh", "38": "W"}
@@ -33,9 +33,7 @@ def green_button_grids(root: Element) -> list[Grid]:
         for tag in ("IntervalBlock", "MeterReading", "ReadingType", "UsagePoint")
     )
     if not types:
-        raise DataError(
-            "The Green Button feed has no ReadingType, and so no unit. Export it whole."
-        )
+        raise DataError("The Green Button feed has no ReadingType, so no unit. Export it whole.")
     series: dict[tuple[str, str], dict[_Record, list[tuple[object, ...]]]] = {}
     for block in blocks:
         meter = _owner(block, meters)
@@ -44,11 +42,16 @@ def green_button_grids(root: Element) -> list[Grid]:
         if unit and (not point or text_at(point.element, "ServiceCategory/kind") in _ELECTRICITY):
             direction = _DIRECTIONS.get(text_at(kind.element, "flowDirection"), "delivered")
             labels = _name(point, points), direction
-            rows = series.setdefault(labels, {}).setdefault(kind, [])
-            readings = block.element.iter("IntervalReading")
-            rows += [(*_reading(one, kind.element), *labels, unit) for one in readings]
-    # A meter may come both by the hour and by the day.
-    kept = [min(kinds.items(), key=lambda item: -len(item[1])) for kinds in series.values()]
+            for reading in block.element.iter("IntervalReading"):
+                rows = series.setdefault(labels, {}).setdefault(kind, [])
+                rows.append((*_reading(reading, kind.element), *labels, unit))
+    # Where steps of two lengths overlap, a later stage keeps the shorter.
+    kept = [
+        (kind, rows)
+        for kinds in series.values()
+        for kind, rows in kinds.items()
+        if _rank(kind) == min(map(_rank, kinds))
+    ]
     if not kept:
         raise DataError(
             "The Green Button feed has no readings of electricity in Wh or W. "
@@ -56,11 +59,17 @@ def green_button_grids(root: Element) -> list[Grid]:
         )
     rows = [row for _, own in kept for row in own]
     left_out = sum(1 for _ in root.iter("IntervalReading")) - len(rows)
-    notes = (f"Left out {left_out:,} readings of other quantities or longer steps.",)
-    are_totals = any(text_at(kind.element, "accumulationBehaviour") in _TOTALS for kind, _ in kept)
+    notes = (f"Left out {left_out:,} readings of other quantities.",) if left_out else ()
+    are_totals = any(_rank(kind)[1] for kind, _ in kept)
     header = tuple("cumulative value" if are_totals and n == "value" else n for n in _HEADER)
     columns = [Column.of_cells(cells) for cells in zip(header, *rows, strict=True)]
-    return [Grid(columns, decimal=".", row_word="reading", first_row=0, notes=notes[:left_out])]
+    return [Grid(columns, decimal=".", row_word="reading", first_row=0, notes=notes)]
+
+
+def _rank(kind: _Record) -> tuple[bool, bool]:
+    """Sorts a step's energy first, then a running total, then a demand."""
+    is_total = text_at(kind.element, "accumulationBehaviour") in _TOTALS
+    return _UNITS[text_at(kind.element, "uom")] != "Wh", is_total
 
 
 def _records(root: Element, tag: str) -> list[_Record]:
@@ -68,16 +77,11 @@ def _records(root: Element, tag: str) -> list[_Record]:
         found = (link for link in entry.findall("link") if link.get("rel") in relations)
         return tuple(filter(None, (link.get("href", "").strip().rstrip("/") for link in found)))
 
+    own = ("self", "up") if tag == "IntervalBlock" else ("self",)
     return [
-        _Record(
-            element,
-            place,
-            text_at(entry, "title"),
-            links(entry, "self") + links(entry, "up") * (tag == "IntervalBlock"),
-            links(entry, "related"),
-        )
-        for place, entry in enumerate(list(root.iter("entry")) or [root])
-        for element in entry.iter(tag)
+        _Record(element, place, text_at(one, "title"), links(one, *own), links(one, "related"))
+        for place, one in enumerate(list(root.iter("entry")) or [root])
+        for element in one.iter(tag)
     ]
 
 

@@ -4,7 +4,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from ....errors import DataError
+from ...errors import DataError
 
 
 def parse_xml(text: str) -> Element:

@@ -4,11 +4,11 @@ import csv
 import re
 from dataclasses import dataclass
 
-from ....errors import DataError, quoted
-from ...cells.grid import Column, Grid
+from ...errors import DataError, quoted
+from ..cells.grid import Column, Grid
 
 # Some networks leave out the record 100, and people put titles above it.
-BEGINNING = re.compile(
+NEM12_BEGINNING = re.compile(
     r"""(?im)\A(?:.*\n){0,20}?[ "']*(?:100[ "']*([,;\t|])[ "']*NEM1[23]\b"""
     r"""|200[ "']*([,;\t|]).*\n\s*["']?300[ "']*\2)"""
 )
@@ -29,7 +29,7 @@ class _Day:
 
 def nem12_grids(text: str) -> list[Grid]:
     """A row for each interval of each channel, in the market's time, which has no summer time."""
-    beginning = BEGINNING.match(text)
+    beginning = NEM12_BEGINNING.match(text)
     separator = beginning[beginning.lastindex or 0] if beginning else ","
     days: list[_Day] = []
     labels, steps, ended = ("", "", ""), 0, False
@@ -57,7 +57,7 @@ def nem12_grids(text: str) -> list[Grid]:
         for column, cells in zip(columns, own, strict=True):
             column += cells
         lines += [day.line] * steps
-    notes = ("The file lacks its last record, 900, so it may be cut short.",) * (not ended)
+    notes = () if ended else ("The file lacks its last record, 900, so it may be cut short.",)
     return [Grid([Column.of_texts(cells) for cells in columns], row_numbers=lines, notes=notes)]
 
 
@@ -86,9 +86,8 @@ def _day(cells: list[str], line: int, labels: tuple[str, str, str], steps: int) 
     if not steps:
         raise DataError(f"No record 200 names the meter of row {line}. Export the file whole.")
     flag = next((place for place, cell in enumerate(cells) if _QUALITY.fullmatch(cell)), None)
-    found = (
-        max(place for place, cell in enumerate(cells) if cell) + 1 if flag is None else flag
-    ) - 2
+    end = max(place for place, cell in enumerate(cells) if cell) + 1 if flag is None else flag
+    found = end - 2
     if found != steps:
         raise DataError(
             f"There are {found} values in row {line}, where the meter's interval needs {steps}. "
@@ -104,6 +103,5 @@ def _mark(day: _Day, cells: list[str], line: int) -> None:
     first, last = (int(cell) if cell.isdecimal() and len(cell) < 5 else 0 for cell in cells[1:3])
     if not 1 <= first <= last <= len(day.values):
         raise DataError(f"The intervals in row {line} lie outside the day. Export the file again.")
-    day.qualities[first - 1 : last] = [_QUALITIES.get(cells[3][:1].upper(), "")] * (
-        last - first + 1
-    )
+    quality = _QUALITIES.get(cells[3][:1].upper(), "")
+    day.qualities[first - 1 : last] = [quality] * (last - first + 1)

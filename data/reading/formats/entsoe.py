@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from xml.etree.ElementTree import Element
 
-from ....errors import DataError, quoted
-from ....limits import allowed_steps
-from ...cells.grid import Column, Grid
+from ...errors import DataError, quoted
+from ...limits import allowed_steps
+from ..cells.grid import Column, Grid
 from .markup import text_at
 
 _AREAS = {"10Y1001A1001A82H": "DE-LU", "10Y1001A1001A63L": "DE-AT-LU"}
@@ -30,11 +30,7 @@ class _Period:
 
 def entsoe_grids(root: Element) -> list[Grid]:
     """One row for each step of each time series, labelled with its area and sequence."""
-    periods = [
-        _period(series, period)
-        for series in root.iter("TimeSeries")
-        for period in series.findall("Period")
-    ]
+    periods = [_period(one, p) for one in root.iter("TimeSeries") for p in one.findall("Period")]
     if not periods:
         reason = root.findtext("Reason/text")
         raise DataError(
@@ -57,30 +53,28 @@ def entsoe_grids(root: Element) -> list[Grid]:
     kept = [p for p in periods if p.step_s == coarsest[p.labels, p.start_s]]
 
     is_price = root.find(".//price.amount") is not None
-    rows: list[tuple[object, ...]] = [
-        ("start", "end", "price" if is_price else "quantity", *_LABELS)
-    ]
+    header = "start", "end", "price" if is_price else "quantity", *_LABELS
+    rows: list[tuple[object, ...]] = []
     for period in kept:
         value = ""
         for step in range(period.steps):
             value = period.points.get(step + 1, value if period.repeats else "")
             start_s = float(period.start_s + step * period.step_s)
             rows.append((start_s, start_s + period.step_s, value, *period.labels))
-    columns = [Column.of_cells(cells) for cells in zip(*rows, strict=True)]
-    notes = ("Where a period comes in two resolutions, took the coarser.",) * (kept != periods)
+    columns = [Column.of_cells(cells) for cells in zip(header, *rows, strict=True)]
+    notes = () if kept == periods else ("Of two resolutions for one period, took the coarser.",)
     return [Grid(columns, decimal=".", row_word="point", first_row=0, notes=notes)]
 
 
 def _period(series: Element, period: Element) -> _Period:
-    start_s, end_s = (
-        _instant(text_at(period, f"timeInterval/{side}")) for side in ("start", "end")
-    )
+    start = text_at(period, "timeInterval/start")
+    start_s, end_s = _instant(start), _instant(text_at(period, "timeInterval/end"))
     written = text_at(period, "resolution")
     resolution = _RESOLUTION.fullmatch(written.upper())
     step_s = int(resolution[1]) * {"M": 60, "H": 3600}[resolution[2]] if resolution else 0
     if step_s == 0 or end_s <= start_s or (end_s - start_s) % step_s:
         raise DataError(
-            f"The period from {quoted(text_at(period, 'timeInterval/start'))} is no whole "
+            f"The period from {quoted(start)} is no whole "
             f"number of steps of {quoted(written)}. Export the data in minutes or hours."
         )
     steps = (end_s - start_s) // step_s
@@ -91,7 +85,7 @@ def _period(series: Element, period: Element) -> _Period:
         if not 1 <= number <= steps or points.setdefault(number, value) != value:
             raise DataError(
                 f"Position {quoted(position)} stands twice or outside the period from "
-                f"{quoted(text_at(period, 'timeInterval/start'))}. Download the file again."
+                f"{quoted(start)}. Download the file again."
             )
     repeats = text_at(series, "curveType").upper() == _REPEATING_CURVE
     return _Period(_labels(series), start_s, step_s, steps, points, repeats)

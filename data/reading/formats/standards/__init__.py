@@ -1,1 +1,0 @@
-"""The industry's own formats for prices and meters, each laid out as a grid."""
