@@ -142,9 +142,10 @@ def _summed(terms: list[Entries], notes: Notes) -> Entries:
     take_turns = not are_totals and (at_each_time.count() > 1).mean() < 0.05
     if take_turns:
         notes.add(f"{listed(titles)} take turns, so an empty cell counts as zero.")
+    sums = at_each_time.sum(min_count=1 if take_turns else len(terms))
     return replace(
         joined.take(at_each_time.cumcount().to_numpy() == 0),
-        values=at_each_time.sum(min_count=1 if take_turns else len(terms)).to_numpy().round(9),
+        values=np.asarray(sums.round(9), dtype=np.float64),
         title=" + ".join(titles),
         are_totals=are_totals,
     )
