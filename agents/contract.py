@@ -1,7 +1,12 @@
 """What agents take and give."""
 
+import inspect
+import traceback
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import takewhile
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -15,6 +20,7 @@ Limits = NDArray[Any]
 Controller = Callable[[Floats32, Limits], NDArray[Any]]
 Weights = dict[str, NDArray[Any]]
 Settings = Mapping[str, Any]
+_FOLDER = str(Path(__file__).parent)
 
 
 class AgentError(ValueError):
@@ -23,6 +29,13 @@ class AgentError(ValueError):
 
 class LeakWarning(UserWarning):
     """An agent is scored on hidden data that it was trained on."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the caller's line that led into this package, however deep that is."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    inside = takewhile(lambda frame: frame.f_code.co_filename.startswith(_FOLDER), frames)
+    warnings.warn(message, category, stacklevel=len(list(inside)) + 1)
 
 
 class Checkpoint(NamedTuple):

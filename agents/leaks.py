@@ -4,7 +4,6 @@ Data is compared by its values, day by day, so a file's name does not matter, no
 to other dates such as `reuse_profile` makes.
 """
 
-import warnings
 import zlib
 from datetime import date
 from itertools import pairwise
@@ -15,7 +14,7 @@ import numpy as np
 from ..envs import Scenario
 from ..envs.scenario.sources import POWER_ROLES, Role
 from ..rbdp.arrays import Bools, Floats, Ints
-from .contract import LeakWarning
+from .contract import LeakWarning, warn
 
 # The digest of a flat day, which any two series may share by chance.
 _FLAT = 0
@@ -94,7 +93,7 @@ def warn_of_leak(name: str, footprint: Footprint, scenario: Scenario, steps: ran
             )
         else:
             continue
-        warnings.warn(f"{cause}. So its score is too good. {cure}", LeakWarning, stacklevel=3)
+        warn(f"{cause}. So its score is too good. {cure}", LeakWarning)
         return True
     return False
 

@@ -6,7 +6,6 @@ has neither, they pass.
 """
 
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -17,7 +16,7 @@ from gymnasium.wrappers import NormalizeObservation
 from ...envs import Layout, Scenario
 from ...envs.core.layout import CLOCK, SCALARS
 from ...rbdp.arrays import Bools, Floats32
-from ..contract import AgentError
+from ..contract import AgentError, warn
 
 Env = gymnasium.Env[Any, Any]
 
@@ -149,10 +148,9 @@ def _check_not_normalized(model: Any) -> None:
         is_certain |= bool(is_clock.any())
     if is_certain:
         raise AgentError(f"The model was trained under VecNormalize. {_GIVE_NORMALIZER}")
-    warnings.warn(
+    warn(
         "The model does not show whether it was trained under VecNormalize, and is scored without. "
-        "Give normalizer=False to confirm that, or else its VecNormalize.",
-        stacklevel=2,
+        "Give normalizer=False to confirm that, or else its VecNormalize."
     )
 
 

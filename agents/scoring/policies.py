@@ -2,7 +2,6 @@
 
 import inspect
 import time
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 from ...envs import Layout, Scenario, StorageEnv
 from ...rbdp import Progress
 from ...rbdp.arrays import Floats32, Ints
-from ..contract import AgentError
+from ..contract import AgentError, warn
 from ..playing import Rollout, orders_for
 from .model_checks import Env, check_spaces, check_statistics, check_unwrapped, normalizer_of
 
@@ -144,10 +143,9 @@ class _Policy:
         self._reset = reset if callable(reset) else None
         if self._reset and not _takes(self._reset):
             self._reset = None
-            warnings.warn(
+            warn(
                 "The policy's reset() needs arguments, so it is not told that an episode begins; "
-                "give them defaults.",
-                stacklevel=2,
+                "give them defaults."
             )
 
     def reset(self) -> None:

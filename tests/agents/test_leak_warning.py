@@ -30,8 +30,9 @@ def learnt(env):
     ],
 )
 def test_a_model_whose_environment_draws_from_the_test_period_is_warned_of(env_of):
-    with pytest.warns(LeakWarning, match=r'prices of 7 of its 7 days.*split="train"'):
+    with pytest.warns(LeakWarning, match=r'prices of 7 of its 7 days.*split="train"') as caught:
         evaluate(learnt(env_of(prices=PRICES)), prices=PRICES)
+    assert [warning.filename for warning in caught] == [__file__]
     evaluate(learnt(env_of(prices=PRICES, split="train")), prices=PRICES)
 
 
