@@ -97,6 +97,7 @@ def country_of(timezone: str) -> str | None:
     return country_of(links[timezone]) if timezone in links else None
 
 
+@cache
 def _tzdata_rows(name: str) -> list[list[str]]:
     text = resources.files("tzdata").joinpath(f"zoneinfo/{name}").read_text("utf-8")
     return [line.split() for line in text.splitlines() if line and not line.startswith("#")]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from .layout import Layout
 from .observing import observations_at, pool_of
 from .pool import pack
 from .sites import row_of
-from .stepping import EPISODE, Outcome, State, step_many, step_one
+from .stepping import EPISODE, Outcome, State, new_episode, step_many, step_one
 from .viability import Viability, check_memory
 
 MAX_ENVS = 2**20
@@ -63,8 +62,7 @@ class BatchSimulator:
         self._has_lots = self.scenario.market.has_lots
         self._is_discrete = self.layout.orders > 0
         self._indices = np.arange(num_envs)
-        self._spans = np.full((num_envs, 2), -1)
-        self._initial_kwh = np.array([one.problem.initial_kwh for one in scenarios])
+        self._starts = np.full(num_envs, -1)
         paid_kw = [[rate.paid_kw for rate in one.tariff.demand] for one in scenarios]
         self._paid_kwh = np.array(paid_kw) * self.layout.step_hours
         self._state = State(
@@ -75,16 +73,28 @@ class BatchSimulator:
             viable_edges_kwh=self._viability.edges_kwh,
             viable_ends=self._viability.ends,
         )
+        self._make_views()
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Without views, which a copy would part from their arrays."""
-        return {
-            key: value for key, value in vars(self).items() if key not in ("_first", "_episodes")
-        }
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        for name, value in attributes.items():
+            setattr(self, name, value)
+        self._make_views()  # a copy parts them from their arrays
 
-    @cached_property
-    def _episodes(self) -> NDArray[np.void]:
-        return self._state.episodes.view(EPISODE)[:, 0]
+    def _make_views(self) -> None:
+        """The episodes as records, and the first sub-environment's arrays for `step_one`."""
+        state = self._state
+        self._episodes = state.episodes.view(EPISODE)[:, 0]
+        row = self._first_row = self._episodes["viable_row"][0]
+        self._first = (
+            self._pool,
+            state.episodes[0],
+            state.peaks_kwh[0],
+            state.mask[0],
+            state.bounds[0],
+            state.viable_edges_kwh[row],
+            state.viable_ends[row],
+            np.empty(self.layout.size, np.float32),
+        )
 
     @property
     def masks(self) -> Bools:
@@ -111,14 +121,15 @@ class BatchSimulator:
 
     def start(self, index: int) -> int:
         """The step of its site's data at which a sub-environment's episode began."""
-        if self._spans[index, 0] < 0:
+        if self._starts[index] < 0:
             raise ScenarioError("No episode has begun; call reset() first.")
-        return int(self._spans[index, 0])
+        return int(self._starts[index])
 
     def problem(self, index: int) -> Problem:
         """A sub-environment's episode, hidden data and all."""
-        scenario = self._sites[self._episodes["site"][index]].scenario
-        return scenario.episode(self.start(index), self._spans[index, 1])
+        episode = self._episodes[index]
+        stop = episode["step"] + episode["steps_left"]
+        return self._sites[episode["site"]].scenario.episode(self.start(index), stop)
 
     def steps_covered(self, starts: Sequence[int] | Ints) -> range:
         """From the first of some episodes of the first site to the end of the last."""
@@ -226,21 +237,6 @@ class BatchSimulator:
             info["action_mask"] = mask.copy()
         return observation.copy(), reward_eur, ended, False, info
 
-    @cached_property
-    def _first(self) -> tuple[Any, ...]:
-        """The arrays that `step_one` takes."""
-        state, row = self._state, self._episodes["viable_row"][0]
-        return (
-            self._pool,
-            state.episodes[0],
-            state.peaks_kwh[0],
-            state.mask[0],
-            state.bounds[0],
-            state.viable_edges_kwh[row],
-            state.viable_ends[row],
-            np.empty(self.layout.size, np.float32),
-        )
-
     def previews(
         self, steps: ArrayLike, steps_left: ArrayLike, variant: Problem | None = None
     ) -> Floats32:
@@ -295,26 +291,26 @@ class BatchSimulator:
             self._sites[row].stop_of(start, stop)
             for row, start, stop in zip(rows, firsts, asked, strict=True)
         ]
-        episodes, viability = np.zeros(indices.size, EPISODE), self._viability
-        self._episodes[indices] = episodes  # none runs on if one has no plan
-        vars(self).pop("_first", None)
-        try:
-            episodes["viable_row"] = [
-                viability.prepare(*episode)
-                for episode in zip(indices.tolist(), rows, firsts, lasts, strict=True)
-            ]
-        finally:
-            self._state = self._state._replace(
+        self._episodes["steps_left"][indices] = 0  # none runs on if one has no plan
+        self._starts[indices] = -1
+        viability, records = self._viability, []
+        for index, row, start, stop in zip(indices.tolist(), rows, firsts, lasts, strict=True):
+            viable_row = viability.prepare(index, row, start, stop)
+            records.append(new_episode(row, start, stop, viable_row, self._sites[row].initial_kwh))
+        self._episodes[indices] = np.array(records, EPISODE)
+        self._starts[indices] = firsts
+        if self.layout.charges:
+            self._state.peaks_kwh[indices] = self._paid_kwh[rows]
+        state = self._state
+        has_grown = (
+            state.viable_edges_kwh is not viability.edges_kwh
+            or state.viable_ends is not viability.ends
+        )
+        if has_grown or self._first_row != self._episodes["viable_row"][0]:
+            self._state = state._replace(
                 viable_edges_kwh=viability.edges_kwh, viable_ends=viability.ends
             )
-        spans, site = np.array([firsts, lasts], np.int64), np.array(rows, np.int64)
-        episodes["site"] = site
-        episodes["step"] = spans[0]
-        episodes["steps_left"] = spans[1] - spans[0]
-        episodes["level_kwh"] = self._initial_kwh[site]
-        self._episodes[indices] = episodes
-        self._state.peaks_kwh[indices] = self._paid_kwh[site]
-        self._spans[indices] = spans.T
+            self._make_views()
 
     def _rows(self, starts: list[int], sites: ArrayLike | None) -> list[int]:
         count = len(self._sites)
@@ -335,6 +331,7 @@ class _SiteEpisodes:
         self.first_step = checks.count(
             "first_step", first_step, at_least=0, at_most=self._steps - 1
         )
+        self.initial_kwh = scenario.problem.initial_kwh
         self._longest = scenario.episode_steps
         self._is_fixed = scenario.episode_rule.is_fixed and not scenario.tariff.demand
         self._stops: dict[int, int] = {}

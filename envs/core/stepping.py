@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...rbdp.arrays import Bools, Floats, Floats32, Ints
-from ...rbdp.jit import borrowing, inlined, prefetch
+from ...rbdp.jit import borrowing, brief, inlined, prefetch
 from ...rbdp.model.continuous import ContinuousModel, allowed_range_kwh, shift_of
 from ...rbdp.model.discrete import DiscreteModel, transition
 from ...rbdp.model.losses import StorageParameters, count_up_to, decay
@@ -43,6 +43,13 @@ class Episode(Protocol):
 EPISODE = record_dtype(Episode)
 
 
+def new_episode(
+    site: int, start: int, stop: int, viable_row: int, level_kwh: float
+) -> tuple[float, ...]:
+    """The fields of an `Episode` that has yet to be observed."""
+    return site, start, stop - start, viable_row, level_kwh, 0.0, 0.0, 0.0, 0.0
+
+
 class State(NamedTuple):
     """A row for each sub-environment, or one such row."""
 
@@ -72,7 +79,7 @@ class Outcome(NamedTuple):
 Result = tuple[float, float, float, float, float, bool, bool]
 
 
-@borrowing
+@brief
 def step_one(
     order: int | None,
     action: float | None,

@@ -24,8 +24,8 @@ def _without_reference_counts() -> dict[str, bool]:
     return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
 
 
-def _compiled(function: _Function, **options: bool) -> _Function:
-    jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+def _compiled(function: _Function, nogil: bool = True, **options: bool) -> _Function:
+    jit = numba.njit(nogil=nogil, error_model="numpy", no_cfunc_wrapper=True, **options)
     compiled = jit(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         compile_notice.kernels.add(compiled)
@@ -41,6 +41,11 @@ def kernel(function: _Function) -> _Function:
 def borrowing(function: _Function) -> _Function:
     """A kernel that neither makes nor returns an array, and so counts no references."""
     return _compiled(function, **_without_reference_counts())
+
+
+def brief(function: _Function) -> _Function:
+    """A borrowing kernel that keeps the GIL: to release it would take as long as it runs."""
+    return _compiled(function, nogil=False, **_without_reference_counts())
 
 
 def inlined(function: _Function) -> _Function:

@@ -1,42 +1,47 @@
 """How fast the environment steps, against Gymnasium's CartPole. Resets are included."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import gymnasium
 
+from ...envs import Shaped
 from ..timing import Measurement, best_s
 
 _IDS = "CartPole-v1", *(f"storagegym.envs:{name}-v0" for name in ("Storage", "Grid", "Home"))
-_SINGLE_STEPS, _BATCH_STEPS, _BATCH = 20_160, 1014, 1024
+_SINGLE_STEPS = 20_160
+_SHAPED_STEPS = 3360
+_BATCH_STEPS = 1014
+_BATCH = 1024
+_ROUNDS = 7
 
 
 def measure() -> list[Measurement]:
-    rows: list[Measurement] = []
-    forms = (
-        ("One environment", "CartPole", gymnasium.make, _SINGLE_STEPS, 1, 1),
-        (
-            f"{_BATCH:,} environments",
-            "vector CartPole",
-            partial(gymnasium.make_vec, num_envs=_BATCH),
-            _BATCH_STEPS,
-            _BATCH,
-            0.7,
-        ),
-    )
-    for form, pole, make, steps, size, aim in forms:
-        pole_s, lots_s, *others_s = best_s(*(_walk(make(name), steps) for name in _IDS), rounds=7)
-        rows.append(
-            (
-                f"{form} ({size * steps / lots_s:,.0f} steps/s) over {pole}",
-                pole_s / lots_s,
-                f"at least {aim}",
-            )
-        )
-        for name, own_s in zip(("grid", "home"), others_s, strict=True):
-            rows.append((f"  without lots over with them, {name}", lots_s / own_s, "at least 0.8"))
-    return rows
+    singles = [gymnasium.make(name).unwrapped for name in _IDS]
+    batches = [gymnasium.make_vec(name, _BATCH) for name in _IDS]
+    return [
+        *_ratios("One unwrapped environment", "unwrapped CartPole", singles, _SINGLE_STEPS, 3),
+        *_ratios(f"{_BATCH:,} environments", "vector CartPole", batches, _BATCH_STEPS, 0.7),
+        _shaped_over_plain(_IDS[1]),
+    ]
+
+
+def _ratios(form: str, pole: str, envs: list[Any], steps: int, target: float) -> list[Measurement]:
+    """`envs` are those of `_IDS`."""
+    pole_s, lots_s, grid_s, home_s = best_s(*(_walk(env, steps) for env in envs), rounds=_ROUNDS)
+    rate = getattr(envs[0], "num_envs", 1) * steps / lots_s
+    return [
+        (f"{form} ({rate:,.0f} steps/s) over {pole}", pole_s / lots_s, f"at least {target}"),
+        ("  without lots over with them, grid", lots_s / grid_s, "at least 0.8"),
+        ("  without lots over with them, home", lots_s / home_s, "at least 0.8"),
+    ]
+
+
+def _shaped_over_plain(name: str) -> Measurement:
+    envs = gymnasium.make(name).unwrapped, Shaped(gymnasium.make(name).unwrapped)
+    plain_s, shaped_s = best_s(*(_walk(env, _SHAPED_STEPS) for env in envs), rounds=_ROUNDS)
+    what = f"One Shaped environment ({_SHAPED_STEPS / shaped_s:,.0f} steps/s) over the plain one"
+    return what, plain_s / shaped_s, "at least 0.1"
 
 
 def _walk(env: Any, steps: int) -> Callable[[], None]:

@@ -43,5 +43,5 @@ def test_an_agent_saved_without_a_price_scale_sees_prices_as_it_did():
     layout = {key: value for key, value in agent.layout.items() if "price_scale" not in key}
     # Its thresholds are prices, which mean the same only if the observations are converted.
     old, new = (evaluate(one, scenario) for one in (replace(agent, layout=layout), agent))
-    assert old.savings_eur == pytest.approx(new.savings_eur)
-    assert new.savings_eur > 0
+    assert old.savings_share == pytest.approx(new.savings_share)
+    assert new.savings_share > 0

@@ -144,13 +144,13 @@ def test_paper_downloads_its_year_and_explains_a_failure(run, service):
 
 
 def test_speed_reports_ratios(run, monkeypatch):
-    for name in "_SINGLE_STEPS", "_BATCH_STEPS":
+    for name in "_SINGLE_STEPS", "_SHAPED_STEPS", "_BATCH_STEPS":
         monkeypatch.setattr(speed_environment, name, 200)
     rows = json.loads(run("speed --only environment --json").out)["measurements"]
     assert [row["target"] for row in rows] == [
-        f"at least {n}" for n in (1, 0.8, 0.8, 0.7, 0.8, 0.8)
+        f"at least {n}" for n in (3, 0.8, 0.8, 0.7, 0.8, 0.8, 0.1)
     ]
-    assert all("CartPole" in row["what"] for row in rows[::3])
+    assert all("CartPole" in row["what"] for row in rows[:6:3])
     assert all(row["measured"] > 0 for row in rows)
 
 
