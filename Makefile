@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST := build/lowest
 SOURCES := rbdp data envs agents scripts
 
-.PHONY: benchmark test test-lowest lint types links speed wheel-check
+.PHONY: benchmark docs test test-lowest lint types links speed wheel-check
 
 # Two thirds of PPO's default steps, to be done in about two minutes.
 benchmark: .venv/installed
@@ -17,6 +17,10 @@ test: .venv/installed
 # names that their own, newer dependencies deprecate, so those warnings are no errors here.
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest -n 2 -W ignore::DeprecationWarning
+
+# Warnings are errors, and a link to a page or a heading that does not exist is a warning.
+docs: .venv/installed
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 
 speed: .venv/installed
 	$(BIN)/storagegym speed

@@ -11,7 +11,7 @@ import typer
 from storagegym.scripts.cli import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FOLDERS = "rbdp", "data", "envs", "agents", "scripts"
 SOURCES = [path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")]
 
