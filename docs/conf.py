@@ -22,6 +22,7 @@ myst_heading_anchors = 3
 
 default_role = "code"  # docstrings quote code with single backticks
 autodoc_default_options = {"members": True}
+autodoc_inherit_docstrings = False
 autodoc_member_order = "groupwise"
 autodoc_preserve_defaults = True
 napoleon_use_ivar = True

@@ -48,6 +48,16 @@ def test_links_between_pages_lead_somewhere():
     assert [target for page, target in links if not (page.parent / target).exists()] == []
 
 
+def test_the_source_files_that_the_manual_names_exist():
+    named = {
+        path
+        for page in PAGES
+        for path in re.findall(rf"`((?:{'|'.join(FOLDERS)}|tests)/[\w/.]*)`", page.read_text())
+    }
+    assert len(named) > 10
+    assert [path for path in named if not (ROOT / path).exists()] == []
+
+
 def test_every_import_of_the_projects_own_files_can_be_followed_in_a_checkout():
     project = jedi.Project(ROOT, sys_path=[])
     followed = 0
