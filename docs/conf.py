@@ -90,7 +90,16 @@ def write_mathml(translator, node):
     raise nodes.SkipNode
 
 
+def allow_suffixes(app, what, name, documented, options, lines):
+    """reStructuredText needs an escaped blank between code and a suffix, as in `Scenario`s."""
+    text = re.sub(
+        r"(`[^`]+`)(\w*)", lambda m: rf"{m[1]}\ {m[2]}" if m[2] else m[1], "\n".join(lines)
+    )
+    lines[:] = text.split("\n") if lines else []
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", allow_suffixes)
     app.add_directive("settings", Settings)
     app.add_directive("agent-settings", AgentSettings)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
