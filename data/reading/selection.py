@@ -60,7 +60,9 @@ def _select(
         values = flagged_values(table, places[0], values, notes)
         title = " and ".join(table.title(place) for place in places)
     else:
-        places, names_repeat = slot_columns(table, wishes)
+        places, names_repeat = slot_columns(table)
+        if wishes:
+            raise DataError(f"No day is labelled {listed(wishes)}. Leave out the column option.")
         cells = values_of(table, places, options.decimal)
         timeline, values, days = unfold(table, cells, names_repeat, notes)
         rows = rows[days]

@@ -13,29 +13,26 @@ _T = TypeVar("_T")
 
 def matching(wish: str, names: Sequence[str], loosely: bool = True) -> list[int]:
     """The places of the names that fit a user's word best."""
-    wanted = _letters(wish)
+    wanted = words.letters(wish)
     whole = re.compile(rf"(?<!\w){re.escape(wanted)}(?!\w)")
     tests: list[Callable[[str], object]] = [
         lambda name: name.strip() == wish,
-        lambda name: wanted and wanted in (_letters(name), _letters(without_unit(name))),
+        lambda name: wanted and wanted in (words.letters(name), words.letters(without_unit(name))),
     ]
     if loosely and wanted:
         is_zone = re.fullmatch(r"(de|ger|germany|deutschland)( lu\w*)?", wanted)
         # Chinese and Japanese have short words, and no blanks between them.
         is_telling = len(wanted) > 3 or "W" in map(unicodedata.east_asian_width, wanted)
+        joined = wanted.replace(" ", "")
         tests += [
             lambda name: is_zone and is_german(name),
-            lambda name: whole.search(_letters(name)),
-            lambda name: is_telling and wanted.replace(" ", "") in _letters(name).replace(" ", ""),
+            lambda name: whole.search(words.letters(name)),
+            lambda name: is_telling and joined in words.letters(name).replace(" ", ""),
         ]
     for test in tests:
         if found := [place for place, name in enumerate(names) if test(name)]:
             return found
     return []
-
-
-def _letters(name: str) -> str:
-    return " ".join(re.findall(r"\w+", words.plain(name)))
 
 
 def is_german(name: str) -> bool:

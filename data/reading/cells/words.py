@@ -17,6 +17,11 @@ def plain(text: str) -> str:
     return " ".join(bare.replace("_", " ").split())
 
 
+def letters(text: str) -> str:
+    """The plain words without punctuation."""
+    return " ".join(re.findall(r"\w+", plain(text)))
+
+
 def says(pattern: str, text: str) -> bool:
     """Whether `text` holds one of the words of `pattern`."""
     return re.search(pattern, plain(text)) is not None
@@ -31,7 +36,7 @@ READ_AT = r"ablese|read(ing)? ?(date|time)|time of (the )?read|releve|opname"
 TIME = r"time|date|datum|zeit|epoch|unix|stamp|\b(ts|t|utc|day|tag|start|end|index)\b"
 PERIOD_NUMBER = (
     r"hour|stunde|period|interval|quarter|uhrzeit"
-    r"|\b(h|hr|he|qh|hora|heure|ora|uur|godzina|time|zeit|slot|position|mtu|isp)\b"
+    r"|\b(h|hr|he|qh|hora|heure|ora|uur|godzina|time|zeit|slot|position|mtu|isp)\b|時刻"
 )
 QUARTER = r"quarter|viertel|\bqh\b"
 MINUTE = r"^(minutes?|minuten?|min)$"

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from itertools import repeat
 
 import pandas as pd
 
@@ -47,7 +48,7 @@ def delimited_grids(text: str, decimal_option: str | None = None) -> list[Grid]:
     padding = _SEPARATORS.replace(separator, "")
     if sample and all(line.endswith(tuple(padding)) for line in sample):
         text = "\n".join(line.rstrip(padding) for line in lines)
-    width = max(line.count(separator) for line in lines) + 1
+    width = max(map(str.count, lines, repeat(separator))) + 1
     check_size(len(lines), width, stored=len(lines) + text.count(separator))
     del lines
     return [Grid(_columns(text, separator, width), separator=separator, decimal=decimal)]

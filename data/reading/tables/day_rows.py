@@ -22,13 +22,8 @@ _STEPS_S = {hours * each: HOUR_S // each for each in (1, 2, 4, 6, 12) for hours 
 _QUARTER_OF_HOUR = re.compile(rf"{PERIOD_NUMBER.pattern}[qQ]([1-4])")
 
 
-def slot_columns(table: TimedTable, wishes: list[str]) -> tuple[list[int], bool]:
+def slot_columns(table: TimedTable) -> tuple[list[int], bool]:
     """The columns of a day's steps in order, and whether the header names a repeated hour."""
-    if wishes:
-        raise DataError(
-            f"The table has a day in each row, and none is labelled {quoted(wishes[0])}. "
-            "Leave out the column option."
-        )
     labels = {place: _label(table.columns[place].name) for place in table.untimed}
     slots = [place for place in table.untimed if labels[place] != UNSET]
     if len(slots) in _STEPS_S:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...series import Ints
-from ..cells import words
 from ..cells.grid import Column, Grid, check_size
 from ..cells.numbers import is_number
 from ..cells.units import is_only_a_unit
+from ..cells.words import letters
 
 # Fills a column in the rows of other tables. It counts as white space, and so as an empty cell.
 ELSEWHERE = "\x1f"
@@ -98,9 +98,7 @@ def _headings(
         own = header_rows(grid, between, anchor)
         # A header that is repeated in part or in another letter case is the same.
         pairs = zip(first_names, _names(grid, own), strict=True)
-        headings.append(
-            [old if words.plain(new) in words.plain(old) else new for old, new in pairs]
-        )
+        headings.append([old if letters(new) in letters(old) else new for old, new in pairs])
         titles.append([row for row in between if row not in own])
     firsts = [0, *firsts]
     # The column after the dates may number the hours.

@@ -116,5 +116,6 @@ def with_midnight_moved_on(wall_s: Ints) -> Ints:
     step_s = wall_s[1:-1] - wall_s[:-2]
     closes = (wall_s[2:] % DAY_S == 0) & (wall_s[2:] + DAY_S == wall_s[1:-1] + step_s)
     closes &= step_s > 0
-    closes[closes] = ~np.isin(wall_s[2:][closes] + DAY_S, wall_s[2:][~closes])
+    if closes.any():
+        closes &= ~np.isin(wall_s[2:] + DAY_S, wall_s[2:][~closes])
     return np.where(np.concatenate([[False, False], closes]), wall_s + DAY_S, wall_s)

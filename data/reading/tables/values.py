@@ -51,7 +51,7 @@ def _unit_texts(table: Table, places: list[int], labels: list[str], kind: Kind) 
     """All that speaks of these columns' unit: headers, cells, and columns that hold units."""
     columns = [table.columns[place] for place in places]
     texts = [f"{column.name} {column.legend}".strip() for column in columns]
-    if kind == "prices" and words.plain(texts[0]) == table.publisher.price_column:
+    if kind == "prices" and words.letters(texts[0]) == table.publisher.price_column:
         texts = [""]
     texts += [unit for column in columns for unit in units_in(column)]
     texts += [label for label in labels if unit_in(label).kind == kind]

@@ -259,3 +259,8 @@ def test_encodings(saved):
     mixed = text.encode().replace("ä".encode(), "ä".encode("cp1252"))
     assert read_file(saved(mixed), "prices", ReadOptions(column=2)).column == "Dänemark [€/MWh]"
     assert_same(read_prices(saved(text.encode("cp1250")), "Česko", encoding="cp1250"), PRICES)
+
+
+def test_a_blank_between_thousands_shows_that_the_other_mark_is_decimal(saved):
+    text = "time;kW\n2024-06-14 00:00;4 000,250\n2024-06-14 01:00;4 100,500"
+    assert read_power(saved(text)).tolist() == [4000.25, 4100.5]
