@@ -2,8 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := build/lowest
 SOURCES := rbdp data envs agents scripts
+KERNEL_TESTS := $(addprefix tests/rbdp/,continuous demand grid lots) \
+	tests/envs --ignore tests/envs/scenario tests/agents/planners
+# Tests that spend their time in HiGHS, in torch or on long runs.
+NO_KERNEL_TESTS := milp or references or metalworks or trains or checkers or tuning or close_to
 
-.PHONY: benchmark docs test test-lowest lint types links speed wheel-check
+.PHONY: benchmark docs test test-bounds test-lowest lint types links speed wheel-check
 
 # Two thirds of PPO's default steps, to be done in about two minutes.
 benchmark: .venv/installed
@@ -11,6 +15,10 @@ benchmark: .venv/installed
 
 test: .venv/installed
 	$(BIN)/pytest -n 2
+
+# numba checks no bounds unless asked. Kernels with the checks are cached apart from the others.
+test-bounds: .venv/installed
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 $(KERNEL_TESTS) -k "not ($(NO_KERNEL_TESTS))"
 
 # On the lowest versions that pyproject.toml declares. torch alone keeps the version in
 # constraints.txt, as any other would fetch a build of several gigabytes. Old libraries call

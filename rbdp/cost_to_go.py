@@ -37,25 +37,22 @@ class CostToGo:
         self, problem: Problem, effort: Effort | None = None, progress: Progress | None = None
     ) -> None:
         effort = effort or Effort()
-        has_lots = problem.market.has_lots
         # Charges of nothing leave the energy cost, with the same right to curtail.
         free = tuple(replace(charge, eur_per_kw=0.0) for charge in problem.demand_charges)
         energy = replace(problem, demand_charges=free) if free else problem
         self.problem = problem
-        self._model = model_of(energy)
+        self._model = model = model_of(energy)
         self._bound: Any
-        if isinstance(self._model, ContinuousModel):
-            self.plan, self._bound = continuous.refine(energy, self._model, effort, progress)
+        if isinstance(model, ContinuousModel):
+            self.plan, self._bound = continuous.refine(energy, model, effort, progress)
         else:
-            self.plan, self._bound = lots.refine(
-                energy, self._model, effort, progress, guided=False
-            )
+            self.plan, self._bound = lots.refine(energy, model, effort, progress, guided=False)
         if free:
             self.plan = solve(problem, progress=progress, **vars(effort))
         self.is_exact: bool = self._bound.is_exact and not free
-        self.purchases_kwh: Floats = (
-            order_lots(problem) * problem.lot_kwh if has_lots else np.empty(0)
-        )
+        self.purchases_kwh: Floats = np.empty(0)
+        if problem.market.has_lots:
+            self.purchases_kwh = order_lots(problem) * problem.lot_kwh
 
     def cost_eur(self, step: int, level_kwh: ArrayLike) -> Floats:
         """The least cost of the steps from `step` on, for one level or an array of them."""

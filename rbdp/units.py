@@ -20,14 +20,13 @@ class Units(NamedTuple):
 
 
 def units_of(problem: Problem) -> Units:
-    storage = problem.storage
-    size_kwh = storage.capacity_kwh or float(np.abs(problem.load_kw).max()) * problem.step_hours
+    step_kwh = float(np.abs(problem.load_kw).max()) * problem.step_hours
     highest_price = max(
         float(np.abs(problem.prices_eur_per_mwh).max()) + problem.market.fee_eur_per_mwh,
         float(np.abs(problem.sale_prices_eur_per_mwh).max()),
         *(charge.eur_per_kw for charge in problem.demand_charges),
     )
-    kwh = energy_unit_kwh(size_kwh)
+    kwh = energy_unit_kwh(problem.storage.capacity_kwh or step_kwh)
     return Units(kwh=kwh, eur=kwh * _unit(highest_price, 10.0, 1e5))
 
 

@@ -65,9 +65,7 @@ def _before_decay(
     low_kwh, high_kwh = max(kept[0, X], bottom_kwh), min(kept[count - 1, X], top_kwh)
     if low_kwh > high_kwh + model.tolerance_kwh / 4:
         return 0
-    made = 0
-    corner = 0
-    bend = 0
+    made, corner, bend = 0, 0, 0
     kept_kwh = min(low_kwh, top_kwh)
     while True:
         while corner < count and kept[corner, X] <= kept_kwh:
@@ -135,8 +133,7 @@ def recurse(
     few = 0 if has_curves else min(_FEW_CORNERS, precision.max_corners)
     for row in range(first, steps):
         step = step_at(model.site, steps - 1 - row)
-        start = ends[row]
-        stop = ends[row + 1]
+        start, stop = ends[row], ends[row + 1]
         costs = step_cost(model, step, precision.storage_bends_kwh, cost)
         if costs == 0:
             return INFEASIBLE, row, is_exact
@@ -156,9 +153,8 @@ def recurse(
         # A chord over part of a segment strays at most twice as far as the segment's own.
         lost_eur = 2 * precision.storage_error_kwh * _steepest_eur_per_kwh(model, step)
         if precision.level_error_kwh:
-            lost_eur += (
-                2 * precision.level_error_kwh * _steepest(work[0], count, model.tolerance_kwh)
-            )
+            eur_per_kwh = _steepest(work[0], count, model.tolerance_kwh)
+            lost_eur += 2 * precision.level_error_kwh * eur_per_kwh
         count = _before_decay(model, work[0], count, bends_kwh, work[1])
         if count == 0:
             return INFEASIBLE, row, is_exact
@@ -185,10 +181,8 @@ def _best_level_kwh(
     if level_kwh >= top_kwh:
         return float(min(level_kwh, later[count - 1, X]))
     # The sum is linear between the corners of its two parts, so one of those is the best.
-    i = 1
-    j = costs - 1
-    best_kwh = level_kwh
-    best_eur = 1e300
+    i, j = 1, costs - 1
+    best_kwh, best_eur = level_kwh, 1e300
     while True:
         while i < count - 1 and later[i, X] <= level_kwh:
             i += 1
@@ -197,8 +191,7 @@ def _best_level_kwh(
         total_eur = value_at(later, i, level_kwh) + value_at(cost, j, kept_kwh - level_kwh)
         is_nearer = abs(level_kwh - kept_kwh) < abs(best_kwh - kept_kwh)
         if total_eur < best_eur + (tie_eur if is_nearer else -tie_eur):
-            best_kwh = level_kwh
-            best_eur = min(total_eur, best_eur)
+            best_kwh, best_eur = level_kwh, min(total_eur, best_eur)
         if level_kwh >= top_kwh:
             return float(best_kwh)
         next_kwh = min(later[i, X], kept_kwh - cost[j - 1, X])

@@ -39,14 +39,11 @@ def simplify(line: Floats, count: int, error: float, into: Floats) -> int:
             continue
         per_x = 1 / (x - from_x)
         if not low <= (y - from_y) * per_x <= high:
-            from_x = last_x
-            from_y = last_y
-            low = -math.inf
-            high = math.inf
+            from_x, from_y = last_x, last_y
+            low, high = -math.inf, math.inf
             put(into, kept, from_x, from_y)
             kept, per_x = kept + 1, 1 / (x - from_x)
-        low = max(low, (y - from_y - error) * per_x)
-        high = min(high, (y - from_y + error) * per_x)
+        low, high = max(low, (y - from_y - error) * per_x), min(high, (y - from_y + error) * per_x)
         last_x, last_y = x, y
     if last_x > from_x:
         put(into, kept, last_x, last_y)
@@ -64,8 +61,7 @@ def lower_envelope(best: Floats, count: int, other: Floats, others: int, spare: 
     while i > 0 and best[i - 1, X] >= other[0, X]:
         i -= 1
     start = i
-    j = 0
-    made = 0
+    j, made = 0, 0
     if start + 2 * (count - start + others) > min(len(best), len(spare)):
         return NO_ROOM
     last_x = last_y = last_lead = 0.0
@@ -136,10 +132,8 @@ def convolve_within(
     """
     if _convex_until(one, 0, ones) < ones - 1 or _convex_until(other, 0, others) < others - 1:
         return 0
-    i = 0
-    j = 0
-    x = one[0, X] + other[0, X]
-    y = one[0, Y] + other[0, Y]
+    i, j = 0, 0
+    x, y = one[0, X] + other[0, X], one[0, Y] + other[0, Y]
     put(into, 0, x, y)
     made = 1
     while x < high and i + j < ones + others - 2:
@@ -172,8 +166,7 @@ def convolve(one: Floats, ones: int, other: Floats, others: int, work: Floats) -
     while True:
         last_j = _convex_until(other, j, others)
         part = work[int(total > 0)]
-        count = 0
-        i = 0
+        count, i = 0, 0
         while True:
             last_i = _convex_until(one, i, ones)
             made = _merge_slopes(one, i, last_i, other, j, last_j, work[2] if count else part)

@@ -32,9 +32,8 @@ class Row(NamedTuple):
         if not len(self.corners):
             return np.full(np.shape(levels_kwh), math.inf)
         points_kwh = self.corners[:, X]
-        inside = (points_kwh[0] - margin_kwh <= levels_kwh) & (
-            levels_kwh <= points_kwh[-1] + margin_kwh
-        )
+        low_kwh, high_kwh = points_kwh[0] - margin_kwh, points_kwh[-1] + margin_kwh
+        inside = (low_kwh <= levels_kwh) & (levels_kwh <= high_kwh)
         values_eur = self.base_eur + np.interp(levels_kwh, points_kwh, self.corners[:, Y])
         return np.where(inside, values_eur, math.inf)
 
@@ -44,11 +43,9 @@ NOWHERE = Row(np.empty((0, 2)))
 
 def last_row(model: ContinuousModel) -> Row:
     left_kwh = model.capacity_kwh - model.final_kwh
-    corners = [
-        [model.final_kwh, 0.0],
-        [model.capacity_kwh, -model.final_value_eur_per_kwh * left_kwh],
-    ]
-    return Row(np.array(corners[: 1 + (left_kwh > 0)]))
+    credit_eur = model.final_value_eur_per_kwh * left_kwh
+    corners = [[model.final_kwh, 0.0], [model.capacity_kwh, -credit_eur]]
+    return Row(np.array(corners if left_kwh > 0 else corners[:1]))
 
 
 def row_of(rows: Rows, steps_left: int) -> Row:
@@ -100,8 +97,7 @@ def rows_before(model: ContinuousModel, precision: Precision, end: Row) -> tuple
     corners[:size] = end.corners
     rows.ends[1] = size
     rows.bases_eur[0] = end.base_eur
-    cost = room_for(precision.storage_bends_kwh)
-    work = np.empty((4, 256, 2))
+    cost, work = room_for(precision.storage_bends_kwh), np.empty((4, 256, 2))
     state = kernels.ROWS_FULL if size else kernels.INFEASIBLE
     row = 0
     is_exact = True

@@ -25,10 +25,8 @@ def room_for(bends_kwh: Floats) -> Floats:
 def _next_bend_kwh(terms: Terms, step: Step, before_kwh: float, least_kwh: float) -> float:
     """The highest storage energy below `before_kwh` at which the cost may bend."""
     found_kwh = 0.0 if least_kwh < 0 < before_kwh else least_kwh
-    bends_at_zero = step.spare_kwh > 0 or (
-        step.buy_eur_per_mwh + terms.fee_eur_per_mwh != step.sell_eur_per_mwh
-    )
-    zero_kwh = 0.0 if bends_at_zero else terms.soft_kwh
+    has_spread = step.buy_eur_per_mwh + terms.fee_eur_per_mwh != step.sell_eur_per_mwh
+    zero_kwh = 0.0 if has_spread or step.spare_kwh > 0 else terms.soft_kwh
     for purchase_kwh in zero_kwh, terms.soft_kwh, terms.lowest_kwh:
         if found_kwh < purchase_kwh - step.need_kwh < before_kwh:
             found_kwh = purchase_kwh - step.need_kwh
@@ -56,17 +54,13 @@ def step_cost(model: ContinuousModel, step: Step, bends_kwh: Floats, into: Float
     if least_kwh > storage_kwh + model.tolerance_kwh / 4:
         return 0
     # At a negative price, curtailing in order to buy may beat selling, or may not.
-    may_switch = step.spare_kwh > 0 and (
-        step.buy_eur_per_mwh + terms.fee_eur_per_mwh < 0 < step.sell_eur_per_mwh
-    )
+    buy_eur_per_mwh = step.buy_eur_per_mwh + terms.fee_eur_per_mwh
+    may_switch = step.spare_kwh > 0 and buy_eur_per_mwh < 0 < step.sell_eur_per_mwh
     put(into, 0, -shift_of(model, storage_kwh), settle(terms, step, storage_kwh)[1])
     count = 1
     bend = bends_kwh.size - 1
-    if (
-        bend < 0
-        and step.need_kwh == step.spare_kwh == 0
-        and least_kwh < 0 < storage_kwh <= terms.soft_kwh
-    ):
+    is_alone = step.need_kwh == step.spare_kwh == 0
+    if bend < 0 and is_alone and least_kwh < 0 < storage_kwh <= terms.soft_kwh:
         # A storage alone at its meter: the cost bends only where it idles.
         put(into, 1, 0.0, 0.0)
         put(into, 2, -shift_of(model, least_kwh), settle(terms, step, least_kwh)[1])

@@ -1,6 +1,6 @@
 """The lowest cap under which a site without lots has a plan. The optimum often lies there.
 
-A bisection on backward reachability. That is restated from `model.continuous`, on the same
+A bisection on backward reachability. That is restated from `viable_range_kwh`, on the same
 transition, so that it can take a cap, stop early and keep no rows.
 """
 
@@ -15,12 +15,7 @@ from ..model.meter import step_at
 
 @borrowing
 def _walk_back(
-    model: ContinuousModel,
-    is_capped: Bools,
-    cap_kwh: float,
-    start: int,
-    stop: int,
-    edges_kwh: Floats,
+    model: ContinuousModel, capped: Bools, cap_kwh: float, start: int, stop: int, edges_kwh: Floats
 ) -> tuple[bool, int, int, float]:
     """Take the viable levels at `stop` back to `start`, where one must be at most `edges_kwh[2]`.
 
@@ -28,13 +23,12 @@ def _walk_back(
     storage would do, or `stop`, and the highest viable level there.
     """
     low_kwh, high_kwh = edges_kwh[0], edges_kwh[1]
-    rest = stop
-    rest_high_kwh = high_kwh
+    rest, rest_high_kwh = stop, high_kwh
     slack_kwh = model.tolerance_kwh / 8
     for at in range(stop - 1, start - 1, -1):
         step = step_at(model.site, at)
         least_kwh, most_kwh = power_range_kwh(model, step)
-        if is_capped[at]:
+        if capped[at]:
             most_kwh = min(most_kwh, cap_kwh - step.need_kwh)
         low_kwh = undo_decay(model, low_kwh - shift_of(model, most_kwh))
         high_kwh = min(undo_decay(model, high_kwh - shift_of(model, least_kwh)), model.capacity_kwh)
@@ -42,25 +36,24 @@ def _walk_back(
             return False, at, rest, rest_high_kwh
         if low_kwh <= model.min_level_kwh:
             low_kwh = model.min_level_kwh
-            rest = at
-            rest_high_kwh = high_kwh
+            rest, rest_high_kwh = at, high_kwh
     return start > 0 or low_kwh <= edges_kwh[2] + slack_kwh, start, rest, rest_high_kwh
 
 
 @borrowing
 def least_cap_kwh(
-    model: ContinuousModel, is_capped: Bools, least_kwh: float, most_kwh: float, edges_kwh: Floats
+    model: ContinuousModel, capped: Bools, least_kwh: float, most_kwh: float, edges_kwh: Floats
 ) -> float:
-    """The lowest cap on the steps in `is_capped`, from `least_kwh` up, or else `most_kwh`.
+    """The lowest cap on the steps in `capped`, from `least_kwh` up, or else `most_kwh`.
 
     `edges_kwh` holds the least and most last level and the most first level, and is overwritten.
     A higher cap cannot spoil steps that an empty storage can finish, so each bisection takes only
     the stretch before those.
     """
     cap_kwh = least_kwh
-    stop = is_capped.size
+    stop = capped.size
     while cap_kwh < most_kwh:
-        works, at, rest, edges_kwh[1] = _walk_back(model, is_capped, cap_kwh, 0, stop, edges_kwh)
+        works, at, rest, edges_kwh[1] = _walk_back(model, capped, cap_kwh, 0, stop, edges_kwh)
         if works:
             break
         if rest < stop:
@@ -70,7 +63,7 @@ def least_cap_kwh(
         high_kwh = most_kwh
         while high_kwh - cap_kwh > max(model.tolerance_kwh / 64, 1e-15 * math.fabs(high_kwh)):
             middle_kwh = (cap_kwh + high_kwh) / 2
-            if _walk_back(model, is_capped, middle_kwh, start, stop, edges_kwh)[0]:
+            if _walk_back(model, capped, middle_kwh, start, stop, edges_kwh)[0]:
                 high_kwh = middle_kwh
             else:
                 cap_kwh = middle_kwh

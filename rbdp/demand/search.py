@@ -115,8 +115,7 @@ class Search:
         return Path(np.concatenate(schedules), level_kwh)
 
     def _ranked(self, bound: BlockBound, level_kwh: float, optimistic: bool) -> list[Trial]:
-        stage = self.stage
-        trials = bound.trials
+        stage, trials = self.stage, bound.trials
         level = np.array([level_kwh])
         peaks_kw = bound.lows_kw if optimistic else np.array([trial.cap_kw for trial in trials])
         rows = [trial.row if optimistic else _upper_of(trial, stage) for trial in trials]
@@ -126,8 +125,7 @@ class Search:
         return [trials[place] for place in best if costs_eur[place] < math.inf]
 
     def _branch_and_bound(self, block: Block, caps_kw: Floats, end: Any) -> BlockBound:
-        stage = self.stage
-        period = block.period
+        stage, period = self.stage, block.period
         levels_kwh = self._levels_kwh(block)
         trials: list[Trial] = []
 
@@ -181,9 +179,8 @@ class Search:
         away_eur = self.stage.worth_eur_per_kwh * np.abs(levels_kwh - levels_kwh[cheapest])
         excess_eur = np.where(viable, np.maximum(best_eur - best_eur[cheapest] - away_eur, 0), 0)
         excess_eur[_LEVELS:] = 0
-        allowed_eur = (
-            period.eur_per_kw * self.accuracy.peak_kw + self.accuracy.leniency * excess_eur
-        )
+        allowed_eur = self.accuracy.leniency * excess_eur
+        allowed_eur += period.eur_per_kw * self.accuracy.peak_kw
 
         bounds_eur = values_eur + period.charge_eur(lows_kw)[:, np.newaxis]
         short_eur = ((best_eur - allowed_eur)[viable] - bounds_eur[:, viable]).max(axis=1)
@@ -195,8 +192,7 @@ class Search:
         # From this peak up, the range's own bound is good enough.
         enough_kw = max(low_kw, period.paid_kw) + short_eur[weakest] / period.eur_per_kw
         if lot_kw:
-            lots = min(
-                math.ceil((enough_kw - low_kw) / lot_kw) - 1, (high_kw - low_kw) / lot_kw / 2
-            )
+            half = (high_kw - low_kw) / lot_kw / 2
+            lots = min(math.ceil((enough_kw - low_kw) / lot_kw) - 1, half)
             return float(low_kw + lot_kw * math.floor(max(lots, 0) + 1e-6))
         return float(min(enough_kw + self.accuracy.peak_kw / 8, (low_kw + high_kw) / 2))

@@ -87,9 +87,8 @@ def make_grid(decayed: Ints, offset: int, top: int) -> Grid:
     cells = np.minimum(firsts[:, np.newaxis] + np.arange(LANES), ends - 1)
     runs = np.column_stack([firsts, wholes[firsts]]).astype(np.int32)
     within = (wholes[cells] - wholes[cells[:, :1]]).astype(np.uint8)
-    return Grid(
-        decayed, runs, within.ravel(), fractions[cells].astype(np.int32).ravel(), offset, top
-    )
+    parts = fractions[cells].astype(np.int32)
+    return Grid(decayed, runs, within.ravel(), parts.ravel(), offset, top)
 
 
 @kernel
@@ -127,9 +126,7 @@ def recurse(grid: Grid, moves: Moves, row: Values, choices: Ranks, scratch: Scra
     bits = moves.rank_bits
     values, never, pad = scratch.values, scratch.never, scratch.pad
     stride = values.size // (_LOWEST + _AT_ONCE)
-    later = pad
-    new = stride + pad
-    spilling = _SPILLING * stride + pad
+    later, new, spilling = pad, stride + pad, _SPILLING * stride + pad
     high = _rebase(row, never)
     copy(values, later, row, 0, row.size)
     for step in range(steps - 1, -1, -1):
@@ -168,8 +165,7 @@ def recurse(grid: Grid, moves: Moves, row: Values, choices: Ranks, scratch: Scra
 @borrowing
 def _rebase(row: Values, never: int) -> int:
     """Make the least value zero. Returns the most that is not `never`."""
-    low = never
-    high = 0
+    low, high = never, 0
     for value in row:
         low = min(low, value)
     for cell in range(row.size):
@@ -199,12 +195,10 @@ def _join_group(
             done[rank] = True
             members[count, _KEY] = (moves.ticks[step, rank] << moves.rank_bits) + rank
             count += 1
-    start = source + members[0, _SHIFT]
-    cost = members[0, _KEY]
+    start, cost = source + members[0, _SHIFT], members[0, _KEY]
     if count > 1:
         end = cells + pad if spills else _useful_end(values[source:], grid.top, members[:count])
-        start = (_LOWEST + slot) * (values.size // (_LOWEST + _AT_ONCE))
-        cost = 0
+        start, cost = (_LOWEST + slot) * (values.size // (_LOWEST + _AT_ONCE)), 0
         _lowest_of(values[start : start + pad], values, source, end, members[:count], scratch.never)
     for unused in range(slot, _AT_ONCE):
         scratch.terms[unused, _START], scratch.terms[unused, _COST] = start, cost
@@ -246,8 +240,7 @@ def _lowest_of(
     """Four orders a pass: the loop is bound by its loads and stores, not by its sums."""
     narrow = lowest.dtype.type
     last = len(members) - 1
-    at_a = source + members[0, _SHIFT]
-    for_a = members[0, _KEY]
+    at_a, for_a = source + members[0, _SHIFT], members[0, _KEY]
     for i in range(lowest.size):
         lowest[i] = min(narrow(values[_at(at_a + i)] + for_a), narrow(never))
     for a in range(1, last + 1, 4):
@@ -277,8 +270,7 @@ def _gather(
     at_c, limit_c, for_c = terms[2, _START], terms[2, _LIMIT], terms[2, _COST]
     nothing = load(values, 0)
     for run in range(len(runs)):
-        cell = runs[run, _CELL]
-        whole = runs[run, _WHOLE]
+        cell, whole = runs[run, _CELL], runs[run, _WHOLE]
         lane = run * LANES
         wholes, fractions = load(grid.wholes, lane), load(grid.fractions, lane)
         least = nothing if is_first else load(so_far, lane)

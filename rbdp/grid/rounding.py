@@ -23,18 +23,8 @@ from ..model.losses import decay
 from ..model.plan import Plan, RoundingBounds
 from ..model.problem import Problem
 from ..model.simulation import replay
-from .kernels import (
-    FORBIDDEN,
-    FRACTION_BITS,
-    Grid,
-    Moves,
-    Ranks,
-    Scratch,
-    follow,
-    make_grid,
-    make_scratch,
-    recurse,
-)
+from . import kernels
+from .kernels import FORBIDDEN, FRACTION_BITS, Grid, Moves, Ranks, Scratch
 from .permute import LANES
 
 MAX_CELLS_AT_ONCE = 2**26
@@ -56,7 +46,7 @@ def solve_rbdp(problem: Problem, grid_kwh: float, progress: Progress | None) -> 
     moves, orders_by_rank = _moves(model, grid_kwh, per_eur, rank_bits)
     final_ticks = np.rint((final_eur - final_eur.min()) * per_eur).astype(np.int64)
     last_row = np.where(above_kwh >= -1e-9 * grid_kwh, final_ticks << rank_bits, _NEVER_64)
-    scratch_of = cache(partial(make_scratch, grid, model.shift_kwh.shape[1]))
+    scratch_of = cache(partial(kernels.make_scratch, grid, model.shift_kwh.shape[1]))
     kind = np.dtype(np.uint8 if rank_bits <= 8 else np.uint16)
     width = last_row.size + LANES
     # One large array gets large pages, which take far less time to touch.
@@ -74,7 +64,7 @@ def solve_rbdp(problem: Problem, grid_kwh: float, progress: Progress | None) -> 
     ranks = np.empty(problem.steps, np.int64)
     cell = grid.decayed.size - 1
     for start, stop, choices in blocks:
-        cell = follow(grid, moves.window(start, stop), choices, cell, ranks[start:stop])
+        cell = kernels.follow(grid, moves.window(start, stop), choices, cell, ranks[start:stop])
     orders = orders_by_rank[np.arange(problem.steps), ranks]
     highest_eur_per_mwh = np.abs(problem.prices_eur_per_mwh).max() + problem.market.fee_eur_per_mwh
     cost_error_eur = problem.steps * grid_kwh * float(highest_eur_per_mwh) / 1000
@@ -117,7 +107,7 @@ def _grid(problem: Problem, model: DiscreteModel, grid_kwh: float, margin_kwh: f
     decayed = np.empty(levels_kwh.size, np.int64)
     _decay_cells(model, levels_kwh, grid_kwh, decayed)
     offset = max(-int(decayed[0] >> FRACTION_BITS), 0)
-    return make_grid(decayed + offset * _CELL, offset, top)
+    return kernels.make_grid(decayed + offset * _CELL, offset, top)
 
 
 @borrowing
@@ -186,10 +176,10 @@ def _block(
     is_finite = end < _NEVER_64
     if end.max(initial=0, where=is_finite) < _NEVER_32:
         narrow_row = np.minimum(end, _NEVER_32).astype(np.int32)
-        if recurse(grid, moves, narrow_row, choices, scratch_of(np.int32, _NEVER_32)):
+        if kernels.recurse(grid, moves, narrow_row, choices, scratch_of(np.int32, _NEVER_32)):
             return np.where(narrow_row < _NEVER_32, narrow_row, np.int64(_NEVER_64))
     row = end.copy()
-    if not recurse(grid, moves, row, choices, scratch_of(np.int64, _NEVER_64)):
+    if not kernels.recurse(grid, moves, row, choices, scratch_of(np.int64, _NEVER_64)):
         raise AssertionError("the ticks were chosen to fit int64")
     return row
 
@@ -213,9 +203,8 @@ def _no_room(problem: Problem, grid_kwh: float, margin_kwh: float) -> ProblemErr
 def _no_plan(problem: Problem, grid_kwh: float, margin_kwh: float) -> ProblemError:
     if not may_be_feasible(problem):
         return explain_infeasible(problem)
-    failure = (
-        f"RBDP finds no plan on a grid of {grid_kwh:g} kWh with its margin of {margin_kwh:,.4g} kWh"
-    )
+    failure = f"RBDP finds no plan on a grid of {grid_kwh:g} kWh"
+    failure += f" with its margin of {margin_kwh:,.4g} kWh"
     if has_plan(problem):
         return NoPlanError(f"{failure}, though the problem has one. {_finer(problem, grid_kwh)}")
     return NoPlanError(

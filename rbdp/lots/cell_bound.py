@@ -14,18 +14,8 @@ from .. import checkpoints
 from ..arrays import Floats, Ints
 from ..checkpoints import Checkpoints, Progress, block_steps
 from ..model.discrete import DiscreteModel
-from .cells import (
-    MOST_TICKS,
-    NEVER,
-    OFFSET,
-    ORIGIN,
-    TILE,
-    WIDTH,
-    Cells,
-    Ticks,
-    make_scratch,
-    recurse,
-)
+from . import cells as kernels
+from .cells import MOST_TICKS, NEVER, OFFSET, ORIGIN, TILE, WIDTH, Cells, Ticks
 from .ending import bound_margin_kwh
 
 # Going backward the cells widen, and are halved when that brings them nearer to their aim.
@@ -88,13 +78,9 @@ class CellBound:
         self._tick_eur = _tick_eur(model)
         self._length = _block_length(model)
         self._read: dict[int, Cells] = {}
+        label = f"lower bound, {count:,} cells"
         self._ends: Checkpoints[_Row, _Row] = Checkpoints(
-            references.size,
-            self._last_row(),
-            self._skim,
-            f"lower bound, {count:,} cells",
-            progress,
-            self._length,
+            references.size, self._last_row(), self._skim, label, progress, self._length
         )
 
     def at(self, step: int, levels_kwh: Floats | float) -> Floats:
@@ -105,9 +91,8 @@ class CellBound:
         is_inside = (levels_kwh >= lowest_kwh) & (levels_kwh < self._highest_kwh)
         places = np.where(is_inside, (levels_kwh - row.origin_kwh) / row.width_kwh, 0)
         ticks = row.ticks[places.astype(np.int64)]
-        return np.where(
-            is_inside & (ticks < NEVER), row.offset_eur + ticks * self._tick_eur, np.inf
-        )
+        values_eur = row.offset_eur + ticks * self._tick_eur
+        return np.where(is_inside & (ticks < NEVER), values_eur, np.inf)
 
     def estimates(self) -> Iterator[tuple[int, int, Cells]]:
         """Blocks to rank plans by, forward in time. Each overwrites the one before."""
@@ -164,11 +149,11 @@ class CellBound:
         last[:] = NEVER
         last[TILE : TILE + end.ticks.size] = end.ticks
         tiles = last.reshape(-1, TILE)
-        scratch = make_scratch(self._model.shift_kwh.shape[1], len(tiles))
+        scratch = kernels.make_scratch(self._model.shift_kwh.shape[1], len(tiles))
         scratch.extremes[steps & 1].T[:] = tiles.min(axis=1), tiles.max(axis=1)
         window = self._model.window(start, stop)
         references = self._references[start:stop]
-        recurse(window, references, cells, self._margin_kwh, is_bound, scratch)
+        kernels.recurse(window, references, cells, self._margin_kwh, is_bound, scratch)
         return cells
 
     def _count(self, origin_kwh: float, width_kwh: float) -> int:

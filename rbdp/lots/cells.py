@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
-from ..jit import borrowing, inlined
+from ..jit import borrowing, fill, inlined
 from ..model.discrete import DiscreteModel
 
 _TILE_BITS = 9
@@ -86,10 +86,8 @@ def recurse(
         stop = TILE + int(above_kwh / frames[step, WIDTH]) + 1
         for tile in range(len(own)):
             start = tile * TILE
-            exact = 0
-            exact_ticks = 0
-            for cell in range(TILE + 1):
-                scratch.loose[cell] = NEVER
+            exact, exact_ticks = 0, 0
+            fill(scratch.loose, NEVER)
             inside = min(max(stop - start, 0), TILE) if tile else 0
             if inside:
                 exact, exact_ticks = _lower_loose(later, ahead, tile, reference, full, scratch)
@@ -132,11 +130,9 @@ def _place(
         moves[order, _TICKS] = int(min(MOST_TICKS, more)) - least
         spills = order < model.spill_orders[step]
         moves[order, _SPILL_FROM] = full - whole + (order == reference) if spills else _FAR
-    frames[step, ORIGIN] = origin_kwh
-    frames[step, WIDTH] = width_kwh / retention
-    frames[step, OFFSET] = (
-        frames[step + 1, OFFSET] + reference_eur + (cheapest + least) * cells.tick_eur
-    )
+    frames[step, ORIGIN], frames[step, WIDTH] = origin_kwh, width_kwh / retention
+    least_eur = (cheapest + least) * cells.tick_eur
+    frames[step, OFFSET] = frames[step + 1, OFFSET] + reference_eur + least_eur
     return int(full)
 
 
@@ -145,9 +141,7 @@ def _lower_loose(
     later: Ticks, extremes: Ints, tile: int, reference: int, full: int, scratch: Scratch
 ) -> tuple[int, int]:
     """Fill `scratch.loose` for a tile. Returns where the reference leads, and its ticks."""
-    moves = scratch.moves
-    contenders = scratch.contenders
-    loose = scratch.loose
+    moves, contenders, loose = scratch.moves, scratch.contenders, scratch.loose
     start = tile * TILE
     ceiling, last_source = 2 * MOST_TICKS, len(extremes) - 2
     for order in range(len(moves)):
@@ -168,12 +162,10 @@ def _lower_loose(
         if min(extremes[_at(source), 0], extremes[_at(source + 1), 0]) + ticks > ceiling:
             continue
         if order == reference:
-            exact = start + shift
-            exact_ticks = ticks
+            exact, exact_ticks = start + shift, ticks
             continue
         for place in range(count, count + 4):  # the last one also fills up its group of four
-            contenders[_at(place), _SHIFT] = start + shift
-            contenders[_at(place), _TICKS] = ticks
+            contenders[_at(place), _SHIFT], contenders[_at(place), _TICKS] = start + shift, ticks
         count += 1
     for first in range(0, count, 4):  # the loop is bound by its loads and stores, not its sums
         a, b = contenders[first, _SHIFT], contenders[first + 1, _SHIFT]
@@ -205,8 +197,6 @@ def _finish(
         value = min(value, _narrow(later[_at(exact + cell)] + exact_ticks))
         value = min(value, _narrow(MOST_TICKS)) if value < 3 * MOST_TICKS else _narrow(NEVER)
         row[_at(start + cell)] = value
-        least = min(least, value)
-        most = max(most, value)
-    for cell in range(start + inside, start + TILE):
-        row[_at(cell)] = NEVER
+        least, most = min(least, value), max(most, value)
+    fill(row[start + inside : start + TILE], NEVER)
     return least, most  # type: ignore[return-value]

@@ -44,11 +44,10 @@ def even_levels_kwh(model: DiscreteModel, count: int) -> Floats:
 def final_levels_kwh(model: DiscreteModel, initial_kwh: float, most: int) -> Floats | None:
     """All levels that a plan can end on, or None if some step can reach more than `most`."""
     levels_kwh, tolerance_kwh = np.array([initial_kwh]), model.tolerance_kwh
+    low_kwh, high_kwh = model.min_level_kwh - tolerance_kwh, model.capacity_kwh + tolerance_kwh
     for step in range(len(model.shift_kwh)):
         after_kwh = successors(model, np.full(levels_kwh.size, step), levels_kwh)
-        is_inside = (after_kwh >= model.min_level_kwh - tolerance_kwh) & (
-            after_kwh <= model.capacity_kwh + tolerance_kwh
-        )
+        is_inside = (low_kwh <= after_kwh) & (after_kwh <= high_kwh)
         after_kwh = np.sort(after_kwh[is_inside])
         levels_kwh = after_kwh[np.diff(after_kwh, prepend=-math.inf) > 1e-3 * tolerance_kwh]
         if levels_kwh.size > most:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..jit import borrowing, either, inlined
+from ..jit import borrowing, either, fill, inlined
 from ..model.discrete import DiscreteModel
 from ..model.losses import count_up_to, decay
 from ..units import cost_unit_eur
@@ -41,10 +41,11 @@ class Scratch(NamedTuple):
     cells: Floats  # (3, cells + 2): _LEAST, _MOST and _CEILING
     ranges: Ints  # (orders, 3): an order, and the first and last cell in which it may win
     units_per_kwh: float
+    margin_kwh: float  # levels count as feasible up to this far beyond their bounds
     noise_eur: float  # sums of the same costs in another order differ by less than this
 
 
-def make_scratch(model: DiscreteModel, max_pieces: int) -> Scratch:
+def make_scratch(model: DiscreteModel, max_pieces: int, margin_kwh: float) -> Scratch:
     orders = model.shift_kwh.shape[1]
     room = 3 * (orders + 1) * (max_pieces + 4)
     _, exponent = math.frexp(max(model.capacity_kwh, 1000 * model.tolerance_kwh))
@@ -55,21 +56,18 @@ def make_scratch(model: DiscreteModel, max_pieces: int) -> Scratch:
         cells=np.empty((3, _MAX_CELLS + 2)),
         ranges=np.empty((orders, 3), np.int64),
         units_per_kwh=2.0 ** (_LEVEL_BITS - exponent),
+        margin_kwh=margin_kwh,
         noise_eur=1e-9 * cost_unit_eur(model),
     )
 
 
 @borrowing
 def lowest_over_orders(
-    model: DiscreteModel,
-    step: int,
-    edges: Floats,
-    values: Floats,
-    margin_kwh: float,
-    scratch: Scratch,
+    model: DiscreteModel, step: int, edges: Floats, values: Floats, scratch: Scratch
 ) -> int:
     """The row before `edges` and `values`, by the decayed level. Returns its number of pieces."""
-    lowest_kwh, highest_kwh = model.min_level_kwh - margin_kwh, model.capacity_kwh + margin_kwh
+    lowest_kwh = model.min_level_kwh - scratch.margin_kwh
+    highest_kwh = model.capacity_kwh + scratch.margin_kwh
     bottom_kwh, top_kwh = decay(model, lowest_kwh), decay(model, highest_kwh)
     cells = min(edges.size // _PIECES_PER_CELL + _MIN_CELLS, _MAX_CELLS)
     cell_kwh = max(highest_kwh - lowest_kwh, top_kwh - bottom_kwh) / cells
@@ -81,14 +79,10 @@ def lowest_over_orders(
     full = count_up_to(edges, 0, edges.size - 1, model.capacity_kwh)
 
     # The pieces before `done` are final. Those from `rest` on may still be lowered.
-    marks = scratch.marks
-    lowest = scratch.values
+    marks, lowest = scratch.marks, scratch.values
     third = _at(scratch.marks.size // 3)
-    done = _at(0)
-    rest = third
-    spare = third + third
-    marks[rest] = _NO_END
-    lowest[rest] = math.inf
+    done, rest, spare = _at(0), third, third + third
+    marks[rest], lowest[rest] = _NO_END, math.inf
     for place in range(contenders):
         order = ranges[place, _ORDER]
         # A hair wider than the cells, so that rounding leaves no level without its best order.
@@ -105,8 +99,7 @@ def lowest_over_orders(
         move = shift, model.cost_eur[step, order], end
         _lower(later, values, first, move, marks, lowest, rest, spare)
         later[last] = hidden
-        rest = spare
-        spare = third + third + third - spare
+        rest, spare = spare, third + third + third - spare
     done, _ = _copy(marks, lowest, rest, done, int(top_kwh * per_kwh))
     return np.int64(done)  # type: ignore[return-value]
 
@@ -124,48 +117,38 @@ def _bound_cells(
         at = _at(int((edges[_at(piece - 1)] - low_kwh) * cells_per_kwh))
         value = values[piece]
         low, high = least[at], most[at]
-        least[at] = min(value, low)
-        most[at] = max(value, high)
+        least[at], most[at] = min(value, low), max(value, high)
         leaving[at] = piece
     entering, low_before, high_before = 0, math.inf, math.inf
     for cell in range(cells + 1):
         low, high, value = least[cell], most[cell], values[_at(entering)]
-        low = min(value, low)
-        high = max(value, high)
+        low, high = min(value, low), max(value, high)
         entering = max(entering, int(leaving[cell]))
-        least[cell] = min(low_before, low)
-        most[cell] = max(high_before, high)
+        least[cell], most[cell] = min(low_before, low), max(high_before, high)
         low_before, high_before = low, high
 
 
 @inlined
 def _find_ranges(
-    model: DiscreteModel,
-    step: int,
-    offset_kwh: float,
-    cell_kwh: float,
-    cells: int,
-    scratch: Scratch,
+    model: DiscreteModel, step: int, lag_kwh: float, cell_kwh: float, cells: int, scratch: Scratch
 ) -> int:
     """An order may win in a cell unless its least there is above another order's most.
 
-    Returns the number of orders that may win anywhere, which are sorted by their first cell.
+    The cells start `lag_kwh` above the next row's. Fills `ranges`, by first cell, and counts them.
     """
     least, most, ceiling = scratch.cells[_LEAST], scratch.cells[_MOST], scratch.cells[_CEILING]
     ranges = scratch.ranges
-    for cell in range(cells):
-        ceiling[cell] = 1e300
+    fill(ceiling[:cells], 1e300)
     orders = len(ranges)
     found = 0
     # Two passes over the orders, largest first: one sets the ceilings, the other finds the ranges.
     for turn in range(2 * orders):
         order = orders - 1 - turn if turn < orders else 2 * orders - 1 - turn
-        move = (offset_kwh + model.shift_kwh[step, order]) / cell_kwh
+        move = (lag_kwh + model.shift_kwh[step, order]) / cell_kwh
         if not move >= -cells:
             continue
         whole = int(min(move, cells) + cells) - cells + 1
-        first = max(-whole, 0)
-        stop = min(cells + 1 - whole, cells)
+        first, stop = max(-whole, 0), min(cells + 1 - whole, cells)
         cost_eur = model.cost_eur[step, order]
         if turn < orders:
             for cell in range(first, stop):
@@ -181,7 +164,7 @@ def _find_ranges(
             last = cells - 1
         if first <= last:
             place = found
-            found = found + 1
+            found += 1
             while place and ranges[place - 1, _FIRST] > first:
                 for field in range(3):
                     ranges[place, field] = ranges[place - 1, field]
@@ -197,9 +180,8 @@ def _copy(
     """Up to the piece that reaches `end`. Returns the next free place, and that piece."""
     while True:
         mark = marks[source]
-        marks[into] = mark
-        values[into] = values[source]
-        into = into + _ONE
+        marks[into], values[into] = mark, values[source]
+        into += _ONE
         if mark >= end:
             return into, source
         source += _ONE
@@ -218,19 +200,17 @@ def _lower(
 ) -> None:
     """The minimum of the pieces from `rest` on, and of the next row from `piece` on, moved."""
     shift, cost_eur, end = move
-    best = marks[rest]
-    own = later[piece] - shift
+    best, own = marks[rest], later[piece] - shift
     mark = 0
     previous_eur = min(later_eur[piece] + cost_eur, values[rest])
     while True:
         # Loaded ahead, so that the next comparison need not wait for them.
-        next_best = marks[rest + _ONE]
-        next_own = later[piece + _ONE] - shift
+        next_best, next_own = marks[rest + _ONE], later[piece + _ONE] - shift
         best_eur, value_eur = values[rest], later_eur[piece] + cost_eur
         # Stored a turn late, as the next loads may have to wait until this place is known.
         marks[into], values[into] = mark, previous_eur
         mark, value_eur = min(best, own), min(value_eur, best_eur)
-        into = into + _at(value_eur != previous_eur)
+        into += _at(value_eur != previous_eur)
         previous_eur = value_eur
         rest, piece = rest + _at(best <= own), piece + _at(own <= best)
         best, own = either(best <= own, next_best, best), either(own <= best, next_own, own)

@@ -162,9 +162,9 @@ class _Rounds:
     def _last_row(self) -> Row:
         model, levels_kwh = self._model, self._final_levels_kwh
         if model.final_value_eur_per_kwh and not (self._knows_all_final_levels and self._guided):
-            stairs = (
-                min(self._pieces // 8, 4096) if self._knows_all_final_levels else self._pieces // 2
-            )
+            stairs = self._pieces // 2
+            if self._knows_all_final_levels:
+                stairs = min(self._pieces // 8, 4096)
             levels_kwh = np.append(levels_kwh, ending.even_levels_kwh(model, stairs))
         return ending.last_row(model, ending.bound_margin_kwh(model), levels_kwh)
 
@@ -189,8 +189,7 @@ class _Rounds:
     def _make_guide(self) -> Guide:
         if self._guide is None:
             problem = self._problem
-            worth = np.abs(problem.prices_eur_per_mwh).mean() + problem.market.fee_eur_per_mwh
-            self._guide = make_guide(
-                self._model, problem.initial_kwh, float(worth) / 1000, self._report
-            )
+            price = np.abs(problem.prices_eur_per_mwh).mean() + problem.market.fee_eur_per_mwh
+            worth = float(price) / 1000
+            self._guide = make_guide(self._model, problem.initial_kwh, worth, self._report)
         return self._guide

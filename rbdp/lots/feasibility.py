@@ -37,8 +37,8 @@ def viable_levels(model: DiscreteModel) -> Viable:
     end = last_row(free, margin_kwh)
     most = min(MAX_VIABLE_PIECES, _MAX_VIABLE_ENTRIES // len(model.shift_kwh))
     for pieces in 16, most:
-        workspace = Workspace(free, len(free.shift_kwh), pieces, end)
-        if (rows := workspace.rows_before(free, end, margin_kwh, None)) is not None:
+        workspace = Workspace(free, len(free.shift_kwh), pieces, end, margin_kwh)
+        if (rows := workspace.rows_before(free, end, None)) is not None:
             # Each row starts and ends infinite, so its changes come in pairs.
             changes = np.flatnonzero(rows.values_eur[1:] != rows.values_eur[:-1])
             return Viable(rows.edges_kwh[changes], np.searchsorted(changes, rows.ends))

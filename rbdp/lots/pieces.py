@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Floats32, Ints
-from ..jit import borrowing, copy, inlined
+from ..jit import borrowing, copy, fill, inlined
 from ..model.discrete import DiscreteModel
 from ..model.losses import undo_decay
 from .envelope import Scratch, lowest_over_orders
@@ -47,57 +47,44 @@ class Guide(NamedTuple):
 
 @borrowing
 def recurse(
-    model: DiscreteModel,
-    rows: Rows,
-    max_pieces: int,
-    margin_kwh: float,
-    guide: Guide | None,
-    scratch: Scratch,
+    model: DiscreteModel, rows: Rows, max_pieces: int, guide: Guide | None, scratch: Scratch
 ) -> bool:
-    """Fill `rows` from its row 0. With no guide, False as soon as a row has too many pieces.
-
-    Levels count as feasible up to `margin_kwh` beyond their bounds.
-    """
+    """Fill `rows` from its row 0. With no guide, False as soon as a row has too many pieces."""
     steps = len(model.shift_kwh)
-    all_edges = rows.edges_kwh
-    all_values = rows.values_eur
+    all_edges, all_values = rows.edges_kwh, rows.values_eur
     edges = scratch.values[scratch.values.size // 3 :]
     coarseness = 1e-6
     for row in range(steps):
         step = steps - 1 - row
-        start = rows.ends[row]
-        stop = rows.ends[row + 1]
-        later_edges, later_values = all_edges[start:stop], all_values[start:stop]
-        count = lowest_over_orders(model, step, later_edges, later_values, margin_kwh, scratch)
-        count = _tidy(model, margin_kwh, scratch, count, edges)
+        start, stop = rows.ends[row], rows.ends[row + 1]
+        count = lowest_over_orders(
+            model, step, all_edges[start:stop], all_values[start:stop], scratch
+        )
+        count = _tidy(model, scratch, count, edges)
         if count <= max_pieces:
             copy(all_edges, stop + 1, edges, 0, count)
             copy(all_values, stop + 1, scratch.values, 0, count)
         elif guide is None:  # numba compiles only the branch that the guide's type allows
             return False
         else:
-            own = (edges[:count], scratch.values[:count])
+            own = edges[:count], scratch.values[:count]
             slack_eur = edges[count : 2 * count]
             _weigh(model, own, guide.reach_eur[step], guide.noise_eur, slack_eur)
             into = all_edges[stop + 1 :], all_values[stop + 1 :]
             count, coarseness = coarsen(own, slack_eur, coarseness, into, max_pieces)
-        all_edges[stop] = model.min_level_kwh - margin_kwh
-        all_values[stop] = math.inf
+        all_edges[stop], all_values[stop] = model.min_level_kwh - scratch.margin_kwh, math.inf
         all_edges[stop + count + 1] = all_values[stop + count + 1] = math.inf
         rows.ends[row + 2] = stop + count + 2
     return True
 
 
 @inlined
-def _tidy(
-    model: DiscreteModel, margin_kwh: float, scratch: Scratch, count: int, edges: Floats
-) -> int:
+def _tidy(model: DiscreteModel, scratch: Scratch, count: int, edges: Floats) -> int:
     """Undo the decay, cut to the storage, drop empty pieces, and join equal ones."""
-    previous_kwh = model.min_level_kwh - margin_kwh
-    highest_kwh = model.capacity_kwh + margin_kwh
+    previous_kwh = model.min_level_kwh - scratch.margin_kwh
+    highest_kwh = model.capacity_kwh + scratch.margin_kwh
     kept = np.uint64(0)
-    low_eur = -math.inf
-    high_eur = math.inf
+    low_eur, high_eur = -math.inf, math.inf
     values = scratch.values
     unit_kwh = 1 / scratch.units_per_kwh
     for piece in range(count):
@@ -105,12 +92,10 @@ def _tidy(
         value_eur = values[piece]
         edge_kwh = min(highest_kwh, edge_kwh) if piece < count - 1 else highest_kwh
         if edge_kwh > previous_kwh:
-            low_eur = min(value_eur, low_eur)
-            high_eur = max(value_eur, high_eur)
+            low_eur, high_eur = min(value_eur, low_eur), max(value_eur, high_eur)
             if low_eur < high_eur - scratch.noise_eur:
-                kept = kept + _ONE
-                low_eur = value_eur
-                high_eur = value_eur
+                kept += _ONE
+                low_eur, high_eur = value_eur, value_eur
             edges[kept - _ONE], values[kept - _ONE], previous_kwh = edge_kwh, low_eur, edge_kwh
     return np.int64(kept)  # type: ignore[return-value]
 
@@ -143,20 +128,17 @@ def _merge(row: Row, slack_eur: Floats, scale: float, into: Row, max_pieces: int
     """
     (edges, values), (new_edges, new_values) = row, into
     count = np.uint64(0)
-    low_eur = -math.inf
-    floor_eur = math.inf
+    low_eur, floor_eur = -math.inf, math.inf
     for piece in range(slack_eur.size):
         value_eur = values[piece]
         own_floor_eur = value_eur - scale * slack_eur[piece]
         low_eur, floor_eur = min(low_eur, value_eur), max(floor_eur, own_floor_eur)
         if low_eur < floor_eur:
-            count = count + _ONE
-            low_eur = value_eur
-            floor_eur = own_floor_eur
+            count += _ONE
+            low_eur, floor_eur = value_eur, own_floor_eur
             if count > np.uint64(max_pieces):
                 break
-        new_edges[count - _ONE] = edges[piece]
-        new_values[count - _ONE] = low_eur
+        new_edges[count - _ONE], new_values[count - _ONE] = edges[piece], low_eur
     return np.int64(count)  # type: ignore[return-value]
 
 
@@ -165,8 +147,7 @@ def _merge_evenly(row: Row, into: Row, max_pieces: int) -> int:
     """The last resort where the feasible levels alone have too many gaps: close some."""
     for piece in range(max_pieces):
         start, stop = piece * row[0].size // max_pieces, (piece + 1) * row[0].size // max_pieces
-        into[0][piece] = row[0][stop - 1]
-        into[1][piece] = math.inf
+        into[0][piece], into[1][piece] = row[0][stop - 1], math.inf
         for joined in range(start, stop):
             into[1][piece] = min(into[1][piece], row[1][joined])
     return max_pieces
@@ -180,8 +161,7 @@ def _weigh(
     edges, values = row
     cells = guide_eur.size
     if cells == 0:
-        for piece in range(slack_eur.size):
-            slack_eur[piece] = 1.0
+        fill(slack_eur, 1.0)
         return
     cells_per_kwh = cells / (model.capacity_kwh - model.min_level_kwh + 1e-6)
     cell, best_eur = 0, math.inf

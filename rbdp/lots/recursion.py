@@ -1,6 +1,7 @@
 """Runs the step-function kernels over a horizon, block by block."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -25,23 +26,21 @@ def most_pieces(model: DiscreteModel, max_pieces: int) -> int:
 class Workspace:
     """Room for blocks of up to `steps` steps.
 
-    Fresh memory in small pages takes longer to touch than short rows take to compute. So blocks
-    are copied out of one place, or with `spare` pieces of room, laid end to end in large pages.
+    Fresh memory in small pages takes longer to touch than short rows take to compute. So short
+    blocks are copied out of one place, and long ones are laid end to end in large pages.
     """
 
     def __init__(
-        self, model: DiscreteModel, steps: int, max_pieces: int, end: Row, spare: int = 0
+        self, model: DiscreteModel, steps: int, max_pieces: int, end: Row, margin_kwh: float
     ) -> None:
         self._max_pieces = max_pieces
         longest = max(max_pieces + 2, end[0].size)
         self._needed = longest + steps * (max_pieces + 2)
-        self._spare = spare
-        self._free = np.empty((2, self._needed + spare))
-        self._scratch = make_scratch(model, longest)
+        self._spare = _SPARE_PIECES if steps >= _LONG_BLOCK_STEPS else 0
+        self._free = np.empty((2, 0))
+        self._scratch = make_scratch(model, longest, margin_kwh)
 
-    def rows_before(
-        self, model: DiscreteModel, end: Row, margin_kwh: float, guide: Guide | None
-    ) -> Rows | None:
+    def rows_before(self, model: DiscreteModel, end: Row, guide: Guide | None) -> Rows | None:
         """All rows of a block. With no guide they are exact, or None if one passes the cap."""
         if self._free.shape[1] < self._needed:
             self._free = np.empty((2, self._needed + self._spare))
@@ -50,7 +49,7 @@ class Workspace:
         self._free[:, :size] = end
         ends[1] = size
         rows = Rows(self._free[0], self._free[1], ends)
-        if not recurse(model, rows, self._max_pieces, margin_kwh, guide, self._scratch):
+        if not recurse(model, rows, self._max_pieces, guide, self._scratch):
             return None
         used = self._free[:, : ends[-1]]
         if self._spare:
@@ -82,13 +81,9 @@ class LowerBound:
         self._max_pieces = max_pieces
         self._has_stairs = model.final_value_eur_per_kwh != 0
         self._blocks = Blocks(model, end, max_pieces, make_guide)
+        label = f"lower bound, {max_pieces:,} pieces"
         self.blocks: Checkpoints[Rows, Row] = Checkpoints(
-            len(model.shift_kwh),
-            end,
-            self._blocks.compute,
-            f"lower bound, {max_pieces:,} pieces",
-            progress,
-            self._blocks.length,
+            len(model.shift_kwh), end, self._blocks.compute, label, progress, self._blocks.length
         )
         self._blocks.make_guide = self._blocks.workspace = None  # large, and not to be pickled
 
@@ -125,10 +120,10 @@ class Blocks:
         make_guide: Callable[[], Guide] | None = None,
     ) -> None:
         self._model = model
-        self._max_pieces = max_pieces
         self.length = block_steps(len(model.shift_kwh), 2**19 // max_pieces)
-        spare = _SPARE_PIECES if self.length >= _LONG_BLOCK_STEPS else 0
-        self.workspace: Workspace | None = Workspace(model, self.length, max_pieces, end, spare)
+        margin_kwh = bound_margin_kwh(model)
+        self._new_workspace = partial(Workspace, model, self.length, max_pieces, end, margin_kwh)
+        self.workspace: Workspace | None = self._new_workspace()
         self.make_guide = make_guide
         self.guide: Guide | None = None
 
@@ -138,8 +133,7 @@ class Blocks:
         if guide is not None:
             guide = guide._replace(reach_eur=guide.reach_eur[start:stop])
         model = self._model.window(start, stop)
-        workspace = self.workspace or Workspace(model, stop - start, self._max_pieces, end)
-        rows = workspace.rows_before(model, end, bound_margin_kwh(model), guide)
+        rows = (self.workspace or self._new_workspace()).rows_before(model, end, guide)
         if rows is None:
             steps = len(self._model.shift_kwh)
             self.guide = self.make_guide() if self.make_guide else even_guide(steps)

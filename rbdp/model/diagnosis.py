@@ -54,9 +54,8 @@ def _advice(cures: list[str]) -> str:
 def _cures(problem: Problem, has_plan: Check) -> Iterator[str]:
     """The single changes that were tried and make the problem feasible."""
     storage, market = problem.storage, problem.market
-    ample_kw = 2 * float(
-        np.abs(problem.load_kw - problem.generation_kw).max() + (market.lot_kw or 1)
-    )
+    need_kw = float(np.abs(problem.load_kw - problem.generation_kw).max())
+    ample_kw = 2 * (need_kw + (market.lot_kw or 1))
     ample_kwh = 10 * storage.capacity_kwh + ample_kw * problem.step_hours
 
     def with_storage(**changes: Any) -> Callable[[], Problem]:

@@ -45,10 +45,8 @@ class Market:
                 raise ProblemError(
                     "overrun_eur_per_mwh is paid above max_purchase_kw; set that to 0 or more."
                 )
-        limits = (
-            f"min_purchase_kw ({self.min_purchase_kw:g}) and max_purchase_kw "
-            f"({self.max_purchase_kw:g})"
-        )
+        low_kw, high_kw = self.min_purchase_kw, self.max_purchase_kw
+        limits = f"min_purchase_kw ({low_kw:g}) and max_purchase_kw ({high_kw:g})"
         if self.has_lots and self.min_lots > self.lots_within(self.hard_limit_kw):
             raise ProblemError(
                 f"No whole number of lots of {self.lot_kw:g} kW lies between {limits}; "

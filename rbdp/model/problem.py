@@ -79,6 +79,7 @@ class Problem:
         prices = checks.series("prices_eur_per_mwh", prices_eur_per_mwh)
         if sell_prices is not None:
             sell_prices = checks.series("sell_prices_eur_per_mwh", sell_prices, prices.size)
+        final_value = checks.number("final_value_eur_per_mwh", final_value_eur_per_mwh)
         set_fields(
             self,
             storage=storage,
@@ -91,9 +92,7 @@ class Problem:
             final_kwh=_level("final_kwh", final_kwh, storage, may_be_lower=True),
             spill=bool(spill),
             sell_prices_eur_per_mwh=sell_prices,
-            final_value_eur_per_mwh=checks.number(
-                "final_value_eur_per_mwh", final_value_eur_per_mwh
-            ),
+            final_value_eur_per_mwh=final_value,
             demand_charges=_charges(demand_charges, prices.size),
             currency=str(currency),
         )

@@ -25,8 +25,7 @@ def state_amounts(
 ) -> Callable[[], Plan]:
     """Add the model, and return what reads the plan once it is solved."""
     model = continuous_model(problem)
-    terms = problem.terms
-    site = problem.site
+    terms, site = problem.terms, problem.site
     need_kwh, spare_kwh = site[:, meter.NEED], site[:, meter.SPARE]
     buy_eur = (site[:, meter.BUY] + terms.fee_eur_per_mwh) / 1000
     sell_eur = site[:, meter.SELL] / 1000
@@ -53,9 +52,9 @@ def state_amounts(
     if whole:
         may_resell = is_split & (most_kwh > 0) & (sell_eur > buy_eur)
         program.either([(1, bought)], most_bought_kwh, sold, most_sold_kwh, may_resell)
-        buys = program.variable(0, 1, whole=True, where=must_not_replace)
-        forced_kwh = max(terms.lowest_kwh, 0.0)
         where = must_not_replace
+        buys = program.variable(0, 1, whole=True, where=where)
+        forced_kwh = max(terms.lowest_kwh, 0.0)
         program.require(-math.inf, forced_kwh, (1, bought), (-most_bought_kwh, buys), where=where)
         program.require(-math.inf, spare_kwh, (1, curtailed), (spare_kwh, buys), where=where)
     if whole and not simultaneous and model.charge_efficiency * model.discharge_efficiency < 1:

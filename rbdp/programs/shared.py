@@ -24,8 +24,7 @@ def add_level(program: Program, problem: Problem) -> Ints:
     value_eur_per_kwh = problem.final_value_eur_per_mwh / 1000
     floor_kwh = np.full(problem.steps, storage.min_level_kwh)
     cost_eur = np.zeros(problem.steps)
-    floor_kwh[-1] = problem.final_kwh
-    cost_eur[-1] = -value_eur_per_kwh
+    floor_kwh[-1], cost_eur[-1] = problem.final_kwh, -value_eur_per_kwh
     program.add_constant(value_eur_per_kwh * problem.final_kwh)
     return program.variable(floor_kwh, storage.capacity_kwh, cost_eur)
 
@@ -35,7 +34,7 @@ def link_levels(
 ) -> None:
     """The energy balance of the cells."""
     storage = problem.storage
-    retention = self_discharge(problem)[1]
+    _, retention = self_discharge(problem)
     is_first = np.arange(problem.steps) == 0
     kept_kwh = np.where(is_first, retention * problem.initial_kwh, 0)
     program.require(

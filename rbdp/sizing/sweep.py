@@ -171,17 +171,15 @@ class _Sweep:
         self._investment = investment
         self._options = solve_options
         self._lock = threading.Lock()
-        self._merit = (-math.inf, 0.0, 0)
+        self._merit = -math.inf, 0.0, 0
         self.hours = problem.steps * problem.step_hours
         self.example: Example | None = None
-        method = solve_options.get("method")
-        may_burn = method == "milp" and bool(solve_options.get("simultaneous"))
-        self.is_bound = method == "lp" or may_burn
+        method, may_burn = solve_options.get("method"), bool(solve_options.get("simultaneous"))
+        self.is_bound = method == "lp" or (method == "milp" and may_burn)
 
     def result_of(self, numbered: tuple[int, Storage], watch: Progress) -> Size:
         place, storage = numbered
-        capacity_kwh = storage.capacity_kwh
-        power_kw = _power_kw(storage)
+        capacity_kwh, power_kw = storage.capacity_kwh, _power_kw(storage)
         found = Size(capacity_kwh, power_kw=power_kw)
         investment = self._investment
         if investment:
@@ -215,10 +213,8 @@ class _Sweep:
         return found
 
     def _solved(self, storage: Storage, watch: Progress) -> tuple[Problem, Plan]:
-        empty_kwh = storage.min_level_kwh
-        problem = replace(
-            self._problem, storage=storage, initial_kwh=empty_kwh, final_kwh=empty_kwh
-        )
+        low_kwh = storage.min_level_kwh
+        problem = replace(self._problem, storage=storage, initial_kwh=low_kwh, final_kwh=low_kwh)
         return problem, solve(problem, progress=watch, **self._options)
 
     def _yearly_eur(self, storage: Storage, new: Plan, watch: Progress) -> list[float]:
@@ -232,10 +228,8 @@ class _Sweep:
             faded = _resized(storage, storage.capacity_kwh * shares[year], scale_power=False)
             savings_eur.append(self._solved(faded, watch)[1].savings_eur)
         lost = 1 - np.array(shares)
-        return [
-            eur * HOURS_PER_YEAR / self.hours
-            for eur in np.interp(lost, lost[years], savings_eur).tolist()
-        ]
+        each_eur: list[float] = np.interp(lost, lost[years], savings_eur).tolist()
+        return [eur * HOURS_PER_YEAR / self.hours for eur in each_eur]
 
     def _offer(self, example: Example, place: int) -> None:
         found, own = example.size, self._problem.storage
