@@ -16,7 +16,11 @@ from .training_data import TrainingData
 
 
 class Method(Protocol):
-    """A module with these three names is an agent."""
+    """A module with these three names is an agent.
+
+    One that pools sites may also have `adapt(data, settings, weights)`, which returns the weights
+    for the one site whose history `data` is.
+    """
 
     # Every setting and its default. A value in its place must be of the same kind.
     DEFAULTS: Settings
@@ -37,6 +41,9 @@ class Entry(NamedTuple):
         fits: It needs a training period.
         learns: It trains with torch.
         is_continuous: It needs a continuous action.
+        pools: It trains once, on all of `TrainingData.sites`. Any other agent is fitted site by
+            site, on each test site's own training period.
+        transfers: Its weights suit any site's own observation, whatever it was trained on.
     """
 
     module: str
@@ -44,6 +51,8 @@ class Entry(NamedTuple):
     fits: bool = True
     learns: bool = False
     is_continuous: bool = False
+    pools: bool = False
+    transfers: bool = False
 
 
 METHODS = {

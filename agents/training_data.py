@@ -21,11 +21,25 @@ MAX_VALIDATION_EPISODES = 40
 
 @dataclass(frozen=True)
 class TrainingData:
-    """What an agent's `fit` is given. All episodes lie within the training period."""
+    """What an agent's `fit` is given. All episodes lie within the training period.
+
+    Attributes:
+        scenario: The site that all else here is of.
+        others: For an agent that pools sites, the other training sites; see `sites`.
+    """
 
     scenario: Scenario
     seed: int = 0
     progress: Progress | None = None
+    others: tuple[Scenario, ...] = ()
+
+    @cached_property
+    def sites(self) -> tuple["TrainingData", ...]:
+        """The data of each training site alone, this one's first."""
+        if not self.others:
+            return (self,)
+        scenarios = (self.scenario, *self.others)
+        return tuple(TrainingData(one, self.seed, self.progress) for one in scenarios)
 
     @cached_property
     def model(self) -> SiteModel:

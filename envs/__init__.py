@@ -7,6 +7,7 @@ from .errors import ScenarioError
 from .scenario.catalog import PRESETS, TASKS
 from .scenario.definition import Scenario
 from .scenario.files import ScenarioLike, load_scenario
+from .scenario.portfolio import Portfolio
 from .scenario.sources import Files, Synthetic, Zone
 from .scenario.tariffs.terms import DemandRate, Rate, RateWindow, Tariff
 from .single import StorageEnv
@@ -25,6 +26,7 @@ __all__ = [
     "Files",
     "Layout",
     "Outlook",
+    "Portfolio",
     "Rate",
     "RateWindow",
     "RegretReward",

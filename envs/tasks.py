@@ -5,12 +5,11 @@ from typing import Any
 import gymnasium
 
 from .scenario.catalog import TASKS
-from .scenario.definition import Scenario
 from .scenario.files import ScenarioLike, load_scenario
 
 
-def load_task(task: ScenarioLike, **changes: Any) -> Scenario:
-    """The scenario of a task such as `Grid-v0`. It takes all that `load_scenario` does."""
+def load_task(task: ScenarioLike, **changes: Any) -> Any:
+    """The scenario or portfolio of a task such as `Grid-v0`, as `load_scenario` gives it."""
     return load_scenario(task, **changes)
 
 

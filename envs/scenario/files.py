@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 from ...data import DataError, Period, ReadOptions
 from ...data.errors import quoted
@@ -15,13 +15,14 @@ from .catalog import PRESETS, TASKS, preset_path
 from .changes import PARTS, Table, changed, given_changes, names_of, settings_of, synthetic_in
 from .declaration import is_none
 from .definition import Scenario
+from .portfolio import Portfolio
 from .settings import SETTINGS
 from .sources import OPTIONAL_ROLES, POWER_ROLES, ROLES, Files, Synthetic, Zone
 from .tables import lower_keys
 
 FORMAT = 1
 
-ScenarioLike = Scenario | str | os.PathLike[str]
+ScenarioLike = Scenario | Portfolio | str | os.PathLike[str]
 
 
 def _declared_in(table: str) -> tuple[str, ...]:
@@ -44,16 +45,43 @@ _KEYS = {
 _NAME = re.compile(r"(storagegym\.envs:)?[a-z0-9]+(-v\d+)?", re.IGNORECASE)
 
 
-def load_scenario(scenario: ScenarioLike = "battery", **changes: Any) -> Scenario:
+@overload
+def load_scenario(scenario: Scenario, **changes: Any) -> Scenario: ...
+@overload
+def load_scenario(scenario: Portfolio, **changes: Any) -> Portfolio: ...
+@overload
+def load_scenario(scenario: str | os.PathLike[str] = ..., **changes: Any) -> Any: ...
+def load_scenario(scenario: ScenarioLike = "battery", **changes: Any) -> Scenario | Portfolio:
     """A preset's name, a task's id, a TOML file, or a `Scenario`, with some settings changed.
+
+    A `Portfolio`, or a task or a file with several sites, gives a `Portfolio`. The changes then
+    go to each site.
 
     `changes` are the fields of `Scenario`, `Storage` and `Market`. None changes nothing, so it
     takes the word to remove a setting, as in `lot_kw="none"`.
     """
     changes = given_changes(changes)
+    if isinstance(scenario, Portfolio):
+        return scenario.map(lambda site: load_scenario(site, **changes)) if changes else scenario
     if isinstance(scenario, Scenario):
         return Scenario(**changed(settings_of(scenario), changes)) if changes else scenario
     return Scenario(**changed(_settings(_path_of(scenario)), changes))
+
+
+def load_portfolio(scenario: ScenarioLike, **changes: Any) -> Portfolio:
+    """Like `load_scenario`, with one scenario as a portfolio of one."""
+    return Portfolio.of(load_scenario(scenario, **changes))
+
+
+def load_site(scenario: ScenarioLike, **changes: Any) -> Scenario:
+    """Like `load_scenario`, for work that takes one site."""
+    loaded = load_portfolio(scenario, **changes)
+    if len(loaded.sites) > 1:
+        raise ScenarioError(
+            f"{loaded.name} has {len(loaded.sites)} sites, and this takes one; pick it with "
+            f"--site, or as portfolio.sites[{next(iter(loaded.sites))!r}]."
+        )
+    return loaded.first
 
 
 def _path_of(scenario: object) -> Path:
