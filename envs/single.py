@@ -49,6 +49,8 @@ class StorageEnv(gymnasium.Env[Floats32, Any]):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 12}  # noqa: RUF012
+    # Under `evaluate`, wrappers get an environment that refuses to show its series.
+    is_scored = False
 
     def __init__(
         self,

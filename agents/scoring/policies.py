@@ -11,10 +11,11 @@ import numpy as np
 
 from ...envs import Layout, Scenario, StorageEnv
 from ...rbdp import Progress
-from ...rbdp.arrays import Floats32, Ints
+from ...rbdp.arrays import Ints
 from ..contract import AgentError, warn
 from ..playing import Rollout, orders_for
 from .model_checks import Env, check_spaces, check_statistics, check_unwrapped, normalizer_of
+from .sealed import SealedEnv
 
 Wrapper = Callable[[Env], Env]
 
@@ -36,27 +37,6 @@ class Wrapped:
     normalizer: Any = None
 
 
-class _Recorder(gymnasium.Wrapper[Floats32, Any, Floats32, Any]):
-    """Notes what the environment executes, whatever the wrappers above it report."""
-
-    def __init__(self, env: StorageEnv, intercept: Callable[[Any], Any] | None) -> None:
-        super().__init__(env)
-        self._intercept = intercept
-        self._key = "purchase_kwh" if env.scenario.market.has_lots else "storage_kwh"
-        self.executed_kwh: list[float] = []
-        self.corrected = 0
-
-    def reset(self, **arguments: Any) -> tuple[Floats32, dict[str, Any]]:
-        self.executed_kwh = []
-        return self.env.reset(**arguments)
-
-    def step(self, action: Any) -> Any:
-        result = self.env.step(self._intercept(action) if self._intercept else action)
-        self.executed_kwh.append(result[4][self._key])
-        self.corrected += result[4]["corrected"]
-        return result
-
-
 def play_wrapped(
     wrapped: Wrapped,
     scenario: Scenario,
@@ -68,13 +48,13 @@ def play_wrapped(
 
     Each action passes through `intercept` on its way from the wrappers to the environment.
     """
-    inner = StorageEnv(scenario, split="test")
-    recorder = _Recorder(inner, intercept)
-    env = _wrap(recorder, wrapped.wrappers)
-    policy = _Policy(wrapped, env, inner.layout)
+    sealed = SealedEnv(StorageEnv(scenario, split="test"), intercept)
+    env = _wrap(sealed, wrapped.wrappers)
+    policy = _Policy(wrapped, env, sealed.layout)
     rows = []
     deciding_s = 0.0
     for start in starts.tolist():
+        sealed.allow(start)
         observation, info = env.reset(seed=start, options={"start": start})
         policy.reset()
         is_over = False
@@ -85,15 +65,11 @@ def play_wrapped(
             deciding_s += time.perf_counter() - began_s
             observation, _, terminated, truncated, info = env.step(action)
             is_over = terminated or truncated
-        if inner.episodes.steps_left[0] or inner.episodes.start(0) != start:
-            raise AgentError(
-                "A wrapper cut a test episode short or started another; leave out those that "
-                "limit time or choose episodes."
-            )
-        rows.append(np.array(recorder.executed_kwh))
+        sealed.check_finished()
+        rows.append(np.array(sealed.executed_kwh))
         if progress:
             progress("episodes played", len(rows), starts.size)
-    return Rollout(starts, orders_for(scenario, rows), recorder.corrected, deciding_s)
+    return Rollout(starts, orders_for(scenario, rows), sealed.corrected, deciding_s)
 
 
 def _wrap(env: Env, wrappers: Any) -> Env:

@@ -18,6 +18,7 @@ class RegretReward(
     An episode's rewards add up to its lower bound less its cost. Every reset solves the
     episode with all of its prices, so this is for training: the reward knows the future.
     Under `auction`, a day's regret comes with its last step, as its cost does.
+    While a policy is scored, it changes nothing.
     """
 
     def __init__(self, env: gymnasium.Env[Floats32, Any], effort: Effort | None = None) -> None:
@@ -38,11 +39,15 @@ class RegretReward(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
+        if self._inner.is_scored:
+            return observation, info
         self._cost_to_go = CostToGo(self._inner.problem, self._effort)
         self._ahead_eur = float(self._cost_to_go.cost_eur(0, info["level_kwh"]))
         return observation, info | {"regret_eur": 0.0}
 
     def step(self, action: Any) -> tuple[Floats32, SupportsFloat, bool, bool, dict[str, Any]]:
+        if self._inner.is_scored:
+            return self.env.step(action)
         episodes = self._inner.episodes
         left_when_settled = episodes.steps_left[0] - episodes.steps_to_settle(0)
         observation, _, terminated, truncated, info = self.env.step(action)
