@@ -29,6 +29,7 @@ MOMENT = np.dtype(
         ("day", np.int32),  # counted from the first
         ("known_steps", np.int32),  # of the prices ahead
         ("forecast_steps", np.int32),
+        ("day_ahead_steps", np.int32),  # whose day-ahead prices are published
         ("since_midnight", np.int32),  # 0 but under `auction`
         ("settles", np.int32),  # whether the money up to this step is shown after it
     ]
@@ -46,6 +47,7 @@ class SiteData(NamedTuple):
     load_kw: Floats
     generation_kw: Floats
     periods: list[Ints]
+    day_ahead_eur_per_mwh: Floats | None = None
 
     @staticmethod
     def of(scenario: Scenario) -> "SiteData":
@@ -57,6 +59,7 @@ class SiteData(NamedTuple):
             load_kw=problem.load_kw,
             generation_kw=problem.generation_kw,
             periods=[charge.numbered(problem.steps) for charge in problem.demand_charges],
+            day_ahead_eur_per_mwh=scenario.values_of("day_ahead") if scenario.day_ahead else None,
         )
 
 
@@ -103,6 +106,8 @@ class History:
             gaps = np.append(np.flatnonzero(np.isnan(forecast)), steps[self._steps :])
             reach = np.minimum(to_midnight, gaps[np.searchsorted(gaps, steps)] - steps)
             moments["forecast_steps"] = reach.clip(max=self.layout.ahead_steps)
+        if self.layout.day_ahead_size:
+            moments["day_ahead_steps"] = self._published_steps()
         return moments[: self._steps + 1]
 
     def _known_steps(self) -> Ints | int:
@@ -117,10 +122,31 @@ class History:
 
     def _published_steps(self) -> Ints:
         """The steps that end within the market's last published day, and the current one."""
-        minute, timezone = self._task.publication
-        starts = Clock(self._times, timezone)
-        ends = Clock(self._times + (self._data.calendar.step - pd.Timedelta(seconds=1)), timezone)
-        return ends.steps_to_end_of(starts.days + (starts.minute_of_day >= minute)).clip(1)
+        starts, ends = self._market_clocks
+        is_out = starts.minute_of_day >= self._task.publication.minute
+        return ends.steps_to_end_of(starts.days + is_out).clip(1)
+
+    @cached_property
+    def _market_clocks(self) -> tuple[Clock, Clock]:
+        """At each step's first second, and at its last."""
+        timezone = self._task.publication.timezone
+        last_seconds = self._times + (self._data.calendar.step - pd.Timedelta(seconds=1))
+        return Clock(self._times, timezone), Clock(last_seconds, timezone)
+
+    @cached_property
+    def day_ahead(self) -> Floats:
+        """For each step its hour's mean, as a buy price if that follows the market."""
+        rates, prices = self._data.rates, self._data.day_ahead_eur_per_mwh
+        assert prices is not None
+        if rates.buy_factor:
+            prices = rates.buy_factor * prices + rates.buy_fixed_eur_per_mwh
+        begins = self.clock.minute_of_day % 60 < round(60 * self.site.step_hours, 6)
+        for clock in self._market_clocks:  # no mean may reach into a day that is not published
+            begins[clock.midnights] = True
+        hours = np.cumsum(begins[self._first : self._steps])
+        hours -= hours[0]
+        means = np.bincount(hours, prices[self._first :]) / np.bincount(hours)
+        return self.padded(means[hours], means[0])
 
     @cached_property
     def has_fixed_prices(self) -> bool:

@@ -46,6 +46,7 @@ class Layout:
         charges: The number of demand charges.
         price_scale_eur_per_mwh: The unit of prices in an observation: 100 in euros, dollars or
             pounds, and more in a smaller currency.
+        day_ahead_size: How many day-ahead prices are shown ahead, `hour_steps` apart; 0 for none.
     """
 
     foresight: str | float
@@ -66,6 +67,7 @@ class Layout:
     shows_forecast: bool = False
     charges: int = 0
     price_scale_eur_per_mwh: float = EURO_PRICE_SCALE
+    day_ahead_size: int = 0
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -94,6 +96,7 @@ class Layout:
             shows_forecast=task.has_price_forecast,
             charges=len(site.tariff.demand),
             price_scale_eur_per_mwh=task.price_scale_eur_per_mwh or price_scale_of(site.currency),
+            day_ahead_size=_day_ahead_size(task, hours) if task.has_day_ahead else 0,
         )
         if has_lots:
             return layout
@@ -123,6 +126,25 @@ class Layout:
     def billed_steps(self) -> int:
         """How far ahead the steps that a demand charge counts are shown."""
         return steps_in(PUBLISHED_HOURS, self.step_hours)
+
+    @property
+    def hour_steps(self) -> int:
+        """The steps from one day-ahead price to the next: those of an hour, and at least one."""
+        return steps_in(1, self.step_hours)
+
+    def day_ahead_by_step(self, outlook: Outlook, steps: int) -> Floats32:
+        """(batch, steps): the day-ahead price of each step from the current one on.
+
+        Beyond what the observation holds, its last day repeats.
+        """
+        if not self.day_ahead_size:
+            raise ScenarioError("The scenario has no day-ahead prices; give them as day_ahead.")
+        within_hour = (outlook.hour % 1 / self.step_hours + 1e-6).astype(np.int64)
+        places = np.add.outer(within_hour % self.hour_steps, np.arange(steps)) // self.hour_steps
+        day = self.day_steps // self.hour_steps
+        last_day = self.day_ahead_size - day
+        places = np.where(places < last_day, places, last_day + (places - last_day) % day)
+        return np.take_along_axis(outlook.day_ahead_eur_per_mwh, places, axis=1)
 
     @cached_property
     def parts(self) -> dict[str, slice]:
@@ -219,6 +241,11 @@ class Layout:
 def steps_in(span_hours: float, step_hours: float) -> int:
     """The whole steps in a span, and at least one."""
     return max(int(span_hours / step_hours + 1e-9), 1)
+
+
+def _day_ahead_size(task: Task, step_hours: float) -> int:
+    """From the hour of publication to the end of a tomorrow of 25 hours."""
+    return steps_in(49 - task.publication.minute // 60, steps_in(1, step_hours) * step_hours)
 
 
 def _ahead_hours(site: Site, task: Task) -> float:

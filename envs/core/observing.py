@@ -20,6 +20,7 @@ class Window(NamedTuple):
     kind: int
     place: int
     size: int
+    stride: int
     source: Floats32  # (rows, columns), in the observation's units
 
 
@@ -31,6 +32,7 @@ class Observer(NamedTuple):
     episode_steps: int
     ahead_steps: int
     day_steps: int
+    day_ahead_size: int
     capacity_kwh: float
     peak_unit_kwh: float
     has_fixed_prices: bool
@@ -56,13 +58,15 @@ def observer_of(history: History) -> Observer:
             if (key := (id(source), unit)) not in scaled:
                 values = np.atleast_2d(source / unit).clip(-LIMIT, LIMIT).astype(np.float32)
                 scaled[key] = source, values
-            windows.append(Window(part.window, place.start + number * size, size, scaled[key][1]))
+            start = place.start + number * size
+            windows.append(Window(part.window, start, size, part.stride(layout), scaled[key][1]))
     return Observer(
         moments=history.moments,
         windows=windows,
         episode_steps=layout.episode_steps,
         ahead_steps=layout.ahead_steps,
         day_steps=layout.day_steps,
+        day_ahead_size=layout.day_ahead_size,
         capacity_kwh=layout.capacity_kwh,
         peak_unit_kwh=layout.power_scale_kw * layout.step_hours,
         has_fixed_prices=history.has_fixed_prices,
@@ -138,6 +142,9 @@ def fill(
         elif kind == parts.PEAKS:
             for charge in range(size):
                 into[place + charge] = min(peaks_kwh[charge] / observer.peak_unit_kwh, LIMIT)
+        elif kind >= parts.DAY_AHEAD:
+            values = into[place : place + size]
+            _fill_strided(observer, window, moment, source[0], now, steps_left, values)
         else:
             given = 0
             if kind != parts.USUAL_PRICES:
@@ -148,6 +155,35 @@ def fill(
                 if given > known:
                     copy(into, place + known, source[FORECAST], now + known, given - known)
             _fill_usual(observer, moment, source, now, given, into[place : place + size])
+
+
+@inlined
+def _fill_strided(
+    observer: Observer,
+    window: Window,
+    moment: Any,
+    series: Floats32,
+    now: int,
+    steps_left: int,
+    into: Floats32,
+) -> None:
+    kind, stride = window.kind, window.stride
+    published = min(moment.day_ahead_steps, steps_left)
+    if kind == parts.DAY_AHEAD_KNOWN:
+        into[0] = min((published + stride - 1) // stride / observer.day_ahead_size, 1.0)
+    elif kind == parts.DAY_AHEAD:
+        lead = 0
+        for place in range(into.size):
+            if lead >= published:
+                lead -= observer.day_steps
+            into[place] = series[now + lead]
+            lead += stride
+    elif kind == parts.PAST_SAMPLES:
+        for place in range(into.size):
+            into[place] = series[now - (into.size - place) * stride]
+    else:
+        for place in range(into.size):
+            into[place] = series[now + place * stride] if place * stride < steps_left else 0.0
 
 
 @inlined

@@ -15,9 +15,12 @@ from .parts import (
     AHEAD,
     BUY_PRICES,
     BY_DAY,
+    DAY_AHEAD,
+    DAY_AHEAD_KNOWN,
     FORECAST_STEPS,
     IN_EPISODE,
     PAST_DAY,
+    PAST_SAMPLES,
     PEAKS,
     SELL_PRICES,
     TODAY,
@@ -36,6 +39,11 @@ _auction_day = partial(_price, size=_DAY, shown=lambda layout: layout.foresight 
 _load_day = partial(_power, size=_DAY, shown=lambda layout: layout.hides_load)
 _generation_day = partial(
     _power, size=_DAY, shown=lambda layout: layout.hides_load and layout.shows_generation
+)
+_DAY_AHEAD = attrgetter("day_ahead_size")
+_by_hour = partial(Part, shown=_DAY_AHEAD, stride=attrgetter("hour_steps"))
+_day_ahead = partial(
+    _by_hour, source=lambda h: h.day_ahead, unit=attrgetter("price_scale_eur_per_mwh")
 )
 
 
@@ -148,6 +156,20 @@ class Outlook(NamedTuple):
     storage that was full at midnight could have held in hindsight. 0 if unknown."""
     peak_kw: Annotated[Floats32, _power(PEAKS, per_charge=True)] = _ABSENT
     """For each demand charge, the period's peak so far, or else what is paid anyway."""
+
+    day_ahead_eur_per_mwh: Annotated[Floats32, _day_ahead(DAY_AHEAD, size=_DAY_AHEAD)] = _ABSENT
+    """Day-ahead prices as buy prices, one mean for each hour from the current one on, or for each
+    step that is longer. Where none is published yet, the last published day repeats.
+    `Layout.day_ahead_by_step` spreads them over the steps."""
+    day_ahead_known: Annotated[
+        Floats32, _by_hour(DAY_AHEAD_KNOWN, unit=_DAY_AHEAD, is_count=True)
+    ] = _ABSENT
+    """How many of them are published, within the episode."""
+    past_day_ahead_eur_per_mwh: Annotated[
+        Floats32,
+        _day_ahead(PAST_SAMPLES, size=lambda layout: layout.day_steps // layout.hour_steps),
+    ] = _ABSENT
+    """Likewise for the 24 hours before the current one, oldest first."""
 
     def rows(self, chosen: Ints | slice) -> "Outlook":
         """Some of the batch."""

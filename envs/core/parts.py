@@ -22,6 +22,10 @@ SELL_PRICES = 7
 USUAL_PRICES = 8
 FORECAST_STEPS = 9  # has no source
 PEAKS = 10  # has no source
+DAY_AHEAD = 11  # published values from the current step on, and then their last day again
+DAY_AHEAD_KNOWN = 12  # has no source
+SAMPLES = 13  # as IN_EPISODE, with a stride
+PAST_SAMPLES = 14  # as PAST_DAY, with a stride
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Part:
         shown: Whether a layout has it.
         per_charge: It comes once for each demand charge, and the source is a list.
         is_count: It is rounded when it is decoded.
+        stride: The steps from one of its values to the next.
     """
 
     window: int
@@ -45,6 +50,7 @@ class Part:
     shown: "Callable[[Layout], bool]" = lambda layout: True
     per_charge: bool = False
     is_count: bool = False
+    stride: "Callable[[Layout], int]" = lambda layout: 1
 
     def shape(self, layout: "Layout") -> tuple[int, ...]:
         """Of its values in one observation; (0,) where it is not shown."""

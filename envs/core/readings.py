@@ -31,6 +31,7 @@ def observe(
     prices: pd.Series | None = None,
     sell_prices: pd.Series | float | None = None,
     price_forecast: pd.Series | None = None,
+    day_ahead: pd.Series | None = None,
     load: pd.Series | None = None,
     generation: pd.Series | None = None,
 ) -> Floats32:
@@ -46,7 +47,7 @@ def observe(
             f"peak_kw has {len(peak_kw)} values; give {layout.charges}, one a demand charge."
         )
     now = now.tz_convert(site.timezone)
-    readings = prices, sell_prices, load, generation
+    readings = prices, sell_prices, day_ahead, load, generation
     began = [one.index[0] for one in readings if isinstance(one, pd.Series) and len(one)]
     first = min(max(began, default=now), now)
     calendar = _calendar_around(now, first, layout)
@@ -80,6 +81,7 @@ def observe(
         periods=[
             demand_charge(rate, calendar).numbered(calendar.steps) for rate in site.tariff.demand
         ],
+        day_ahead_eur_per_mwh=on_grid("day-ahead price", day_ahead) if task.has_day_ahead else None,
     )
     paid_kw = [rate.paid_kw for rate in site.tariff.demand]
     observation: Floats32 = observations_at(
@@ -104,5 +106,5 @@ def _calendar_around(now: pd.Timestamp, first: pd.Timestamp, layout: Layout) -> 
     step = pd.Timedelta(hours=layout.step_hours).round("s")
     reach = _BILLING_REACH // step if layout.charges else 0
     before = max((now - first) // step, reach)
-    after = max(layout.ahead_steps, layout.billed_steps, reach) + 1
+    after = max(layout.ahead_steps, 2 * layout.billed_steps, reach) + 1
     return Calendar(pd.date_range(now - before * step, periods=before + after, freq=step), step)

@@ -24,6 +24,12 @@ def warnings_on(settings: Settings, data: SiteData) -> Iterator[str]:
     yield from _demand_step(settings, data)
     yield from _prices_for_a_kwh(settings)
     yield from _free_energy(settings, data)
+    if settings.day_ahead is not None and settings.foresight == "published":
+        yield (
+            "Day-ahead prices are given, and the billed prices are shown a day ahead too, as "
+            'foresight is "published". If those are real-time prices, set foresight = "none" '
+            "(--foresight none)."
+        )
     if data.power_kw("generation").sum() < 0:
         yield (
             "The generation is below zero on the whole, so it counts as more load. If the file "
@@ -113,7 +119,8 @@ def _unequal_powers(settings: Settings) -> Iterator[str]:
 
 
 def _publication(settings: Settings, data: SiteData) -> Iterator[str]:
-    if settings.foresight != "published" or settings.published_at or not settings.needs_market:
+    is_published = settings.foresight == "published" or settings.day_ahead is not None
+    if not is_published or settings.published_at or not settings.needs_market:
         return
     ends = data.calendar.times[[0, -1]]
     if (ends.tz_localize(None) != ends.tz_convert(MARKET_TIMEZONE).tz_localize(None)).any():

@@ -98,21 +98,21 @@ def on_one_grid(recipe: Recipe) -> Aligned:
     return Aligned(recipe, frame, step, times)
 
 
-def forecast_on_grid(source: Source, aligned: Aligned, calendar: Calendar) -> Floats:
-    """NaN where the forecast does not reach. It has no say in the grid or its length."""
-    given = _timed("price_forecast", source, aligned.recipe, aligned.array_times)
+def laid_on_grid(role: Role, source: Source, aligned: Aligned, calendar: Calendar) -> Floats:
+    """A series that has no say in the grid or its length. NaN is where it does not reach."""
+    given = _timed(role, source, aligned.recipe, aligned.array_times)
     if not isinstance(given, pd.Series):
         return np.full(calendar.steps, given)
     given = given.loc[given.first_valid_index() : given.last_valid_index()]
     try:
         start, end = span_of(given)
     except DataError as error:
-        raise DataError(f"The price forecast: {error}") from None
+        raise DataError(f"The {role.replace('_', ' ')}: {error}") from None
     inside = (calendar.times >= start) & (calendar.times <= end - calendar.step)
-    forecast = np.full(calendar.steps, np.nan)
+    values = np.full(calendar.steps, np.nan)
     if inside.any():
-        forecast[inside] = means_over(given, calendar.times[inside], calendar.step)
-    return forecast
+        values[inside] = means_over(given, calendar.times[inside], calendar.step)
+    return values
 
 
 def _lead_series(recipe: Recipe) -> pd.Series:

@@ -1,6 +1,6 @@
 """A site's data: its series on one grid of steps, and the periods for training and testing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from ...data import Period
 from ...rbdp import checks
 from ...rbdp.arrays import Floats
 from ..errors import ScenarioError
-from .alignment import Aligned, forecast_on_grid
+from .alignment import Aligned, laid_on_grid
 from .calendar import Calendar
 from .declaration import Flag, boolean, number, setting
 from .episodes import EpisodeRule
@@ -58,6 +58,13 @@ class DataSettings:
         table="data",
         removable=True,
     )
+    day_ahead: Any = setting(
+        "Like prices: day-ahead prices beside the real-time prices that are billed. They are "
+        "observed by the hour, as they are published.",
+        None,
+        table="data",
+        removable=True,
+    )
     load: Any = setting("The site's load in kW: like prices, or one number.", 0.0, table="data")
     generation: Any = setting("Its PV output in kW, likewise.", 0.0, table="data")
     load_scale: float = _scale("load")
@@ -90,6 +97,7 @@ class SiteData:
 
     settings: DataSettings
     aligned: Aligned
+    _laid: dict[Role, Floats] = field(default_factory=dict, repr=False)
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -97,9 +105,12 @@ class SiteData:
 
     def values_of(self, role: Role) -> Floats:
         """A source at each step, before any scale or tariff. NaN is where a forecast ends."""
-        if role == "price_forecast":
-            return self._forecast_eur_per_mwh
-        return self._columns[role].to_numpy()
+        if role in self._columns:
+            return self._columns[role].to_numpy()
+        if role not in self._laid:
+            source: Source = getattr(self.settings, role)
+            self._laid[role] = laid_on_grid(role, source, self.aligned, self.calendar)
+        return self._laid[role]
 
     def power_kw(self, role: Role) -> Floats:
         """The load or the generation, scaled."""
@@ -124,11 +135,6 @@ class SiteData:
             steps = self._steps_of(self.settings.period, frame)
             return frame.iloc[steps.start : steps.stop]
         return frame
-
-    @cached_property
-    def _forecast_eur_per_mwh(self) -> Floats:
-        forecast: Source = self.settings.price_forecast
-        return forecast_on_grid(forecast, self.aligned, self.calendar)
 
     def _steps_of(self, period: Period, frame: pd.DataFrame) -> range:
         inside = period.cut(frame["load"], self.aligned.recipe.timezone)

@@ -26,7 +26,16 @@ from .declaration import settings_in
 from .episodes import EpisodeRule
 from .settings import SETTINGS, Settings
 from .site import Site, SiteSettings
-from .sources import OPTIONAL_ROLES, POWER_ROLES, ROLES, Role, Source, Synthetic, resolve
+from .sources import (
+    OPTIONAL_ROLES,
+    POWER_ROLES,
+    ROLES,
+    SIDE_ROLES,
+    Role,
+    Source,
+    Synthetic,
+    resolve,
+)
 from .tariffs.pricing import Rates, demand_charge, rates_of
 from .task import Publication, Task, TaskSettings
 
@@ -51,6 +60,8 @@ class Scenario(Settings):
         validation.check_settings(self)
         self._read()
         self._align()
+        for role in self.sources.keys() - {"price_forecast", *self.data.aligned.frame}:
+            validation.check_covers(role, self.values_of(role), self.calendar)
         self._settle_export()
         validation.check_surplus(self, self.problem)
         if (forecast := self.forecast_eur_per_mwh) is not None:
@@ -89,6 +100,7 @@ class Scenario(Settings):
             **self._values_in(TaskSettings) | filled_in,
             publication=Publication.of(self.published_at, self.timezone),
             has_price_forecast=self.price_forecast is not None,
+            has_day_ahead=self.day_ahead is not None,
             episode_steps=rule.nominal_steps,
         )
 
@@ -97,6 +109,7 @@ class Scenario(Settings):
         """Those that count. Under a fixed tariff, prices do only if nothing else has times."""
         found = {role: getattr(self, role) for role in ROLES if getattr(self, role) is not None}
         dated = [role for role, source in found.items() if has_values(source)]
+        dated = [role for role in dated if role not in SIDE_ROLES]
         if not self.needs_market and dated != ["prices"]:
             del found["prices"]
         return found
@@ -193,6 +206,8 @@ class Scenario(Settings):
             columns["market_price_eur_per_mwh"] = rates.market_eur_per_mwh
         if self.forecast_eur_per_mwh is not None:
             columns["price_forecast_eur_per_mwh"] = self.forecast_eur_per_mwh
+        if self.day_ahead is not None:
+            columns["day_ahead_eur_per_mwh"] = self.values_of("day_ahead")
         return pd.DataFrame(columns, index=self.times)
 
     @cached_property
@@ -295,8 +310,7 @@ class Scenario(Settings):
                 self._set(role, resolve(role, given, self.timezone, self.currency))
 
     def _align(self) -> None:
-        sources = self.sources
-        sources.pop("price_forecast", None)
+        sources = {role: one for role, one in self.sources.items() if role not in SIDE_ROLES}
         recipe = Recipe(sources, self.step_minutes, self.reuse_profile, self.timezone)
         if self._aligned is not None and self._aligned.recipe == recipe:
             return

@@ -26,10 +26,12 @@ from ...rbdp import checks
 from ...rbdp.arrays import Floats
 from ..errors import ScenarioError, unknown
 
-Role = Literal["prices", "load", "generation", "sell_prices", "price_forecast"]
+Role = Literal["prices", "load", "generation", "sell_prices", "price_forecast", "day_ahead"]
 ROLES: tuple[Role, ...] = get_args(Role)
 POWER_ROLES: tuple[Role, ...] = ("load", "generation")
-OPTIONAL_ROLES: tuple[Role, ...] = ("sell_prices", "price_forecast")
+# These are laid on the grid of the others, and have no say in its step or its length.
+SIDE_ROLES: tuple[Role, ...] = ("price_forecast", "day_ahead")
+OPTIONAL_ROLES: tuple[Role, ...] = ("sell_prices", *SIDE_ROLES)
 LOAD_PROFILES = {
     "shifts": synthetic_load,
     "household": synthetic_household,

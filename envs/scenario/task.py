@@ -130,6 +130,7 @@ class Task(TaskSettings):
     Attributes:
         publication: `published_at` as a minute and a zone.
         has_price_forecast: A given forecast stands in for the prices that are hidden.
+        has_day_ahead: Day-ahead prices are shown beside those that are billed.
         episode_steps: The nominal length, of which an observation gives the share that is left.
         price_scale_eur_per_mwh: The unit of prices in an observation, if not the currency's own.
             A saved agent keeps the one that it was trained with.
@@ -139,3 +140,4 @@ class Task(TaskSettings):
     has_price_forecast: bool
     episode_steps: int
     price_scale_eur_per_mwh: float | None = None
+    has_day_ahead: bool = False

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data import DataError, DataWarning
 from ...rbdp import Problem
-from ...rbdp.arrays import Floats
+from ...rbdp.arrays import Floats, Ints
 from ..errors import ScenarioError
 from .calendar import Calendar
 from .settings import Settings
@@ -61,6 +61,22 @@ def check_settings(settings: Settings) -> None:
         )
     if settings.price_forecast is not None:
         _check_forecast_has_use(settings)
+    if settings.day_ahead is not None and not settings.needs_market:
+        raise ScenarioError(
+            "The day-ahead prices tell nothing, as a fixed tariff is known in advance. Leave "
+            "day_ahead out, or set a market_factor above 0 in [tariff.buy]."
+        )
+
+
+def check_covers(name: str, values: Floats, calendar: Calendar) -> None:
+    """A series beside the prices must reach over all steps. It never shortens them unasked."""
+    covered = np.flatnonzero(~np.isnan(values))
+    if covered.size < calendar.steps:
+        raise DataError(
+            f"{name} covers {_reach(covered, calendar)}, but the scenario runs from "
+            f"{calendar.label(0)} to {calendar.label(calendar.steps)}. Give it for all of that "
+            "time, or choose a period that it covers (--period)."
+        )
 
 
 def check_surplus(settings: Settings, problem: Problem) -> None:
@@ -82,11 +98,8 @@ def check_forecast(forecast: Floats, market: Floats, calendar: Calendar, test: r
     """It must cover the test period, in the unit of the prices."""
     covered = np.flatnonzero(~np.isnan(forecast))
     if np.isnan(forecast[test.start : test.stop]).any():
-        reach = "none of the data"
-        if covered.size:
-            reach = f"only {calendar.label(covered[0])} to {calendar.label(covered[-1] + 1)}"
         raise DataError(
-            f"The price forecast covers {reach}, but the test period is "
+            f"The price forecast covers {_reach(covered, calendar)}, but the test period is "
             f"{calendar.label(test.start)} to {calendar.label(test.stop)}. Give a forecast for all "
             "of it, or choose a test period that it covers (--test)."
         )
@@ -108,6 +121,12 @@ def check_forecast(forecast: Floats, market: Floats, calendar: Calendar, test: r
         if ratios.size >= 7:
             raise DataError(message)
         warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def _reach(covered: Ints, calendar: Calendar) -> str:
+    if not covered.size:
+        return "none of the data"
+    return f"only {calendar.label(covered[0])} to {calendar.label(covered[-1] + 1)}"
 
 
 def _reveals_load(what: str, cure: str) -> ScenarioError:

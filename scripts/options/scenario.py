@@ -102,11 +102,17 @@ EXPERIMENT = SITE | {
         "FILE|PRICE",
         "Stands in for hidden prices. Likewise --price-forecast-unit and so on.",
     ),
+    **_file(
+        "day_ahead",
+        list[str],
+        "FILE",
+        "Day-ahead prices beside the billed ones. Likewise --day-ahead-unit and so on.",
+    ),
 }
 # One horizon is planned with everything known, so what only concerns agents is set aside.
 _ONE_HORIZON = {
     **{one.name: "none" if one.removable else one.default for one in _TASK_SETTINGS},
-    **dict.fromkeys(("train", "test", "price_forecast"), "none"),
+    **dict.fromkeys(("train", "test", "price_forecast", "day_ahead"), "none"),
     "episode": "all",
     "published_at": DEFAULT_PUBLICATION,
 }

@@ -12,6 +12,7 @@ from storagegym.data import DataWarning
 from storagegym.envs import load_scenario
 from storagegym.envs.scenario.changes import PARTS
 from storagegym.envs.scenario.settings import SETTINGS
+from storagegym.envs.scenario.sources import ROLES
 from tests.rbdp.reference import wavy_prices
 
 NIGHT = {"hours": "22:00-06:00", "per_kwh": 0.05}
@@ -47,6 +48,7 @@ VALUES = {
     "prices": ["wavy", "spiky"],
     "sell_prices": ["none", 30.0, "lower"],
     "price_forecast": ["none", "noisy"],
+    "day_ahead": ["none", "lower"],
     "load": ["working day", 0.0, 80.0],
     "generation": [0.0, "sun"],
     "load_scale": [1, 0.5],
@@ -104,6 +106,8 @@ def compatible(drawn):
     is_fixed = tariff.get("buy", {}).get("market_factor") == 0
     if is_fixed or settings["foresight"] in ("published", 72):
         settings["price_forecast"] = "none"
+    if is_fixed or settings["foresight"] == "published":
+        settings["day_ahead"] = "none"
     if "demand" in tariff or settings["episode"] == "month":
         settings |= {"train": "2024-04", "test": "2024-05"}
     if "demand" in tariff or settings["episode"] != "none":
@@ -113,7 +117,7 @@ def compatible(drawn):
 
 def scenario_with(settings):
     given = dict(settings)
-    for role in "prices", "sell_prices", "price_forecast", "load", "generation":
+    for role in ROLES:
         if isinstance(given[role], str) and given[role] != "none":
             given[role] = series(given[role])
     with warnings.catch_warnings():

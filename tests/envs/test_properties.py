@@ -115,6 +115,8 @@ def known_readings(scenario, step, known_steps):
         readings["sell_prices"] = scenario.sell_prices.values if is_constant else own
     if scenario.price_forecast is not None:
         readings["price_forecast"] = pd.Series(scenario.forecast_eur_per_mwh, times)
+    if scenario.day_ahead is not None:
+        readings["day_ahead"] = pd.Series(scenario.values_of("day_ahead"), times)
     return readings
 
 
