@@ -30,7 +30,10 @@ class Plan:
         curtailed_kwh: The generation that was curtailed, or with lots all that was spilt.
         peak_kw: For each demand charge, the billed peak of each period, by rising number.
         bill: The cost by part, which sum to `cost_eur`: `purchases`, `sales`, `fees`,
-            `overrun`, `wear`, `demand` and `final_value`. Income is negative.
+            `overrun`, `wear`, `demand` and `final_value`. Income is negative. A scenario that
+            prices carbon adds `carbon`.
+        emissions_kg: Of the energy bought, where a scenario gives `carbon`.
+        standing_eur: The tariff's standing charge. No plan changes it, so `cost_eur` leaves it out.
     """
 
     purchase_kwh: Floats
@@ -44,10 +47,12 @@ class Plan:
     curtailed_kwh: Floats = field(default_factory=lambda: np.empty(0))
     peak_kw: tuple[Floats, ...] = ()
     bill: dict[str, float] = field(default_factory=dict)
+    emissions_kg: float | None = None
+    standing_eur: float = 0.0
 
     @property
     def cost_eur(self) -> float:
-        """The whole bill, less the final value."""
+        """The bill, less the final value and any standing charge."""
         return float(self.step_cost_eur.sum())
 
     @property

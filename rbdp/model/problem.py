@@ -15,6 +15,7 @@ from ..checks import set_fields
 from ..errors import ProblemError
 from . import meter
 from .demand import DemandCharge
+from .extras import Extras
 from .market import Market
 from .plan import Plan
 from .storage import Storage
@@ -45,6 +46,7 @@ class Problem:
     final_value_eur_per_mwh: float
     demand_charges: tuple[DemandCharge, ...]
     currency: str
+    extras: Extras | None
 
     def __init__(
         self,
@@ -62,6 +64,7 @@ class Problem:
         final_value_eur_per_mwh: float = 0.0,
         demand_charges: Sequence[DemandCharge] = (),
         currency: str = "EUR",
+        extras: Extras | None = None,
     ) -> None:
         market = Market() if market is None else market
         for name, value, kind in ("storage", storage, Storage), ("market", market, Market):
@@ -95,6 +98,7 @@ class Problem:
             final_value_eur_per_mwh=final_value,
             demand_charges=_charges(demand_charges, prices.size),
             currency=str(currency),
+            extras=extras,
         )
 
     @property
@@ -196,7 +200,7 @@ class Problem:
             peaks_kw.append(peak_kw)
         bill["final_value"] = 0.0 - left_kwh * self.final_value_eur_per_mwh / 1000
         step_eur[-1] += bill["final_value"]
-        return Plan(
+        plan = Plan(
             purchase_kwh=purchase_kwh,
             level_kwh=level_kwh,
             step_cost_eur=step_eur,
@@ -206,6 +210,7 @@ class Problem:
             peak_kw=tuple(peaks_kw),
             bill=bill,
         )
+        return self.extras.added_to(plan) if self.extras else plan
 
     def window(self, start: int, stop: int) -> "Problem":
         """The steps from `start` to before `stop`, with the same first and final level."""
@@ -217,6 +222,7 @@ class Problem:
             generation_kw=self.generation_kw[start:stop],
             sell_prices_eur_per_mwh=None if sell_prices is None else sell_prices[start:stop],
             demand_charges=tuple(charge.window(start, stop) for charge in self.demand_charges),
+            extras=self.extras.window(start, stop) if self.extras else None,
         )
 
 
