@@ -1,6 +1,8 @@
-"""Time series in: readers, the price download, alignment and a synthetic market."""
+"""Time series in: readers, the price download, public data sets, alignment and a synthetic market."""
 
 from .alignment import align
+from .datasets.catalog import DATASETS, load_dataset
+from .datasets.dataset import Dataset, DatasetError
 from .download.prices import Download, download_prices
 from .errors import DataError, DataWarning
 from .files import csv_text, read_text, write_atomically
@@ -12,9 +14,12 @@ from .synthetic.series import synthetic_generation, synthetic_load, synthetic_pr
 from .synthetic.sites import synthetic_household, synthetic_workshop
 
 __all__ = [
+    "DATASETS",
     "MARKET_TIMEZONE",
     "DataError",
     "DataWarning",
+    "Dataset",
+    "DatasetError",
     "Download",
     "Period",
     "ReadOptions",
@@ -23,6 +28,7 @@ __all__ = [
     "csv_text",
     "download_prices",
     "join_in_time",
+    "load_dataset",
     "read_file",
     "read_power",
     "read_prices",

@@ -32,6 +32,9 @@ def real_prices(real_data):
 
 @pytest.fixture(autouse=True)
 def _never_the_real_service(monkeypatch, tmp_path_factory):
-    """Unless a test starts a server of its own, the address of the service is no address."""
+    """Unless a test starts a server of its own, no service or publisher has an address."""
     monkeypatch.setenv("STORAGEGYM_PRICE_API", "none")
+    monkeypatch.setenv("STORAGEGYM_DATA_MIRROR", "none")
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    monkeypatch.delenv("STORAGEGYM_DATA", raising=False)
     monkeypatch.setenv("STORAGEGYM_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))

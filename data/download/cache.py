@@ -43,8 +43,12 @@ def store_reply(address: str, zone: str, period: Period, reply: bytes) -> None:
         warnings.warn(f"The prices are not cached. {error} {cure}", DataWarning, stacklevel=2)
 
 
-def _folder(address: str) -> Path:
+def cache_root() -> Path:
     root = os.environ.get(_FOLDER_VARIABLE) or platformdirs.user_cache_dir("storagegym")
+    return Path(root).expanduser()
+
+
+def _folder(address: str) -> Path:
     # A stand-in service's prices must never pass for those of the real one.
     service = hashlib.sha256(address.encode(errors="replace")).hexdigest()[:12]
-    return Path(root).expanduser() / f"prices-v{_FORMAT_VERSION}" / service
+    return cache_root() / f"prices-v{_FORMAT_VERSION}" / service
