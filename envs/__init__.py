@@ -4,7 +4,7 @@ from ..rbdp.exports import publish
 from .core.layout import Layout
 from .core.outlook import Outlook
 from .errors import ScenarioError
-from .scenario.catalog import PRESETS, TASKS
+from .scenario.catalog import FINGERPRINTS, PRESETS, REAL_TASKS, TASKS
 from .scenario.definition import Scenario
 from .scenario.files import ScenarioLike, load_scenario
 from .scenario.portfolio import Portfolio
@@ -19,7 +19,9 @@ from .wrappers.shaped import Shaped, ShapedVector
 from .wrappers.shaping import Shaping
 
 __all__ = [
+    "FINGERPRINTS",
     "PRESETS",
+    "REAL_TASKS",
     "TASKS",
     "DailyBids",
     "DemandRate",

@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium
 
-from .scenario.catalog import TASKS
+from .scenario.catalog import FINGERPRINTS, TASKS
 from .scenario.files import ScenarioLike, load_scenario
 
 
@@ -14,10 +14,11 @@ def load_task(task: ScenarioLike, **changes: Any) -> Any:
 
 
 def register() -> None:
-    for name in "Storage-v0", *TASKS:
+    """No data is touched until an environment is made."""
+    for name in "Storage-v0", *FINGERPRINTS:
         gymnasium.register(
             name,
             entry_point="storagegym.envs.single:StorageEnv",
             vector_entry_point="storagegym.envs.vector:StorageVectorEnv",
-            kwargs={"scenario": TASKS[name]} if name in TASKS else {},
+            kwargs={"scenario": TASKS.get(name, name)} if name in FINGERPRINTS else {},
         )

@@ -1,10 +1,12 @@
 """The presets, and the ids of the tasks. A change to a task's numbers makes a new version of it."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 PRESET_FOLDER = Path(__file__).parent / "presets"
 PRESETS = tuple(sorted(path.stem for path in PRESET_FOLDER.glob("*.toml")))
-# Each id and its preset. To change a preset, keep the old one in a file for the old id.
+# The synthetic suite: each id and its preset. To change a preset, keep the old one in a file for
+# the old id.
 TASKS = {
     "Paper-v0": "paper",
     "Battery-v0": "battery",
@@ -16,14 +18,55 @@ TASKS = {
 }
 
 
+class RealTask(NamedTuple):
+    """The preset that a task's sites share, and the name of the data set that they are from."""
+
+    preset: str
+    dataset: str
+
+    @property
+    def path(self) -> Path:
+        return PRESET_FOLDER / f"{self.preset}.toml"
+
+
+REAL_TASKS = {
+    "SimBenchPeak-v0": RealTask("real/simbench", "simbench"),
+    "FontanaHomes-v0": RealTask("real/fontana", "fontana"),
+    "NewYorkRealTime-v0": RealTask("real/new_york", "new_york"),
+    "VictoriaRealTime-v0": RealTask("real/victoria", "victoria"),
+    "GermanBattery-v0": RealTask("battery", "germany"),
+    "GermanAuction-v0": RealTask("auction", "germany"),
+}
+# Every versioned task, and its fingerprint. A result is of that task only if it has this one.
+FINGERPRINTS = {
+    "Paper-v0": "b0ff9d5457734297c89ff7829495b21f142a7b58e676b908d052f920a6953b20",
+    "Battery-v0": "4498437996ddfb4bcffbd37acba31e7f80fd8a955dffb51a64ed6e8d16d2ff29",
+    "Factory-v0": "7bdcca91dc4cb3613d97fc7b8bf56e28a86a685b4d6d5d0b0bf950c03d00737d",
+    "Grid-v0": "cb8df0f37dffa7e296e5e31fce92d77b92638ee8cd37c1e8a21b79b69a18104d",
+    "Auction-v0": "223d8358d2989e56cd6035c2c513e33b7648ed44d656ad501c6127500fde82e7",
+    "Home-v0": "b8ef0b72f52a5826f55cffb0221fcd5e4069757d81e2be96c3f89c9137abbc98",
+    "Peak-v0": "c16205dbc6ded0a6bc51890fa5367cbd8a51889af3facf946ad775390366b293",
+    "SimBenchPeak-v0": "19304a531a39bceccc0baa142499c80db5778a38a37789605072ee48068ccdeb",
+    "FontanaHomes-v0": "8899ac973315b93c1e431f3101adfc6983abee91c63535a1a3c7ba877041f260",
+    "NewYorkRealTime-v0": "eeb68d468dc8f42af534e62f0ee881559735ce187159f03dc19bee8ddc82ee21",
+    "VictoriaRealTime-v0": "efc60ef34837604805dcde37df58b8e38773d277f4218b35b855e102ae84df59",
+    "GermanBattery-v0": "4ad7f62ae6519f7bc0b64c11820977d1132ecd522fc2d6e32937ca6d210d0c68",
+    "GermanAuction-v0": "02cd9534b0088d465bc7b5de4b86b5fcd9b330a4725c7f5fee5a1a6bcd0e84bd",
+}
+_PRESET_OF = TASKS
+
+
 def task_id(name: object) -> str | None:
     """The id of the task that an id or a preset's name stands for, in any case."""
     if not isinstance(name, str):
         return None
     word = name.strip().lower().removeprefix("storagegym.envs:")
-    return next((task for task, preset in TASKS.items() if word in (task.lower(), preset)), None)
+    return next(
+        (task for task in FINGERPRINTS if word in (task.lower(), _PRESET_OF.get(task))), None
+    )
 
 
 def preset_path(name: object) -> Path | None:
+    """The file of a preset, or of a task that needs no data set."""
     task = task_id(name)
-    return None if task is None else PRESET_FOLDER / f"{TASKS[task]}.toml"
+    return PRESET_FOLDER / f"{_PRESET_OF[task]}.toml" if task in _PRESET_OF else None

@@ -11,11 +11,12 @@ from ...data.errors import quoted
 from ...data.files import read_toml
 from ...rbdp import Market, ProblemError, Storage
 from ..errors import ScenarioError, unknown
-from .catalog import PRESETS, TASKS, preset_path
+from .catalog import FINGERPRINTS, PRESETS, REAL_TASKS, preset_path, task_id
 from .changes import PARTS, Table, changed, given_changes, names_of, settings_of, synthetic_in
 from .declaration import is_none
 from .definition import Scenario
 from .portfolio import Portfolio
+from .real_tasks import sites_of
 from .settings import SETTINGS
 from .sources import OPTIONAL_ROLES, POWER_ROLES, ROLES, Files, Synthetic, Zone
 from .tables import lower_keys
@@ -65,6 +66,8 @@ def load_scenario(scenario: ScenarioLike = "battery", **changes: Any) -> Scenari
         return scenario.map(lambda site: load_scenario(site, **changes)) if changes else scenario
     if isinstance(scenario, Scenario):
         return Scenario(**changed(settings_of(scenario), changes)) if changes else scenario
+    if (task := task_id(scenario)) in REAL_TASKS:
+        return _real_task(task, changes)
     return Scenario(**changed(_settings(_path_of(scenario)), changes))
 
 
@@ -84,6 +87,19 @@ def load_site(scenario: ScenarioLike, **changes: Any) -> Scenario:
     return loaded.first
 
 
+def _real_task(task: str, changes: Table) -> Scenario | Portfolio:
+    preset, sites = _settings(REAL_TASKS[task].path), sites_of(task)
+    scenarios = {}
+    for site in sites:
+        own = site.changes | {"name": site.name if len(sites) > 1 else task}
+        scenarios[site.name] = Scenario(**changed(changed(preset, own), changes))
+    if len(sites) == 1:
+        return scenarios[sites[0].name]
+    train = {site.name: scenarios[site.name] for site in sites if site.role != "test"}
+    test = {site.name: scenarios[site.name] for site in sites if site.role != "train"}
+    return Portfolio(train, test, task)
+
+
 def _path_of(scenario: object) -> Path:
     if not isinstance(scenario, str | os.PathLike):
         raise ScenarioError(f"scenario is {quoted(scenario)}; give a preset, a path or a Scenario.")
@@ -92,7 +108,7 @@ def _path_of(scenario: object) -> Path:
     if path := preset_path(scenario):
         return path
     if _NAME.fullmatch(str(scenario)):
-        kind, names = ("task", TASKS) if "-" in str(scenario) else ("preset", PRESETS)
+        kind, names = ("task", FINGERPRINTS) if "-" in str(scenario) else ("preset", PRESETS)
         raise ScenarioError(f"{unknown(kind, scenario, names)} Or name a TOML file.")
     return Path(scenario).expanduser()
 
