@@ -15,7 +15,7 @@ from .options import Kind, ReadOptions
 from .tables.columns import choose_columns, rows_under_header, terms_of
 from .tables.day_rows import slot_columns, unfold
 from .tables.flags import flagged_values
-from .tables.intervals import side_of_readings
+from .tables.interval_ends import side_of_readings
 from .tables.rows import choose_rows
 from .tables.table import Table, TimedTable, check_other_rows
 from .tables.timeline import check_own_times, timeline_of

@@ -37,8 +37,8 @@ _DATES = (
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
 )
 _BETWEEN = re.compile(r"\s*(?:at|um|kl\.?|[T,_:/@-])?\s*", re.IGNORECASE)
-# A and B mark the two passes of the autumn's repeated hour. Their order tells as much.
-_CLOCK_END = r"(?:\s*(?P<half>[ap])\.?\s?m\b\.?|\s*(?:uhr|h)\b|\s?[ab]\b)?"
+# A, B and * mark the passes of the autumn's repeated hour. Their order tells as much.
+_CLOCK_END = r"(?:\s*(?P<half>[ap])\.?\s?m\b\.?|\s*(?:uhr|h)\b|\s?[ab]\b|\*)?"
 _CLOCKS = (
     r"(?P<hour>00?)[ab]?[:.h](?P<minute>00)(?:[:.](?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)?",
     r"(?P<hour>00)-(?P<minute>00)-(?P<second>00)",
@@ -61,7 +61,7 @@ _YEAR_LAST = re.compile(
 )
 _RANGE_MARK = re.compile(r"\s*[-\u2013\u2014/]\s*|\s+(?:to|bis)\s+", re.IGNORECASE)
 _PADDING = " \t\n\xa0\u202f'\"="
-_BARE_NUMBER = re.compile(rf"[{_PADDING}]*0+([.,]0*)?\s?[abAB]?[{_PADDING}]*")
+_BARE_NUMBER = re.compile(rf"[{_PADDING}]*0+([.,]0*)?\s?[abAB*]?[{_PADDING}]*")
 
 
 @dataclass(frozen=True)

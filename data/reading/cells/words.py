@@ -32,7 +32,7 @@ END = (
     r"\b(end|ending|ends|to|until|till|bis|fin|tot|til|stop|he)\b"
     r"|ende\b|\bend(time|zeit|date)|(period|interval|delivery|hour)end"
 )
-READ_AT = r"ablese|read(ing)? ?(date|time)|time of (the )?read|releve|opname"
+READ_AT = r"ablese|messzeitpunkt|read(ing)? ?(date|time)|time of (the )?read|releve|opname"
 TIME = r"time|date|datum|zeit|epoch|unix|stamp|\b(ts|t|utc|day|tag|start|end|index)\b"
 PERIOD_NUMBER = (
     r"hour|stunde|period|interval|quarter|uhrzeit"

@@ -64,10 +64,7 @@ def choose_columns(
         cure = _cure(table, found, kind)
         raise DataError(f"Several columns could hold the {kind}: {listed(titles)}. {cure}")
     if not set(found) & set(numeric):
-        raise DataError(
-            f"The column {listed(titles)} has no numbers. Set the column option to one of "
-            f"{listed([table.title(place) for place in numeric])}."
-        )
+        raise DataError(f"The column {listed(titles)} has no numbers. {_offer(table, numeric)}")
     found = [place for place in found if place in numeric]
     found.sort(key=lambda place: words.says(words.AUSTRIA, table.title(place)))
     if not wishes:
@@ -95,12 +92,24 @@ def rows_under_header(table: TimedTable, place: int, notes: Notes) -> Flags:
     return own
 
 
+def _offer(table: TimedTable, places: list[int]) -> str:
+    """The columns to choose from: by number, the fullest first, if no name tells them apart."""
+    titles = [table.title(place) for place in places]
+    if len(set(titles)) > 1 or len(titles) == 1:
+        return f"Set the column option to one of {listed(titles)}."
+    return _by_number(table, places)
+
+
+def _by_number(table: TimedTable, places: list[int]) -> str:
+    fullest = sorted(places, key=lambda place: -table.columns[place].where(is_number).sum())
+    return f"Set the column option to its number: {' or '.join(str(p + 1) for p in fullest)}."
+
+
 def _cure(table: TimedTable, found: list[int], kind: Kind) -> str:
-    """How to name one of several columns. The fullest of one name comes first."""
+    """How to name one of several columns that fit equally well."""
     titles = [table.title(place) for place in found]
     if len(set(titles)) < len(titles):
-        fullest = sorted(found, key=lambda place: -table.columns[place].where(is_number).sum())
-        return f"Set the column option to its number: {' or '.join(str(p + 1) for p in fullest)}."
+        return _by_number(table, found)
     bare = [re.sub(words.TARIFF, "*", words.plain(title)) for title in titles]
     registers = [title for title, name in zip(titles, bare, strict=True) if name == bare[0]]
     cure = "Set the column option to one of them"
@@ -118,10 +127,7 @@ def _wished(table: TimedTable, wishes: list[str]) -> list[int]:
         fits = [found[place] for place in matching(wish, titles, loosely=not is_place)]
         found = fits or [place for place in found if is_place and place == int(wish) - 1]
         if not found:
-            raise DataError(
-                f"No column of values matches {quoted(wish)}. Set the column option to one of "
-                f"{listed([table.title(place) for place in numeric])}."
-            )
+            raise DataError(f"No column of values matches {quoted(wish)}. {_offer(table, numeric)}")
     return [place for place in found if place in numeric] or found[:1]
 
 

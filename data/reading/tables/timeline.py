@@ -21,7 +21,14 @@ from ..times.clocks import day_bounds_s, offsets_at
 from ..times.records import DAY_S, HOUR_S, UNSET, Timeline
 from ..times.stamps import Stamps, days_of, numeric_stamps_of, stamps_of
 from ..times.typical_year import days_in_year
-from .intervals import DatedColumns, end_column, is_end, lengths_s, side_of, with_midnight_moved_on
+from .interval_ends import (
+    DatedColumns,
+    end_column,
+    is_end,
+    lengths_s,
+    side_of,
+    with_midnight_moved_on,
+)
 from .table import Table, TimedTable
 from .timezones import contradicts, zones_of
 
@@ -123,10 +130,14 @@ def _days(
 
 def _dated_columns(table: Table) -> DatedColumns:
     dated = {}
+    # Beside a date of publication, the day of delivery may be a bare 20240131 under any name.
+    lacks_delivery = words.says(words.NOT_DELIVERY, table.columns[table.anchor].name)
     for place, column in enumerate(table.columns):
+        is_compact = lacks_delivery and column.mostly(lambda shape: shape == "00000000")
+        is_named = words.says(words.TIME, column.name) or is_end(column)
         if column.mostly(is_date):
             dated[place] = stamps_of(column)
-        elif place == table.anchor or words.says(words.TIME, column.name) or is_end(column):
+        elif place == table.anchor or is_named or is_compact:
             if found := numeric_stamps_of(column):
                 _check_not_rounded(table, place)
                 dated[place] = found[0], Stamps.unset(len(column))

@@ -155,3 +155,10 @@ def test_an_unknown_zone_points_to_the_one_that_is_meant(name, advice):
     with pytest.raises(DataError) as caught:
         ReadOptions(timezone=name)
     assert f"is unknown. {advice}" in str(caught.value)
+
+
+def test_a_star_marks_the_repeated_hour_ending(saved):
+    prices = days_from("2024-11-02", zone="America/Edmonton")
+    lines = [f"{s.t:%m/%d/%Y} {s.t.hour + 1:02}{'*' * s.t.fold},{s.v}" for s in steps_of(prices)]
+    file = saved("\n".join(["Date (HE),Price", *lines[::-1]]))
+    assert_same(read_prices(file, timezone="America/Edmonton", currency="CAD"), prices)

@@ -134,8 +134,10 @@ def test_a_register_beside_the_values_shows_the_side(saved, order, name, share, 
         assert_same(read_power(file, "Used"), LOAD[95:-1])
 
 
-def test_an_energy_ends_at_the_time_of_its_reading(saved):
-    file = saved(table(LOAD[95:-1], "Reading time,kWh", "{end},{energy}"))
+@pytest.mark.parametrize("header", ["Reading time,kWh", "Messzeitpunkt,kWh"])
+def test_an_energy_ends_at_the_time_of_its_reading(saved, header):
+    assert_same(read_power(saved(table(LOAD[:-9], header, "{end},{energy}"))), LOAD[:-9])
+    file = saved(table(LOAD[95:-1], header, "{end},{energy}"))
     with pytest.warns(DataWarning, match="ends of their intervals"):
         assert_same(read_power(file), LOAD[95:-1])
     assert read_power(file, stamps="start").index[0] == LOAD.index[96]
@@ -184,6 +186,8 @@ def test_the_advice_for_columns_of_one_name_is_the_number_of_the_fullest(saved):
     lines[:3] = [f"{14 + n}.06.2024 00:00;99,5{line[1:]}" for n, line in enumerate(lines[:3])]
     file = saved("\n".join(["From;kWh;From;kWh", *lines]))
     assert_same(follow_advice(read_power, file)[0], LOAD)
+    with pytest.raises(DataError, match=r"matches 'Load'.*its number: 4 or 2"):
+        read_power(file, "Load")
 
 
 def test_two_series_without_labels_are_not_called_duplicates(saved):
@@ -217,3 +221,8 @@ def test_pv_has_no_weekdays_to_keep(saved):
     sun = days_from("2018-05-01", days=35)
     sun *= np.isin(sun.index.hour, range(6, 20))
     assert read_power(saved(table(sun, "time,kW", "{iso},{v}")), year=2023).index[0].year == 2023
+
+
+def test_a_compact_day_of_delivery_is_preferred_to_the_date_of_publication(saved):
+    row = "{t:%Y%m%d;%H:%M};{v};2024-06-13 13:55"
+    assert_same(read_prices(saved(table(LOAD[:96], "Doba;Czas;EUR/MWh;Published", row))), LOAD[:96])

@@ -7,6 +7,7 @@ from ..cells import words
 from ..cells.grid import Column
 from ..cells.numbers import guessed_numbers_of
 from ..notes import Notes
+from ..times.clocks import typical_step_s
 from ..times.records import DAY_S, HOUR_S, UNSET
 from ..times.stamps import Stamps, stamps_of
 from .table import Table, TimedTable
@@ -91,11 +92,12 @@ def side_of_readings(
                 proven = "end" if as_ends < as_starts else "start"
     if proven == "start" or not (proven or is_named):
         return None
+    begins_like_ends = table.times.wall_s.min() % DAY_S == typical_step_s(table.times.wall_s)
     sign = "A register has each value by its time" if proven else "The times are those of readings"
     notes.add(
         f"{sign}, so the times are read as the ends of their intervals. If they are starts, set "
         "the stamps option to start.",
-        doubtful=not (proven and is_named),
+        doubtful=not (is_named and (proven or begins_like_ends)),
     )
     return "end"
 
