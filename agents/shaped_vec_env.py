@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from stable_baselines3.common.vec_env import VecNormalize
 from stable_baselines3.common.vec_env.base_vec_env import (
     VecEnv,
     VecEnvIndices,
@@ -11,10 +12,10 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 )
 
 from ..envs import Shaping
-from ..envs.site_model import SiteModel
-from ..envs.wrappers.features import MENU
+from ..envs.wrappers.quick_plan import MENU
+from ..envs.wrappers.shaped import CHANGE_OBSERVATIONS, CHANGE_REWARDS, check_order, wrong_order
 from ..envs.wrappers.shaping import Shaper
-from ..envs.wrappers.unwrapping import scenario_in
+from ..envs.wrappers.unwrapping import layers_of, sites_in
 from ..rbdp.arrays import Floats, Floats32
 
 _UNPAID = {"reward_eur": 0.0}
@@ -27,10 +28,11 @@ class ShapedVecEnv(VecEnvWrapper):
     """
 
     def __init__(self, venv: VecEnv, **options: Any) -> None:
-        self._shaper = shaper = Shaper(
-            SiteModel.of(scenario_in(venv, "ShapedVecEnv")), Shaping.of(options)
-        )
+        model, constants_kw = sites_in(venv, "ShapedVecEnv")
+        shaping = Shaping.of(options)
+        self._shaper = shaper = Shaper(model, shaping, constants_kw)
         shaper.check_wraps(venv.observation_space, venv.action_space)
+        _check_order(venv, shaping)
         super().__init__(venv, shaper.observation_space, shaper.action_space)
         self._bounds: Floats | None = None
 
@@ -86,3 +88,19 @@ class ShapedVecEnv(VecEnvWrapper):
             for info, row in zip(infos, rows, strict=True):
                 info[key] = row
         return bounds
+
+
+def _check_order(venv: VecEnv, shaping: Shaping) -> None:
+    for layer in layers_of(venv):
+        if isinstance(layer, VecNormalize) and layer.norm_obs:
+            raise wrong_order("ShapedVecEnv", "VecNormalize", "observations")
+        changes_rewards = isinstance(layer, ShapedVecEnv) or (
+            isinstance(layer, VecNormalize) and layer.norm_reward
+        )
+        if changes_rewards and shaping.potential:
+            raise wrong_order("ShapedVecEnv", type(layer).__name__, "rewards")
+    kinds: list[type] = [type(layer) for layer in layers_of(venv)]
+    # Copies in other processes can only be asked.
+    asked: tuple[type, ...] = CHANGE_OBSERVATIONS + CHANGE_REWARDS
+    kinds += [kind for kind in asked if any(venv.env_is_wrapped(kind))]
+    check_order("ShapedVecEnv", kinds, shaping)

@@ -59,20 +59,34 @@ class SiteModel:
         """(batch, steps): as far as it is shown."""
         return _shown_or(outlook.generation_kw, steps, self.problem.generation_kw[0])
 
-    def physics(self, outlook: Outlook, steps: int) -> DiscreteModel:
-        """With lots: `steps` rows for each observation in turn. Costs leave out the price."""
-        if not self.layout.load_steps:
-            rows = outlook.level_kwh.size * steps
+    def sell_eur_per_mwh(self, outlook: Outlook, buy: Floats) -> Floats:
+        """The sell prices that go with forecast buy prices, both (batch, steps, paths)."""
+        if not self.layout.shows_sell_price:
+            return buy
+        leads = np.arange(buy.shape[1]).clip(max=self.layout.ahead_steps - 1)
+        change = buy - outlook.ahead_eur_per_mwh[:, leads, np.newaxis]
+        shown = outlook.sell_eur_per_mwh[:, leads, np.newaxis]
+        return np.asarray(shown + self.site.sell_slope * change)
+
+    def spare_kwh(self, net_kw: Floats, generation_kw: Floats) -> Floats:
+        """The generation that a step may curtail."""
+        if not self.site.spill or (self.has_lots and not self.problem.terms.may_replace):
+            return np.zeros(net_kw.shape)
+        spare_kw = np.maximum(self._likely_generation_kw(net_kw, generation_kw), 0.0)
+        return spare_kw * self.layout.step_hours
+
+    def physics(self, outlook: Outlook) -> DiscreteModel:
+        """With lots: a row for the current step of each observation. Costs leave out the price."""
+        rows = outlook.level_kwh.size
+        if self.site.has_constant_load:
             if rows not in self._tables:
                 powers_kw = self.problem.load_kw, self.problem.generation_kw
                 self._tables[rows] = self._tabulate(*(kw.repeat(rows) for kw in powers_kw))
             return self._tables[rows]
-        net_kw = self.net_kw(outlook, steps).round(4).ravel()
-        if self.layout.shows_generation or self.site.generation_kw is not None:
-            load_kw = (net_kw + self.generation_kw(outlook, steps).ravel()).round(4)
-        else:
-            # The net load does not tell the load, which decides the orders that may spill.
-            load_kw = np.maximum(net_kw, self.site.least_load_kw)
+        # Rounding undoes the float32 of an observation, so that whole lots stay whole.
+        net_kw = self.net_kw(outlook, 1)[:, 0].round(4)
+        generation_kw = self._likely_generation_kw(net_kw, self.generation_kw(outlook, 1)[:, 0])
+        load_kw = (net_kw + generation_kw).round(4)
         return self._tabulate(load_kw, load_kw - net_kw)
 
     def reach_kwh(self, outlook: Outlook, limits: NDArray[Any]) -> Floats:
@@ -88,7 +102,7 @@ class SiteModel:
         """The allowed actions that come nearest to putting `storage_kwh` into the storage."""
         wanted_kwh = np.broadcast_to(storage_kwh, outlook.level_kwh.shape)[:, np.newaxis]
         if self.has_lots:
-            return cheapest(np.abs(self.physics(outlook, 1).shift_kwh - wanted_kwh), limits)
+            return cheapest(np.abs(self.physics(outlook).shift_kwh - wanted_kwh), limits)
         actions = self.layout.action_for(wanted_kwh, self.net_kw(outlook, 1))
         if self.layout.orders:
             return cheapest(np.abs(np.linspace(-1, 1, self.layout.orders) - actions), limits)
@@ -99,6 +113,12 @@ class SiteModel:
         if not self.layout.orders:
             return limits[:, 0], limits[:, 1]
         return limits.argmax(1), limits.shape[1] - 1 - limits[:, ::-1].argmax(1)
+
+    def _likely_generation_kw(self, net_kw: Floats, shown_kw: Floats) -> Floats:
+        """Where only the net load is shown: as much as the site's lowest load implies."""
+        if self.layout.shows_generation or self.site.generation_kw is not None:
+            return shown_kw
+        return np.maximum(self.site.least_load_kw - net_kw, 0.0)
 
     def _tabulate(self, load_kw: Floats, generation_kw: Floats) -> DiscreteModel:
         prices = np.zeros(load_kw.size)

@@ -18,19 +18,17 @@ from ..training_data import TrainingData
 DEFAULTS: Settings = {}
 _FACTORS = (0.95, 1.0, 1.04, 1.08, 1.12, 1.18, 1.25)
 _FIT_STEPS = 25_000
+# It sees no peak coming, so it counts on more days than the period has left.
+_MORE_DAYS = 7.0
+_NO_CAP_KW = 1e12
 
 
 def fit(data: TrainingData, settings: Settings) -> Fit:
-    if not data.scenario.problem.demand_charges:
+    if not data.model.layout.charges:
         return Fit()
     trial, peaks = data.trial(0, data.tuning_starts(_FIT_STEPS)), fit_peaks(data)
     choices = [peaks | {"factor": np.array([factor])} for factor in _FACTORS]
-    return Fit(
-        min(
-            choices,
-            key=lambda own: trial(controller(SiteModel.of(data.scenario), settings, own, 0)).sum(),
-        )
-    )
+    return Fit(min(choices, key=lambda own: trial(controller(data.model, settings, own, 0)).sum()))
 
 
 def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Controller:
@@ -41,15 +39,14 @@ def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int
         outlook = layout.decode(observations)
         target_kw = np.zeros(len(limits))
         if peaks:
-            caps_kw = np.maximum(
-                outlook.peak_kw, weights["factor"] * peaks.coming_kw(outlook, -7.0)
-            )
-            target_kw = np.where(outlook.billed[..., 0], caps_kw, 1e12).min(axis=1)
+            coming_kw = weights["factor"] * peaks.coming_kw(outlook, skipped_days=-_MORE_DAYS)
+            caps_kw = np.maximum(outlook.peak_kw, coming_kw)
+            target_kw = np.where(outlook.billed[..., 0], caps_kw, _NO_CAP_KW).min(axis=1)
         if model.has_lots:
+            # The largest order up to the target, or else the smallest above it.
             above_kwh = model.purchases_kwh - target_kw[:, np.newaxis] * layout.step_hours
-            return cheapest(np.where(above_kwh > 1e-3, 1e12 + above_kwh, -above_kwh), limits)
-        return model.toward(
-            outlook, limits, (target_kw - model.net_kw(outlook, 1)[:, 0]) * layout.step_hours
-        )
+            return cheapest(np.where(above_kwh > 1e-3, _NO_CAP_KW + above_kwh, -above_kwh), limits)
+        storage_kw = target_kw - model.net_kw(outlook, 1)[:, 0]
+        return model.toward(outlook, limits, storage_kw * layout.step_hours)
 
     return act

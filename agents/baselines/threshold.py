@@ -25,7 +25,7 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
     trial = data.trial(_FIT_STEPS)
 
     def cost_eur(weights: Weights) -> float:
-        return float(trial(controller(SiteModel.of(data.scenario), settings, weights, 0)).sum())
+        return float(trial(controller(data.model, settings, weights, 0)).sum())
 
     choices = [{"ranks": np.array(ranks)} for ranks in product(_CHARGE_RANKS, _DISCHARGE_RANKS)]
     return Fit(min(choices, key=cost_eur))

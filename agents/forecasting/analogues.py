@@ -1,4 +1,4 @@
-"""Whole paths of past forecast errors, from the days that were most like the present."""
+"""An analogue ensemble: past forecast errors, from the days that were most like the present."""
 
 import numpy as np
 
@@ -42,13 +42,21 @@ def collect(name: str, outlook: Outlook, keys: Floats32, errors: Floats) -> Weig
 
 
 def draw(name: str, weights: Weights, outlook: Outlook, keys: Floats32, paths: int) -> Floats32:
-    """(batch, paths, steps, series). A day of the training period is never its own analogue."""
+    """(batch, paths, steps, series): the errors of the nearest days, but never of the day itself.
+
+    A short history has few days of each kind. So with a radius among the weights, a day counts
+    only within that many times the distance of the nearest quarter, and nearer days repeat.
+    """
     hours, known = outlook.hour.astype(np.int64), weights[f"{name}_keys"]
     if known.shape[::2] != (24, keys.shape[1]):
         raise AgentError("The forecast was fitted to another scenario; train the agent again.")
     distances = np.square(known[hours] - keys[:, np.newaxis]).sum(axis=2)
     distances[weights[f"{name}_dates"][hours] == _dates(outlook)[:, np.newaxis]] = np.inf
-    nearest = distances.argsort(axis=1, kind="stable")[
-        :, np.arange(paths) % max(known.shape[1] - 1, 1)
-    ]
+    nearest = distances.argsort(axis=1, kind="stable")[:, : min(paths, max(known.shape[1] - 1, 1))]
+    alike = np.full((len(nearest), 1), nearest.shape[1])
+    if (radius := weights.get(f"{name}_radius")) is not None:
+        squares = np.take_along_axis(distances, nearest, axis=1)
+        quartile = squares[:, [nearest.shape[1] // 4]]
+        alike = (squares <= radius**2 * quartile).sum(axis=1, keepdims=True).clip(1)
+    nearest = np.take_along_axis(nearest, np.arange(paths) % alike, axis=1)
     return weights[f"{name}_errors"][hours[:, np.newaxis], nearest]  # type: ignore[no-any-return]

@@ -10,6 +10,7 @@ import numpy as np
 from ...envs import Outlook
 from ...rbdp.arrays import Floats32, Ints
 from ..contract import Weights
+from .ridge import ridge
 from .samples import steps_to_midnight
 
 _RIDGE = 10.0
@@ -72,8 +73,6 @@ def _factors(outlook: Outlook, spread: Floats32) -> tuple[Floats32, Floats32, Fl
 
 def fit(outlook: Outlook, misses: Floats32, spread: Floats32) -> Weights:
     """`misses` are the prices less the usual ones, in units of `spread`."""
-    from sklearn.linear_model import ridge_regression
-
     # All outlooks of a day hold the same, and its first reaches over the whole of it.
     rows = np.flatnonzero(outlook.hour <= outlook.hour.min() + 0.5)[-_MOST_DAYS:]
     outlook, misses = outlook.rows(rows), misses[rows]
@@ -95,9 +94,9 @@ def fit(outlook: Outlook, misses: Floats32, spread: Floats32) -> Weights:
         products = second[..., np.newaxis] * by[row, np.newaxis]
         inputs = np.column_stack([first, products.reshape(row.size, -1)])
         changes = misses[row, lead + hour] - misses[row, lead]
-        for _ in range(2):
+        for _ in range(2):  # the Huber loss, by reweighted least squares
             weights = _HUBER / np.maximum(np.abs(changes - inputs @ own), _HUBER)
-            own[:] = ridge_regression(inputs, changes, _RIDGE, sample_weight=weights)
+            own[:] = ridge(inputs, changes, _RIDGE, weights)
     return {"day_shape": coefficients}
 
 

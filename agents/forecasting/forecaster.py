@@ -19,6 +19,8 @@ from .samples import history, horizon_steps, require_days
 FORECASTERS: Settings = {"forecaster": None, "load_forecaster": None, "generation_forecaster": None}
 _POWER_DAYS, _PRICE_DAYS, _LEAST_DAYS = 400, 120, 14
 _SPREAD_PATHS = 16
+# See `analogues.draw`. The errors of a day off, added to a day of full load, are no likely path.
+_POWER_RADIUS = 3.0
 # From an outlook and its price forecast to what is added on each path: (batch, steps, paths).
 PriceErrors = Callable[[Outlook, Floats], Floats]
 
@@ -60,7 +62,7 @@ class SiteForecaster:
             generation_kw = predict_kw(own[1], self._weights, "generation", outlook, now_kw, steps)
         return predict_kw(own[0], self._weights, "load", outlook, load_kw, steps), generation_kw
 
-    def futures(
+    def paths(
         self,
         outlook: Outlook,
         paths: int,
@@ -70,36 +72,30 @@ class SiteForecaster:
     ) -> SamplePaths:
         """`spread` scales the load's errors, and `hedge` adds so many of their deviations."""
         guess = self.buy_eur_per_mwh(outlook)
-        buy = sell = guess[..., np.newaxis] + (price_errors(outlook, guess) if price_errors else 0)
-        if self._model.layout.shows_sell_price:
-            shown = outlook.sell_eur_per_mwh
-            leads = np.arange(self.steps)
-            leads = np.where(leads < shown.shape[1], leads, shown.shape[1] - 1)
-            stand_in = outlook.ahead_eur_per_mwh[:, leads, np.newaxis]
-            sell = shown[:, leads, np.newaxis] + self._model.site.sell_slope * (buy - stand_in)
+        buy = guess[..., np.newaxis]
+        if price_errors:
+            buy = buy + price_errors(outlook, guess)
         load_kw, generation_kw = self.power_kw(outlook)
         powers_kw = np.stack([load_kw, generation_kw], axis=2)[:, np.newaxis]
         if self._model.layout.hides_load and (paths > 1 or hedge):
             keys = analogues.keys_of(load_kw - generation_kw, outlook)
-            errors = analogues.draw(
-                "power", self._weights, outlook, keys, max(paths, _SPREAD_PATHS * (paths == 1))
-            )
+            drawn = paths if paths > 1 else _SPREAD_PATHS
+            errors = analogues.draw("power", self._weights, outlook, keys, drawn)
             errors -= errors.mean(axis=1, keepdims=True)
             powers_kw[:, 0, :, 0] += hedge * (errors[..., 0] - errors[..., 1]).std(axis=1)
             if paths > 1:
                 powers_kw = np.maximum(powers_kw + spread * errors, np.minimum(powers_kw, 0.0))
         load_kw, generation_kw = powers_kw.transpose(3, 0, 2, 1)
+        sell = self._model.sell_eur_per_mwh(outlook, buy)
         return SamplePaths(buy, sell, load_kw - generation_kw, generation_kw)
 
     def price_errors(self, outlook: Outlook, guess: Floats, paths: int) -> Floats:
         """(batch, steps, paths): past misses, where a price can still be reacted to."""
-        keys = _price_keys(guess, outlook)
-        errors = analogues.draw("price", self._weights, outlook, keys, paths)[..., 0].transpose(
-            0, 2, 1
-        )
-        errors = (errors - errors.mean(axis=2, keepdims=True)) * prices.spread_eur_per_mwh(outlook)[
-            ..., np.newaxis
-        ]
+        spread = prices.spread_eur_per_mwh(outlook, self._model.layout.euro)
+        keys = _price_keys(guess, spread, outlook)
+        errors = analogues.draw("price", self._weights, outlook, keys, paths)[..., 0]
+        errors = errors.transpose(0, 2, 1)
+        errors = (errors - errors.mean(axis=2, keepdims=True)) * spread[..., np.newaxis]
         is_open = np.arange(self.steps) >= self.settled_steps(outlook)[:, np.newaxis]
         return np.asarray(errors * is_open[..., np.newaxis], np.float64)
 
@@ -111,7 +107,8 @@ class SiteForecaster:
 def fit_forecasts(
     data: TrainingData, settings: Settings, with_price_paths: bool = False
 ) -> Weights:
-    model, problem = SiteModel.of(data.scenario), data.scenario.problem
+    """The regressions for what is hidden, and their past errors for sample paths."""
+    model, problem = data.model, data.scenario.problem
     weights = {} if settings.get("forecaster") else prices.fit_ridge(history(data))
     if model.layout.charges:
         weights |= fit_peaks(data)
@@ -128,17 +125,16 @@ def fit_forecasts(
         )
         keys = analogues.keys_of(load_kw - generation_kw, past.outlook)
         weights |= analogues.collect("power", past.outlook, keys, np.stack(errors, axis=2))
+        weights["power_radius"] = np.array([_POWER_RADIUS])
     if with_price_paths:
         past = history(data, _PRICE_DAYS)
         guess = SiteForecaster(model, settings, weights).buy_eur_per_mwh(past.outlook)
-        misses = (past.prices_eur_per_mwh - guess) / prices.spread_eur_per_mwh(past.outlook)
-        weights |= analogues.collect(
-            "price", past.outlook, _price_keys(guess, past.outlook), misses[..., np.newaxis]
-        )
+        spread = prices.spread_eur_per_mwh(past.outlook, past.euro)
+        misses = (past.prices_eur_per_mwh - guess) / spread
+        keys = _price_keys(guess, spread, past.outlook)
+        weights |= analogues.collect("price", past.outlook, keys, misses[..., np.newaxis])
     return weights
 
 
-def _price_keys(guess: Floats, outlook: Outlook) -> Floats32:
-    return analogues.keys_of(
-        (guess - guess.mean(axis=1, keepdims=True)) / prices.spread_eur_per_mwh(outlook), outlook
-    )
+def _price_keys(guess: Floats, spread: Floats32, outlook: Outlook) -> Floats32:
+    return analogues.keys_of((guess - guess.mean(axis=1, keepdims=True)) / spread, outlook)

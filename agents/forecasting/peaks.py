@@ -22,6 +22,8 @@ def fit_peaks(data: TrainingData) -> Weights:
 
 
 class PeakForecaster:
+    """Order statistics of the last days' needs: the lowest peaks that the storage could hold."""
+
     def __init__(self, model: SiteModel, weights: Weights) -> None:
         self.period_days = np.array([_PERIOD_DAYS[rate.every] for rate in model.site.tariff.demand])
         self._stand_in_kw = weights["needed_peaks_kw"]

@@ -11,8 +11,10 @@ from typing import Literal
 import numpy as np
 
 from ...envs import Outlook
+from ...envs.planning.forecasts import checked
 from ...rbdp.arrays import Floats, Floats32
 from ..contract import AgentError, Weights
+from .ridge import ridge
 from .samples import History
 
 # From an outlook and a number of steps to a power in kW, of the shape (batch, steps).
@@ -44,32 +46,27 @@ def _inputs(outlook: Outlook, kind: Kind, now_kw: Floats | Floats32, steps: int)
         inputs[..., place] = course[:, leads]
     ahead = inputs[..., :1]
     inputs[..., len(courses) :: 2] = ratios[:, np.newaxis] * ahead
-    # No surplus of the last hours makes the sun shine at night.
-    inputs[..., len(courses) + 1 :: 2] = (seen - expected)[:, np.newaxis] * (
-        kind == "load" or ahead > floor_kw[..., np.newaxis] / 4
-    )
+    inputs[..., len(courses) + 1 :: 2] = (seen - expected)[:, np.newaxis]
+    if kind == "generation":  # no surplus of the last hours makes the sun shine at night
+        inputs[..., len(courses) + 1 :: 2] *= ahead > floor_kw[..., np.newaxis] / 4
     return inputs
 
 
 def fit_power(past: History, kind: Kind, series_kw: Floats) -> Weights:
-    from sklearn.linear_model import ridge_regression
-
+    """The coefficients of each lead, (steps, inputs)."""
     followed_kw = past.after(series_kw)
     inputs = _inputs(past.outlook, kind, followed_kw[:, 0], followed_kw.shape[1])
     # It shrinks towards the first course, not towards zero.
     misses_kw = (followed_kw - inputs[..., 0]).astype(np.float64)
-    # Under a demand charge, the hours of high load are those to get right.
-    weights = (
-        np.abs(followed_kw[:, 0].astype(np.float64)) ** (2 * bool(past.outlook.peak_kw.size)) + 1e-9
-    )
+    weights = np.ones(len(inputs))
+    if past.outlook.peak_kw.size:  # under a demand charge, the hours of high load matter most
+        weights = np.square(followed_kw[:, 0], dtype=np.float64) + 1e-9
     weights /= weights.mean()
     # A load that repeats exactly has no misses, and its courses are all alike.
     noise_kw = max(float(misses_kw.std()), _LEAST_NOISE * float(np.abs(followed_kw).max()), 1e-9)
     penalty = (_RIDGE * len(inputs) + 10) * noise_kw**2
     leads = zip(inputs.transpose(1, 0, 2).astype(np.float64), misses_kw.T, strict=True)
-    coefficients = np.array(
-        [ridge_regression(x, y, penalty, sample_weight=weights) for x, y in leads]
-    )
+    coefficients = np.array([ridge(x, y, penalty, weights) for x, y in leads])
     coefficients[:, 0] += 1
     return {f"{kind}_forecast": coefficients.astype(np.float32)}
 
@@ -88,15 +85,7 @@ def predict_kw(
         guess_kw = np.einsum("bsi,si->bs", inputs, weights[f"{kind}_forecast"][:steps])
         guess_kw = np.maximum(guess_kw, np.minimum(inputs[..., 0], 0.0))
     else:
-        guess_kw = checked(own(outlook, steps), (now_kw.size, steps), f"{kind} forecaster")
-    return np.column_stack([now_kw, guess_kw[:, 1:]])
-
-
-def checked(answer: object, shape: tuple[int, ...], who: str) -> Floats:
-    guess = np.asarray(answer)
-    if guess.shape != shape or guess.dtype.kind not in "fiu" or not np.isfinite(guess).all():
-        raise AgentError(
-            f"The {who} gave the shape {guess.shape}; it must give finite numbers of the shape "
-            f"{shape}, which is (observations, steps)."
+        guess_kw = checked(
+            own(outlook, steps), (now_kw.size, steps), f"{kind} forecaster", AgentError
         )
-    return guess
+    return np.column_stack([now_kw, guess_kw[:, 1:]])

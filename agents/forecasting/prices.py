@@ -5,22 +5,20 @@ differ from the usual price, in units of the recent spread, so that calm and wil
 one model.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...envs import Layout, Outlook
+from ...envs.planning.forecasts import Forecaster as Forecaster
+from ...envs.planning.forecasts import buy_prices
+from ...envs.planning.forecasts import known_or_usual as known_or_usual
 from ...rbdp.arrays import Floats, Floats32, Ints
 from ...rbdp.jit import kernel
 from ..contract import AgentError, Weights
 from . import day_shape
-from .power import checked
+from .ridge import ridge
 from .samples import History, steps_to_midnight
 from .samples import history as history
 from .samples import horizon_steps as horizon_steps
-
-# From an outlook and a number of steps to prices in EUR/MWh, of the shape (batch, steps).
-Forecaster = Callable[[Outlook, int], Floats | Floats32]
 
 _RIDGE = 10.0
 # Under the auction there are more inputs, and `day_shape` leaves little to learn from them.
@@ -30,29 +28,16 @@ _AUCTION_RIDGE, _GIVEN_RIDGE = 1000.0, 100.0
 _CLIP = 6.0
 
 
-def known_or_usual(outlook: Outlook, steps: int) -> Floats32:
-    """The simplest forecaster: each hidden price is the last week's mean at its time of day."""
-    ahead, usual = outlook.ahead_eur_per_mwh[:, :steps], outlook.usual_eur_per_mwh
-    beyond = np.arange(ahead.shape[1], steps) % usual.shape[1]
-    return np.concatenate([ahead, usual[:, beyond]], axis=1)
-
-
 def predict(forecaster: Forecaster, outlook: Outlook, steps: int) -> Floats:
     """A forecaster's checked answer, with known prices and a given forecast in their places."""
-    known, told = known_or_usual(outlook, steps), outlook.forecast_steps
-    guess = checked(forecaster(outlook, steps), known.shape, "forecaster")
-    is_known = np.arange(steps) < (told if told.size else outlook.known_steps[:, np.newaxis])
-    return np.where(is_known, known, guess).astype(np.float64)
+    return buy_prices(forecaster, outlook, steps, AgentError).astype(np.float64)
 
 
-def spread_eur_per_mwh(outlook: Outlook) -> Floats32:
-    """(batch, 1): how much prices have lately varied within a day. Never near zero."""
-    past, day = (
-        outlook.past_eur_per_mwh,
-        known_or_usual(outlook, outlook.usual_eur_per_mwh.shape[1]),
-    )
-    both = np.concatenate([past, day], axis=1)
-    return np.asarray(both.std(axis=1, keepdims=True) + 0.05 * np.abs(day[:, :1]) + 0.5)
+def spread_eur_per_mwh(outlook: Outlook, euro: float) -> Floats32:
+    """(batch, 1): the standard deviation of the last and the coming day's prices, and a floor."""
+    day = known_or_usual(outlook, outlook.usual_eur_per_mwh.shape[1])
+    both = np.concatenate([outlook.past_eur_per_mwh, day], axis=1)
+    return np.asarray(both.std(axis=1, keepdims=True) + 0.05 * np.abs(day[:, :1]) + 0.5 * euro)
 
 
 def hourly(values: Floats32, steps_per_hour: int) -> Floats32:
@@ -76,10 +61,9 @@ def settled_steps(outlook: Outlook, layout: Layout) -> Ints:
 
 
 def fit_ridge(past: History) -> Weights:
-    from sklearn.linear_model import ridge_regression
-
+    """The coefficients of each hour of the day, (24, inputs, hours ahead)."""
     outlook, horizon = past.outlook, past.prices_eur_per_mwh.shape[1]
-    base, spread, inputs = _inputs(outlook, horizon)
+    base, spread, inputs = _inputs(outlook, horizon, past.euro)
     weights, misses = Weights(), (past.prices_eur_per_mwh - base) / spread
     penalty = _RIDGE
     if outlook.monthly_eur_per_mwh.size:
@@ -91,18 +75,20 @@ def fit_ridge(past: History) -> Weights:
     for hour in np.unique(outlook.hour.astype(np.int64)):
         rows = outlook.hour.astype(np.int64) == hour
         x, y = inputs[rows].astype(np.float64), misses[rows].clip(-_CLIP, _CLIP)
-        coefficients[hour] = ridge_regression(x, y, penalty).T.reshape(coefficients.shape[1:])
-    return weights | {"forecast": coefficients}
+        coefficients[hour] = ridge(x, y, penalty)
+    return weights | {"forecast": coefficients, "euro": np.array([past.euro])}
 
 
 def ridge_forecaster(weights: Weights) -> Forecaster:
+    """The forecaster that `fit_ridge` found."""
     coefficients = np.array(weights["forecast"], np.float32)
+    euro = float(weights["euro"][0]) if "euro" in weights else 1.0
 
     def forecast(outlook: Outlook, steps: int) -> Floats32:
-        base, spread, inputs = _inputs(outlook, steps)
+        base, spread, inputs = _inputs(outlook, steps, euro)
         if coefficients.shape[:2] != (24, inputs.shape[1]):
             raise AgentError("The forecast was fitted to another scenario; train the agent again.")
-        misses = _per_hour_product(inputs, coefficients, outlook.hour.astype(np.int64))
+        misses = _per_hour_product(inputs, coefficients, outlook.hour.astype(np.int64) % 24)
         if outlook.monthly_eur_per_mwh.size:
             base = base + spread * day_shape.predict(weights, outlook, spread, steps)
         return base + spread * misses.repeat(steps_per_hour(outlook), axis=1)[:, :steps]
@@ -110,8 +96,9 @@ def ridge_forecaster(weights: Weights) -> Forecaster:
     return forecast
 
 
-def _inputs(outlook: Outlook, steps: int) -> tuple[Floats32, Floats32, Floats32]:
-    base, spread = known_or_usual(outlook, steps), spread_eur_per_mwh(outlook)
+def _inputs(outlook: Outlook, steps: int, euro: float) -> tuple[Floats32, Floats32, Floats32]:
+    """The plain forecast, the spread, and the inputs of the regression."""
+    base, spread = known_or_usual(outlook, steps), spread_eur_per_mwh(outlook, euro)
     usual, per_hour = outlook.usual_eur_per_mwh, steps_per_hour(outlook)
     centre = usual.mean(axis=1, keepdims=True)
     ahead = base[:, : outlook.ahead_eur_per_mwh.shape[1]]
@@ -122,7 +109,8 @@ def _inputs(outlook: Outlook, steps: int) -> tuple[Floats32, Floats32, Floats32]
     prices = np.concatenate([base[:, :1], *blocks], axis=1)
     weekday = 2 * np.eye(7, dtype=np.float32)[outlook.weekday]
     parts = [((prices - centre) / spread).clip(-_CLIP, _CLIP), np.arcsinh(centre / spread), weekday]
-    parts += [4 * outlook.calendar] if outlook.calendar.size else []
+    if outlook.calendar.size:
+        parts.append(4 * outlook.calendar)
     return base, spread, np.concatenate(parts, axis=1)
 
 

@@ -14,11 +14,12 @@ _MAX_SAMPLE_VALUES = 2**25
 
 
 class History(NamedTuple):
-    """`steps` are the places of the outlooks in the scenario's data."""
+    """Training samples for forecasts."""
 
     outlook: Outlook
-    prices_eur_per_mwh: Floats32
-    steps: Ints
+    prices_eur_per_mwh: Floats32  # (outlooks, horizon): those that followed
+    steps: Ints  # the places of the outlooks in the scenario's data
+    euro: float  # as in `Layout`
 
     def after(self, series: Floats) -> Floats32:
         """(outlooks, horizon): what a series of the scenario did from each on."""
@@ -27,9 +28,11 @@ class History(NamedTuple):
 
 
 def horizon_steps(layout: Layout) -> int:
-    """How far agents plan: 36 hours, within the episode and the load that they see."""
+    """How far agents plan: 36 hours, or under a constant load as far as prices are shown."""
     steps = steps_in(PUBLISHED_HOURS, layout.step_hours)
-    return min(steps if layout.load_steps else max(steps, layout.ahead_steps), layout.episode_steps)
+    if not layout.load_steps:
+        steps = max(steps, layout.ahead_steps)
+    return min(steps, layout.episode_steps)
 
 
 def history(data: TrainingData, days: int | None = None) -> History:
@@ -72,7 +75,7 @@ def history(data: TrainingData, days: int | None = None) -> History:
             prices,
             where=today & (outlook.forecast_steps <= outlook.known_steps[:, np.newaxis]),
         )
-    return History(outlook, prices, steps)
+    return History(outlook, prices, steps, layout.euro)
 
 
 def steps_to_midnight(outlook: Outlook) -> Ints:

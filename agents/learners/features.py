@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...envs import Outlook
 from ...envs.core.layout import CLOCK, SCALARS
 from ...envs.site_model import SiteModel
-from ...envs.wrappers.features import FeatureMap
+from ...envs.wrappers.shaping import Shaper, Shaping
 from ...rbdp.arrays import Bools, Floats32
 from ...rbdp.model import curves
 from ..contract import Weights
@@ -48,14 +48,16 @@ class FeatureExtractor:
             curves.CHARGE_EFFICIENCY.values(storage.charge_efficiency, power_kw)[0]
             * curves.DISCHARGE_EFFICIENCY.values(storage.discharge_efficiency, power_kw)[0]
         )
-        self._feature_map = FeatureMap(model) if layout.lot_kw is None or layout.charges else None
+        self._shaper: Shaper | None = None
+        if layout.lot_kw is None or layout.charges:
+            self._shaper = Shaper(model, Shaping(plan_hours=0))
         self._forecaster = forecast.ridge_forecaster(weights)
         self.context_size: int = self(np.zeros((1, layout.size), np.float32)).context.shape[1]
 
     def __call__(self, observations: Floats32) -> Features:
         layout = self.layout
         outlook = layout.decode(observations)
-        spread = forecast.spread_eur_per_mwh(outlook)
+        spread = forecast.spread_eur_per_mwh(outlook, layout.euro)
         steps_left = outlook.steps_left[:, np.newaxis]
         columns: list[NDArray[Any]] = [
             np.minimum(steps_left / self._steps, 1),
@@ -63,7 +65,7 @@ class FeatureExtractor:
             outlook.known_steps[:, np.newaxis] / self._steps,
             observations[:, CLOCK:SCALARS],
             *self._price_columns(outlook, spread),
-            *self._load_columns(outlook),
+            *self._load_columns(observations, outlook),
             # Fees and wear do not scale with the prices, so the spread itself matters.
             np.log(spread / (_USUAL_SPREAD_EUR_PER_MWH * layout.euro)) / 2,
         ]
@@ -107,9 +109,9 @@ class FeatureExtractor:
             columns.append(np.arcsinh((now - outlook.sell_eur_per_mwh[:, :1]) / spread))
         return columns
 
-    def _load_columns(self, outlook: Outlook) -> list[Floats32]:
+    def _load_columns(self, observations: Floats32, outlook: Outlook) -> list[Floats32]:
         layout = self.layout
-        columns = list(self._feature_map.load_features(outlook)) if self._feature_map else []
+        columns = [self._shaper.load_features(observations)] if self._shaper else []
         if layout.load_steps and layout.lot_kw is not None:
             load = outlook.net_load_kw * np.float32(2 / (layout.lot_kw * layout.orders))
             two_hourly = forecast.hourly(load, 2 * forecast.steps_per_hour(outlook))

@@ -26,9 +26,10 @@ from ...rbdp.arrays import Floats, Floats32, Ints
 from ..contract import AgentError, Fit, Limits, Settings, Weights
 from ..forecasting.peaks import fit_peaks
 from ..forecasting.prices import fit_ridge, history
+from ..planners.candidates import ActionSet
 from ..planners.planner import Lookahead, Planner
 from ..planners.risk_parameters import RiskParameters
-from ..planners.values_lots import PEAK_HOURS
+from ..planners.value_function import PEAK_HOURS
 from ..playing import play
 from ..training_data import TrainingData
 from . import networks, training
@@ -97,13 +98,11 @@ class GreedyPolicy(Planner):
     def look_ahead(self, outlook: Outlook) -> Lookahead:
         """The first term of V."""
         model = self.model
-        buy = sell = self.forecaster.buy_eur_per_mwh(outlook)[:, 0]
-        if model.layout.shows_sell_price:
-            shift = model.site.sell_slope * (buy - outlook.ahead_eur_per_mwh[:, 0])
-            sell = outlook.sell_eur_per_mwh[:, 0] + shift
+        buy = self.forecaster.buy_eur_per_mwh(outlook)[:, 0]
+        sell = model.sell_eur_per_mwh(outlook, buy.reshape(-1, 1, 1)).ravel()
         values_eur = np.outer((buy + sell) / 2000, [0, -model.storage.usable_kwh])
         net_kw = model.net_kw(outlook, 1).repeat(self.forecaster.steps, axis=1)
-        peak = self.guard.watch(outlook, net_kw) if self.guard else None
+        peak = self.guard.peak_state(outlook, net_kw) if self.guard else None
         return Lookahead(np.array([buy, sell]), values_eur, peak)
 
     def __call__(self, observations: Floats32, limits: Limits) -> NDArray[Any]:
@@ -120,7 +119,7 @@ class GreedyPolicy(Planner):
             context=context,
             prices_eur_per_mwh=ahead.prices_eur_per_mwh.T,
             myopic_eur=ahead.values_eur,
-            free_kw=ahead.watch.free_kw if ahead.watch else np.empty((len(buy), 0)),
+            free_kw=ahead.peak.free_kw if ahead.peak else np.empty((len(buy), 0)),
             unit_eur=usable_mwh * np.maximum(spread, np.abs(buy - sell) / 2)[:, np.newaxis],
         )
         shares = torch.from_numpy(np.nan_to_num(candidates.shares).clip(0, 1))
@@ -220,7 +219,7 @@ class Collector:
         """
         rows = np.arange(len(levels_kwh)).repeat(levels_kwh.shape[1])
         outlook = steps.outlook.rows(rows)._replace(level_kwh=levels_kwh.ravel())
-        actions = self._policy.action_set.coarser(_GRID_LEVELS)
+        actions = ActionSet(self._policy.model, _GRID_LEVELS)
         free_kw = steps.free_kw[rows]
         found = actions.choices(outlook, actions.physical_limits(outlook), prices[:, rows], free_kw)
         cost_eur = found.cost_eur

@@ -59,9 +59,9 @@ class PriceFeatures(NamedTuple):
     spread_eur_per_mwh: Floats32  # (batch, 1)
 
 
-def price_features(outlook: Outlook, leads: Ints) -> PriceFeatures:
+def price_features(outlook: Outlook, leads: Ints, euro: float) -> PriceFeatures:
     """`leads` count steps from now, in rising order. Saved weights depend on every column."""
-    spread = forecast.spread_eur_per_mwh(outlook)
+    spread = forecast.spread_eur_per_mwh(outlook, euro)
     day_steps = outlook.usual_eur_per_mwh.shape[1]
     per_hour = forecast.steps_per_hour(outlook)
     first_hidden, profiles, summary = _daily_profiles(outlook, spread)
@@ -200,12 +200,14 @@ def has_prices(weights: Weights) -> bool:
 
 def price_forecaster(layout: Layout, settings: Settings, weights: Weights) -> forecast.Forecaster:
     """The mean of the ensemble and the ridge forecast, which is better than either."""
-    like = price_features(layout.decode(np.zeros(layout.size, np.float32)), np.arange(1))
+    like = price_features(
+        layout.decode(np.zeros(layout.size, np.float32)), np.arange(1), layout.euro
+    )
     ensemble = networks.restore(lambda: _ensemble(like, settings), weights, _PREFIX)
     ridge = forecast.ridge_forecaster(weights)
 
     def forecaster(outlook: Outlook, steps: int) -> Floats:
-        features = price_features(outlook, np.arange(steps))
+        features = price_features(outlook, np.arange(steps), layout.euro)
         inputs = [torch.from_numpy(x) for x in (features.by_step, features.overall, features.hours)]
         with networks.inference():
             correction = torch.stack([network(*inputs) for network in ensemble]).mean(0).numpy()
@@ -229,7 +231,7 @@ def _dataset(data: TrainingData, layout: Layout, stride: int) -> _Dataset:
     rows = rows[-_MAX_SAMPLES:]
     outlook = samples.outlook.rows(rows)
     leads = np.arange(0, samples.prices_eur_per_mwh.shape[1], stride)
-    features = price_features(outlook, leads)
+    features = price_features(outlook, leads, layout.euro)
 
     open_steps = leads - forecast.settled_steps(outlook, layout)[:, np.newaxis]
     importance = np.exp(-open_steps.clip(0) * layout.step_hours / _IMPORTANCE_HOURS)

@@ -7,21 +7,18 @@ import numpy as np
 from ...envs import Outlook
 from ...envs.core.peaks import LinearBattery
 from ...envs.site_model import SiteModel
-from ...rbdp.arrays import Floats, Ints
+from ...rbdp.arrays import Floats, Floats32, Ints
 from ..contract import Weights
 from ..forecasting.peaks import PeakForecaster
 from .candidates import Candidates
-from .peak_risk import CAPS, PeakCost, assess, read_risk, refilling_caps_kw, reserves_kwh
+from .peak_risk import CAPS, PeakCost, cost_at, expected_cost, refilling_caps_kw, reserves_kwh
 from .risk_parameters import RiskParameters
-
-# What a missing kWh of the reserve costs, as a share of a kW's charge: more than trading earns,
-# and less than a higher peak.
-_SHORTFALL_SHARE = 0.01
+from .trading_peak import HEADROOM_KEY
 
 
 class PeakState(NamedTuple):
     sure_kw: Floats  # (batch, charges): the peak so far, or what the final level will need
-    coming_kw: Floats  # (batch, charges): the peak that the period will need anyway
+    coming_kw: Floats  # (batch, charges): the peak that the period will have anyway
     free_kw: Floats  # (batch, charges): up to this, a purchase raises no charge
     caps_kw: Floats  # (batch, steps): the same for each step ahead, over all charges
     forecast_kw: Floats  # (batch, steps): the net load that all this rests on
@@ -33,77 +30,98 @@ class PeakCosts(NamedTuple):
 
 
 class PeakGuard:
-    def __init__(self, model: SiteModel, stance: RiskParameters, weights: Weights) -> None:
-        self._model, self._stance, self._shaver = model, stance, LinearBattery.of(model.problem)
-        self._forecaster = PeakForecaster(model, weights)
-        self.rates = np.array([charge.eur_per_kw for charge in model.problem.demand_charges])
-        self.shortfall_eur_per_kwh = _SHORTFALL_SHARE * float(self.rates.sum())
+    """A planner's peak shaving. Paths of the net load are (batch, steps, paths)."""
 
-    def watch(self, outlook: Outlook, net_kw: Floats) -> PeakState:
+    def __init__(self, model: SiteModel, risk: RiskParameters, weights: Weights) -> None:
+        self._model = model
+        self._risk = risk
+        self._battery = LinearBattery.of(model.site)
+        self._forecaster = PeakForecaster(model, weights)
+        self._headroom_kw = weights.get(HEADROOM_KEY, 0.0)
+        self.rates = np.array([charge.eur_per_kw for charge in model.problem.demand_charges])
+
+    def peak_state(self, outlook: Outlook, net_kw: Floats) -> PeakState:
         """`net_kw` is the forecast, (batch, steps)."""
-        blank, steps, width = self._model.problem, net_kw.shape[1], self._stance.width
-        coming_kw = (1 + self._stance.margin) * np.minimum(
+        needed_kw = (1 + self._risk.margin) * np.minimum(
             self._forecaster.coming_kw(outlook, 0.5), self._forecaster.credible_kw(outlook)
         )
         # Left to the last step, the final level would set a peak of its own.
-        low_kwh = blank.storage.min_level_kwh
-        levels_kwh = outlook.level_kwh - low_kwh, blank.final_kwh - low_kwh
-        ending_kw = refilling_caps_kw(self._shaver, net_kw, outlook.steps_left, *levels_kwh)
+        low_kwh = self._model.storage.min_level_kwh
+        levels_kwh = outlook.level_kwh - low_kwh, self._model.site.final_kwh - low_kwh
+        ending_kw = refilling_caps_kw(self._battery, net_kw, outlook.steps_left, *levels_kwh)
         sure_kw = np.maximum(outlook.peak_kw, ending_kw[:, np.newaxis])
-        free_kw = np.maximum(sure_kw, coming_kw * (1 - 2 * width))
-        caps_kw = np.where(outlook.billed[..., :steps], free_kw[..., np.newaxis], np.inf)
-        return PeakState(sure_kw, coming_kw, free_kw, caps_kw.min(axis=1), net_kw)
+        free_kw = np.maximum(sure_kw, needed_kw * (1 - 2 * self._risk.width) + self._headroom_kw)
+        billed = self._billed(outlook, net_kw.shape[1])
+        return PeakState(
+            sure_kw=sure_kw,
+            coming_kw=needed_kw + self._headroom_kw,
+            free_kw=free_kw,
+            caps_kw=np.where(billed, free_kw[..., np.newaxis], np.inf).min(axis=1),
+            forecast_kw=net_kw,
+        )
 
-    def reserves_kwh(self, watch: PeakState, net_kw: Floats) -> Floats:
+    def _billed(self, outlook: Outlook, steps: int) -> Floats32:
+        """(batch, charges, steps). Beyond what is shown, the last day repeats."""
+        shown, day = outlook.billed.shape[2], self._model.layout.day_steps
+        leads = np.arange(steps)
+        return outlook.billed[
+            ..., np.where(leads < shown, leads, shown - day + (leads - shown) % day)
+        ]
+
+    def reserves_kwh(self, peak: PeakState, net_kw: Floats) -> Floats:
         """(batch, steps): what to keep after each step."""
-        factor = 1 + self._stance.caution * self._model.layout.hides_load
-        return reserves_kwh(self._shaver, np.ascontiguousarray(factor * net_kw), watch.caps_kw)
+        if self._model.layout.hides_load:
+            net_kw = (1 + self._risk.caution) * net_kw
+        return reserves_kwh(self._battery, net_kw, peak.caps_kw)
 
-    def risks(
-        self, outlook: Outlook, watch: PeakState, net_kw: Floats, reserve_kwh: Floats
+    def peak_costs(
+        self, outlook: Outlook, peak: PeakState, net_kw: Floats, reserve_kwh: Floats
     ) -> PeakCosts:
         """For the rows where a higher peak may pay: over the cap, or unable to refill."""
-        layout, room_kw = self._model.layout, watch.caps_kw[:, 0] - net_kw[:, 0, 0]
+        layout = self._model.layout
+        room_kw = peak.caps_kw[:, 0] - net_kw[:, 0, 0]
         stored_kwh = outlook.level_kwh - self._model.storage.min_level_kwh
-        is_short = (stored_kwh < 0.99 * reserve_kwh) & (room_kw < self._shaver.max_in_kw)
+        is_short = (stored_kwh < 0.99 * reserve_kwh) & (room_kw < self._battery.max_in_kw)
         rows = np.flatnonzero(is_short | (room_kw < (layout.lot_kw or 0.0)))
         if not rows.size:
             return PeakCosts(rows, [])
-        own = outlook.rows(rows), PeakState(*(part[rows] for part in watch)), net_kw[rows]
-        return PeakCosts(rows, [self.risk(*own, charge) for charge in range(layout.charges)])
+        own = outlook.rows(rows), PeakState(*(part[rows] for part in peak)), net_kw[rows]
+        return PeakCosts(rows, [self.peak_cost(*own, charge) for charge in range(layout.charges)])
 
-    def risk(self, outlook: Outlook, watch: PeakState, net_kw: Floats, charge: int) -> PeakCost:
-        layout, coming_kw = self._model.layout, watch.coming_kw[:, charge]
+    def peak_cost(self, outlook: Outlook, peak: PeakState, net_kw: Floats, charge: int) -> PeakCost:
+        """What one charge will come to, by the level and the peak that this step leaves."""
+        layout, coming_kw = self._model.layout, peak.coming_kw[:, charge]
         day = min(layout.day_steps, net_kw.shape[1])
-        return assess(
-            self._shaver,
+        return expected_cost(
+            self._battery,
             net_kw[:, :day],
             outlook.billed[:, charge, :day],
-            watch.sure_kw[:, charge],
-            coming_kw,
-            coming_kw * self._stance.width,
-            self._stance.mixing(layout.step_hours),
+            peak_kw=peak.sure_kw[:, charge],
+            coming_kw=coming_kw,
+            width_kw=coming_kw * self._risk.width,
+            mixing=self._risk.mixing(layout.step_hours),
         )
 
-    def purchases_to_try_kw(self, watch: PeakState, risks: PeakCosts) -> Floats:
-        caps_kw = np.zeros((len(watch.free_kw), len(risks.of_charges), CAPS))
-        for number, risk in enumerate(risks.of_charges):
-            caps_kw[risks.rows, number] = risk.caps_kw
-        return np.column_stack([watch.sure_kw, watch.free_kw, caps_kw.reshape(len(caps_kw), -1)])
+    def purchases_to_try_kw(self, peak: PeakState, costs: PeakCosts) -> Floats:
+        """(batch, purchases): where the charges' cost bends."""
+        caps_kw = np.zeros((len(peak.free_kw), len(costs.of_charges), CAPS))
+        for charge, cost in enumerate(costs.of_charges):
+            caps_kw[costs.rows, charge] = cost.caps_kw
+        return np.column_stack([peak.sure_kw, peak.free_kw, caps_kw.reshape(len(caps_kw), -1)])
 
     def above_kw(self, outlook: Outlook, levels_kw: Floats, choices: Candidates) -> Floats:
         """(batch, charges, choices): how far each choice's billed purchase passes a level."""
         bought_kw = choices.purchase_kwh[:, np.newaxis] / self._model.layout.step_hours
-        return np.asarray(
-            np.maximum(bought_kw - levels_kw[..., np.newaxis], 0.0) * outlook.billed[..., :1]
-        )
+        above_kw = np.maximum(bought_kw - levels_kw[..., np.newaxis], 0.0)
+        return np.asarray(above_kw * outlook.billed[..., :1])
 
     def charges_eur(
-        self, outlook: Outlook, watch: PeakState, risks: PeakCosts, choices: Candidates
+        self, outlook: Outlook, peak: PeakState, costs: PeakCosts, choices: Candidates
     ) -> Floats:
         """(batch, choices): what the charges will come to, but for a constant in each row."""
-        raised_kw, rows = self.above_kw(outlook, watch.free_kw, choices), risks.rows
-        peaks_kw = watch.sure_kw[..., np.newaxis] + self.above_kw(outlook, watch.sure_kw, choices)
-        for number, risk in enumerate(risks.of_charges):
-            raised_kw[rows, number] = read_risk(risk, choices.shares[rows], peaks_kw[rows, number])
+        rows = costs.rows
+        raised_kw = self.above_kw(outlook, peak.free_kw, choices)
+        peaks_kw = peak.sure_kw[..., np.newaxis] + self.above_kw(outlook, peak.sure_kw, choices)
+        for charge, cost in enumerate(costs.of_charges):
+            raised_kw[rows, charge] = cost_at(cost, choices.shares[rows], peaks_kw[rows, charge])
         return np.asarray(self.rates @ raised_kw)

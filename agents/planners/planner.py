@@ -1,4 +1,4 @@
-"""The one planner behind `mpc`, `sdp` and `smpc`. They differ in the futures that they weigh.
+"""The receding-horizon planner behind `mpc`, `sdp` and `smpc`, which differ in their paths.
 
 It values each level after the current step on a grid: a forecast is wrong by far more than
 that, and the mask or the bounds keep the action feasible under the exact physics.
@@ -14,28 +14,30 @@ from ...envs import Outlook
 from ...envs.site_model import SiteModel
 from ...rbdp import checks
 from ...rbdp.arrays import Floats, Floats32
-from ...rbdp.continuous.step_cost import room_for
 from ..contract import Limits, Settings, Weights
-from ..forecasting.forecaster import PriceErrors, SamplePaths, SiteForecaster
-from . import values_flows
+from ..forecasting.forecaster import PriceErrors, SiteForecaster
 from .candidates import ActionSet, Candidates
-from .grid import interpolate
 from .peak_guard import PeakCosts, PeakGuard, PeakState
 from .risk_parameters import RiskParameters
-from .values_lots import LotsValuer
+from .value_function import ValueFunction, interpolate
 
 MAX_LEVELS, MAX_PATHS = 100_000, 256
 # Without lots the values are smooth, so these are enough for one path and for many.
-_FLOW_LEVELS, _PATH_LEVELS = 201, 41
-# What is added to an outlook's prices in each state, and the chances between the states.
-Chain = tuple[PriceErrors, Floats]
+_ONE_PATH_LEVELS, _MANY_PATHS_LEVELS = 201, 41
+
+
+class MarkovChain(NamedTuple):
+    """A model of hidden prices."""
+
+    errors: PriceErrors  # what is added to the forecast in each state
+    transitions: Floats  # [a, b] is the probability of state b after a
 
 
 class Lookahead(NamedTuple):
     prices_eur_per_mwh: Floats  # (2, batch): to buy and to sell in the current step
     values_eur: Floats  # (batch, nodes): the cost of energy from each level after it
-    watch: PeakState | None = None
-    risks: PeakCosts = PeakCosts(np.empty(0, np.int64), [])
+    peak: PeakState | None = None
+    peak_costs: PeakCosts = PeakCosts(np.empty(0, np.int64), [])
 
 
 class ActionValues(NamedTuple):
@@ -45,7 +47,7 @@ class ActionValues(NamedTuple):
 
 
 class Planner:
-    """With a `chain`, that models the hidden prices. Else they vary by path, if `fit` kept any."""
+    """Hidden prices follow the `chain`, or else vary by path if `fit` kept their errors."""
 
     def __init__(
         self,
@@ -53,95 +55,64 @@ class Planner:
         settings: Settings,
         weights: Weights,
         paths: int = 1,
-        chain: Chain | None = None,
+        chain: MarkovChain | None = None,
     ) -> None:
-        self.model, self.risk_parameters = model, RiskParameters.of(weights)
-        self.forecaster, layout = SiteForecaster(self.model, settings, weights), self.model.layout
+        layout = model.layout
+        self.model = model
+        self.risk_parameters = RiskParameters.of(weights)
+        self.forecaster = SiteForecaster(model, settings, weights)
         self._paths = checks.count("paths", paths, at_most=MAX_PATHS)
-        self._nodes = checks.count("levels", settings["levels"], at_least=2, at_most=MAX_LEVELS)
-        self._mixing = self.risk_parameters.mixing(layout.step_hours)
+        self._price_errors = chain.errors if chain else None
         if "price_errors" in weights:
-            chances = (1 - self._mixing) * np.eye(paths) + self._mixing / paths
-            chain = partial(self.forecaster.price_errors, paths=paths), chances
-        self._price_errors = chain[0] if chain else None
-        if self.model.has_lots:
-            replan_steps = int(weights["replan_steps"][0]) if "replan_steps" in weights else 1
-            chances = chain[1] if chain else np.ones((1, 1))
-            self._lots = LotsValuer(self.model, self._nodes, chances, replan_steps)
-        else:
-            self._nodes = min(
-                self._nodes, _PATH_LEVELS if paths > 1 or layout.charges else _FLOW_LEVELS
+            self._price_errors = partial(self.forecaster.price_errors, paths=paths)
+
+        nodes = checks.count("levels", settings["levels"], at_least=2, at_most=MAX_LEVELS)
+        replan_steps = 1
+        if not model.has_lots:
+            nodes = min(
+                nodes, _MANY_PATHS_LEVELS if paths > 1 or layout.charges else _ONE_PATH_LEVELS
             )
-        self.action_set = ActionSet(self.model, self._nodes)
-        self.guard = (
-            PeakGuard(self.model, self.risk_parameters, weights) if layout.charges else None
-        )
+        elif "replan_steps" in weights:
+            replan_steps = min(int(weights["replan_steps"][0]), self.forecaster.steps)
+        mixing = self.risk_parameters.mixing(layout.step_hours)
+        transitions = chain.transitions if chain else None
+        self._values = ValueFunction(model, nodes, mixing, transitions, replan_steps)
+        self.action_set = ActionSet(model, nodes)
+        self.guard = PeakGuard(model, self.risk_parameters, weights) if layout.charges else None
 
     def __call__(self, observations: Floats32, limits: Limits) -> NDArray[Any]:
         weighed = self.weigh(self.model.layout.decode(observations), limits)
         return weighed.choices.best(weighed.later_eur)
 
     def weigh(self, outlook: Outlook, limits: Limits) -> ActionValues:
-        ahead, guard, tried_kw = self.look_ahead(outlook), self.guard, np.empty((len(limits), 0))
-        if guard and ahead.watch:
-            tried_kw = guard.purchases_to_try_kw(ahead.watch, ahead.risks)
+        """The candidate actions of the current step, and what each costs later."""
+        ahead, guard = self.look_ahead(outlook), self.guard
+        tried_kw = np.empty((len(limits), 0))
+        if guard and ahead.peak:
+            tried_kw = guard.purchases_to_try_kw(ahead.peak, ahead.peak_costs)
         choices = self.action_set.choices(outlook, limits, ahead.prices_eur_per_mwh, tried_kw)
         later_eur = interpolate(ahead.values_eur, choices.shares)
-        if guard and ahead.watch:
-            later_eur += guard.charges_eur(outlook, ahead.watch, ahead.risks, choices)
+        if guard and ahead.peak:
+            later_eur += guard.charges_eur(outlook, ahead.peak, ahead.peak_costs, choices)
         return ActionValues(ahead, choices, later_eur)
 
     def look_ahead(self, outlook: Outlook) -> Lookahead:
-        futures = self.forecaster.futures(
-            outlook,
-            self._paths,
-            self.risk_parameters.spread,
-            self.risk_parameters.hedge,
-            self._price_errors,
-        )
-        prices, shape = np.array([part[:, 0, 0] for part in futures[:2]]), futures.net_kw.shape[:2]
+        """Forecast, and value the levels after the current step."""
+        risk, forecaster = self.risk_parameters, self.forecaster
+        paths = forecaster.paths(outlook, self._paths, risk.spread, risk.hedge, self._price_errors)
+        prices = np.array([paths.buy_eur_per_mwh[:, 0, 0], paths.sell_eur_per_mwh[:, 0, 0]])
+        settled_steps = forecaster.settled_steps(outlook)
         if self.guard is None:
-            return Lookahead(
-                prices, self._values_eur(outlook, futures, np.full(shape, np.inf), np.zeros(shape))
-            )
-        watch = self.guard.watch(outlook, futures.net_kw.mean(axis=2))
-        kept_kwh = self.guard.reserves_kwh(watch, futures.net_kw)
-        risks = self.guard.risks(outlook, watch, futures.net_kw, kept_kwh[:, 0])
-        # The risks and the reserve hold what the spread of the load means for the peak.
-        futures = futures._replace(
-            net_kw=watch.forecast_kw[..., np.newaxis],
-            generation_kw=futures.generation_kw.mean(2, keepdims=True),
+            return Lookahead(prices, self._values.after_step(outlook, paths, settled_steps))
+        peak = self.guard.peak_state(outlook, paths.net_kw.mean(axis=2))
+        reserves_kwh = self.guard.reserves_kwh(peak, paths.net_kw)
+        peak_costs = self.guard.peak_costs(outlook, peak, paths.net_kw, reserves_kwh[:, 0])
+        # Those two hold what the spread of the load means for the peak, so energy needs the mean.
+        mean = paths._replace(
+            net_kw=peak.forecast_kw[..., np.newaxis],
+            generation_kw=paths.generation_kw.mean(axis=2, keepdims=True),
         )
-        stored_kwh = np.linspace(0, self.model.storage.usable_kwh, self._nodes)
-        short_eur = self.guard.shortfall_eur_per_kwh * np.maximum(kept_kwh[:, :1] - stored_kwh, 0.0)
-        return Lookahead(
-            prices,
-            self._values_eur(outlook, futures, watch.caps_kw, kept_kwh) + short_eur,
-            watch,
-            risks,
+        values_eur = self._values.after_step(
+            outlook, mean, settled_steps, peak.caps_kw, reserves_kwh
         )
-
-    def _values_eur(
-        self, outlook: Outlook, futures: SamplePaths, caps_kw: Floats, kept_kwh: Floats
-    ) -> Floats:
-        if self.model.has_lots:
-            return self._lots.values_after(
-                outlook, futures, caps_kw, self.forecaster.settled_steps(outlook)
-            )
-        chooser, hours = self.action_set, self.model.layout.step_hours
-        energies_kwh = futures.net_kw * hours, chooser.spare_kwh(futures.generation_kw)
-        buy, sell, need, spare = map(np.ascontiguousarray, (*futures[:2], *energies_kwh))
-        values_eur = np.empty((len(buy), self._nodes))
-        values_flows.values_after(
-            chooser.flows,
-            chooser.bends_kwh,
-            (buy, sell, need, spare),
-            caps_kw * hours,
-            kept_kwh,
-            self.guard.shortfall_eur_per_kwh if self.guard else 0.0,
-            outlook.steps_left,
-            self._mixing,
-            room_for(chooser.bends_kwh),
-            values_eur,
-        )
-        return values_eur
+        return Lookahead(prices, values_eur, peak, peak_costs)

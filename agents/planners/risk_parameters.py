@@ -1,4 +1,4 @@
-"""The few numbers by which a planner meets what it does not know."""
+"""How a planner hedges against what it does not know."""
 
 from dataclasses import astuple, dataclass
 from typing import Self
@@ -15,7 +15,7 @@ class RiskParameters:
     Attributes:
         spread: A factor on the past errors of the load's forecast.
         hedge: So many of their standard deviations are added to the forecast.
-        mixing_per_hour: The chance that a path goes on as any other.
+        mixing_per_hour: The probability that a sample path jumps to a random one.
         margin: The peak to come is taken to be this share above the needs of the last weeks.
         width: How uncertain that peak is, as a share of it.
         caution: The storage keeps what would hold the peak on every path, even with a load
@@ -31,6 +31,7 @@ class RiskParameters:
 
     @classmethod
     def of(cls, weights: Weights) -> Self:
+        """The key is that of the released files."""
         return cls(*weights.get("stance", np.empty(0)).tolist())
 
     @property
@@ -38,4 +39,5 @@ class RiskParameters:
         return {"stance": np.array(astuple(self))}
 
     def mixing(self, step_hours: float) -> float:
+        """The probability of a jump in one step."""
         return float(1 - (1 - min(self.mixing_per_hour, 1.0)) ** step_hours)

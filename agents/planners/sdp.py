@@ -11,19 +11,19 @@ from functools import partial
 
 import numpy as np
 
-from ...envs import Layout, Outlook
+from ...envs import Outlook
 from ...envs.site_model import SiteModel
 from ...rbdp import checks
 from ...rbdp.arrays import Floats
 from ..contract import AgentError, Controller, Fit, Settings, Weights
 from ..forecasting import prices as forecast
-from ..forecasting.forecaster import FORECASTERS, SiteForecaster, fit_forecasts
+from ..forecasting.forecaster import FORECASTERS, SiteForecaster
 from ..forecasting.samples import history
 from ..training_data import TrainingData
 from . import smpc
-from .planner import Planner
+from .planner import MarkovChain, Planner
 from .risk_parameters import RiskParameters
-from .tuning import hides_peak, moves_for, replanning, tuned
+from .tuning import fit_planner, hides_peak, search_space, tuned
 
 DEFAULTS: Settings = {"levels": 1001, "states": 7, "paths": 20, "tune": True, **FORECASTERS}
 _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
@@ -33,24 +33,22 @@ _MAX_STATES = 50
 
 
 def fit(data: TrainingData, settings: Settings) -> Fit:
-    scenario = data.scenario
-    layout, has_lots = Layout.of(scenario), scenario.market.has_lots
-    weights = fit_forecasts(
-        data, settings, scenario.needs_market and not (has_lots or layout.charges)
-    )
-    weights |= replanning(data) | (_fit_chain(data, settings, weights) if has_lots else {})
-    moves = moves_for(layout, _HEDGES) if settings["tune"] else {}
+    model, layout = data.model, data.model.layout
+    with_price_paths = model.site.needs_market and not (model.has_lots or layout.charges)
+    weights = fit_planner(data, settings, with_price_paths)
+    if model.has_lots:
+        weights |= _fit_chain(data, settings, weights)
+    space = search_space(layout, _HEDGES) if settings["tune"] else {}
     first = _UNDER_CHARGE if hides_peak(layout) else _INDEPENDENT
-    make = partial(controller, SiteModel.of(scenario), settings, seed=0)
-    return Fit(tuned(data, weights, make, first, moves))
+    return Fit(tuned(data, weights, partial(controller, model, settings, seed=0), first, space))
 
 
 def _fit_chain(data: TrainingData, settings: Settings, weights: Weights) -> Weights:
     states = checks.count("states", settings["states"], at_most=_MAX_STATES)
-    past, forecaster = history(data), SiteForecaster(SiteModel.of(data.scenario), settings, weights)
+    past, forecaster = history(data), SiteForecaster(data.model, settings, weights)
     outlook, steps = past.outlook, past.prices_eur_per_mwh.shape[1]
     guess = forecaster.buy_eur_per_mwh(outlook)
-    errors = (past.prices_eur_per_mwh - guess) / forecast.spread_eur_per_mwh(outlook)
+    errors = (past.prices_eur_per_mwh - guess) / forecast.spread_eur_per_mwh(outlook, past.euro)
 
     # Leads count from the first hidden step.
     leads = np.arange(steps) - forecaster.settled_steps(outlook)[:, np.newaxis]
@@ -78,6 +76,7 @@ def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int
     def errors(outlook: Outlook, guess: Floats) -> Floats:
         leads = np.arange(len(offsets)) - forecast.settled_steps(outlook, layout)[:, np.newaxis]
         shares = np.where(leads[..., np.newaxis] >= 0, offsets[leads.clip(0)], 0.0)
-        return np.asarray(forecast.spread_eur_per_mwh(outlook)[..., np.newaxis] * shares)
+        spread = forecast.spread_eur_per_mwh(outlook, layout.euro)
+        return np.asarray(spread[..., np.newaxis] * shares)
 
-    return Planner(model, settings, weights, chain=(errors, chain))
+    return Planner(model, settings, weights, chain=MarkovChain(errors, chain))

@@ -1,4 +1,4 @@
-"""Picks a planner's stance by what it would have paid in the training period."""
+"""Fits a planner, and tunes its risk parameters by playing the training period."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,14 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from ...envs import Layout
-from ..contract import Controller, Weights
+from ..contract import Controller, Settings, Weights
+from ..forecasting.forecaster import fit_forecasts
 from ..training_data import TrainingData
 from .risk_parameters import RiskParameters
+from .trading_peak import fit_headroom
 
-Moves = dict[str, Sequence[float]]
+SearchSpace = dict[str, Sequence[float]]
 _MARGINS = (-0.09, -0.06, -0.03, 0.0, 0.03, 0.06, 0.1, 0.15)
-# Peaks are rare, so they need more steps to tell two stances apart.
+# Peaks are rare, so they need more steps to tell two settings apart.
 _TUNING_STEPS, PEAK_TUNING_STEPS = 6_000, 25_000
+
+
+def fit_planner(data: TrainingData, settings: Settings, with_price_paths: bool) -> Weights:
+    """All weights but the risk parameters."""
+    # With lots, a plan is kept for up to an hour while nothing new is learnt.
+    replan_steps = max(round(1 / data.model.layout.step_hours), 1)
+    weights = fit_forecasts(data, settings, with_price_paths) | fit_headroom(data)
+    return weights | {"replan_steps": np.array([replan_steps])}
 
 
 def hides_peak(layout: Layout) -> bool:
@@ -21,10 +31,14 @@ def hides_peak(layout: Layout) -> bool:
     return bool(layout.charges) and layout.hides_load
 
 
-def moves_for(layout: Layout, hedges: Sequence[float]) -> Moves:
+def search_space(layout: Layout, hedges: Sequence[float]) -> SearchSpace:
     """What every planner tunes: its hedge against a hidden load, and the peak to come."""
-    moves = {"hedge": hedges} if layout.hides_load else {}
-    return moves | ({"margin": _MARGINS} if layout.charges else {})
+    space: SearchSpace = {}
+    if layout.hides_load:
+        space["hedge"] = hedges
+    if layout.charges:
+        space["margin"] = _MARGINS
+    return space
 
 
 def tuned(
@@ -32,22 +46,22 @@ def tuned(
     weights: Weights,
     make: Callable[[Weights], Controller],
     first: RiskParameters,
-    moves: Moves,
+    space: SearchSpace,
 ) -> Weights:
-    """`weights` with the best stance. `moves` has a rising list of values for some fields.
+    """`weights` with the best risk parameters. `space` has rising values for some of those.
 
-    Each field in turn steps along its list while that pays by more than luck would explain.
+    A coordinate search: each steps along its values while that gains more than a standard error.
     Under a demand charge with a hidden load it only steps up: a few months hold too few peaks to
     show that less hedging is safe, and one missed peak costs far more than the hedge.
     """
-    if not moves:
+    if not space:
         return weights | first.weights
-    layout = Layout.of(data.scenario)
+    layout = data.model.layout
     most_steps = PEAK_TUNING_STEPS if layout.charges else _TUNING_STEPS
     trial = data.trial(0, data.tuning_starts(most_steps))
     best, best_eur = first, trial(make(weights | first.weights))
-    for done, (name, values) in enumerate(moves.items()):
-        data.report("tuning", done, len(moves))
+    for done, (name, values) in enumerate(space.items()):
+        data.report("tuning", done, len(space))
         start = values.index(getattr(best, name))
         downward = () if hides_peak(layout) else values[:start][::-1]
         for onward in values[start + 1 :], downward:
@@ -60,10 +74,5 @@ def tuned(
                 best, best_eur = other, costs_eur
             if getattr(best, name) != values[start]:
                 break
-    data.report("tuning", len(moves), len(moves))
+    data.report("tuning", len(space), len(space))
     return weights | best.weights
-
-
-def replanning(data: TrainingData) -> Weights:
-    """With lots, a plan is kept for up to an hour while nothing new is learnt."""
-    return {"replan_steps": np.array([max(round(1 / data.scenario.problem.step_hours), 1)])}

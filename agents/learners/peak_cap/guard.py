@@ -66,13 +66,13 @@ class CapGuard(PeakGuard):
             _PREFIX,
         )
 
-    def risk(self, outlook: Outlook, watch: PeakState, net_kw: Floats, charge: int) -> PeakCost:
+    def peak_cost(self, outlook: Outlook, peak: PeakState, net_kw: Floats, charge: int) -> PeakCost:
         storage = self._model.storage
         unit_kw = float(self._units_kw[charge])
         features = cap_features(
-            self._shaver,
+            self._battery,
             outlook,
-            watch.forecast_kw,
+            peak.forecast_kw,
             outlook.billed[:, charge],
             self._forecaster.needs_kw(outlook)[:, charge],
             unit_kw,
@@ -83,4 +83,4 @@ class CapGuard(PeakGuard):
             corrections = self._networks[charge](torch.tensor(features.inputs), days_left.float())
             caps_kw = torch.tensor(features.baseline_kw) + unit_kw * corrections.mean(0)
             cap_kw = networks.interpolate(caps_kw, shares[:, None].float())[:, 0].numpy()
-        return held_at(np.maximum(cap_kw, watch.sure_kw[:, charge]))
+        return held_at(np.maximum(cap_kw, peak.sure_kw[:, charge]))

@@ -65,7 +65,7 @@ def test_the_networks_learn_what_no_linear_forecast_can(tmp_path):
 def test_an_hour_looks_the_same_until_new_prices_come(foresight):
     scenario = load_scenario("grid", prices=price_series(40), foresight=foresight)
     outlook = history(TrainingData(scenario)).outlook.rows(np.array([240, 245]))
-    features = price_features(outlook, np.arange(36))
+    features = price_features(outlook, np.arange(36), euro=1.0)
     assert features.hidden_hours[0, 5:] == pytest.approx(features.hidden_hours[1, :-5])
     assert features.hours[0, 5:].tolist() == features.hours[1, :-5].tolist()
     last_day = np.sinh(features.by_step[..., 1]) * features.spread_eur_per_mwh

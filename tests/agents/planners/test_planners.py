@@ -9,7 +9,7 @@ from storagegym.agents.planners import tuning
 from storagegym.agents.planners.risk_parameters import RiskParameters
 from storagegym.agents.training_data import TrainingData
 from storagegym.data import synthetic_load, synthetic_prices
-from storagegym.envs import load_scenario
+from storagegym.envs import StorageEnv, load_scenario
 from tests.agents.conftest import TOKEN
 from tests.envs.helpers import price_series, short
 
@@ -145,6 +145,55 @@ def test_a_day_of_cheap_energy_does_not_buy_a_month_of_higher_peak():
     assert evaluate(train("mpc", scenario, settings=UNTUNED), scenario).plan(0).peak_kw[0][0] < 101
 
 
+@pytest.mark.parametrize("name", ["mpc", "smpc"])
+def test_a_peak_is_bought_where_trading_pays_for_it(name):
+    assert share(name, short("grid", tariff={"demand": [{"per_kw": 0.5}]}), **UNTUNED) > 0.85
+
+
+def test_of_two_charges_only_the_cheap_one_is_bought():
+    charges = [{"per_kw": 0.2}, {"per_kw": 50, "hours": "17-21"}]
+    agent = train("mpc", short("grid", tariff={"demand": charges}), settings=UNTUNED)
+    cheap_kw, dear_kw = agent.weights["trading_headroom_kw"]
+    assert cheap_kw > 300
+    assert dear_kw == 0
+
+
+@pytest.mark.parametrize("lot_kw", ["none", 250])
+def test_a_charge_is_planned_for_as_far_as_prices_are_shown(lot_kw):
+    tariff = {"demand": [{"per_kw": 5, "hours": "8-20"}]}
+    scenario = short("grid", load=250, tariff=tariff, foresight=72, lot_kw=lot_kw, step_minutes=120)
+    planner = train("mpc", scenario, settings=TOKEN["mpc"]).controller(scenario)
+    observation, _ = StorageEnv(scenario).reset(options={"start": "2024-05-01"})
+    caps_kw = planner.look_ahead(planner.model.layout.decode(observation)).peak.caps_kw[0]
+    assert np.isfinite(caps_kw).tolist() == [8 <= hour % 24 < 20 for hour in range(0, 72, 2)]
+
+
+def test_the_errors_of_days_off_do_not_make_a_plant_at_full_load_buy_a_peak():
+    # It runs day and night from Monday to Friday, and started late in the first week.
+    times = shifts([0]).index
+    is_running = (times.day_of_week < 5) & ~times.day_of_year.isin([1, 2, 3, 15, 16, 37])
+    load = pd.Series(np.where(is_running, 320.0, 40.0), times)
+    load += np.random.default_rng(0).normal(0, 15, times.size)
+    scenario = peak_site(load.clip(0))
+    assert share("smpc", scenario, **UNTUNED) > share("rule", scenario) - 0.1
+
+
+@pytest.mark.parametrize("name", ["mpc", "smpc"])
+def test_the_share_does_not_depend_on_the_currency(name):
+    def share_in(currency, rate):
+        evening = {"hours": "16-21", "per_kwh": 0.5 * rate}
+        tariff = {
+            "buy": {"market_factor": 0, "per_kwh": 0.2 * rate, "window": [evening]},
+            "sell": {"market_factor": 0, "per_kwh": 0.05 * rate},
+        }
+        site = short("home", period="2024-04:2024-05", tariff=tariff, currency=currency)
+        return share(name, site, **TOKEN[name])
+
+    usd = share_in("USD", 1)
+    assert usd > 0.7
+    assert share_in("IDR", 16_000) == pytest.approx(usd, abs=0.005)
+
+
 def test_the_final_level_is_reached_without_a_peak_of_its_own():
     scenario = peak_site(shifts([100]))
     # In one step, the 87.5 kWh would take 92 kW more.
@@ -161,12 +210,18 @@ def test_the_rule_uses_own_generation_first():
     assert plan.purchase_kwh[has_room] == pytest.approx(0, abs=1e-5)
 
 
-def test_tuning_never_does_worse_where_it_was_tuned():
-    scenario = short("home", period="2024-04:2024-05")
-    data = TrainingData(scenario)
-    trial = data.trial(0, data.tuning_starts(10**6))
-    plain, tuned = (train("mpc", scenario, settings={"tune": tune}) for tune in (False, True))
-    assert trial(tuned.controller(scenario)).sum() <= trial(plain.controller(scenario)).sum()
+def test_tuning_makes_up_for_a_forecast_that_is_too_low():
+    noise = np.random.default_rng(0).normal(0, 15, 91 * 24 - 1)
+    windows = [{"hours": "0-6", "per_kwh": 0.05}]
+    tariff = FLAT | {"buy": {"market_factor": 0, "per_kwh": 0.5, "window": windows}}
+    load = (shifts([20], base_kw=20.0) + noise).clip(0)
+    scenario = load_scenario(
+        "grid", load=load, tariff=tariff, load_foresight="none", episode_hours=48, test="2024-03"
+    )
+    low = {"load_forecaster": lambda outlook, steps: np.full((outlook.hour.size, steps), 5.0)}
+    plain, tuned = (train("mpc", scenario, settings=low | {"tune": tune}) for tune in (False, True))
+    assert RiskParameters.of(tuned.weights).hedge > 0
+    assert evaluate(tuned, scenario).savings_share > evaluate(plain, scenario).savings_share + 0.1
 
 
 @pytest.mark.parametrize(

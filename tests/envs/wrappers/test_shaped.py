@@ -6,9 +6,12 @@ import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common import env_checker
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
 
 from storagegym.agents import evaluate
+from storagegym.agents.shaped_vec_env import ShapedVecEnv
 from storagegym.envs import (
+    RegretReward,
     ScenarioError,
     Shaped,
     ShapedVector,
@@ -16,7 +19,8 @@ from storagegym.envs import (
     load_scenario,
 )
 from storagegym.envs.site_model import SiteModel
-from storagegym.envs.wrappers.features import MENU, FeatureMap
+from storagegym.envs.wrappers.quick_plan import MENU
+from storagegym.envs.wrappers.shaping import Shaper, Shaping
 from storagegym.rbdp import CostToGo
 from tests.agents import test_leaks
 from tests.envs.helpers import ID, make, price_series, short
@@ -81,14 +85,15 @@ def test_features_and_rewards_do_not_depend_on_the_size_of_the_storage():
 )
 def test_the_quick_plan_is_near_the_optimum(preset, changes, least_share):
     scenario = load_scenario(preset, **DAYS, **changes)
-    view = FeatureMap(SiteModel.of(scenario))
+    shaper = Shaper(SiteModel.of(scenario), Shaping())
 
     def best(observation, limits):
-        if not view.layout.orders:
+        if not shaper.layout.orders:
             return MENU.index("plan")
-        return np.where(limits, view.see(observation).losses_eur[0], np.inf).argmin()
+        shaper.begin(observation)
+        return np.where(limits, shaper.batch.losses_eur[0], np.inf).argmin()
 
-    score = evaluate(best, scenario, wrappers=[] if view.layout.orders else menu)
+    score = evaluate(best, scenario, wrappers=[] if shaper.layout.orders else menu)
     assert score.savings_share > least_share
     assert score.corrected_orders == 0
 
@@ -166,6 +171,73 @@ def test_the_batched_form_equals_the_single_one(preset, options, mode):
         assert data_equivalence(ours.step(actions), theirs.step(actions))
 
 
+@pytest.mark.parametrize("actions", ["dial", "menu"])
+@pytest.mark.parametrize("preset", ["grid", "home", "auction"])
+def test_a_batch_starts_anew_after_an_ending_whatever_the_action(preset, actions):
+    scenario = load_scenario(preset, **DAYS, step_minutes=180)
+    envs = ShapedVector(gymnasium.make_vec(ID, 5, scenario=scenario), actions=actions)
+    envs.reset(seed=0)
+    every_kind = np.arange(5) if actions == "menu" else np.linspace(-1, 1, 5)[:, np.newaxis]
+    steps = [envs.step(every_kind) for _ in range(10)]
+    assert steps[7][2].all()
+    assert not steps[8][1].any()
+    assert all(np.isfinite(step[0]).all() and np.isfinite(step[1]).all() for step in steps)
+
+
+def test_each_copy_of_a_batch_has_its_own_constant_load():
+    sites = [load_scenario("grid", **DAYS, load=kw, min_purchase_kw=0) for kw in (100, 700)]
+    makers = [lambda site=site: StorageEnv(site) for site in sites]
+    ours = ShapedVector(gymnasium.vector.SyncVectorEnv(makers))
+    theirs = gymnasium.vector.SyncVectorEnv([lambda make=make: Shaped(make()) for make in makers])
+    assert data_equivalence(ours.reset(seed=0), theirs.reset(seed=0))
+    for turn in 1.0, 1.0, -0.2:
+        actions = np.full((2, 1), turn)
+        assert data_equivalence(ours.step(actions), theirs.step(actions))
+    other = ShapedVecEnv(DummyVecEnv(makers))
+    other.seed(0)
+    assert np.array_equal(other.reset(), theirs.reset(seed=0)[0])
+
+
+def test_wrappers_that_change_rewards_or_observations_must_come_after_it():
+    scenario, wrappers = load_scenario("grid", **DAYS), gymnasium.wrappers
+
+    def one():
+        return StorageEnv(scenario)
+
+    def batch(mode, *inner):
+        return gymnasium.make_vec(ID, 2, mode, wrappers=inner, scenario=scenario)
+
+    def doubled(env):
+        return wrappers.TransformObservation(env, lambda shown: 2 * shown, env.observation_space)
+
+    for wrapper, inner, order in [
+        (Shaped, wrappers.TimeLimit(wrappers.NormalizeReward(one()), 9), "NormalizeReward"),
+        (Shaped, wrappers.ClipReward(one(), -1, 1), "ClipReward"),
+        (Shaped, RegretReward(one()), "RegretReward"),
+        (Shaped, doubled(one()), "TransformObservation"),
+        (ShapedVector, wrappers.vector.NormalizeReward(batch(None)), "NormalizeReward"),
+        (ShapedVector, batch("sync", wrappers.NormalizeReward), "NormalizeReward"),
+        (ShapedVecEnv, VecMonitor(VecNormalize(DummyVecEnv([one]))), "VecNormalize"),
+        (ShapedVecEnv, VecNormalize(DummyVecEnv([one]), norm_obs=False), "VecNormalize"),
+        (ShapedVecEnv, DummyVecEnv([lambda: doubled(one())]), "TransformObservation"),
+    ]:
+        with pytest.raises(ScenarioError, match=rf"as in {order}\({wrapper.__name__}\("):
+            wrapper(inner)
+    # These change neither, or nothing that the chosen parts read.
+    Shaped(wrappers.RecordEpisodeStatistics(one()))
+    Shaped(RegretReward(one()), potential=False)
+    ShapedVecEnv(VecMonitor(DummyVecEnv([one])))
+
+
+def test_features_and_rewards_do_not_depend_on_the_currency():
+    usd, idr = (
+        Shaped(make(scenario="grid", prices=price_series(9) * rate, currency=name))
+        for name, rate in [("USD", 1), ("IDR", 1e4)]
+    )
+    assert played(usd, 0, start=24)[0] == pytest.approx(played(idr, 0, start=24)[0], abs=1e-4)
+    assert usd.reset(seed=0)[0] == pytest.approx(idr.reset(seed=0)[0], abs=1e-4)
+
+
 @pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
 @pytest.mark.parametrize("actions", ["dial", "menu"])
 @pytest.mark.parametrize("preset", ["battery", "peak"])
@@ -175,6 +247,15 @@ def test_the_checkers_pass(preset, actions):
     env_checker.check_env(env)
     assert gymnasium.make(env.spec).action_space == env.action_space
     assert np.array_equal(pickle.loads(pickle.dumps(env)).reset(seed=0)[0], env.reset(seed=0)[0])
+
+
+def test_a_copy_in_the_middle_of_an_episode_goes_on_by_itself():
+    env = Shaped(StorageEnv(load_scenario("auction", **DAYS)))
+    env.reset(seed=0)
+    env.step([1.0])
+    twin = pickle.loads(pickle.dumps(env))
+    ours = [env.step([-0.5]) for _ in range(23)]
+    assert data_equivalence(ours, [twin.step([-0.5]) for _ in range(23)])
 
 
 def test_each_part_can_be_left_out():

@@ -1,0 +1,266 @@
+"""The planners' value function: the expected cost from each level after the current step.
+
+Each sample path has its own values. Between steps a path jumps to a random one with the
+probability `mixing`: at 0 a path is known once it has begun, and at 1 the steps are independent.
+With lots, hidden prices may follow a Markov chain instead.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...envs import Outlook
+from ...envs.planning.moves import Rules, rules_of
+from ...envs.planning.value_grid import Grid, clamp, make_grid, set_terminal_values, step_back
+from ...envs.site_model import SiteModel
+from ...rbdp.arrays import Floats, Ints
+from ...rbdp.jit import borrowing, copy, fill, kernel
+from ...rbdp.model.meter import Step
+from ..forecasting.forecaster import SamplePaths
+
+# With lots, a kWh above the cap counts as a peak that is held for this long.
+PEAK_HOURS = 2.0
+# What a missing kWh of the reserve costs, as a share of a kW's charge: more than trading earns,
+# and less than a higher peak.
+_SHORTFALL_SHARE = 0.01
+# Beyond the horizon, energy is worth this share of its mean price.
+_TERMINAL_SHARE = 0.8
+
+
+class _Horizons(NamedTuple):
+    """The first four are (batch, steps, paths), with one path if all are alike."""
+
+    buy_eur_per_mwh: Floats
+    sell_eur_per_mwh: Floats
+    need_kwh: Floats
+    spare_kwh: Floats
+    caps_kwh: Floats  # (batch, steps)
+    reserves_kwh: Floats  # (batch, steps), above the minimum level
+    steps_left: Ints
+    common_steps: Ints  # before the paths part
+
+
+class _Parameters(NamedTuple):
+    mixing: float
+    chain: Floats  # [a, b] is the probability of state b after a; empty under `mixing`
+    shortfall_eur_per_kwh: float
+    euro: float
+
+
+class ValueFunction:
+    """Backward induction on `nodes` even levels.
+
+    Without lots, no plan charges above a cap, and a level below the reserve pays for the
+    shortfall. A plan serves for up to `replan_steps`, while the observations bring nothing new.
+    """
+
+    def __init__(
+        self,
+        model: SiteModel,
+        nodes: int,
+        mixing: float = 1.0,
+        chain: Floats | None = None,
+        replan_steps: int = 1,
+    ) -> None:
+        rate = float(sum(charge.eur_per_kw for charge in model.problem.demand_charges))
+        self._model = model
+        self._rules = rules_of(model, rate / PEAK_HOURS if model.has_lots else 0.0)
+        self._grid = make_grid(self._rules, nodes, decays_below=True)
+        self._parameters = _Parameters(
+            mixing=mixing,
+            chain=np.empty((0, 0)) if chain is None else np.array(chain, np.float64, order="C"),
+            shortfall_eur_per_kwh=_SHORTFALL_SHARE * rate,
+            euro=model.layout.euro,
+        )
+        self._replan_steps = max(replan_steps, 1)
+        self._last: tuple[Outlook, Floats] | None = None
+
+    def after_step(
+        self,
+        outlook: Outlook,
+        paths: SamplePaths,
+        settled_steps: Ints,
+        caps_kw: Floats | float = np.inf,
+        reserves_kwh: Floats | None = None,
+    ) -> Floats:
+        """(batch, nodes). Caps and reserves are (batch, steps)."""
+        if self._last and (age := self._age(self._last[0], outlook)):
+            values_eur: Floats = self._last[1][age]
+        else:
+            common_steps = settled_steps if paths.net_kw.shape[2] == 1 else 1
+            plan_eur = self.solve(paths, outlook.steps_left, common_steps, caps_kw, reserves_kwh)
+            self._last = outlook, plan_eur
+            values_eur = plan_eur[0]
+        if reserves_kwh is None:
+            return values_eur
+        stored_kwh = self._grid.spacing_kwh * np.arange(self._grid.nodes)
+        short_kwh = np.maximum(reserves_kwh[:, :1] - stored_kwh, 0.0)
+        return np.asarray(values_eur + self._parameters.shortfall_eur_per_kwh * short_kwh)
+
+    def solve(
+        self,
+        paths: SamplePaths,
+        steps_left: Ints | int,
+        common_steps: Ints | int,
+        caps_kw: Floats | float,
+        reserves_kwh: Floats | None = None,
+    ) -> Floats:
+        """(replan_steps, batch, nodes): the values after each of the first steps."""
+        model, hours = self._model, self._model.layout.step_hours
+        batch, steps, price_paths = paths.buy_eur_per_mwh.shape
+        load_paths = paths.net_kw.shape[2]
+        if reserves_kwh is None or model.has_lots:
+            reserves_kwh = np.zeros(1)
+
+        def shaped(values: Floats | Ints | float, *shape: int) -> Floats:
+            """The kernel checks no bounds, so a wrong shape must fail here."""
+            array = np.empty((batch, *shape))
+            array[...] = values
+            return array
+
+        horizons = _Horizons(
+            buy_eur_per_mwh=shaped(paths.buy_eur_per_mwh, steps, price_paths),
+            sell_eur_per_mwh=shaped(paths.sell_eur_per_mwh, steps, price_paths),
+            need_kwh=shaped(paths.net_kw * hours, steps, load_paths),
+            spare_kwh=shaped(model.spare_kwh(paths.net_kw, paths.generation_kw), steps, load_paths),
+            caps_kwh=shaped(caps_kw * hours, steps),
+            reserves_kwh=shaped(reserves_kwh, steps),
+            steps_left=shaped(steps_left).astype(np.int64),
+            common_steps=shaped(common_steps).clip(1).astype(np.int64),
+        )
+        count = max(price_paths, load_paths, len(self._parameters.chain))
+        values_eur = np.zeros((2, count, self._grid.nodes + 2 * self._grid.margin))
+        into = np.zeros((self._replan_steps, batch, self._grid.nodes))
+        _induct(self._rules, self._grid, self._parameters, horizons, values_eur, into)
+        return into
+
+    def _age(self, then: Outlook, now: Outlook) -> int:
+        """How many steps ago the kept plan was made, or 0 if it does not hold."""
+        if self._replan_steps == 1 or then.hour.size != now.hour.size:
+            return 0
+        age = int(then.steps_left[0] - now.steps_left[0])
+        holds = (
+            0 < age < min(self._replan_steps, then.known_steps.min())
+            and (then.steps_left - age == now.steps_left).all()
+            and (then.known_steps - age == now.known_steps).all()
+            and (then.ahead_eur_per_mwh[:, age] == now.ahead_eur_per_mwh[:, 0]).all()
+            and (then.net_load_kw[:, age : age + 1] == now.net_load_kw[:, :1]).all()
+        )
+        return age if holds else 0
+
+
+@borrowing
+def _induct(
+    rules: Rules, grid: Grid, given: _Parameters, horizons: _Horizons, room: Floats, into: Floats
+) -> None:
+    values, scratch = room[0], room[1]
+    for row in range(horizons.steps_left.size):
+        steps = min(horizons.caps_kwh.shape[1], horizons.steps_left[row])
+        common_steps = horizons.common_steps[row]
+        penalty = _terminate(rules, grid, given.euro, horizons, row, steps, values)
+        for at in range(steps - 1, -1, -1):
+            if at < len(into):
+                copy(into[at, row], 0, values[0], grid.margin, grid.nodes)
+            if at == 0:
+                break
+            for path in range(len(values) if at >= common_steps else 1):
+                own = values[path]
+                _pay_shortfall(
+                    grid, horizons.reserves_kwh[row, at], given.shortfall_eur_per_kwh, own
+                )
+                step = _step_of(rules, horizons, row, at, path)
+                step_back(rules, grid, step, horizons.caps_kwh[row, at], penalty, own)
+            if len(values) == 1 or at < common_steps:
+                continue
+            if at == common_steps:  # each path is as likely as any other
+                _mix(grid, 1.0, values, scratch[0])
+            elif given.chain.size:
+                _expect(grid, given.chain, values, scratch)
+            else:
+                _mix(grid, given.mixing, values, scratch[0])
+
+
+@borrowing
+def _terminate(
+    rules: Rules, grid: Grid, euro: float, horizons: _Horizons, row: int, steps: int, values: Floats
+) -> float:
+    """Set the values at the horizon, and return a price for a kWh that no plan would pay."""
+    physics, paths = rules.physics, horizons.buy_eur_per_mwh.shape[2]
+    total, dearest = 0.0, 0.0
+    for at in range(steps):
+        for path in range(paths):
+            buy = horizons.buy_eur_per_mwh[row, at, path] / 1000
+            sell = horizons.sell_eur_per_mwh[row, at, path] / 1000
+            total += (buy + sell) / 2
+            dearest = max(dearest, abs(buy), abs(sell))
+    penalty = 100 * (dearest + rules.above_cap_eur_per_kwh + 0.1 * euro)
+    below = above = _TERMINAL_SHARE * total / max(steps * paths, 1)
+    if steps == horizons.steps_left[row]:
+        below, above = penalty, physics.final_value_eur_per_kwh
+    for path in range(len(values)):
+        set_terminal_values(grid, values[path], physics.final_kwh, below, above)
+    return penalty
+
+
+@borrowing
+def _step_of(rules: Rules, horizons: _Horizons, row: int, at: int, path: int) -> Step:
+    of_price = min(path, horizons.buy_eur_per_mwh.shape[2] - 1)
+    of_load = min(path, horizons.need_kwh.shape[2] - 1)
+    need_kwh = horizons.need_kwh[row, at, of_load]
+    return Step(
+        need_kwh=need_kwh,
+        spare_kwh=horizons.spare_kwh[row, at, of_load],
+        buy_eur_per_mwh=horizons.buy_eur_per_mwh[row, at, of_price],
+        sell_eur_per_mwh=horizons.sell_eur_per_mwh[row, at, of_price],
+        highest_kwh=min(rules.highest_kwh, max(horizons.caps_kwh[row, at], need_kwh)),
+    )
+
+
+@borrowing
+def _pay_shortfall(grid: Grid, reserve_kwh: float, eur_per_kwh: float, values: Floats) -> None:
+    reserve = clamp(reserve_kwh / grid.spacing_kwh, 0.0, grid.nodes - 1.0)
+    for node in range(int(np.ceil(reserve))):
+        values[grid.margin + node] += eur_per_kwh * grid.spacing_kwh * (reserve - node)
+
+
+@borrowing
+def _mix(grid: Grid, mixing: float, values: Floats, mean: Floats) -> None:
+    """Move each path's values by the share `mixing` towards the mean of all."""
+    fill(mean[: grid.nodes], 0.0)
+    for path in range(len(values)):
+        _add(mean[: grid.nodes], values[path, grid.margin :], 1 / len(values))
+    for path in range(len(values)):
+        own = values[path, grid.margin :]
+        for node in range(grid.nodes):
+            own[node] += mixing * (mean[node] - own[node])
+
+
+@borrowing
+def _expect(grid: Grid, chain: Floats, values: Floats, later: Floats) -> None:
+    """`values = chain @ values`."""
+    for state in range(len(chain)):
+        copy(later[state], 0, values[state], grid.margin, grid.nodes)
+    for state in range(len(chain)):
+        own = values[state, grid.margin : grid.margin + grid.nodes]
+        fill(own, 0.0)
+        for following in range(len(chain)):
+            _add(own, later[following], chain[state, following])
+
+
+@borrowing
+def _add(total: Floats, values: Floats, weight: float) -> None:
+    for node in range(total.size):
+        total[node] += weight * values[node]
+
+
+@kernel
+def interpolate(values: Floats, shares: Floats) -> Floats:
+    """(batch, choices): each row of `values`, linearly, at shares of the usable capacity."""
+    found, top = np.empty(shares.shape), values.shape[1] - 1
+    for row in range(len(shares)):
+        for choice in range(shares.shape[1]):
+            place = top * clamp(shares[row, choice], 0.0, 1.0)
+            node = min(int(place), top - 1)
+            below, above = values[row, node], values[row, node + 1]
+            found[row, choice] = below + (place - node) * (above - below)
+    return found

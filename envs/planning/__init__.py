@@ -1,0 +1,1 @@
+"""The dynamic program and the plain forecasts that the shaping and the planners share."""
