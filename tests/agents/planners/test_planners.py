@@ -93,6 +93,7 @@ def test_a_regular_peak_is_shaved(name):
     assert share(name, peak_site(shifts([200])), **UNTUNED if name != "rule" else {}) > 0.8
 
 
+@pytest.mark.filterwarnings("ignore::storagegym.agents.LeakWarning")  # the days repeat on purpose
 @pytest.mark.parametrize("load_foresight", ["known", "none"])
 def test_no_day_is_shaved_below_what_the_month_needs_anyway(load_foresight):
     scenario = peak_site(
@@ -163,7 +164,7 @@ def test_a_charge_is_planned_for_as_far_as_prices_are_shown(lot_kw):
     tariff = {"demand": [{"per_kw": 5, "hours": "8-20"}]}
     scenario = short("grid", load=250, tariff=tariff, foresight=72, lot_kw=lot_kw, step_minutes=120)
     planner = train("mpc", scenario, settings=TOKEN["mpc"]).controller(scenario)
-    observation, _ = StorageEnv(scenario).reset(options={"start": "2024-05-01"})
+    observation, _ = StorageEnv(scenario).reset(options={"start": "2024-03-01"})
     caps_kw = planner.look_ahead(planner.model.layout.decode(observation)).peak.caps_kw[0]
     assert np.isfinite(caps_kw).tolist() == [8 <= hour % 24 < 20 for hour in range(0, 72, 2)]
 
