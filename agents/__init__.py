@@ -16,6 +16,7 @@ from .scoring.score import Estimate, Score
 from .scoring.scoreboard import Scoreboard
 from .scoring.standings import Standings
 from .scoring.suite import benchmark_suite
+from .sizing import size_for
 from .trained import Agent, train
 
 __all__ = [
@@ -43,6 +44,7 @@ __all__ = [
     "record",
     "save_agent",
     "score_forecast",
+    "size_for",
     "train",
 ]
 

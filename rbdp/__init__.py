@@ -12,7 +12,7 @@ from .model.plan import Plan, RoundingBounds
 from .model.problem import Problem
 from .model.simulation import simulate
 from .model.storage import Storage
-from .sizing import Investment, Size, Sizing, Usage, full_cycles, size, usage_of
+from .sizing import Investment, Size, Sizing, Usage, cycles_by_depth, full_cycles, size, usage_of
 from .solving import METHODS, solve
 
 __all__ = [
@@ -35,6 +35,7 @@ __all__ = [
     "Storage",
     "TooLargeError",
     "Usage",
+    "cycles_by_depth",
     "fitting_grid_kwh",
     "full_cycles",
     "simulate",

@@ -4,12 +4,23 @@ import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
+import numpy as np
+
 from .. import checks
 from ..errors import ProblemError
 
 MAX_FADING_YEARS = 100
 # A battery that lost this much a year would be gone in a few, so such a number is in per cent.
 MAX_FADE_PER_YEAR = 0.25
+_LIMITS_OF_SHARES = {
+    "interest_rate": 1,
+    "fade_per_year": MAX_FADE_PER_YEAR,
+    "running_share_per_year": 0.25,
+}
+# The rates of return that are searched, from the highest down.
+_RATES = (np.geomspace(1001, 0.01, 241) - 1).tolist()
+_BISECTIONS = 50
+_MOST_EXPONENT = 600.0  # a negative rate over centuries would overflow
 
 
 @dataclass(frozen=True)
@@ -21,6 +32,8 @@ class Investment:
         fixed_eur: For any storage at all, such as for its installation.
         fade_per_year: The share of its capacity that the storage loses from each year to the
             next. Its power stays.
+        running_eur_per_year: Operation, maintenance and insurance of any storage at all.
+        running_share_per_year: More of those, as a share of the outlay.
     """
 
     eur_per_kwh: float
@@ -30,12 +43,14 @@ class Investment:
     eur_per_kw: float = 0.0
     fixed_eur: float = 0.0
     fade_per_year: float = 0.0
+    running_eur_per_year: float = 0.0
+    running_share_per_year: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in "eur_per_kwh", "eur_per_kw", "fixed_eur":
+        for name in "eur_per_kwh", "eur_per_kw", "fixed_eur", "running_eur_per_year":
             checks.number(name, getattr(self, name), at_least=0)
         checks.number("lifetime_years", self.lifetime_years, above=0)
-        for name, limit in ("interest_rate", 1), ("fade_per_year", MAX_FADE_PER_YEAR):
+        for name, limit in _LIMITS_OF_SHARES.items():
             if (share := checks.number(name, getattr(self, name), at_least=0)) >= limit:
                 raise ProblemError(
                     f"{name} is {share:g}; give a fraction: {share:g}% is {share / 100:g}."
@@ -49,7 +64,7 @@ class Investment:
     @property
     def annuity_factor(self) -> float:
         """What one euro a year is worth today."""
-        return self._annuity(self.lifetime_years)
+        return _annuity(self.lifetime_years, self.interest_rate)
 
     @property
     def capacity_shares(self) -> list[float]:
@@ -69,18 +84,47 @@ class Investment:
         power_eur = self.eur_per_kw * power_kw if self.eur_per_kw else 0.0
         return self.fixed_eur + self.eur_per_kwh * capacity_kwh + power_eur
 
+    def running_eur(self, capacity_kwh: float, power_kw: float) -> float:
+        """What a storage of this size costs in each year."""
+        if not capacity_kwh:
+            return 0.0
+        outlay_eur = self.outlay_eur(capacity_kwh, power_kw)
+        return self.running_eur_per_year + self.running_share_per_year * outlay_eur
+
     def present_value_eur(self, yearly_eur: Sequence[float]) -> float:
         """Of the savings of each year in turn. The last one's go on to the end of the lifetime."""
+        return self._discounted_eur(yearly_eur, self.interest_rate)
+
+    def internal_rate_of_return(self, outlay_eur: float, yearly_eur: Sequence[float]) -> float:
+        """The interest rate at which the savings are worth the outlay; the highest, if several.
+
+        NaN if there is none from -99% to 100,000%, as where nothing is saved or nothing paid.
+        """
+
+        def pays(rate: float) -> bool:
+            return self._discounted_eur(yearly_eur, rate) > outlay_eur
+
+        place = next((place for place, rate in enumerate(_RATES) if pays(rate)), 0)
+        if place == 0:
+            return math.nan
+        low, high = _RATES[place], _RATES[place - 1]
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if pays(middle) else (low, middle)
+        return low
+
+    def _discounted_eur(self, yearly_eur: Sequence[float], rate: float) -> float:
         ends = [*range(len(yearly_eur)), self.lifetime_years]
         return sum(
-            eur * (self._annuity(ends[year + 1]) - self._annuity(ends[year]))
+            eur * (_annuity(ends[year + 1], rate) - _annuity(ends[year], rate))
             for year, eur in enumerate(yearly_eur)
         )
 
-    def _annuity(self, years: float) -> float:
-        if self.interest_rate == 0:
-            return years
-        return -math.expm1(-years * math.log1p(self.interest_rate)) / self.interest_rate
+
+def _annuity(years: float, rate: float) -> float:
+    if rate == 0:
+        return years
+    return -math.expm1(min(-years * math.log1p(rate), _MOST_EXPONENT)) / rate
 
 
 def payback_years(outlay_eur: float, yearly_eur: Sequence[float]) -> float:

@@ -3,7 +3,7 @@
 import math
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -25,6 +25,8 @@ from .usage import HOURS_PER_YEAR, usage_of
 MAX_CAPACITIES = 10_000
 # With a fade, so many years are solved, the first and last among them. Others lie on the lines.
 SOLVED_YEARS = 4
+# From a size's problem, its optimal plan and a `progress`, to what a controller saves.
+Kept = Callable[[Problem, Plan, Progress], float]
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,12 @@ class Size:
     """One size's result when new. With no plan, `fault` says why and the figures are NaN.
 
     `payback_years` is not discounted, and infinite where nothing is saved or no storage is
-    bought. It, `investment_eur` and `net_present_value_eur` need an investment. `power_kw` is
-    the larger of the two limits. The last four figures are those of `Usage`.
+    bought. It, `investment_eur`, `net_present_value_eur` and `internal_rate_of_return` need an
+    investment, and count `running_eur_per_year`; the savings do not. `power_kw` is the larger of
+    the two limits. `self_consumption` to `highest_purchase_kw` are the optimum's `Usage`.
+
+    In a sweep for a controller, cost, savings and returns are the controller's. It keeps
+    `savings_share` of the optimum's, whose own figures are those that begin with `optimum_`.
     """
 
     capacity_kwh: float
@@ -50,6 +56,11 @@ class Size:
     self_sufficiency: float = math.nan
     cycles_per_year: float = math.nan
     highest_purchase_kw: float = math.nan
+    running_eur_per_year: float = math.nan
+    internal_rate_of_return: float = math.nan
+    savings_share: float = math.nan
+    optimum_savings_eur_per_year: float = math.nan
+    optimum_net_present_value_eur: float = math.nan
 
 
 class Example(NamedTuple):
@@ -70,6 +81,7 @@ class Sizing:
             problem's own. None if no storage has a plan to run.
         is_bound: The method was a relaxation, such as `lp`. Savings and net present values are
             then upper bounds, which no real storage need reach, and the gaps mean nothing.
+        agent: The controller that the sizes are for. None is perfect foresight.
     """
 
     sizes: tuple[Size, ...]
@@ -80,6 +92,7 @@ class Sizing:
     powers_kw: tuple[float, ...] = ()
     example: Example | None = field(default=None, compare=False, repr=False)
     is_bound: bool = False
+    agent: str | None = None
 
     @property
     def best(self) -> Size | None:
@@ -98,6 +111,7 @@ def size(
     *,
     powers_kw: ArrayLike | None = None,
     scale_power: bool = True,
+    kept_eur: Kept | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
     **solve_options: Any,
@@ -108,6 +122,9 @@ def size(
     so do the power limits and efficiency curves. With `powers_kw`, each capacity is instead
     tried at each of those, as its limit both ways. `solve_options` go to `solve`. Where they
     choose a relaxation, the result `is_bound`, and a warning says so.
+
+    The savings are those of perfect foresight, unless `kept_eur` says what a controller keeps
+    of them. `storagegym.agents.size_for` does that for the built-in agents.
     """
     own = problem.storage
     checks.number("The capacity_kwh of the storage to scale", own.capacity_kwh, above=0)
@@ -128,7 +145,7 @@ def size(
         ]
     else:
         storages = [_resized(own, capacity_kwh, scale_power) for capacity_kwh in capacities]
-    sweep = _Sweep(problem, investment, solve_options)
+    sweep = _Sweep(problem, investment, kept_eur, solve_options)
     sizes = in_threads(sweep.result_of, list(enumerate(storages)), "capacities", progress, jobs)
     if sweep.is_bound:
         warnings.warn(
@@ -165,10 +182,15 @@ class _Sweep:
     """Solves one size after another. It keeps one plan only, as thousands would fill the memory."""
 
     def __init__(
-        self, problem: Problem, investment: Investment | None, solve_options: dict[str, Any]
+        self,
+        problem: Problem,
+        investment: Investment | None,
+        kept_eur: Kept | None,
+        solve_options: dict[str, Any],
     ) -> None:
         self._problem = problem
         self._investment = investment
+        self._kept_eur = kept_eur
         self._options = solve_options
         self._lock = threading.Lock()
         self._merit = -math.inf, 0.0, 0
@@ -186,15 +208,24 @@ class _Sweep:
             found = replace(found, investment_eur=investment.outlay_eur(capacity_kwh, power_kw))
         try:
             problem, plan = self._solved(storage, watch)
-            yearly_eur = self._yearly_eur(storage, plan, watch)
+            optimum_eur = self._yearly_eur(storage, plan, watch)
+            kept_eur = self._kept_eur(problem, plan, watch) if self._kept_eur else plan.savings_eur
         except (InfeasibleError, NoPlanError) as error:
             return replace(found, fault=str(error))
+        lost_eur = plan.savings_eur - kept_eur
+        share = kept_eur / plan.savings_eur if plan.savings_eur > 1e-6 else math.nan
+        if math.isnan(share):
+            yearly_eur = [eur - lost_eur * HOURS_PER_YEAR / self.hours for eur in optimum_eur]
+        else:
+            yearly_eur = [eur * share for eur in optimum_eur]
         usage = usage_of(problem, plan)
         found = replace(
             found,
-            cost_eur=plan.cost_eur,
+            cost_eur=plan.cost_eur + lost_eur,
             lower_bound_eur=plan.lower_bound_eur,
-            savings_eur=plan.savings_eur,
+            savings_eur=kept_eur,
+            savings_share=share,
+            optimum_savings_eur_per_year=optimum_eur[0],
             savings_eur_per_year=yearly_eur[0],
             self_consumption=usage.self_consumption,
             self_sufficiency=usage.self_sufficiency,
@@ -202,12 +233,7 @@ class _Sweep:
             highest_purchase_kw=usage.highest_purchase_kw,
         )
         if investment:
-            outlay_eur = found.investment_eur
-            found = replace(
-                found,
-                net_present_value_eur=investment.present_value_eur(yearly_eur) - outlay_eur,
-                payback_years=payback_years(outlay_eur, yearly_eur) if capacity_kwh else math.inf,
-            )
+            found = _appraised(found, investment, yearly_eur, optimum_eur)
         if capacity_kwh and not self.is_bound:
             self._offer(Example(found, problem, plan), place)
         return found
@@ -241,6 +267,23 @@ class _Sweep:
             if merit > self._merit:
                 self._merit = merit
                 self.example = example
+
+
+def _appraised(
+    found: Size, investment: Investment, yearly_eur: list[float], optimum_eur: list[float]
+) -> Size:
+    outlay_eur = found.investment_eur
+    running_eur = investment.running_eur(found.capacity_kwh, found.power_kw)
+    net_eur = [eur - running_eur for eur in yearly_eur]
+    best_eur = [eur - running_eur for eur in optimum_eur]
+    return replace(
+        found,
+        running_eur_per_year=running_eur,
+        net_present_value_eur=investment.present_value_eur(net_eur) - outlay_eur,
+        optimum_net_present_value_eur=investment.present_value_eur(best_eur) - outlay_eur,
+        payback_years=payback_years(outlay_eur, net_eur) if found.capacity_kwh else math.inf,
+        internal_rate_of_return=investment.internal_rate_of_return(outlay_eur, net_eur),
+    )
 
 
 def _power_kw(storage: Storage) -> float:

@@ -1,26 +1,25 @@
 """`storagegym size`: savings against capacity."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ... import rbdp
-from ...envs import Scenario, load_scenario
-from ...rbdp import Investment, Problem
+from ...agents.sizing import learning_first, size_for, with_room_to_sell
+from ...rbdp import Investment
 from ...rbdp.sizing import MAX_CAPACITIES, default_capacities_kwh
 from .. import console
 from ..console import UsageError
 from ..options import shared as options
 from ..options.flags import flag, option
-from ..options.scenario import SITE, Given, with_options
+from ..options.scenario import EXPERIMENT, Given, with_options
 from ..output import Output
 from ..reports.sizes import present_sizing
 
 
-@with_options(SITE)
+@with_options(EXPERIMENT)
 def size(
     context: typer.Context,
     given: Given,
@@ -42,6 +41,19 @@ def size(
     investment_fixed: Annotated[
         float, option("PRICE", "A fixed cost on top, such as installation.")
     ] = 0.0,
+    running_cost: Annotated[float, option("PRICE", "Operation and maintenance a year.")] = 0.0,
+    running_share: Annotated[
+        float, option("RATE", "More of that a year, as a share of the investment: 0.01 is 1%.")
+    ] = 0.0,
+    agent: Annotated[
+        str | None,
+        option(
+            "NAME",
+            "Size for what this controller keeps, such as mpc or rule.",
+            default="perfect foresight",
+        ),
+    ] = None,
+    settings: options.SettingsFile = None,
     fade: Annotated[float, option("RATE", "Capacity fade a year: 0.02 is 2%.")] = 0.0,
     lifetime: Annotated[float, option("YEARS", "The storage's service life.")] = 15.0,
     interest: Annotated[float, option("RATE", "Discount rate: 0.05 is 5%.")] = 0.05,
@@ -58,6 +70,7 @@ def size(
 ) -> None:
     """Size a storage: savings and net present value against capacity."""
     extras = {"eur_per_kw": investment_per_kw, "fixed_eur": investment_fixed, "fade_per_year": fade}
+    extras |= {"running_eur_per_year": running_cost, "running_share_per_year": running_share}
     if investment is None and any(extras.values()):
         raise UsageError(
             "Capacity fade and further costs count only against an investment; add --investment "
@@ -70,40 +83,24 @@ def size(
         costs = Investment(investment, lifetime, interest, **extras)
     listed_kwh = _listed("capacities", capacities, "0:2000:100 or 250,500,1000")
     listed_kw = _listed("powers", powers, "2:10:2 or 50,100")
-    scenario = given.one_horizon()
+    if settings is not None and agent is None:
+        raise UsageError("--settings is for a controller; name one with --agent.")
+    scenario = given.one_horizon(for_agents=agent is not None)
     listed_kwh = listed_kwh or default_capacities_kwh(scenario.problem)
     output = Output.of(context, as_json, out)
+    sweep: dict[str, Any] = {"powers_kw": listed_kw, "scale_power": not fixed_power, "jobs": jobs}
+    sweep |= {"method": method, "gap": gap, "time_limit_s": time_limit_s, "grid_kwh": grid_kwh}
     with console.progress_bars() as progress:
-        sizing = rbdp.size(
-            _with_room_to_sell(scenario, listed_kwh, listed_kw),
-            listed_kwh,
-            costs,
-            powers_kw=listed_kw,
-            scale_power=not fixed_power,
-            jobs=jobs,
-            progress=progress,
-            method=method,
-            gap=gap,
-            time_limit_s=time_limit_s,
-            grid_kwh=grid_kwh,
-        )
+        if agent is None:
+            problem = with_room_to_sell(scenario, listed_kwh, listed_kw)
+            sizing = rbdp.size(problem, listed_kwh, costs, progress=progress, **sweep)
+        else:
+            name, scenario = agent.strip().lower(), learning_first(scenario)
+            changes = options.agent_settings([name], settings, None, None).get(name)
+            sizing = size_for(
+                name, scenario, listed_kwh, costs, settings=changes, progress=progress, **sweep
+            )
     present_sizing(scenario, sizing, output)
-
-
-def _with_room_to_sell(
-    scenario: Scenario, capacities_kwh: list[float], powers_kw: list[float] | None
-) -> Problem:
-    """The problem with an export limit that fits the largest size, as lots need a finite one."""
-    own = scenario.storage
-    if not scenario.market.has_lots or not own.capacity_kwh:
-        return scenario.problem
-    factor = max(*capacities_kwh, own.capacity_kwh) / own.capacity_kwh
-    largest = load_scenario(
-        scenario,
-        capacity_kwh=own.capacity_kwh * factor,
-        max_discharge_kw=max([own.max_discharge_kw * factor, *(powers_kw or [])]),
-    )
-    return replace(scenario.problem, market=largest.market)
 
 
 def _listed(name: str, text: str | None, example: str) -> list[float] | None:

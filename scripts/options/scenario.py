@@ -164,11 +164,12 @@ class Given:
         with self.naming_flags():
             return announced(load_scenario(self.values["scenario"] or "battery", **changes))
 
-    def one_horizon(self) -> Scenario:
+    def one_horizon(self, for_agents: bool = False) -> Scenario:
         """Like `scenario`, but six synthetic years are more than anyone means to plan at once."""
-        scenario = self.scenario(**_ONE_HORIZON)
+        scenario = self.scenario() if for_agents else self.scenario(**_ONE_HORIZON)
         is_whole = scenario.dates(range(scenario.problem.steps)) == SYNTHETIC_PERIOD
-        if scenario.prices.is_synthetic and scenario.period is None and is_whole:
+        names_days = scenario.period or scenario.train or scenario.test
+        if scenario.prices.is_synthetic and is_whole and not names_days:
             scenario = load_scenario(scenario, period=_DEFAULT_SYNTHETIC_PERIOD)
         scenario.episode_rule.warn_of_part_periods()
         return scenario

@@ -13,6 +13,8 @@ _MAX_NAMED_POWERS = 12
 def plot_sizing(sizing: Sizing, *, is_synthetic: bool = False) -> Figure:
     """Savings and any net present value against capacity, with a line for each power."""
     panels = {"savings_eur": f"Savings in {sizing.hours / 24:,.4g} days"}
+    if sizing.agent:
+        panels = {"savings_eur_per_year": "Savings a year"}
     if sizing.investment:
         panels["net_present_value_eur"] = "Net present value"
     title = "A relaxation: upper bounds only" if sizing.is_bound else "Savings against capacity"
@@ -23,11 +25,20 @@ def plot_sizing(sizing: Sizing, *, is_synthetic: bool = False) -> Figure:
         for place, first in enumerate(range(0, len(sizing.sizes), count)):
             sizes = sizing.sizes[first : first + count]
             is_named = 0 < len(sizing.powers_kw) <= _MAX_NAMED_POWERS and axis is axes[0]
+            label = f"{sizes[0].power_kw:,g} kW" if is_named else None
+            if sizing.agent:
+                axis.plot(
+                    [size.capacity_kwh for size in sizes],
+                    [getattr(size, f"optimum_{field}") for size in sizes],
+                    label="Perfect foresight" if place == 0 else None,
+                    **drawing.line(place) | {"alpha": 0.35},
+                )
+                label = label if sizing.powers_kw else literal(f"With {sizing.agent}")
             axis.plot(
                 [size.capacity_kwh for size in sizes],
                 [getattr(size, field) for size in sizes],
                 marker="o" if count <= 50 else None,
-                label=f"{sizes[0].power_kw:,g} kW" if is_named else None,
+                label=label,
                 **drawing.line(place),
             )
         axis.axhline(0, color=GREY, linewidth=0.8)

@@ -5,9 +5,10 @@ from dataclasses import asdict
 from typing import Any
 
 from ...envs import Scenario
-from ...rbdp import Plan, Problem, usage_of
+from ...rbdp import Plan, Problem, cycles_by_depth, full_cycles, usage_of
 from ..console import Table, figure
 from ..plots import plot_duration_curve, plot_usual_day
+from .ageing import ageing_section
 from .page import Section
 from .tariff import billed_peaks_kw, billing_periods
 
@@ -35,6 +36,8 @@ class Comparison:
         self._scenario, self._problem, self._plan = scenario, problem, plan
         self._before = asdict(usage_of(problem, problem.no_storage))
         self._after = asdict(usage_of(problem, plan))
+        self._cycles = full_cycles(problem, plan.storage_kwh)
+        self._by_depth = cycles_by_depth(problem.storage, [problem.initial_kwh, *plan.level_kwh])
         self._has_pv = not math.isnan(self._before["self_consumption"])
         self._periods = billing_periods(scenario, problem)
         peaks_kw = billed_peaks_kw(problem.no_storage), billed_peaks_kw(plan)
@@ -46,7 +49,8 @@ class Comparison:
 
     def facts(self) -> dict[str, Any]:
         before = {"bill": self._problem.no_storage.bill, **self._before}
-        return {"bill": self._plan.bill, **self._after, "no_storage": before, "peaks": self._peaks}
+        after = self._after | {"cycles": self._cycles, "cycles_by_depth": self._by_depth}
+        return {"bill": self._plan.bill, **after, "no_storage": before, "peaks": self._peaks}
 
     def tables(self) -> list[Table]:
         return [table for table in (self._bill(), self._energy(), self._peak_table()) if table.rows]
@@ -63,6 +67,7 @@ class Comparison:
                 "curtailed, and self-sufficiency the share of the load that is not bought."
             )
         sections.append(Section(f"Energy{suffix}", text, self._energy()))
+        sections.append(ageing_section({"With storage": (self._cycles, self._by_depth)}, suffix))
         if problem.steps * problem.step_hours >= 48 and problem.step_hours <= 6:
             day = plot_usual_day(problem, plan, self._scenario.times, is_synthetic=is_synthetic)
             sections.append(Section(f"The mean day{suffix}", "Export is negative.", day))

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...agents.optimum import scored_steps
 from ...envs import Scenario
 from ...rbdp import Size, Sizing
 from ...rbdp.sizing import HOURS_PER_YEAR
@@ -31,6 +32,7 @@ def present_sizing(scenario: Scenario, sizing: Sizing, output: Output) -> None:
     summary: dict[str, Any] = {
         "format": FORMAT,
         "is_bound": sizing.is_bound,
+        "agent": sizing.agent,
         "currency": scenario.currency,
         "timezone": scenario.timezone,
         "no_storage_eur": sizing.no_storage_eur,
@@ -48,13 +50,17 @@ def present_sizing(scenario: Scenario, sizing: Sizing, output: Output) -> None:
     text = "Each storage is new, and starts and ends at its minimum state of charge."
     sections = [Section("Savings against capacity", text, picture)]
     text = "sizes.csv has every size."
-    if not sizing.is_bound:
+    if sizing.agent:
+        text += f" Savings and returns are those of {sizing.agent}, unless marked as the optimum's."
+    elif not sizing.is_bound:
         text += " The gap is the most that another plan could save on top."
     sections.append(Section("Figures", text, table))
     if example := sizing.example:
         comparison = Comparison(scenario, example.problem, example.plan)
         name = _name(example.size, sizing)
         summary["example"] = asdict(example.size) | comparison.facts()
+        if sizing.agent:
+            name += ", under perfect foresight"
         parts += [f"With {name}:", *comparison.tables()]
         sections += comparison.sections(f" with {name}")
 
@@ -64,6 +70,8 @@ def present_sizing(scenario: Scenario, sizing: Sizing, output: Output) -> None:
     if sizing.is_bound:
         sizes["result"] = "relaxation"
     settings = {"period": facts["period"]} | (summary["investment"] or {})
+    if sizing.agent:
+        settings |= {"agent": sizing.agent, "foresight": scenario.foresight}
     settings |= _recommended_rules(sizing, facts["rules"])
     title = "Bounds on the savings" if sizing.is_bound else "Which capacity pays"
     title += f": {scenario.name}"
@@ -125,25 +133,66 @@ def _verdict(sizing: Sizing, scenario: Scenario) -> list[str]:
             return ["No capacity saves anything here."]
         yearly = money(size.savings_eur_per_year, scenario, ",.0f")
         return [
-            f"{_name(size, sizing)} saves most: {yearly} a year.",
+            f"{_name(size, sizing)} saves most: {yearly} a year{_basis(sizing)}.",
             f"Give --investment in {scenario.currency} for each kWh to see which capacity pays "
             "best.",
         ]
     if size is None:
-        lines = ["No capacity earns back its investment, so it is best to buy none."]
+        under = f" under {sizing.agent}" if sizing.agent else ""
+        lines = [f"No capacity earns back its investment{under}, so it is best to buy none."]
         if (example := sizing.example) and example.size.net_present_value_eur < 0:
             loss = money(-example.size.net_present_value_eur, scenario, ",.0f")
             lines.append(f"{_name(example.size, sizing)} loses least: {loss} at present value.")
         return lines
     value = money(size.net_present_value_eur, scenario, ",.0f")
+    returns = f"Payback takes {size.payback_years:.1f} years"
+    if not math.isnan(size.internal_rate_of_return):
+        returns += f", and the internal rate of return is {size.internal_rate_of_return:.1%}"
+    if size.running_eur_per_year:
+        running = money(size.running_eur_per_year, scenario, ",.0f")
+        returns += f", after running costs of {running} a year"
     lines = [
-        f"{_name(size, sizing)} pays best: a net present value of {value}, and payback in "
-        f"{size.payback_years:.1f} years."
+        f"{_name(size, sizing)} pays best: a net present value of {value}{_basis(sizing)}.",
+        f"{returns}.",
     ]
     if size.capacity_kwh == max(other.capacity_kwh for other in sizing.sizes):
         lines.append("That is the largest capacity tried; a larger one may pay more.")
     if len(sizing.powers_kw) > 1 and size.power_kw == max(sizing.powers_kw):
         lines.append("That is the highest power tried; a higher one may pay more.")
+    return lines
+
+
+def _basis(sizing: Sizing) -> str:
+    if sizing.agent:
+        return f" with the controller {sizing.agent}"
+    return ", an upper bound under perfect foresight"
+
+
+def _foresight_lines(sizing: Sizing, scenario: Scenario) -> list[str]:
+    """What separates the controller from the optimum, and how that was measured."""
+    if not sizing.agent:
+        return [f"{common.PERFECT_FORESIGHT} Size for one with --agent, such as --agent mpc."]
+    lines = []
+    size = _recommended(sizing) or (sizing.example and sizing.example.size)
+    if size and not math.isnan(size.savings_share):
+        yearly = money(size.optimum_savings_eur_per_year, scenario, ",.0f")
+        lines.append(
+            f"At {_name(size, sizing)}, {sizing.agent} keeps {size.savings_share:.0%} of the "
+            f"{yearly} a year that perfect foresight would save."
+        )
+    valued = [one for one in sizing.sizes if one.optimum_net_present_value_eur > _HALF_CENT]
+    if best := max(valued, key=lambda one: one.optimum_net_present_value_eur, default=None):
+        value = money(best.optimum_net_present_value_eur, scenario, ",.0f")
+        lines.append(
+            f"Under perfect foresight, {_name(best, sizing)} would pay best, with a net present "
+            f"value of {value}. That is an upper bound."
+        )
+    learnt, scored = scenario.dates(scenario.train_steps), scenario.dates(scored_steps(scenario))
+    lines.append(
+        f"For each size, {sizing.agent} learnt on {learnt.first_day} to {learnt.last_day} and was "
+        f"scored on {scored.first_day} to {scored.last_day}. Its share there is taken to hold "
+        "for all of the data."
+    )
     return lines
 
 
@@ -161,7 +210,7 @@ def _caveats(sizing: Sizing, scenario: Scenario) -> list[str]:
             f"Even 0 kWh saves {money(empty.savings_eur, scenario)}, by the way that the site "
             "orders. Only what a size saves beyond that is owed to the storage."
         )
-    lines.append(common.PERFECT_FORESIGHT)
+    lines += _foresight_lines(sizing, scenario)
     if sizing.investment and (fade := sizing.investment.fade_per_year):
         lines.append(
             "Savings are those of a new storage. Value and payback count a capacity fade of "
@@ -184,17 +233,25 @@ def _table(sizing: Sizing) -> Table:
         row = {"Capacity kWh": f"{size.capacity_kwh:,g}"}
         if sizing.powers_kw:
             row["Power kW"] = f"{size.power_kw:,g}"
-        row[f"Savings {unit}"] = figure(size.savings_eur, missing="no plan")
-        row[f"Yearly {unit}"] = figure(size.savings_eur_per_year, ",.0f", "")
-        if not sizing.is_bound:
+        if sizing.agent:
+            row[f"Yearly {unit}"] = figure(size.savings_eur_per_year, ",.0f", "no plan")
+            row[f"Optimum's {unit}"] = figure(size.optimum_savings_eur_per_year, ",.0f", "")
+            row["Share"] = figure(size.savings_share, ".0%", "")
+        else:
+            row[f"Savings {unit}"] = figure(size.savings_eur, missing="no plan")
+            row[f"Yearly {unit}"] = figure(size.savings_eur_per_year, ",.0f", "")
+        if not sizing.is_bound and not sizing.agent:
             row[f"Gap {unit}"] = figure(size.cost_eur - size.lower_bound_eur, missing="")
             if has_pv:
                 row["Self-sufficiency"] = figure(size.self_sufficiency, ".0%", "")
             row["Cycles a year"] = figure(size.cycles_per_year, ",.0f", "")
         if sizing.investment:
             row[f"Net present value {unit}"] = figure(size.net_present_value_eur, ",.0f", "")
+        if sizing.investment and sizing.agent:
+            row[f"Optimum's value {unit}"] = figure(size.optimum_net_present_value_eur, ",.0f", "")
         if sizing.investment and not sizing.is_bound:
             never = "never" if size.capacity_kwh and not size.fault else ""
             row["Payback years"] = figure(size.payback_years, ",.1f", never)
+            row["Rate of return"] = figure(size.internal_rate_of_return, ".1%", "")
         rows.append(row)
     return Table.of(rows)

@@ -1,0 +1,109 @@
+"""Sizing for what a controller keeps of the optimum's savings."""
+
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import rbdp
+from ..envs import Scenario, ScenarioLike, load_scenario
+from ..rbdp import Investment, Plan, Problem, Progress, Sizing, checks
+from ..rbdp.sizing import default_capacities_kwh
+from .catalog import settings_of
+from .contract import AgentError, Settings
+from .optimum import NO_SAVINGS_EUR, scored_steps
+from .scoring.evaluation import evaluate
+from .trained import check_periods, train
+
+
+def size_for(
+    agent: str,
+    scenario: ScenarioLike,
+    capacities_kwh: ArrayLike | None = None,
+    investment: Investment | None = None,
+    *,
+    settings: Settings | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Sizing:
+    """`rbdp.size` for the savings that a built-in agent keeps, with the optimum's beside them.
+
+    For each size, the agent is trained on the training period and scored on the test period.
+    Its share there is then taken of the optimum's savings over all of the data. Where the
+    scenario names neither period, they are those of `learning_first`.
+
+    Args:
+        settings: Changes to the agent's defaults.
+        options: Those of `rbdp.size`, such as `powers_kw`.
+    """
+    settings_of(agent, settings)
+    if options.get("method") == "lp" or options.get("simultaneous"):
+        raise AgentError("A controller keeps no share of a relaxation; use the method 'exact'.")
+    loaded = learning_first(load_scenario(scenario))
+    check_periods(loaded)
+    share_of_data = len(scored_steps(loaded)) / loaded.problem.steps
+
+    def kept_eur(problem: Problem, optimum: Plan, watch: Progress) -> float:
+        if not problem.storage.capacity_kwh:
+            return optimum.savings_eur
+        sized = load_scenario(
+            loaded,
+            storage=problem.storage,
+            min_purchase_kw=problem.market.min_purchase_kw,
+            initial_kwh=problem.initial_kwh,
+            final_kwh=problem.final_kwh,
+        )
+        score = evaluate(train(agent, sized, settings=settings, progress=watch), sized)
+        possible_eur = score.yardstick.no_storage_eur - score.yardstick.optimum_eur
+        if min(possible_eur, optimum.savings_eur) <= NO_SAVINGS_EUR:  # so there is no share
+            return optimum.savings_eur - score.regret_eur / share_of_data
+        return optimum.savings_eur * min(score.savings_share, 1.0)
+
+    if capacities_kwh is None:
+        capacities_kwh = default_capacities_kwh(loaded.problem)
+    problem = with_room_to_sell(loaded, capacities_kwh, options.get("powers_kw"))
+    options["jobs"] = 1  # torch seeds itself for the whole process
+    sizing = rbdp.size(
+        problem, capacities_kwh, investment, kept_eur=kept_eur, progress=progress, **options
+    )
+    return replace(sizing, agent=agent)
+
+
+def learning_first(scenario: Scenario) -> Scenario:
+    """Unless it names a period: learn on the first quarter of the data, and score all the rest.
+
+    The usual test period, the last fifth, would show one season of a single year.
+    """
+    if scenario.train is not None or scenario.test is not None:
+        return scenario
+    if scenario.tariff.billing_period == "year":
+        return scenario  # whose default keeps the calendar years apart
+    in_months = scenario.tariff.demand or scenario.episode_rule.kind == "month"
+    edges = scenario.calendar.edges("month" if in_months else "day")
+    if edges.size < 3:
+        unit = "calendar months" if in_months else "days"
+        raise AgentError(
+            f"An agent needs at least two whole {unit}, one to learn on and one to be scored on; "
+            "give more data."
+        )
+    cut = edges[max(edges.size // 4, 1)]
+    periods = {"train": range(edges[0], cut), "test": range(cut, edges[-1])}
+    return load_scenario(scenario, **{name: scenario.dates(one) for name, one in periods.items()})
+
+
+def with_room_to_sell(
+    scenario: Scenario, capacities_kwh: ArrayLike, powers_kw: ArrayLike | None
+) -> Problem:
+    """The problem with an export limit that fits the largest size, as lots need a finite one."""
+    own = scenario.storage
+    if not scenario.market.has_lots or not own.capacity_kwh:
+        return scenario.problem
+    most_kwh = checks.series("capacities_kwh", capacities_kwh).max()
+    most_kw = 0.0 if powers_kw is None else checks.series("powers_kw", powers_kw).max()
+    factor = max(most_kwh / own.capacity_kwh, 1.0)
+    largest = load_scenario(
+        scenario,
+        capacity_kwh=own.capacity_kwh * factor,
+        max_discharge_kw=max(own.max_discharge_kw * factor, most_kw),
+    )
+    return replace(scenario.problem, market=largest.market)
