@@ -1,6 +1,8 @@
 """Policies, training and scoring. torch is imported only when a learning agent is used."""
 
 from ..rbdp.exports import publish
+from .auditing.judging import audit
+from .auditing.result import Audit
 from .catalog import AGENTS, read_settings
 from .contract import AgentError, Checkpoint, Controller, LeakWarning
 from .forecasting.power import PowerForecaster
@@ -23,6 +25,7 @@ __all__ = [
     "AGENTS",
     "Agent",
     "AgentError",
+    "Audit",
     "Checkpoint",
     "Controller",
     "Estimate",
@@ -35,6 +38,7 @@ __all__ = [
     "Standings",
     "Wrapped",
     "Yardstick",
+    "audit",
     "benchmark",
     "benchmark_suite",
     "evaluate",

@@ -4,7 +4,7 @@ import functools
 import inspect
 import re
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
@@ -55,7 +55,11 @@ def _flag(parameter: str) -> str:
 
 def _file(role: str, kind: Any, metavar: str, help_text: str) -> dict[str, Any]:
     """The option that names a file, and those to read it with. The help shows them once."""
-    return {role: _option(kind, metavar, help_text)} | {
+    return {role: _option(kind, metavar, help_text)} | reading_options(role)
+
+
+def reading_options(role: str) -> dict[str, Any]:
+    return {
         _parameter(role, name): alias if role == "prices" else _hidden(alias)
         for name, alias in _READING.items()
     }
@@ -133,14 +137,27 @@ class Given:
             return named if named is None or isinstance(named, float) else resolve(role, named)
 
     @contextmanager
-    def naming_flags(self) -> Iterator[None]:
-        """The reader speaks of `the unit option`; here that is `the --load-unit option`."""
+    def naming_flags(self, role: str | None = None) -> Iterator[None]:
+        """The reader speaks of `the unit option`; here that is `the --load-unit option`.
+
+        `role` is that of a file which is none of a scenario's.
+        """
         try:
             yield
         except SourceError as error:
-            if error.role is None or not self.values.get(error.role):
+            if role is None and error.role and self.values.get(error.role):
+                role = error.role
+            if role is None:
                 raise
-            raise DataError(_with_flags(str(error), error.role)) from None
+            raise DataError(_with_flags(str(error), role)) from None
+
+    def files(self, role: str, paths: Sequence[str | Path]) -> Files:
+        """With the reading options that were given for `role`."""
+        options = {name: self.values[_parameter(role, name)] for name in _READING}
+        try:
+            return Files(tuple(map(Path, paths)), ReadOptions(**options))
+        except DataError as error:
+            raise DataError(_with_flags(str(error), role)) from None
 
     def changes(self) -> dict[str, Any]:
         """The arguments for `load_scenario`, which reads the files in the scenario's zone."""
@@ -180,10 +197,7 @@ class Given:
         names = [given] if isinstance(given, str) else given or []
         number = _POWER.fullmatch(str(names[0])) if len(names) == 1 and role != "prices" else None
         if any(names) and not number:
-            try:
-                return Files(tuple(map(Path, names)), ReadOptions(**options))
-            except DataError as error:
-                raise DataError(_with_flags(str(error), role)) from None
+            return self.files(role, names)
         if stray := [name for name, value in options.items() if value is not None]:
             raise UsageError(_option_without_file(role, stray[0]))
         return float(number[1]) if number else None

@@ -12,7 +12,7 @@ from .ageing import ageing_section
 from .page import Section
 from .tariff import billed_peaks_kw, billing_periods
 
-_BILL_PARTS = {
+BILL_PARTS = {
     "wear": "Degradation",
     "demand": "Demand charge",
     "final_value": "Value of the final charge",
@@ -82,7 +82,7 @@ class Comparison:
         """Empty if the bill has just one part."""
         before, after = self._problem.no_storage.bill, self._plan.bill
         rows = [
-            (_BILL_PARTS.get(part, part.capitalize()), before[part], after[part])
+            (BILL_PARTS.get(part, part.capitalize()), before[part], after[part])
             for part in after
             if max(abs(before[part]), abs(after[part])) >= 0.005
         ]

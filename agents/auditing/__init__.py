@@ -1,0 +1,1 @@
+"""A real battery's log, billed as metered and held against the optimum."""
