@@ -104,7 +104,9 @@ def _without_storage(scenario: Scenario, log: Log) -> tuple[Scenario, Log]:
 
 def _warn_of_part_period(scenario: Scenario, steps: range) -> None:
     period, calendar = scenario.tariff.billing_period, scenario.calendar
-    if period and not (calendar.is_edge(period, steps.start) and calendar.is_edge(period, steps.stop)):
+    if period and not (
+        calendar.is_edge(period, steps.start) and calendar.is_edge(period, steps.stop)
+    ):
         warn(
             f"The log holds part of a calendar {period}. That part's highest purchase pays a whole "
             f"{period}'s demand charge, with and without the battery, which overstates the "

@@ -50,7 +50,9 @@ def log_of(
     charge, origin = _series("charge_kw", charge_kw, scenario)
     discharge, other = _series("discharge_kw", discharge_kw, scenario)
     origin = ", ".join(dict.fromkeys([origin, other]))
-    return _on_grid(scenario, _unsigned("charge", charge), _unsigned("discharge", discharge), origin)
+    return _on_grid(
+        scenario, _unsigned("charge", charge), _unsigned("discharge", discharge), origin
+    )
 
 
 def _series(name: str, given: Any, scenario: Scenario) -> tuple[pd.Series, str]:

@@ -47,7 +47,9 @@ def _purchases_kwh(problem: Problem, storage_kwh: Floats) -> Floats:
     lot_kwh = problem.lot_kwh
     need_kwh = np.maximum(problem.site[:, meter.NEED] + storage_kwh, terms.lowest_kwh)
     least_kwh = np.ceil((need_kwh - ROUNDING_KWH) / lot_kwh) * lot_kwh
-    covering_kwh = np.ceil((problem.load_kw * problem.step_hours - ROUNDING_KWH) / lot_kwh) * lot_kwh
+    covering_kwh = (
+        np.ceil((problem.load_kw * problem.step_hours - ROUNDING_KWH) / lot_kwh) * lot_kwh
+    )
     most_kwh = np.minimum(covering_kwh, problem.site[:, meter.HIGHEST] // lot_kwh * lot_kwh)
     spills = (least_kwh - need_kwh > ROUNDING_KWH) | (
         problem.site[:, meter.NEED] + storage_kwh < terms.lowest_kwh - ROUNDING_KWH

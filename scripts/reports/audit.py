@@ -92,7 +92,9 @@ def _sections(audit: Audit) -> list[Section]:
     text += ", and a demand charge on the day of its peak." if audit.plan.peak_kw else "."
     sections.append(Section("Savings over time", text, plot_audit(audit)))
     if audit.plan.peak_kw:
-        sections.append(Section("Peak shaving", "The peak that each period is billed for.", _peaks(audit)))
+        sections.append(
+            Section("Peak shaving", "The peak that each period is billed for.", _peaks(audit))
+        )
     worst = audit.by_day.nlargest(_WORST_DAYS, "regret_eur")
     worst = worst[worst["regret_eur"] > _HALF_CENT]
     if len(worst) and audit.regret_eur > _HALF_CENT:
@@ -108,7 +110,9 @@ def _sections(audit: Audit) -> list[Section]:
             }
             for day, row in worst.to_dict("index").items()
         ]
-        text = "Energy that is bought on one day and used on the next shifts some money between them."
+        text = (
+            "Energy that is bought on one day and used on the next shifts some money between them."
+        )
         sections.append(Section("The days that lost most", text, Table.of(rows)))
         picture = plot_audit_day(audit, worst.index[0])
         sections.append(Section("The worst day", "Discharging and export are negative.", picture))
@@ -146,7 +150,10 @@ def _controllers(audit: Audit, own: Audit) -> Table:
     entries.insert(0, ("Optimum", own.optimum.savings_eur, 1.0, best_cycles))
     return Table(
         ("Controller", f"Saved {audit.problem.currency}", "Share", "Full cycles"),
-        [(name, figure(eur), figure(share, ".1%"), figure(n, ",.0f")) for name, eur, share, n in entries],
+        [
+            (name, figure(eur), figure(share, ".1%"), figure(n, ",.0f"))
+            for name, eur, share, n in entries
+        ],
     )
 
 

@@ -96,7 +96,7 @@ def test_a_missed_peak_is_the_worst_day():
 
 def test_agents_learn_before_the_log_or_else_on_its_start():
     scenario = site("home", period="2024-03:2024-04-10")
-    contest = load_scenario(scenario, test="2024-04", episode="all")
+    contest = load_scenario(scenario, test="2024-04-01:2024-04-10", episode="all")
     played = evaluate("rule", contest)
     log_kw = pd.Series(played.plan(0).storage_kwh, scenario.times[-240:])
     found = audit(scenario, log_kw, agents=["rule"])
