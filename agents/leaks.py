@@ -5,6 +5,7 @@ to other dates such as `reuse_profile` makes.
 """
 
 import zlib
+from collections.abc import Sequence
 from datetime import date
 from itertools import pairwise
 from typing import TypedDict
@@ -59,22 +60,35 @@ def hidden_roles(scenario: Scenario) -> list[Role]:
     return [role for role in roles if role in sources and not sources[role].is_constant]
 
 
-def warn_of_leak(name: str, footprint: Footprint, scenario: Scenario, steps: range) -> bool:
-    """Give a `LeakWarning`, and True, if the footprint holds hidden data of the scored `steps`."""
+def warn_of_leak(
+    name: str,
+    footprints: Sequence[Footprint],
+    scenario: Scenario,
+    steps: range,
+    site: str | None = None,
+) -> bool:
+    """Give a `LeakWarning`, and True, if a footprint holds hidden data of the scored `steps`.
+
+    Series are compared one by one, so sites that share no more than their prices leak too.
+    """
     edges = _day_edges(scenario)
     is_scored = (edges[:-1] < steps.stop) & (edges[1:] > steps.start)
     days = int(is_scored.sum())
-    period = scenario.dates(steps)
-    offset = (scenario.times[0].date() - date.fromisoformat(footprint["first_day"])).days
+    period = f"{scenario.dates(steps)}" + (f" of the site {site}" if site else "")
     for role in hidden_roles(scenario):
-        trained = np.frombuffer(bytes.fromhex(footprint["digests"].get(role, "")), ">u4")
         digests = _digests(scenario.values_of(role), edges)
+        is_same, is_repeated = np.zeros((2, digests.size), np.bool_)
+        for footprint in footprints:
+            trained = np.frombuffer(bytes.fromhex(footprint["digests"].get(role, "")), ">u4")
+            offset = (scenario.times[0].date() - date.fromisoformat(footprint["first_day"])).days
+            is_same |= digests == _shifted(trained, offset, digests.size)
+            is_repeated |= np.isin(digests, trained)
         counts = is_scored & (digests != _FLAT)
-        same = int((counts & (digests == _shifted(trained, offset, digests.size))).sum())
+        same = int((counts & is_same).sum())
         # A short profile that is reused repeats every week, and is hidden all the same.
         if not (scenario.reuse_profile and role in POWER_ROLES):
             counts &= ~_is_periodic(digests)
-        repeated = int((counts & np.isin(digests, trained)).sum())
+        repeated = int((counts & is_repeated).sum())
         series = role.replace("_", " ")
         if same:
             cause = (
@@ -82,6 +96,8 @@ def warn_of_leak(name: str, footprint: Footprint, scenario: Scenario, steps: ran
                 f"the {series} of {same} of its {days} days"
             )
             cure = 'Test on other days, or train in an environment with split="train".'
+            if site:
+                cure = "End the training period of every site with this series before that."
         elif repeated > _MOST_REPEATED_SHARE * days:
             cause = (
                 f"{name} has seen the {series} of {repeated} of the {days} days in the test "

@@ -3,20 +3,23 @@
 import hashlib
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..envs import Scenario
+from ..envs import Portfolio, Scenario
 from ..rbdp import CostToGo, InfeasibleError, Plan, Progress, simulate
 from ..rbdp.arrays import Floats, Ints
 from ..rbdp.parallel import in_threads
+from .contract import AgentError
 from .playing import padded, schedule_kwh
 
 # Savings below this are rounding, and a share of them would be noise.
 NO_SAVINGS_EUR = 1e-6
-_REMEMBERED = 4
+# A remembered optimum keeps its scenario alive, so the steps of their data are limited too.
+_REMEMBERED_STEPS = 2_000_000
+_REMEMBERED = 128
 # The step regrets of an episode's plans, by its start and a digest of the schedule.
 _Regrets = dict[tuple[int, bytes], Floats]
 # For each run, its plan of each episode.
@@ -27,7 +30,8 @@ Runs = Sequence[Sequence[Plan]]
 class Yardstick:
     """The perfect-foresight optimum of the test episodes, which every score is measured against.
 
-    Its plans know every price and load, whatever is hidden from an agent.
+    Its plans know every price and load, whatever is hidden from an agent. That of a portfolio
+    has the episodes of each test site in turn.
 
     Attributes:
         starts: The first step of each of the test period's consecutive whole episodes.
@@ -35,11 +39,40 @@ class Yardstick:
         solving_s: The time that they took.
     """
 
-    scenario: Scenario
+    scenario: Scenario | Portfolio
     starts: Ints
     plans: tuple[Plan, ...]
     solving_s: float
     _regrets: _Regrets = field(default_factory=dict, repr=False)
+    _sites: Mapping[str, "Yardstick"] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def joined(cls, portfolio: Portfolio, sites: Mapping[str, "Yardstick"]) -> "Yardstick":
+        """That of a portfolio, from those of its test sites."""
+        parts = list(sites.values())
+        if portfolio.is_single:
+            return parts[0]
+        starts = np.concatenate([part.starts for part in parts])
+        plans = tuple(plan for part in parts for plan in part.plans)
+        return cls(portfolio, starts, plans, sum(part.solving_s for part in parts), _sites=sites)
+
+    @property
+    def sites(self) -> Mapping[str, "Yardstick"]:
+        """Each test site's own, by name. One scenario is one site."""
+        return self._sites or dict.fromkeys(Portfolio.of(self.scenario).test, self)
+
+    @property
+    def site(self) -> Scenario:
+        """`scenario`, where that is no portfolio."""
+        if isinstance(self.scenario, Portfolio):
+            raise AgentError("This is the optimum of a portfolio; pick one of its `sites`.")
+        return self.scenario
+
+    @property
+    def episodes(self) -> list[tuple[str, "Yardstick", int]]:
+        """For each of `plans`: its site's name and optimum, and its number at that site."""
+        sites = self.sites.items()
+        return [(name, own, number) for name, own in sites for number in range(len(own.plans))]
 
     @property
     def stops(self) -> Ints:
@@ -68,7 +101,7 @@ class Yardstick:
 
     def step_regrets_eur(self, purchases_kwh: Floats, progress: Progress | None = None) -> Floats:
         """What each step loses, for purchases of the shape (plays, episodes, steps)."""
-        problems = [self.scenario.episode(start) for start in self.starts]
+        problems = [own.site.episode(own.starts[number]) for _, own, number in self.episodes]
         runs = [
             [
                 simulate(problem, row[: problem.steps])
@@ -83,14 +116,23 @@ class Yardstick:
 
         Only for plans that `optimum_of` was not given is an episode solved again.
         """
+        lost_eur = np.full((len(runs), len(self.plans), max(self.stops - self.starts)), np.nan)
+        first = 0
+        for own in self.sites.values():
+            episodes = slice(first, first + len(own.plans))
+            found_eur = own._site_regrets([run[episodes] for run in runs], progress)
+            lost_eur[:, episodes, : found_eur.shape[2]] = found_eur
+            first = episodes.stop
+        return lost_eur
+
+    def _site_regrets(self, runs: Runs, progress: Progress | None) -> Floats:
         keys = [
-            [_key(self.scenario, *pair) for pair in zip(self.starts, run, strict=True)]
-            for run in runs
+            [_key(self.site, *pair) for pair in zip(self.starts, run, strict=True)] for run in runs
         ]
         known = self._regrets
         missing = [run for run, own in zip(runs, keys, strict=True) if not set(own) <= known.keys()]
         if missing:
-            _solve(self.scenario, self.starts, missing, known, "regret", progress)
+            _solve(self.site, self.starts, missing, known, "regret", progress)
         return np.array([padded([known[key] for key in own]) for own in keys])
 
 
@@ -129,7 +171,7 @@ def optimum_of(scenario: Scenario, progress: Progress | None = None, runs: Runs 
     key = exact_digest(scenario)
     known = _recent.get(key)
     # A digest knows a curve that is written in Python by samples only.
-    if known is not None and known.scenario.storage == scenario.storage:
+    if known is not None and known.site.storage == scenario.storage:
         return replace(known, scenario=scenario)
     starts = scored_starts(scenario)
     regrets = _Regrets()
@@ -138,8 +180,11 @@ def optimum_of(scenario: Scenario, progress: Progress | None = None, runs: Runs 
     optimum = Yardstick(scenario, starts, plans, time.perf_counter() - began_s, regrets)
     with _recent_lock:
         _recent[key] = optimum
-        for stale in list(_recent)[:-_REMEMBERED]:
-            del _recent[stale]
+        steps = 0
+        for age, older in enumerate(reversed(list(_recent))):
+            steps += _recent[older].site.calendar.steps
+            if age >= _REMEMBERED or (age and steps > _REMEMBERED_STEPS):
+                del _recent[older]
     return optimum
 
 

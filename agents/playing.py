@@ -34,6 +34,16 @@ class Rollout:
     corrected_orders: int
     deciding_s: float
 
+    @classmethod
+    def joined(cls, parts: Sequence["Rollout"]) -> "Rollout":
+        """The episodes of several sites in turn."""
+        return cls(
+            np.concatenate([part.starts for part in parts]),
+            padded([row for part in parts for row in part.orders]),
+            sum(part.corrected_orders for part in parts),
+            sum(part.deciding_s for part in parts),
+        )
+
     @property
     def lengths(self) -> Ints:
         return np.asarray((~np.isnan(self.orders)).sum(axis=1))

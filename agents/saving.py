@@ -19,7 +19,8 @@ from .contract import AgentError, Checkpoint
 from .trained import Agent
 
 # 2 marks what release 0.1.0 cannot play: other sites, and the learners' shaping.
-FORMAT = 2
+# 3 marks an agent for a portfolio; any other is still written as 2.
+FORMAT = 3
 INDEX_NAME = "agent.json"
 MAX_WEIGHTS_BYTES = 2**30
 # What parsing and then reading a damaged or too deeply nested document can raise.
@@ -33,7 +34,7 @@ def save_agent(agent: Agent, folder: str | os.PathLike[str]) -> None:
     weights = safetensors.numpy.save(arrays)
     digest = hashlib.sha256(weights).hexdigest()
     index = {
-        "format": FORMAT,
+        "format": FORMAT if agent.is_for_portfolio else 2,
         "agent": agent.name,
         "seed": agent.seed,
         "settings": _storable(agent),

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ...envs import Scenario, ScenarioLike, load_scenario
+from ...envs import Portfolio, Scenario, ScenarioLike
+from ...envs.core.sharing import as_observed
 from ...envs.core.simulator import BatchSimulator
+from ...envs.scenario.files import load_portfolio
 from ...rbdp import Progress
 from ..catalog import AGENTS, ORACLES
 from ..contract import AgentError
 from ..leaks import footprint_of, warn_of_leak
-from ..optimum import optimum_of, scored_starts, scored_steps
+from ..optimum import Yardstick, optimum_of, scored_starts, scored_steps
 from ..playing import play
 from ..saving import load_agent
 from ..trained import Agent, train
@@ -20,6 +22,9 @@ from .model_checks import training_steps
 from .oracles import play_optimal, play_rbdp
 from .policies import Wrapped, Wrapper, play_wrapped
 from .score import Run, Score
+
+# One seed's run at each test site. None stands for the optimum.
+SiteRuns = Mapping[str, Run] | None
 
 
 def evaluate(
@@ -40,7 +45,8 @@ def evaluate(
             step by step in the order of time, and its `reset()`, if it has one, before each
             episode. Or a Stable-Baselines3 model, an `Agent`, a saved agent's folder, or an
             agent's name, which is trained first. A list of these counts as one agent's seeds.
-        scenario: A task's id, a preset's name, a TOML file or a `Scenario`.
+        scenario: A task's id, a preset's name, a TOML file, a `Scenario` or a `Portfolio`, whose
+            test sites are played one after another.
         name: What to call the policy in tables.
         wrappers: Those that a function or model was trained under; see `Wrapped`.
         normalizer: Likewise its `VecNormalize`. For one for each seed, give a list of `Wrapped`.
@@ -51,8 +57,8 @@ def evaluate(
         LeakWarning: An agent, or a model that still has its environment, was trained on hidden
             data of the test episodes.
     """
-    loaded = load_scenario(scenario, **changes)
-    scored_starts(loaded)  # a test period with no episode fails now, before any training
+    loaded = load_portfolio(scenario, **changes)
+    check_scored(loaded)
     if wrappers is not None or normalizer is not None:
         seeds = policy if isinstance(policy, list | tuple) else [policy]
         policy = [Wrapped(one, wrappers, normalizer) for one in seeds]
@@ -61,32 +67,45 @@ def evaluate(
     return scores_of({name: runs}, loaded, progress)[name]
 
 
+def check_scored(portfolio: Portfolio) -> None:
+    """A test period with no episode fails now, before any training."""
+    for site, scenario in portfolio.with_role("test").items():
+        with portfolio.naming(site):
+            scored_starts(scenario)
+
+
 def runs_of(
-    policy: Any, scenario: Scenario, progress: Progress | None
-) -> tuple[str, list[Run | None]]:
-    """A name for the policy, and a run for each of its seeds. None stands for the optimum."""
+    policy: Any, portfolio: Portfolio, progress: Progress | None
+) -> tuple[str, list[SiteRuns]]:
+    """A name for the policy, and the runs of each of its seeds."""
     policies = list(policy) if isinstance(policy, list | tuple) else [policy]
     if not policies:
         raise AgentError("The list of policies is empty; give one for each seed.")
-    policies = [resolved(one, scenario, seed, progress) for seed, one in enumerate(policies)]
-    return name_of(policies[0]), [_run(one, scenario, progress) for one in policies]
+    policies = [resolved(one, portfolio, seed, progress) for seed, one in enumerate(policies)]
+    return name_of(policies[0]), [_runs(one, portfolio, progress) for one in policies]
 
 
 def scores_of(
-    runs: Mapping[str, Sequence[Run | None]], scenario: Scenario, progress: Progress | None
+    runs: Mapping[str, Sequence[SiteRuns]], portfolio: Portfolio, progress: Progress | None
 ) -> dict[str, Score]:
     """Solve the test episodes once, after all have played, so that their regrets come with it."""
-    plans = [run.play.plans(scenario) for own in runs.values() for run in own if run]
-    optimum = optimum_of(scenario, progress, plans)
-    optimal = Run(play_optimal(optimum))
-    return {
-        name: Score(name, optimum, tuple(run or optimal for run in own))
-        for name, own in runs.items()
-    }
+    optima: dict[str, Yardstick] = {}
+    scores: dict[str, dict[str, Score]] = {name: {} for name in runs}
+    for site, scenario in portfolio.test.items():
+        with portfolio.naming(site):
+            plans = [one[site].play.plans(scenario) for own in runs.values() for one in own if one]
+            optima[site] = optimum = optimum_of(scenario, progress, plans)
+            optimal = Run(play_optimal(optimum))
+            for name, own in runs.items():
+                seeds = tuple(one[site] if one else optimal for one in own)
+                scores[name][site] = Score(name, optimum, seeds)
+    yardstick = Yardstick.joined(portfolio, optima)
+    return {name: Score.joined(yardstick, sites) for name, sites in scores.items()}
 
 
 def run_agent(agent: Agent, scenario: Scenario, progress: Progress | None = None) -> Run:
-    """Play all test episodes in one batch."""
+    """Play all test episodes of one site in one batch."""
+    scenario = agent.observed(scenario)
     starts = scored_starts(scenario)
     episodes = BatchSimulator(scenario, starts.size)
     # A controller of its own warms the kernels up, so that compiling is not timed.
@@ -94,7 +113,7 @@ def run_agent(agent: Agent, scenario: Scenario, progress: Progress | None = None
     return Run(play(episodes, agent.controller(scenario), starts, progress), agent.curve)
 
 
-def resolved(policy: Any, scenario: Scenario, seed: int, progress: Progress | None) -> Any:
+def resolved(policy: Any, scenario: ScenarioLike, seed: int, progress: Progress | None) -> Any:
     """Train an agent that is given by name, and load one that is given by its folder."""
     if not isinstance(policy, str | os.PathLike) or policy in ORACLES:
         return policy
@@ -103,20 +122,35 @@ def resolved(policy: Any, scenario: Scenario, seed: int, progress: Progress | No
     return load_agent(policy)
 
 
-def _run(policy: Any, scenario: Scenario, progress: Progress | None) -> Run | None:
+def _runs(policy: Any, portfolio: Portfolio, progress: Progress | None) -> SiteRuns:
     if isinstance(policy, str):
-        return None if policy == "optimal" else Run(play_rbdp(scenario))
+        if policy == "optimal":
+            return None
+        return {site: Run(play_rbdp(scenario)) for site, scenario in portfolio.test.items()}
     if isinstance(policy, Agent):
-        run = run_agent(policy, scenario, progress)
-        policy.warn_if_trained_on(scenario, scored_steps(scenario))
-        return run
-    wrapped = wrapped_of(policy)
-    run = Run(play_wrapped(wrapped, scenario, scored_starts(scenario), progress))
-    for trained_on, steps in training_steps(wrapped.policy):
-        footprint = footprint_of(trained_on, steps)
-        if warn_of_leak(name_of(policy), footprint, scenario, scored_steps(scenario)):
-            break
-    return run
+        return _agent_runs(policy, portfolio, progress)
+    wrapped, runs = wrapped_of(policy), {}
+    for site, scenario in as_observed(portfolio).test.items():
+        with portfolio.naming(site):
+            runs[site] = Run(play_wrapped(wrapped, scenario, scored_starts(scenario), progress))
+    if footprints := [footprint_of(*drawn) for drawn in training_steps(wrapped.policy)]:
+        for site, scenario in portfolio.test.items():
+            steps = scored_steps(scenario)
+            if warn_of_leak(name_of(policy), footprints, scenario, steps, portfolio.label(site)):
+                break
+    return runs
+
+
+def _agent_runs(agent: Agent, portfolio: Portfolio, progress: Progress | None) -> SiteRuns:
+    runs, has_warned = {}, False
+    for site, scenario in portfolio.test.items():
+        with portfolio.naming(site):
+            own = agent.for_site(agent.observed(scenario), progress)
+            runs[site] = run_agent(own, scenario, progress)
+        if not has_warned:
+            steps = scored_steps(scenario)
+            has_warned = own.warn_if_trained_on(scenario, steps, portfolio.label(site))
+    return runs
 
 
 def wrapped_of(policy: Any) -> Wrapped:

@@ -8,19 +8,21 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...data import DataError
-from ...envs import Scenario, ScenarioError, ScenarioLike, load_scenario
+from ...envs import Portfolio, Scenario, ScenarioError, ScenarioLike, load_scenario
+from ...envs.core.sharing import as_observed
 from ...envs.core.simulator import BatchSimulator
 from ...envs.errors import unknown
+from ...envs.scenario.files import load_site
 from ...rbdp import ProblemError, Progress, checks
-from ..catalog import AGENTS, METHODS, ORACLES, settings_of, why_not_method
+from ..catalog import AGENTS, METHODS, ORACLES, method_of, settings_of, why_not_method
 from ..contract import AgentError, Settings
 from ..leaks import footprint_of, warn_of_leak
 from ..optimum import scored_starts, scored_steps
-from ..trained import check_periods, train
-from .evaluation import run_agent, runs_of, scores_of
+from ..trained import check_fitted_periods, train
+from .evaluation import SiteRuns, check_scored, run_agent, runs_of, scores_of
 from .forecast_score import ForecastScore
+from .jobs import Job, JobQueue
 from .oracles import why_not_rbdp
-from .run_store import RunStore
 from .score import Run
 from .scoreboard import Scoreboard
 from .workers import run_locally, run_on_cluster
@@ -34,17 +36,11 @@ MAX_SEEDS = 1000
 class Experiment(NamedTuple):
     """Who plays one scenario: built-in agents by name, and policies of the user's own."""
 
-    scenario: Scenario
+    scenario: Scenario | Portfolio
     agents: Sequence[str]
     settings: Mapping[str, Settings]
     policies: Mapping[str, Any]
     task: str | None = None  # what errors call it, where there are several
-
-
-class _Job(NamedTuple):
-    experiment: int
-    name: str
-    seed: int
 
 
 def benchmark(
@@ -62,7 +58,7 @@ def benchmark(
     """Train the agents on the training period, and score them on the test episodes.
 
     Args:
-        scenario: A task's id, a preset's name, a TOML file or a `Scenario`.
+        scenario: A task's id, a preset's name, a TOML file, a `Scenario` or a `Portfolio`.
         agents: Names from `AGENTS`. The default is `default_agents` of the scenario. All of
             them means all that can play it.
         seeds: Agents that draw random numbers run with the seeds 0 to `seeds - 1`.
@@ -99,7 +95,7 @@ def score_forecast(
         progress: Called with a label, the work done and all work.
         changes: Settings of the scenario, such as `prices` and `test`.
     """
-    loaded = load_scenario(scenario, price_forecast=forecast, **changes)
+    loaded = load_site(scenario, price_forecast=forecast, **changes)
     if loaded.price_forecast is None:
         raise AgentError("There is no forecast to score; give a Series with times, or a file.")
     score = benchmark(loaded, ["mpc"], progress=progress).forecast
@@ -107,19 +103,21 @@ def score_forecast(
     return score
 
 
-def default_agents(scenario: Scenario) -> list[str]:
+def default_agents(scenario: Scenario | Portfolio) -> list[str]:
     """With a price forecast, only those that its score needs."""
-    names: Sequence[str] = DEFAULT_AGENTS if scenario.market.has_lots else _AGENTS_WITHOUT_LOTS
-    if scenario.price_forecast is not None:
+    first = Portfolio.of(scenario).first
+    names: Sequence[str] = DEFAULT_AGENTS if first.market.has_lots else _AGENTS_WITHOUT_LOTS
+    if first.price_forecast is not None:
         names = _AGENTS_FOR_A_FORECAST
     return [name for name in names if not why_not(name, scenario)]
 
 
-def why_not(name: str, scenario: Scenario) -> str | None:
+def why_not(name: str, scenario: Scenario | Portfolio) -> str | None:
     """Why an agent cannot play a scenario, or None if it can."""
+    first = Portfolio.of(scenario).first  # the sites share all that this depends on
     if name in METHODS:
-        return why_not_method(name, scenario)
-    return why_not_rbdp(scenario) if name == "rbdp" else None
+        return why_not_method(name, first)
+    return why_not_rbdp(first) if name == "rbdp" else None
 
 
 def checked_names(
@@ -158,39 +156,41 @@ def run_experiments(
     settings = [_checked_settings(experiment) for experiment in experiments]
     played = [_own_runs(experiment, progress) for experiment in experiments]
     folder = None if runs_folder is None else Path(runs_folder).expanduser()
-    stores = [RunStore(folder, experiment.scenario) for experiment in experiments]
-    paths = {
-        _Job(place, name, seed): store.path(name, seed, own)
-        for place, store in enumerate(stores)
-        for name, own in settings[place].items()
-        for seed in range(seeds if METHODS[name].is_seeded else 1)
-    }
-    runs = {job: run for job, path in paths.items() if (run := stores[job.experiment].read(path))}
-    waiting = [job for job in paths if job not in runs]
+    queue = JobQueue(folder)
+    for place, experiment in enumerate(experiments):
+        queue.add(place, Portfolio.of(experiment.scenario), settings[place], seeds)
+    runs = {job: found for job in queue.jobs if (found := queue.read(job))}
+    waiting = [job for job in queue.jobs if job not in runs]
     processes = max(min(jobs, len(waiting)), 1)
     # Only a run in this process can report its own progress.
     inner = progress if cluster is None and processes == 1 else None
     calls = []
     for job in waiting:
         experiment = experiments[job.experiment]
-        call = partial(_run, job, settings[job.experiment][job.name], experiment.task, inner)
-        calls.append((call, experiment.scenario))
+        label = experiment.task
+        if queue.jobs[job].is_single and isinstance(experiment.scenario, Portfolio):
+            label = f"{label or experiment.scenario.name}, site {job.sites[0]}"
+        call = partial(_run, job, settings[job.experiment][job.name], label, inner)
+        calls.append((call, queue.jobs[job]))
 
-    def take(finished: tuple[_Job, Run]) -> None:
-        job, run = finished
-        stores[job.experiment].write(paths[job], run)
-        runs[job] = run
+    def take(finished: tuple[Job, dict[str, Run]]) -> None:
+        job, by_site = finished
+        queue.write(job, by_site)
+        runs[job] = by_site
         if progress:
-            progress("runs", len(runs), len(paths))
+            progress("runs", len(runs), len(queue.jobs))
 
-    if progress and paths:
-        progress("runs", len(runs), len(paths))
+    if progress and queue.jobs:
+        progress("runs", len(runs), len(queue.jobs))
     if cluster is None:
         run_locally(calls, processes, take)
     else:
         run_on_cluster(calls, cluster, take)
-    for job in paths:
-        played[job.experiment].setdefault(job.name, []).append(runs[job])
+    by_seed: dict[tuple[int, str, int], dict[str, Run]] = {}
+    for job in queue.jobs:
+        by_seed.setdefault((job.experiment, job.name, job.seed), {}).update(runs[job])
+    for (place, name, _), by_site in by_seed.items():
+        played[place].setdefault(name, []).append(by_site)
     return [_scored(*pair, progress) for pair in zip(experiments, played, strict=True)]
 
 
@@ -207,55 +207,74 @@ def naming(task: str | None) -> Iterator[None]:
 
 def _checked_settings(experiment: Experiment) -> dict[str, dict[str, Any]]:
     """Those of each agent that trains. Whatever can fail does so here, before any training."""
-    scenario = experiment.scenario
+    portfolio = Portfolio.of(experiment.scenario)
     check_distinct(experiment.agents, experiment.policies)
     settings = {}
     for name in experiment.agents:
-        if reason := why_not(name, scenario):
+        if reason := why_not(name, portfolio):
             raise AgentError(reason)
         if name not in ORACLES:
             settings[name] = settings_of(name, experiment.settings.get(name))
     fitted = [name for name in settings if METHODS[name].fits]
     with naming(experiment.task):
-        if fitted:
-            check_periods(scenario)
-        starts = scored_starts(scenario)
-        BatchSimulator(scenario, starts.size).begin(range(starts.size), starts)
-    if fitted:  # here, as a run may be read from disk or done in another process
-        who = f"Each of {', '.join(fitted)}" if len(fitted) > 1 else fitted[0]
-        footprint = footprint_of(scenario, scenario.train_steps)
-        warn_of_leak(who, footprint, scenario, scored_steps(scenario))
+        for name in fitted:
+            check_fitted_periods(name, portfolio)
+        check_scored(portfolio)
+        as_observed(portfolio)
+        for site, scenario in portfolio.test.items():
+            with portfolio.naming(site):
+                starts = scored_starts(scenario)
+                BatchSimulator(scenario, starts.size).begin(range(starts.size), starts)
+    _warn_of_leaks(fitted, portfolio)  # here, as a run may be read or done in another process
     return settings
 
 
-def _own_runs(experiment: Experiment, progress: Progress | None) -> dict[str, list[Run | None]]:
+def _warn_of_leaks(fitted: Sequence[str], portfolio: Portfolio) -> None:
+    """Once for the agents that learn from the training sites, and once for the others."""
+    pooled = [name for name in fitted if METHODS[name].pools and not portfolio.is_single]
+    local = [name for name in fitted if name not in pooled or hasattr(method_of(name), "adapt")]
+    learnt = [footprint_of(site, site.train_steps) for site in portfolio.train.values() if pooled]
+    for names in filter(None, (pooled, local)):
+        who = f"Each of {', '.join(names)}" if len(names) > 1 else names[0]
+        for site, scenario in portfolio.test.items():
+            seen = learnt if names is pooled else [footprint_of(scenario, scenario.train_steps)]
+            if warn_of_leak(who, seen, scenario, scored_steps(scenario), portfolio.label(site)):
+                break
+
+
+def _own_runs(experiment: Experiment, progress: Progress | None) -> dict[str, list[SiteRuns]]:
     with naming(experiment.task):
         return {
-            name: runs_of(policy, experiment.scenario, progress)[1]
+            name: runs_of(policy, Portfolio.of(experiment.scenario), progress)[1]
             for name, policy in experiment.policies.items()
         }
 
 
 def _scored(
-    experiment: Experiment, played: Mapping[str, list[Run | None]], progress: Progress | None
+    experiment: Experiment, played: Mapping[str, list[SiteRuns]], progress: Progress | None
 ) -> Scoreboard:
-    scenario = experiment.scenario
+    portfolio = Portfolio.of(experiment.scenario)
     runs = {
-        name: played.get(name) or runs_of(name, scenario, progress)[1]
+        name: played.get(name) or runs_of(name, portfolio, progress)[1]
         for name in [*experiment.policies, *experiment.agents]
     }
-    scores = scores_of(runs, scenario, progress)
+    scores = scores_of(runs, portfolio, progress)
     forecast = None
     settings = experiment.settings.get("mpc") or {}
     plans_on_it = "mpc" in experiment.agents and not settings.get("forecaster")
-    if scenario.price_forecast is not None and plans_on_it:
+    if portfolio.is_single and portfolio.first.price_forecast is not None and plans_on_it:
         forecast = ForecastScore.of(scores["mpc"], settings, progress)
     return Scoreboard(next(iter(scores.values())).yardstick, scores, forecast)
 
 
 def _run(
-    job: _Job, settings: Settings, task: str | None, progress: Progress | None, scenario: Scenario
-) -> tuple[_Job, Run]:
+    job: Job, settings: Settings, task: str | None, progress: Progress | None, sites: Portfolio
+) -> tuple[Job, dict[str, Run]]:
+    runs = {}
     with naming(task):
-        agent = train(job.name, scenario, seed=job.seed, settings=settings, progress=progress)
-        return job, run_agent(agent, scenario, progress)
+        agent = train(job.name, sites, seed=job.seed, settings=settings, progress=progress)
+        for name, (site, scenario) in zip(job.sites, sites.test.items(), strict=True):
+            with sites.naming(site):
+                own = agent.for_site(agent.observed(scenario), progress)
+                runs[name] = run_agent(own, scenario, progress)
+    return job, runs

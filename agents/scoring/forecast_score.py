@@ -57,7 +57,7 @@ class ForecastScore:
     def of(cls, given: Score, settings: Settings, progress: Progress | None = None) -> Self:
         """From the score of `mpc`, with these settings, on a scenario that has a forecast."""
         yardstick = given.yardstick
-        scenario = yardstick.scenario
+        scenario = yardstick.site
         without = load_scenario(scenario, price_forecast="none")
         agent = train("mpc", without, settings=settings, progress=progress)
         # A forecast changes neither the bill nor the optimum, so one optimum serves both.

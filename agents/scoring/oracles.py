@@ -10,7 +10,7 @@ from ..playing import Rollout, orders_for, schedule_kwh
 
 
 def play_optimal(optimum: Yardstick) -> Rollout:
-    scenario = optimum.scenario
+    scenario = optimum.site
     orders = orders_for(scenario, [schedule_kwh(scenario, plan) for plan in optimum.plans])
     return Rollout(optimum.starts, orders, 0, optimum.solving_s)
 

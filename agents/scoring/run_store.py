@@ -31,11 +31,12 @@ class RunStore:
         self._folder = folder
         self._scenario = scenario
 
-    def path(self, name: str, seed: int, settings: Settings) -> Path | None:
+    def path(self, name: str, seed: int, settings: Settings, trained_on: str = "") -> Path | None:
+        """`trained_on` is a digest of the sites that a learner trains on, if they are others."""
         if self._folder is None:
             return None
         try:
-            key = checksum({_software(): [self._digest, name, seed, settings]})
+            key = checksum({_software(): [self._digest, name, seed, settings, trained_on]})
         except TypeError:
             return None
         return self._folder / f"{name}-seed{seed}-{key[:24]}.json"

@@ -1,7 +1,8 @@
 """One agent's results on the test episodes, with their uncertainty."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ...rbdp import Plan, checks, full_cycles
-from ...rbdp.arrays import Floats, Ints
+from ...rbdp.arrays import Floats
 from ..contract import AgentError, Checkpoint
 from ..optimum import NO_SAVINGS_EUR, Yardstick, savings_share
 from ..playing import Rollout, padded
+from . import bootstrap
 
-RESAMPLES = 2000
 # Rounding may take a cost below its bound by this share of all the money that changes hands.
 _BOUND_TOLERANCE = 1e-6
 
@@ -38,7 +39,10 @@ class Estimate(NamedTuple):
 class Score:
     """One agent against the optimum. Figures are totals over the episodes, and means over seeds.
 
-    Intervals hold 95% of a bootstrap that resamples both episodes and seeds.
+    On a portfolio, money is the total over the test sites, and a share is the mean over them.
+    Episodes are numbered through all sites in turn.
+
+    Intervals hold 95% of a bootstrap that resamples sites, then their episodes, and seeds.
 
     Attributes:
         name: What tables call the agent.
@@ -49,6 +53,19 @@ class Score:
     name: str
     yardstick: Yardstick
     runs: tuple[Run, ...]
+    _sites: Mapping[str, "Score"] = field(default_factory=dict)
+
+    @classmethod
+    def joined(cls, yardstick: Yardstick, sites: Mapping[str, "Score"]) -> "Score":
+        """That of a portfolio, from those of its test sites."""
+        parts = list(sites.values())
+        if parts[0].yardstick is yardstick:
+            return parts[0]
+        runs = tuple(
+            by_site[0]._replace(play=Rollout.joined([run.play for run in by_site]))
+            for by_site in zip(*(part.runs for part in parts), strict=True)
+        )
+        return cls(parts[0].name, yardstick, runs, sites)
 
     def __post_init__(self) -> None:
         """Every episode is a feasible plan, so a cost below the proven bound is a fault."""
@@ -63,10 +80,25 @@ class Score:
                         "wrong and there is no score. Please report this, with the scenario."
                     )
 
+    @property
+    def sites(self) -> Mapping[str, "Score"]:
+        """Each test site's own score, by name. One scenario is one site."""
+        return self._sites or dict.fromkeys(self.yardstick.sites, self)
+
+    @property
+    def by_site(self) -> pd.DataFrame:
+        """By the site's name: `savings_eur`, `savings_share` and `regret_eur`."""
+        columns = "savings_eur", "savings_share", "regret_eur"
+        rows = [[getattr(site, column) for column in columns] for site in self.sites.values()]
+        return pd.DataFrame(rows, pd.Index(list(self.sites), name="site"), columns)
+
     @cached_property
     def plans(self) -> list[list[Plan]]:
         """For each seed, what it did in each episode."""
-        return [run.play.plans(self.yardstick.scenario) for run in self.runs]
+        if not self._sites:
+            return [run.play.plans(self.yardstick.site) for run in self.runs]
+        by_seed = zip(*(site.plans for site in self._sites.values()), strict=True)
+        return [[plan for plans in by_site for plan in plans] for by_site in by_seed]
 
     @cached_property
     def costs_eur(self) -> Floats:
@@ -91,19 +123,27 @@ class Score:
         return float(self.costs_eur.sum(axis=1).mean())
 
     @property
+    def savings_eur(self) -> float:
+        """The bill without a storage, less this one."""
+        return self.yardstick.no_storage_eur - self.cost_eur
+
+    @property
     def regret_eur(self) -> float:
         """The cost above the optimum's. It can be negative by no more than the proven gap."""
         return self.cost_eur - self.yardstick.optimum_eur
 
     @property
     def savings_share(self) -> float:
-        """The share of the optimum's savings, or NaN if it saves nothing."""
-        return float(self._share(self.cost_eur))
+        """The share of the optimum's savings, or NaN if it saves nothing.
+
+        Each site weighs the same. One where the optimum saves nothing is left out.
+        """
+        return float(bootstrap.site_mean([site._share(site.cost_eur) for site in self._each]))
 
     @property
     def shares_by_seed(self) -> Floats:
         """`savings_share` of each seed."""
-        return self._share(self.costs_eur.sum(axis=1))
+        return bootstrap.site_mean([site._share(site.costs_eur.sum(axis=1)) for site in self._each])
 
     @property
     def share_estimate(self) -> Estimate:
@@ -113,8 +153,8 @@ class Score:
     @property
     def regret_estimate_eur(self) -> Estimate:
         """`regret_eur` with its interval."""
-        _, cost_eur, optimum_eur = self._resampled_eur
-        return estimate_from(self.regret_eur, cost_eur - optimum_eur)
+        regrets_eur = bootstrap.over_seeds(self._draws.regrets_eur, self.name)
+        return estimate_from(self.regret_eur, regrets_eur)
 
     @property
     def corrected_orders(self) -> float:
@@ -123,9 +163,14 @@ class Score:
 
     @property
     def cycles(self) -> float:
-        """Equivalent full cycles: the energy drawn from the cells over the usable capacity."""
+        """Equivalent full cycles: the energy drawn from the cells over the usable capacity.
+
+        On a portfolio, the mean over the sites.
+        """
+        if self._sites:
+            return float(np.mean([site.cycles for site in self._each]))
         storage_kwh = np.concatenate([plan.storage_kwh for plans in self.plans for plan in plans])
-        return full_cycles(self.yardstick.scenario.problem, storage_kwh) / len(self.runs)
+        return full_cycles(self.yardstick.site.problem, storage_kwh) / len(self.runs)
 
     @property
     def decision_s(self) -> float:
@@ -133,7 +178,7 @@ class Score:
         return float(np.mean([run.play.deciding_s / run.play.lengths.sum() for run in self.runs]))
 
     def minus(self, other: "Score") -> Estimate:
-        """The difference in share, with a paired interval: both draw the same episodes."""
+        """The difference in share, with a paired interval: both get the same draws."""
         if other.yardstick.scenario.fingerprint != self.yardstick.scenario.fingerprint:
             raise AgentError("The two scores are of different scenarios; score both on one.")
         differences = self._resampled_shares - other._resampled_shares
@@ -141,10 +186,7 @@ class Score:
 
     def resampled_runs(self) -> Floats:
         """(RESAMPLES, seeds): the shares of resampled seeds, each row on resampled episodes."""
-        no_storage_eur, _, optimum_eur = self._resampled_eur
-        shares = savings_share(
-            no_storage_eur, self.costs_eur @ self._episode_counts.T, optimum_eur
-        ).T
+        shares = self._draws.shares
         own = f"{self.yardstick.scenario.fingerprint} {self.name}".encode(errors="replace")
         seeds = np.random.default_rng(list(own)).integers(len(self.runs), size=shares.shape)
         return np.take_along_axis(shares, seeds, axis=1)
@@ -168,7 +210,9 @@ class Score:
         """
         if step_regrets_eur is None:
             step_regrets_eur = self.yardstick.regrets_of(self.plans)
-        scenario = self.yardstick.scenario
+        if self._sites:
+            return self._decisions_by_site(step_regrets_eur)
+        scenario = self.yardstick.site
         is_played = ~np.isnan(self.purchases_kwh)
         run, episode, step = np.nonzero(is_played)
         steps = self.yardstick.starts[episode] + step
@@ -187,6 +231,18 @@ class Score:
         }
         return pd.DataFrame(columns)
 
+    def _decisions_by_site(self, step_regrets_eur: Floats) -> pd.DataFrame:
+        """With the column `site`. Times are in UTC, unless all sites share a zone."""
+        tables, first = [], 0
+        for name, site in self._sites.items():
+            _, episodes, steps = site.purchases_kwh.shape
+            table = site.decisions(step_regrets_eur[:, first : first + episodes, :steps])
+            tables.append(table.assign(episode=table["episode"] + first, site=name))
+            first += episodes
+        if len({site.yardstick.site.timezone for site in self._each}) > 1:
+            tables = [table.assign(time=table["time"].dt.tz_convert("UTC")) for table in tables]
+        return pd.concat(tables, ignore_index=True)
+
     def summary(self) -> dict[str, Any]:
         """The figures as plain values."""
         return {
@@ -200,6 +256,7 @@ class Score:
             "corrected_orders": self.corrected_orders,
             "cycles": self.cycles,
             "decision_s": self.decision_s,
+            "by_site": self.by_site.to_dict("index"),
         }
 
     def __repr__(self) -> str:
@@ -212,29 +269,17 @@ class Score:
         return savings_share(self.yardstick.no_storage_eur, cost_eur, self.yardstick.optimum_eur)
 
     @property
-    def _episode_counts(self) -> Ints:
-        """(RESAMPLES, episodes): how often each is drawn. The seed is fixed, to pair the agents."""
-        episodes = len(self.yardstick.plans)
-        return np.random.default_rng(0).multinomial(episodes, [1 / episodes] * episodes, RESAMPLES)
+    def _each(self) -> list["Score"]:
+        """The sites' scores by name, so that no figure depends on the order of the sites."""
+        return [self.sites[name] for name in sorted(self.sites)]
 
     @cached_property
-    def _resampled_eur(self) -> tuple[Floats, Floats, Floats]:
-        """The no-storage cost, the agent's and the optimum's, in each bootstrap sample."""
-        seeds = len(self.runs)
-        counts = self._episode_counts
-        plans = self.yardstick.plans
-        # Each agent's seeds are its own, so they are drawn apart from those of the others.
-        random = np.random.default_rng([1, *self.name.encode(errors="replace")])
-        weights = random.multinomial(seeds, [1 / seeds] * seeds, RESAMPLES) / seeds
-        return (
-            counts @ np.array([plan.no_storage_eur for plan in plans]),
-            (counts * (weights @ self.costs_eur)).sum(axis=1),
-            counts @ np.array([plan.cost_eur for plan in plans]),
-        )
+    def _draws(self) -> bootstrap.Draws:
+        return bootstrap.draws_of([(site.yardstick.plans, site.costs_eur) for site in self._each])
 
     @cached_property
     def _resampled_shares(self) -> Floats:
-        return savings_share(*self._resampled_eur)
+        return bootstrap.over_seeds(self._draws.shares, self.name)
 
 
 def estimate_from(value: float, resampled: Floats) -> Estimate:

@@ -41,8 +41,9 @@ class Scoreboard:
 
     @property
     def ranked(self) -> list[Score]:
-        """The cheapest first."""
-        return sorted(self.scores.values(), key=lambda score: score.cost_eur)
+        """The largest share first, and else the cheapest."""
+        scores = self.scores.values()
+        return sorted(scores, key=lambda one: (-np.nan_to_num(one.savings_share), one.cost_eur))
 
     def table(self) -> pd.DataFrame:
         """A row for each agent, with its share, the share's interval, its cost and its regret."""
@@ -63,6 +64,11 @@ class Scoreboard:
             for name, score in self.scores.items()
         ]
         return pd.DataFrame(rows)
+
+    def by_site(self) -> pd.DataFrame:
+        """`Score.by_site` of all agents: a row for each agent at each test site."""
+        tables = {name: score.by_site for name, score in self.scores.items()}
+        return pd.concat(tables, names=["agent"]).reset_index()
 
     def differences(self) -> pd.DataFrame:
         """For each pair, the better agent's lead in share, with its paired interval."""

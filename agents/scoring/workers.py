@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 import joblib
 
-from ...envs import Scenario
+from ...envs import Portfolio
 from ..contract import AgentError
 
 Result = TypeVar("Result")
-# Each job is a function, and the scenario that it is called with.
-Jobs = Sequence[tuple[Callable[[Scenario], Result], Scenario]]
+# Each job is a function, and the sites that it is called with.
+Jobs = Sequence[tuple[Callable[[Portfolio], Result], Portfolio]]
 
 _CONNECT_TIMEOUT_S = 10
 _WORKER_TIMEOUT_S = 10
@@ -60,5 +60,5 @@ def run_on_cluster(jobs: Jobs[Result], address: str, take: Callable[[Result], No
             take(future.result())
 
 
-def _unchanged(scenario: Scenario) -> Scenario:
+def _unchanged(scenario: Portfolio) -> Portfolio:
     return scenario

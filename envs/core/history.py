@@ -71,6 +71,9 @@ class History:
 
     def __init__(self, site: Site, task: Task, data: SiteData, first_step: int = 0) -> None:
         self.site, self.layout = site, Layout.for_task(site, task)
+        # In a portfolio, a demand charge that only other sites have counts no step.
+        lacking = [np.full(data.calendar.steps, -1)] * (self.layout.charges - len(data.periods))
+        data = data._replace(periods=data.periods + lacking)
         self._task, self._data, self._first = task, data, first_step
         self._steps, self._day = data.calendar.steps, self.layout.day_steps
         self._is_auction = task.foresight == "auction"
@@ -242,6 +245,27 @@ class History:
             daily = np.pad(daily, (NEEDED_PEAK_DAYS, 0))
             tables.append(sliding_window_view(daily, NEEDED_PEAK_DAYS))
         return tables
+
+    @property
+    def storage_size(self) -> Floats:
+        storage, layout = self.site.storage, self.layout
+        return self._every_day(
+            storage.capacity_kwh, storage.min_level_kwh, layout.charge_kw, layout.discharge_kw
+        )
+
+    @property
+    def efficiencies(self) -> Floats:
+        battery, hours = LinearBattery.of(self.site), self.site.step_hours
+        return self._every_day(battery.stored_kwh_per_kw / hours, hours / battery.drawn_kwh_per_kw)
+
+    @property
+    def demand_rates(self) -> list[Floats]:
+        rates = [rate.per_kw for rate in self.site.tariff.demand]
+        rates += [0.0] * (self.layout.charges - len(rates))
+        return [self._every_day(rate) for rate in rates]
+
+    def _every_day(self, *values: float) -> Floats:
+        return np.tile(np.array(values, np.float64), (self.clock.midnights.size, 1))
 
 
 def coming_periods(periods: Ints) -> Ints:

@@ -47,6 +47,7 @@ class Layout:
         price_scale_eur_per_mwh: The unit of prices in an observation: 100 in euros, dollars or
             pounds, and more in a smaller currency.
         day_ahead_size: How many day-ahead prices are shown ahead, `hour_steps` apart; 0 for none.
+        shows_site: The storage's size and losses and the demand rates are shown, as in a portfolio.
     """
 
     foresight: str | float
@@ -68,6 +69,7 @@ class Layout:
     charges: int = 0
     price_scale_eur_per_mwh: float = EURO_PRICE_SCALE
     day_ahead_size: int = 0
+    shows_site: bool = False
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -98,6 +100,8 @@ class Layout:
             price_scale_eur_per_mwh=task.price_scale_eur_per_mwh or price_scale_of(site.currency),
             day_ahead_size=_day_ahead_size(task, hours) if task.has_day_ahead else 0,
         )
+        wider = {name: max(getattr(layout, name), least) for name, least in task.shared}
+        layout = replace(layout, **wider)
         if has_lots:
             return layout
         in_kw, out_kw = storage.max_charge_kw, storage.max_discharge_kw

@@ -40,6 +40,8 @@ _load_day = partial(_power, size=_DAY, shown=lambda layout: layout.hides_load)
 _generation_day = partial(
     _power, size=_DAY, shown=lambda layout: layout.hides_load and layout.shows_generation
 )
+_POWER = attrgetter("power_scale_kw")
+_of_site = partial(Part, BY_DAY, shown=attrgetter("shows_site"))
 _DAY_AHEAD = attrgetter("day_ahead_size")
 _by_hour = partial(Part, shown=_DAY_AHEAD, stride=attrgetter("hour_steps"))
 _day_ahead = partial(
@@ -170,6 +172,21 @@ class Outlook(NamedTuple):
         _day_ahead(PAST_SAMPLES, size=lambda layout: layout.day_steps // layout.hour_steps),
     ] = _ABSENT
     """Likewise for the 24 hours before the current one, oldest first."""
+
+    storage_size: Annotated[
+        Floats32, _of_site(lambda h: h.storage_size, size=lambda layout: 4, unit=_POWER)
+    ] = _ABSENT
+    """In a portfolio: the capacity and the minimum level in kWh, and the most power in and out in
+    kW."""
+    efficiencies: Annotated[Floats32, _of_site(lambda h: h.efficiencies, size=lambda layout: 2)] = (
+        _ABSENT
+    )
+    """In a portfolio: of charging and of discharging, at half power."""
+    demand_eur_per_kw: Annotated[
+        Floats32,
+        _of_site(lambda h: h.demand_rates, unit=lambda layout: 10 * layout.euro, per_charge=True),
+    ] = _ABSENT
+    """In a portfolio: the rate of each demand charge, and 0 for one that the site lacks."""
 
     def rows(self, chosen: Ints | slice) -> "Outlook":
         """Some of the batch."""

@@ -1,7 +1,6 @@
 """The batch simulator, on which all forms of the environment, training and scoring run."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,9 @@ from ..errors import ScenarioError
 from ..scenario.definition import Scenario
 from .actions import one_real, one_whole, real_numbers, whole_numbers
 from .history import History, SiteData
-from .layout import Layout
 from .observing import observations_at, pool_of
 from .pool import pack
+from .sharing import common_layout
 from .sites import row_of
 from .stepping import EPISODE, Outcome, State, new_episode, step_many, step_one
 from .viability import Viability, check_memory
@@ -47,7 +46,8 @@ class BatchSimulator:
         within: range | None = None,
     ) -> None:
         scenarios = list(scenarios) if isinstance(scenarios, Sequence) else [scenarios]
-        self.scenario, self.layout = scenarios[0], _common_layout(scenarios)
+        by_row = {str(row): scenario for row, scenario in enumerate(scenarios)}
+        self.scenario, self.layout = scenarios[0], common_layout(by_row)
         self.num_envs = checks.count("num_envs", num_envs, at_most=MAX_ENVS)
         check_memory(self.num_envs, self.layout.size * _BYTES_PER_VALUE)
         first_steps = np.broadcast_to(first_step, len(scenarios)).tolist()
@@ -63,8 +63,10 @@ class BatchSimulator:
         self._is_discrete = self.layout.orders > 0
         self._indices = np.arange(num_envs)
         self._starts = np.full(num_envs, -1)
-        paid_kw = [[rate.paid_kw for rate in one.tariff.demand] for one in scenarios]
-        self._paid_kwh = np.array(paid_kw) * self.layout.step_hours
+        self._paid_kwh = np.zeros((len(scenarios), self.layout.charges))
+        for paid_kwh, one in zip(self._paid_kwh, scenarios, strict=True):
+            for charge, rate in enumerate(one.tariff.demand):
+                paid_kwh[charge] = rate.paid_kw * self.layout.step_hours
         self._state = State(
             episodes=np.zeros((num_envs, 1), EPISODE).view(np.int64),
             peaks_kwh=np.zeros((num_envs, self.layout.charges)),
@@ -358,15 +360,3 @@ class _SiteEpisodes:
                 f"start is step {start}; a whole episode fits from step {first} "
                 f"({times[first]}) to step {last} ({times[last]})."
             )
-
-
-def _common_layout(scenarios: Sequence[Scenario]) -> Layout:
-    first = Layout.of(scenarios[0])
-    storage = {key: getattr(first, key) for key in ("capacity_kwh", "charge_kw", "discharge_kw")}
-    for scenario in scenarios[1:]:
-        if replace(Layout.of(scenario), **storage) != first:
-            raise ScenarioError(
-                "The sites of a batch must share the step, the action and the parts of the "
-                "observation; give each kind a batch of its own."
-            )
-    return first

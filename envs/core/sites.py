@@ -55,16 +55,17 @@ def row_of(scenario: Scenario, first_step: int) -> SiteRow:
         discrete=discrete,
         continuous=model if isinstance(model, ContinuousModel) else None,
         no_storage_eur=problem.no_storage_step_eur,
-        charges=_charges(problem, data.periods),
+        charges=_charges(problem, data.periods, history.layout.charges),
         controls=history.layout.controls,
         lot_kwh=problem.lot_kwh if discrete else 0.0,
         min_lots=problem.market.min_lots if discrete else 0,
     )
 
 
-def _charges(problem: Problem, all_periods: list[Ints]) -> NDArray[np.void]:
-    charges, hours = np.zeros((problem.steps, len(all_periods)), CHARGE), problem.step_hours
-    for own, charge, periods in zip(charges.T, problem.demand_charges, all_periods, strict=True):
+def _charges(problem: Problem, all_periods: list[Ints], columns: int) -> NDArray[np.void]:
+    """Columns beyond the site's own charges stay zero, and so cost nothing."""
+    charges, hours = np.zeros((problem.steps, columns), CHARGE), problem.step_hours
+    for own, charge, periods in zip(charges.T, problem.demand_charges, all_periods, strict=False):
         own["eur_per_kwh"] = np.where(periods >= 0, charge.eur_per_kw / hours, 0.0)
         own["paid_eur"] = charge.billed(np.zeros(problem.steps))[1]
         restarts = np.diff(coming_periods(periods)) > 0

@@ -8,11 +8,14 @@ from ...rbdp import Market, Storage
 from ..errors import ScenarioError
 from .definition import Scenario
 from .identity import FUNCTION
+from .portfolio import SHARED_RULES, Portfolio
 from .sources import Synthetic
 
 
-def describe(scenario: Scenario) -> dict[str, Any]:
+def describe(scenario: Scenario | Portfolio) -> dict[str, Any]:
     """`rules` are what a controller is made for. Under a fixed tariff, the prices are None."""
+    if isinstance(scenario, Portfolio):
+        return _describe_portfolio(scenario)
     periods = {"train": scenario.train_steps, "test": scenario.test_steps}
     origins = {role: scenario.origin_of(role) for role in scenario.sources}
     return (
@@ -21,6 +24,20 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         | {"provenance": scenario.provenance, "synthetic": scenario.is_synthetic}
         | {name: str(scenario.dates(steps)) if steps else None for name, steps in periods.items()}
     )
+
+
+def _describe_portfolio(portfolio: Portfolio) -> dict[str, Any]:
+    """Its `rules` are those that the sites share, and its periods are the sites' own."""
+    rules = portfolio.first.rules
+    return {
+        "name": portfolio.name,
+        "rules": {key: rules[key] for key in SHARED_RULES if key in rules},
+        "provenance": portfolio.provenance,
+        "synthetic": portfolio.is_synthetic,
+        "train_sites": list(portfolio.train),
+        "test_sites": list(portfolio.test),
+        "sites": {name: describe(site) for name, site in portfolio.sites.items()},
+    }
 
 
 def settings_from(description: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

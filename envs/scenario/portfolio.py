@@ -8,9 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-from ...data import DataError
 from ...data.errors import quoted
-from ...rbdp import ProblemError
 from ..errors import ScenarioError
 from .definition import Scenario
 from .identity import DEFAULT_RULES
@@ -50,6 +48,8 @@ class Portfolio:
     """It stands for one plain scenario, whose observation and fingerprint it keeps."""
 
     def __post_init__(self) -> None:
+        if self.is_single:
+            return
         for role in "train", "test":
             object.__setattr__(self, role, _checked_sites(role, getattr(self, role)))
         if not 0 < len(self.sites) <= MAX_SITES:
@@ -64,8 +64,7 @@ class Portfolio:
                     f"The training site and the test site {quoted(name)} differ; give one "
                     "scenario for both roles, or two names."
                 )
-        if not self.is_single:
-            _check_alike(self.sites)
+        _check_alike(self.sites)
 
     @classmethod
     def of(cls, scenario: "Scenario | Self") -> Self:
@@ -154,12 +153,16 @@ class Portfolio:
             test={name: sites[name] for name in self.test},
         )
 
+    def label(self, site: str) -> str | None:
+        """What a message calls a site: nothing, where there is one plain scenario."""
+        return None if self.is_single else site
+
     @contextmanager
     def naming(self, site: str) -> Iterator[None]:
         """Say at which site an error arose."""
         try:
             yield
-        except (ValueError, DataError, ProblemError) as error:
+        except ValueError as error:
             if not self.is_single and type(error).__module__.startswith("storagegym"):
                 error.args = (f"Site {site}: {error}",)
             raise

@@ -3,7 +3,7 @@
 import datetime
 from dataclasses import dataclass
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...data.errors import quoted
 from ..errors import ScenarioError
@@ -134,6 +134,8 @@ class Task(TaskSettings):
         episode_steps: The nominal length, of which an observation gives the share that is left.
         price_scale_eur_per_mwh: The unit of prices in an observation, if not the currency's own.
             A saved agent keeps the one that it was trained with.
+        shared: In a portfolio, the least value of some fields of the observation's `Layout`, so
+            that all sites show the same parts.
     """
 
     publication: Publication
@@ -141,3 +143,4 @@ class Task(TaskSettings):
     episode_steps: int
     price_scale_eur_per_mwh: float | None = None
     has_day_ahead: bool = False
+    shared: tuple[tuple[str, Any], ...] = ()

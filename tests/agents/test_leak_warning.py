@@ -77,7 +77,7 @@ def test_a_reused_profile_leaks_where_the_load_is_hidden(days, tmp_path):
 
 def leaks(trained_on, scored):
     footprint = footprint_of(trained_on, trained_on.train_steps)
-    return warn_of_leak("it", footprint, scored, scored.test_steps)
+    return warn_of_leak("it", [footprint], scored, scored.test_steps)
 
 
 def test_prices_that_repeat_every_week_are_no_leak():
