@@ -7,6 +7,7 @@ from .errors import GapWarning, InfeasibleError, NoPlanError, ProblemError, TooL
 from .exports import publish
 from .grid.rounding import fitting_grid_kwh
 from .model.demand import DemandCharge
+from .model.limits import CycleLimit, Limits
 from .model.market import Market
 from .model.plan import Plan, RoundingBounds
 from .model.problem import Problem
@@ -18,11 +19,13 @@ from .solving import METHODS, solve
 __all__ = [
     "METHODS",
     "CostToGo",
+    "CycleLimit",
     "DemandCharge",
     "Effort",
     "GapWarning",
     "InfeasibleError",
     "Investment",
+    "Limits",
     "Market",
     "NoPlanError",
     "Plan",

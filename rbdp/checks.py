@@ -44,6 +44,12 @@ def count(name: str, value: object, *, at_least: int = 1, at_most: float = math.
     raise ProblemError(f"{name} is {value!r}; give a whole number {wanted}.")
 
 
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ProblemError(f"{name} is {value!r}; give true or false.")
+    return bool(value)
+
+
 def series(name: str, values: object, steps: int | None = None) -> Floats:
     """Return a read-only copy with one finite value a step. A number fills all `steps`."""
     try:

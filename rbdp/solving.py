@@ -52,6 +52,8 @@ def solve(
         raise ProblemError(f"problem is a {type(problem).__name__}; give a Problem(...).")
     if method not in METHODS:
         raise ProblemError(f"method is {method!r}; choose one of {', '.join(METHODS)}.")
+    if problem.cycle_limits or (method != "exact" and problem.has_step_limits):
+        raise ProblemError("This solver does not take these limits yet.")
     effort = Effort(gap, gap_floor_eur, time_limit_s, max_pieces)
     if method == "rbdp":
         _refuse_for_rbdp(problem)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ..arrays import Floats, Ints
 from ..jit import borrowing, inlined
 from ..model.continuous import ContinuousModel, power_range_kwh, shift_of, undo_shift
+from ..model.levels import level_range_kwh
 from ..model.losses import decay, undo_decay
 from ..model.meter import Step, step_at
 from .lines import NO_ROOM, X, Y, convolve, convolve_within, put, simplify, value_at
@@ -58,10 +59,11 @@ def _steepest_eur_per_kwh(model: ContinuousModel, step: Step) -> float:
 
 @inlined
 def _before_decay(
-    model: ContinuousModel, kept: Floats, count: int, bends_kwh: Floats, into: Floats
+    model: ContinuousModel, at: int, kept: Floats, count: int, bends_kwh: Floats, into: Floats
 ) -> int:
-    """`kept(g(level))` over the allowed levels. No corners if there are none."""
-    bottom_kwh, top_kwh = decay(model, model.min_level_kwh), decay(model, model.capacity_kwh)
+    """`kept(g(level))` over the levels that step `at` may start on. No corners if none."""
+    least_kwh, most_kwh = level_range_kwh(model, at)
+    bottom_kwh, top_kwh = decay(model, least_kwh), decay(model, most_kwh)
     low_kwh, high_kwh = max(kept[0, X], bottom_kwh), min(kept[count - 1, X], top_kwh)
     if low_kwh > high_kwh + model.tolerance_kwh / 4:
         return 0
@@ -74,7 +76,7 @@ def _before_decay(
             value_eur = value_at(kept, corner, kept_kwh)
         else:
             value_eur = kept[max(corner - 1, 0), Y]
-        level_kwh = min(max(undo_decay(model, kept_kwh), model.min_level_kwh), model.capacity_kwh)
+        level_kwh = min(max(undo_decay(model, kept_kwh), least_kwh), most_kwh)
         put(into, made, level_kwh, value_eur)
         made += 1
         if kept_kwh >= high_kwh:
@@ -97,14 +99,15 @@ def _steepest(line: Floats, count: int, least_width: float) -> float:
 
 @inlined
 def _short_row(
-    model: ContinuousModel, later: Floats, cost: Floats, costs: int, into: Floats
+    model: ContinuousModel, at: int, later: Floats, cost: Floats, costs: int, into: Floats
 ) -> int:
     """The usual step: convex, and with no curves. No corners if it is not that."""
-    bottom_kwh, top_kwh = decay(model, model.min_level_kwh), decay(model, model.capacity_kwh)
+    least_kwh, most_kwh = level_range_kwh(model, at)
+    bottom_kwh, top_kwh = decay(model, least_kwh), decay(model, most_kwh)
     count = convolve_within(later, len(later), cost, costs, bottom_kwh, top_kwh, into)
     for corner in range(count):
         level_kwh = undo_decay(model, into[corner, X])
-        into[corner, X] = min(max(level_kwh, model.min_level_kwh), model.capacity_kwh)
+        into[corner, X] = min(max(level_kwh, least_kwh), most_kwh)
         if corner and into[corner, X] <= into[corner - 1, X]:
             return 0
     return count
@@ -132,7 +135,8 @@ def recurse(
     has_curves = model.shift_curve_kwh.size + model.decay_curve_kwh.size > 0
     few = 0 if has_curves else min(_FEW_CORNERS, precision.max_corners)
     for row in range(first, steps):
-        step = step_at(model.site, steps - 1 - row)
+        at = steps - 1 - row
+        step = step_at(model.site, at)
         start, stop = ends[row], ends[row + 1]
         costs = step_cost(model, step, precision.storage_bends_kwh, cost)
         if costs == 0:
@@ -140,7 +144,7 @@ def recurse(
         if costs > 3:
             costs = simplify(cost, costs, precision.noise_eur, cost)
         if stop - start + costs <= min(few, len(corners) - stop):
-            count = _short_row(model, corners[start:stop], cost, costs, corners[stop:])
+            count = _short_row(model, at, corners[start:stop], cost, costs, corners[stop:])
             if count:
                 _close_row(rows, row, count, 0.0)
                 continue
@@ -155,7 +159,7 @@ def recurse(
         if precision.level_error_kwh:
             eur_per_kwh = _steepest(work[0], count, model.tolerance_kwh)
             lost_eur += 2 * precision.level_error_kwh * eur_per_kwh
-        count = _before_decay(model, work[0], count, bends_kwh, work[1])
+        count = _before_decay(model, at, work[0], count, bends_kwh, work[1])
         if count == 0:
             return INFEASIBLE, row, is_exact
         into = corners[stop:]

@@ -9,6 +9,7 @@ from ..arrays import Floats
 from ..checkpoints import Checkpoints, Progress
 from ..model import meter
 from ..model.continuous import ContinuousModel
+from ..model.levels import final_range_kwh
 from . import kernels
 from .kernels import Precision, Rows
 from .lines import X, Y, simplify
@@ -42,10 +43,14 @@ NOWHERE = Row(np.empty((0, 2)))
 
 
 def last_row(model: ContinuousModel) -> Row:
-    left_kwh = model.capacity_kwh - model.final_kwh
-    credit_eur = model.final_value_eur_per_kwh * left_kwh
-    corners = [[model.final_kwh, 0.0], [model.capacity_kwh, -credit_eur]]
-    return Row(np.array(corners if left_kwh > 0 else corners[:1]))
+    low_kwh, high_kwh = final_range_kwh(model)
+    if low_kwh > high_kwh:
+        return NOWHERE
+    corners = [
+        [level_kwh, model.final_value_eur_per_kwh * (model.final_kwh - level_kwh) + 0.0]
+        for level_kwh in (low_kwh, high_kwh)
+    ]
+    return Row(np.array(corners if low_kwh < high_kwh else corners[:1]))
 
 
 def row_of(rows: Rows, steps_left: int) -> Row:

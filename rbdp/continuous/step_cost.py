@@ -2,6 +2,10 @@
 
 The cost is `meter.settle`, taken at each storage energy where it can bend: at zero, where the
 purchase meets zero or a limit with or without curtailment, and along an efficiency curve.
+
+Without grid charging or storage export, the cost can jump as the storage leaves its rest: the site
+may no longer curtail in order to buy, or must curtail what it sold. Rows are continuous, so the
+jump is a ramp twice the tolerance wide. That lies below the jump, and so keeps the bound.
 """
 
 import numpy as np
@@ -10,10 +14,10 @@ from ..arrays import Floats
 from ..jit import borrowing, inlined
 from ..model.continuous import ContinuousModel, power_range_kwh, shift_of
 from ..model.meter import Step, Terms, choices_kwh, cost_eur, settle
-from .lines import X, put
+from .lines import X, Y, put
 
-# Two ends, seven bends, and a crossing between each two of those.
-MAX_OWN_CORNERS = 17
+# Two ends, nine bends, and a crossing between each two of those.
+MAX_OWN_CORNERS = 21
 
 
 def room_for(bends_kwh: Floats) -> Floats:
@@ -27,13 +31,17 @@ def _next_bend_kwh(terms: Terms, step: Step, before_kwh: float, least_kwh: float
     found_kwh = 0.0 if least_kwh < 0 < before_kwh else least_kwh
     has_spread = step.buy_eur_per_mwh + terms.fee_eur_per_mwh != step.sell_eur_per_mwh
     zero_kwh = 0.0 if has_spread or step.spare_kwh > 0 else terms.soft_kwh
-    for purchase_kwh in zero_kwh, terms.soft_kwh, terms.lowest_kwh:
+    for purchase_kwh in zero_kwh, terms.soft_kwh, max(terms.lowest_kwh, step.lowest_kwh):
         if found_kwh < purchase_kwh - step.need_kwh < before_kwh:
             found_kwh = purchase_kwh - step.need_kwh
     if step.spare_kwh > 0:
         for purchase_kwh in 0.0, terms.soft_kwh, step.highest_kwh:
             if found_kwh < purchase_kwh - step.need_kwh - step.spare_kwh < before_kwh:
                 found_kwh = purchase_kwh - step.need_kwh - step.spare_kwh
+        if not terms.grid_charging and found_kwh < 2 * terms.idle_kwh < before_kwh:
+            found_kwh = 2 * terms.idle_kwh
+        if not terms.storage_export and found_kwh < -2 * terms.idle_kwh < before_kwh:
+            found_kwh = -2 * terms.idle_kwh
     return found_kwh
 
 
@@ -49,6 +57,15 @@ def step_cost(model: ContinuousModel, step: Step, bends_kwh: Floats, into: Float
 
     `bends_kwh` are the storage energies at which an efficiency curve is followed.
     """
+    count = _bill_by_shift(model, step, bends_kwh, into)
+    if step.draw_eur_per_kwh:
+        for corner in range(count):
+            into[corner, Y] += step.draw_eur_per_kwh * max(into[corner, X], 0.0)
+    return count
+
+
+@inlined
+def _bill_by_shift(model: ContinuousModel, step: Step, bends_kwh: Floats, into: Floats) -> int:
     terms = model.terms
     least_kwh, storage_kwh = power_range_kwh(model, step)
     if least_kwh > storage_kwh + model.tolerance_kwh / 4:

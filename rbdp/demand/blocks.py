@@ -55,6 +55,7 @@ def periods_of(problem: Problem) -> list[Period]:
     """The billing periods of all charges, each with the range of caps worth trying."""
     storage, market, hours = problem.storage, problem.market, problem.step_hours
     need_kw = problem.load_kw - problem.generation_kw
+    lowest_kw = np.broadcast_to(problem.purchase_limits_kw[0], problem.steps)
     periods = []
     for charge in problem.demand_charges:
         numbers = charge.numbered(problem.steps)
@@ -62,7 +63,7 @@ def periods_of(problem: Problem) -> list[Period]:
         starts = np.searchsorted(numbers[order], np.arange(numbers.max() + 1))
         for steps in np.split(order, starts)[1:]:
             peak_kw, paid_kw = float(need_kw[steps].max()), charge.paid_kw
-            least_kw = max(peak_kw - storage.most_out_kw(hours), market.min_purchase_kw)
+            least_kw = max(peak_kw - storage.most_out_kw(hours), lowest_kw[steps].max())
             most_kw = min(peak_kw + storage.most_in_kw(hours), market.hard_limit_kw)
             if market.lot_kw is not None:
                 least_kw = market.lot_kw * float(market.lots_covering(least_kw))

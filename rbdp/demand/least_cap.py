@@ -9,6 +9,7 @@ import math
 from ..arrays import Bools, Floats
 from ..jit import borrowing
 from ..model.continuous import ContinuousModel, power_range_kwh, shift_of
+from ..model.levels import level_range_kwh
 from ..model.losses import undo_decay
 from ..model.meter import step_at
 
@@ -31,11 +32,12 @@ def _walk_back(
         if capped[at]:
             most_kwh = min(most_kwh, cap_kwh - step.need_kwh)
         low_kwh = undo_decay(model, low_kwh - shift_of(model, most_kwh))
-        high_kwh = min(undo_decay(model, high_kwh - shift_of(model, least_kwh)), model.capacity_kwh)
+        floor_kwh, top_kwh = level_range_kwh(model, at)
+        high_kwh = min(undo_decay(model, high_kwh - shift_of(model, least_kwh)), top_kwh)
         if least_kwh > most_kwh + slack_kwh or low_kwh > high_kwh + slack_kwh:
             return False, at, rest, rest_high_kwh
-        if low_kwh <= model.min_level_kwh:
-            low_kwh = model.min_level_kwh
+        if low_kwh <= floor_kwh:
+            low_kwh = floor_kwh
             rest, rest_high_kwh = at, high_kwh
     return start > 0 or low_kwh <= edges_kwh[2] + slack_kwh, start, rest, rest_high_kwh
 
@@ -58,7 +60,7 @@ def least_cap_kwh(
             break
         if rest < stop:
             stop = rest
-            edges_kwh[0] = model.min_level_kwh
+            edges_kwh[0] = level_range_kwh(model, rest)[0]
         start = max(at - (stop - at) - 16, 0)
         high_kwh = most_kwh
         while high_kwh - cap_kwh > max(model.tolerance_kwh / 64, 1e-15 * math.fabs(high_kwh)):

@@ -57,16 +57,23 @@ class Grid(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """Each array is (steps, orders), sorted so that the order that moves least is first."""
+    """The first three are (steps, orders), sorted so that the order that moves least is first."""
 
     shifts: Ints
     ticks: Ints  # above those of the step's cheapest order
     spills: NDArray[np.bool_]
+    allowed: Ints  # (steps, 2): the lowest and highest cell to end on
     rank_bits: int
 
     def window(self, start: int, stop: int) -> "Moves":
         steps = slice(start, stop)
-        return Moves(self.shifts[steps], self.ticks[steps], self.spills[steps], self.rank_bits)
+        return Moves(
+            self.shifts[steps],
+            self.ticks[steps],
+            self.spills[steps],
+            self.allowed[steps],
+            self.rank_bits,
+        )
 
 
 class Scratch(NamedTuple):
@@ -140,10 +147,11 @@ def recurse(grid: Grid, moves: Moves, row: Values, choices: Ranks, scratch: Scra
             if dearest >= never - high:
                 return False
         high += dearest
+        fill(values[later : later + moves.allowed[step, 0]], never)
         if any_spills:
             copy(values, spilling, values, later, cells)
             fill(values[spilling + cells : spilling + cells + pad], values[later + cells - 1])
-        fill(values[later + grid.top + 1 : later + row.size + LANES], never)
+        fill(values[later + moves.allowed[step, 1] + 1 : later + row.size + LANES], never)
         groups, is_first = 0, True
         for leader in range(orders):
             if not scratch.done[leader]:

@@ -39,11 +39,12 @@ def solve_rbdp(problem: Problem, grid_kwh: float, progress: Progress | None) -> 
     model = discrete_model(problem)
     margin_kwh = grid_kwh * _margin_cells(model)
     grid = _grid(problem, model, grid_kwh, margin_kwh)
+    allowed = _allowed_cells(model, grid, grid_kwh, margin_kwh)
     above_kwh = grid_kwh * np.arange(grid.decayed.size) - (model.final_kwh - model.min_level_kwh)
     rank_bits = (model.shift_kwh.shape[1] - 1).bit_length()
     final_eur = -model.final_value_eur_per_kwh * np.maximum(above_kwh, 0.0)
     per_eur = _ticks_per_eur(model.cost_eur, final_eur, rank_bits)
-    moves, orders_by_rank = _moves(model, grid_kwh, per_eur, rank_bits)
+    moves, orders_by_rank = _moves(model, grid_kwh, per_eur, rank_bits, allowed)
     final_ticks = np.rint((final_eur - final_eur.min()) * per_eur).astype(np.int64)
     last_row = np.where(above_kwh >= -1e-9 * grid_kwh, final_ticks << rank_bits, _NEVER_64)
     scratch_of = cache(partial(kernels.make_scratch, grid, model.shift_kwh.shape[1]))
@@ -110,6 +111,18 @@ def _grid(problem: Problem, model: DiscreteModel, grid_kwh: float, margin_kwh: f
     return kernels.make_grid(decayed + offset * _CELL, offset, top)
 
 
+def _allowed_cells(model: DiscreteModel, grid: Grid, grid_kwh: float, margin_kwh: float) -> Ints:
+    """(steps, 2): the lowest and highest cell whose true levels all keep a step's limits."""
+    allowed = np.zeros((len(model.shift_kwh), 2), np.int64)
+    allowed[:, 1] = grid.top
+    if len(model.level_limits_kwh):
+        low_kwh, high_kwh = model.level_limits_kwh[1:].T - model.min_level_kwh
+        allowed[:, 0] = np.minimum(np.ceil(low_kwh / grid_kwh - 1e-9), grid.decayed.size - 1)
+        tops = np.floor((high_kwh - margin_kwh) / grid_kwh + 1e-9).clip(-1, grid.top)
+        allowed[:, 1] = np.where(model.level_limits_kwh[1:, 1] < model.capacity_kwh, tops, grid.top)
+    return allowed
+
+
 @borrowing
 def _decay_cells(model: DiscreteModel, levels_kwh: Floats, grid_kwh: float, cells: Ints) -> None:
     for place in range(cells.size):
@@ -140,13 +153,15 @@ def _are_whole(costs_eur: Floats, per_eur: float) -> bool:
 
 
 def _moves(
-    model: DiscreteModel, grid_kwh: float, per_eur: float, rank_bits: int
+    model: DiscreteModel, grid_kwh: float, per_eur: float, rank_bits: int, allowed: Ints
 ) -> tuple[Moves, Ints]:
     """The orders by how far they move the level, so that a tie never cycles the storage."""
     by_rank = np.argsort(np.abs(model.shift_kwh), axis=1, kind="stable")
     shifts, ticks = np.empty((2, *by_rank.shape), np.int64)
-    moves = Moves(shifts, ticks, np.empty(by_rank.shape, np.bool_), rank_bits)
+    moves = Moves(shifts, ticks, np.empty(by_rank.shape, np.bool_), allowed, rank_bits)
     _fill_moves(model, by_rank, _CELL / grid_kwh, per_eur, moves)
+    if len(model.level_limits_kwh):  # the kernel spills only at the capacity
+        moves.spills[model.level_limits_kwh[1:, 1] < model.capacity_kwh] = False
     return moves, by_rank
 
 

@@ -14,7 +14,8 @@ from ..arrays import Floats, Ints
 from ..checkpoints import Progress
 from ..jit import borrowing, inlined, prefetch
 from ..model.discrete import DiscreteModel, transition
-from ..model.losses import count_up_to, within_bounds
+from ..model.levels import within_limits
+from ..model.losses import count_up_to
 from ..units import cost_unit_eur, energy_unit_kwh
 from .cells import NEVER, ORIGIN, TILE, WIDTH, Cells
 from .ending import final_cost_eur
@@ -97,7 +98,7 @@ def _advance(
         for plan in range(count):
             for order in range(orders):
                 after_kwh = transition(model, step, order, plans[0, plan, _LEVEL])
-                if not within_bounds(model, after_kwh):
+                if not within_limits(model, step + 1, after_kwh):
                     continue
                 if rows.ends.size:
                     start, stop = rows.ends[steps - 1 - step], rows.ends[steps - step]

@@ -44,7 +44,8 @@ def is_leaky(model: DiscreteModel) -> bool:
 def suits_cells(model: DiscreteModel) -> bool:
     is_linear = not model.decay_curve_kwh.size
     has_orders = not np.isnan(model.shift_kwh).all(axis=1).any()
-    return is_linear and has_orders and not is_leaky(model)
+    has_even_levels = not model.level_limits_kwh.size
+    return is_linear and has_orders and has_even_levels and not is_leaky(model)
 
 
 def most_cells(model: DiscreteModel, max_pieces: int) -> int:

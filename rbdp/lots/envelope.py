@@ -16,6 +16,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..jit import borrowing, either, fill, inlined
 from ..model.discrete import DiscreteModel
+from ..model.levels import level_range_kwh
 from ..model.losses import count_up_to, decay
 from ..units import cost_unit_eur
 
@@ -76,7 +77,8 @@ def lowest_over_orders(
     later, per_kwh, ranges = scratch.later, scratch.units_per_kwh, scratch.ranges
     for piece in range(edges.size - 1):
         later[piece] = int(edges[piece] * per_kwh)
-    full = count_up_to(edges, 0, edges.size - 1, model.capacity_kwh)
+    _, full_kwh = level_range_kwh(model, step + 1)
+    full = count_up_to(edges, 0, edges.size - 1, full_kwh)
 
     # The pieces before `done` are final. Those from `rest` on may still be lowered.
     marks, lowest = scratch.marks, scratch.values
@@ -92,13 +94,19 @@ def lowest_over_orders(
         marks[done - _ONE] = int(start_kwh * per_kwh)
         shift_kwh = model.shift_kwh[step, order]
         shift = int(min(shift_kwh, 2 * highest_kwh) * per_kwh)
-        last = full if order < model.spill_orders[step] else edges.size - 1
+        spills = order < model.spill_orders[step] and shift_kwh >= 0
+        last = full if spills else edges.size - 1
         first = _at(count_up_to(edges, 0, last, start_kwh + shift_kwh))
-        hidden = later[last]
-        later[last] = _NO_END + shift
+        # What is in the storage already cannot spill, so above a limit nothing is left.
+        beyond = min(last + 1, edges.size - 1) if full_kwh < model.capacity_kwh else last
+        hidden = later[last], later[beyond], values[beyond]
+        if beyond > last:
+            later[last] = int((full_kwh + scratch.margin_kwh) * per_kwh) + shift
+            values[beyond] = math.inf
+        later[beyond] = _NO_END + shift
         move = shift, model.cost_eur[step, order], end
         _lower(later, values, first, move, marks, lowest, rest, spare)
-        later[last] = hidden
+        later[last], later[beyond], values[beyond] = hidden
         rest, spare = spare, third + third + third - spare
     done, _ = _copy(marks, lowest, rest, done, int(top_kwh * per_kwh))
     return np.int64(done)  # type: ignore[return-value]
@@ -140,6 +148,7 @@ def _find_ranges(
     ranges = scratch.ranges
     fill(ceiling[:cells], 1e300)
     orders = len(ranges)
+    spills_early = level_range_kwh(model, step + 1)[1] < model.capacity_kwh
     found = 0
     # Two passes over the orders, largest first: one sets the ceilings, the other finds the ranges.
     for turn in range(2 * orders):
@@ -162,6 +171,8 @@ def _find_ranges(
             last -= 1
         if order < model.spill_orders[step] and stop < cells:
             last = cells - 1
+        if order < model.spill_orders[step] and spills_early:
+            first, last = 0, cells - 1
         if first <= last:
             place = found
             found += 1

@@ -12,7 +12,7 @@ from ..arrays import Floats, Floats32
 from ..checkpoints import Progress, block_steps
 from ..jit import kernel
 from ..model.discrete import DiscreteModel, transition
-from ..model.losses import within_bounds
+from ..model.levels import within_limits
 from .pieces import Guide
 
 _MAX_GUIDE_ENTRIES = 2**25
@@ -64,7 +64,7 @@ def _reach(
             cost_eur = model.cost_eur[step, order]
             for plan in range(cells):
                 after_kwh = transition(model, step, order, levels_kwh[plan])
-                if within_bounds(model, after_kwh):
+                if within_limits(model, step + 1, after_kwh):
                     cell = max(min(int((after_kwh - low_kwh) * cells_per_kwh), cells - 1), 0)
                     rank_eur = costs_eur[plan] + cost_eur - worth * after_kwh
                     if rank_eur < ranks_eur[cell]:

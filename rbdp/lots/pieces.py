@@ -18,6 +18,7 @@ import numpy as np
 from ..arrays import Floats, Floats32, Ints
 from ..jit import borrowing, copy, fill, inlined
 from ..model.discrete import DiscreteModel
+from ..model.levels import level_range_kwh
 from ..model.losses import undo_decay
 from .envelope import Scratch, lowest_over_orders
 
@@ -60,7 +61,9 @@ def recurse(
         count = lowest_over_orders(
             model, step, all_edges[start:stop], all_values[start:stop], scratch
         )
-        count = _tidy(model, scratch, count, edges)
+        low_kwh, high_kwh = level_range_kwh(model, step)
+        low_kwh, high_kwh = low_kwh - scratch.margin_kwh, high_kwh + scratch.margin_kwh
+        count = _tidy(model, scratch, count, low_kwh, high_kwh, edges)
         if count <= max_pieces:
             copy(all_edges, stop + 1, edges, 0, count)
             copy(all_values, stop + 1, scratch.values, 0, count)
@@ -72,17 +75,23 @@ def recurse(
             _weigh(model, own, guide.reach_eur[step], guide.noise_eur, slack_eur)
             into = all_edges[stop + 1 :], all_values[stop + 1 :]
             count, coarseness = coarsen(own, slack_eur, coarseness, into, max_pieces)
-        all_edges[stop], all_values[stop] = model.min_level_kwh - scratch.margin_kwh, math.inf
+        all_edges[stop], all_values[stop] = low_kwh, math.inf
         all_edges[stop + count + 1] = all_values[stop + count + 1] = math.inf
         rows.ends[row + 2] = stop + count + 2
     return True
 
 
 @inlined
-def _tidy(model: DiscreteModel, scratch: Scratch, count: int, edges: Floats) -> int:
-    """Undo the decay, cut to the storage, drop empty pieces, and join equal ones."""
-    previous_kwh = model.min_level_kwh - scratch.margin_kwh
-    highest_kwh = model.capacity_kwh + scratch.margin_kwh
+def _tidy(
+    model: DiscreteModel,
+    scratch: Scratch,
+    count: int,
+    lowest_kwh: float,
+    highest_kwh: float,
+    edges: Floats,
+) -> int:
+    """Undo the decay, cut to the allowed levels, drop empty pieces, and join equal ones."""
+    previous_kwh = lowest_kwh
     kept = np.uint64(0)
     low_eur, high_eur = -math.inf, math.inf
     values = scratch.values

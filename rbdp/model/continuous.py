@@ -16,7 +16,8 @@ from ..arrays import Floats
 from ..errors import ProblemError
 from ..jit import borrowing, inlined
 from . import curves
-from .losses import decay, interpolate, self_discharge, undo_decay, within_bounds
+from .levels import level_limits_kwh, level_range_kwh, with_way_back, within_limits
+from .losses import decay, interpolate, self_discharge, undo_decay
 from .meter import HIGHEST, Step, Terms, settle, step_at, storage_range_kwh
 from .problem import Problem
 
@@ -27,7 +28,7 @@ _CURVE_SAMPLES = 16_385
 class ContinuousModel(NamedTuple):
     """A problem without lots as plain arrays and numbers, for kernels."""
 
-    site: Floats  # (steps, 5): the fields of `meter.Step`
+    site: Floats  # (steps, 5 or 9): the fields of `meter.Step`
     terms: Terms
     max_in_kwh: float  # in a step, and always finite
     max_out_kwh: float
@@ -35,6 +36,7 @@ class ContinuousModel(NamedTuple):
     discharge_efficiency: float
     shift_curve_kwh: Floats  # (2, points): storage energy and its shift; none if both are numbers
     decay_curve_kwh: Floats
+    level_limits_kwh: Floats  # (steps + 1 or 0, 2), as in `levels`
     retention: float
     min_level_kwh: float
     capacity_kwh: float
@@ -43,7 +45,9 @@ class ContinuousModel(NamedTuple):
     final_value_eur_per_kwh: float
 
     def window(self, start: int, stop: int) -> "ContinuousModel":
-        return self._replace(site=self.site[start:stop])
+        return self._replace(
+            site=self.site[start:stop], level_limits_kwh=self.level_limits_kwh[start : stop + 1]
+        )
 
     def capped(self, highest_kwh: Floats) -> "ContinuousModel":
         """With a further hard limit on each step's purchase."""
@@ -57,7 +61,7 @@ def continuous_model(problem: Problem) -> ContinuousModel:
     charge, discharge = storage.charge_efficiency, storage.discharge_efficiency
     is_linear = isinstance(charge, float) and isinstance(discharge, float)
     decay_curve_kwh, retention = self_discharge(problem)
-    return ContinuousModel(
+    model = ContinuousModel(
         site=problem.site,
         terms=problem.terms,
         max_in_kwh=storage.most_in_kw(hours) * hours,
@@ -66,6 +70,7 @@ def continuous_model(problem: Problem) -> ContinuousModel:
         discharge_efficiency=discharge if isinstance(discharge, float) else 1.0,
         shift_curve_kwh=np.empty((2, 0)) if is_linear else _shift_curve_kwh(problem),
         decay_curve_kwh=decay_curve_kwh,
+        level_limits_kwh=level_limits_kwh(problem),
         retention=retention,
         min_level_kwh=storage.min_level_kwh,
         capacity_kwh=storage.capacity_kwh,
@@ -73,6 +78,7 @@ def continuous_model(problem: Problem) -> ContinuousModel:
         tolerance_kwh=storage.tolerance_kwh,
         final_value_eur_per_kwh=problem.final_value_eur_per_mwh / 1000,
     )
+    return with_way_back(model, problem.initial_kwh, _nearest_level_kwh)
 
 
 def _shift_curve_kwh(problem: Problem) -> Floats:
@@ -126,7 +132,8 @@ def undo_shift(model: ContinuousModel, shift_kwh: float) -> float:
 def power_range_kwh(model: ContinuousModel, step: Step) -> tuple[float, float]:
     """What the storage may take in a step at any level. The first is the larger if nothing."""
     least_kwh, most_kwh = storage_range_kwh(model.terms, step)
-    return max(least_kwh, -model.max_out_kwh), min(most_kwh, model.max_in_kwh)
+    max_out_kwh = min(model.max_out_kwh, step.max_out_kwh)
+    return max(least_kwh, -max_out_kwh), min(most_kwh, model.max_in_kwh, step.max_in_kwh)
 
 
 @inlined
@@ -143,6 +150,15 @@ def allowed_range_kwh(
 
 
 @borrowing
+def _nearest_level_kwh(model: ContinuousModel, at: int, level_kwh: float) -> float:
+    """Of the levels after a step, the nearest to the middle of those that it allows."""
+    low_kwh, high_kwh = level_range_kwh(model, at + 1)
+    middle_kwh, step = (low_kwh + high_kwh) / 2, step_at(model.site, at)
+    storage_kwh, _ = allowed_range_kwh(model, step, level_kwh, middle_kwh, middle_kwh)
+    return decay(model, level_kwh) + shift_of(model, storage_kwh)
+
+
+@borrowing
 def _find_viable(model: ContinuousModel, viable_kwh: Floats) -> bool:
     """Backward reachability. False if some step has no level that can finish.
 
@@ -150,15 +166,19 @@ def _find_viable(model: ContinuousModel, viable_kwh: Floats) -> bool:
     """
     steps = len(model.site)
     slack_kwh = model.tolerance_kwh / 4
-    low_kwh, high_kwh = model.final_kwh, model.capacity_kwh
+    low_kwh, high_kwh = level_range_kwh(model, steps)
+    low_kwh = max(low_kwh, model.final_kwh)
+    if low_kwh > high_kwh:
+        return False
     viable_kwh[0, 0], viable_kwh[0, 1] = low_kwh, high_kwh
     for left in range(1, steps + 1):
         least_kwh, most_kwh = power_range_kwh(model, step_at(model.site, steps - left))
-        low_kwh = max(undo_decay(model, low_kwh - shift_of(model, most_kwh)), model.min_level_kwh)
-        high_kwh = min(undo_decay(model, high_kwh - shift_of(model, least_kwh)), model.capacity_kwh)
+        floor_kwh, top_kwh = level_range_kwh(model, steps - left)
+        low_kwh = max(undo_decay(model, low_kwh - shift_of(model, most_kwh)), floor_kwh)
+        high_kwh = min(undo_decay(model, high_kwh - shift_of(model, least_kwh)), top_kwh)
         if least_kwh > most_kwh + slack_kwh or low_kwh > high_kwh + slack_kwh:
             return False
-        low_kwh = min(low_kwh, model.capacity_kwh)
+        low_kwh = min(low_kwh, top_kwh)
         high_kwh = max(high_kwh, low_kwh)
         viable_kwh[left, 0], viable_kwh[left, 1] = low_kwh, high_kwh
     return True
@@ -203,7 +223,15 @@ def levels_under(
         level_kwh = levels_kwh[at] = decay(model, level_kwh) + shift_of(model, taken_kwh)
         least_kwh, most_kwh = power_range_kwh(model, step)
         is_allowed = least_kwh - slack_kwh <= taken_kwh <= most_kwh + slack_kwh
-        if not (is_allowed and within_bounds(model, level_kwh)):
+        if not (is_allowed and within_limits(model, at + 1, level_kwh)):
             return at
         purchase_kwh[at] = settle(model.terms, step, taken_kwh)[0]
     return storage_kwh.size
+
+
+def drawn_kwh(model: ContinuousModel, storage_kwh: Floats) -> Floats:
+    """What each step of a schedule draws from the cells, which is what a cycle limit counts."""
+    given_kwh = np.minimum(storage_kwh, 0.0)
+    if model.shift_curve_kwh.size:
+        return np.asarray(0.0 - np.interp(given_kwh, *model.shift_curve_kwh))
+    return 0.0 - given_kwh / model.discharge_efficiency

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..checks import set_fields, set_numbers
-from ..errors import ProblemError
+from .periods import checked_periods, numbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,29 +24,11 @@ class DemandCharge:
 
     def __post_init__(self) -> None:
         set_numbers(self, "eur_per_kw", "paid_kw", at_least=0)
-        if self.periods is None:
-            return
-        given = np.asarray(self.periods)
-        if not (
-            given.ndim == 1
-            and given.dtype.kind in "iuf"
-            and ((given >= -1) & (given < 2**53)).all()
-            and not (given % 1).any()
-        ):
-            raise ProblemError(
-                "periods must hold one whole number a step: its billing period from 0 up, or -1 "
-                "where the step does not count. For a mask, give np.where(mask, 0, -1)."
-            )
-        periods = given.astype(np.int64)
-        periods.flags.writeable = False
-        set_fields(self, periods=periods)
+        set_fields(self, periods=checked_periods(self.periods))
 
     def numbered(self, steps: int) -> Ints:
         """Each step's period, counted from 0 with no gaps, or -1."""
-        if self.periods is None:
-            return np.zeros(steps, np.int64)
-        numbers, places = np.unique(np.asarray(self.periods), return_inverse=True)
-        return places.astype(np.int64) - int(numbers[0] < 0)
+        return numbered(self.periods, steps)
 
     def billed(self, purchase_kw: Floats, floor_kw: Floats | None = None) -> tuple[Floats, Floats]:
         """Each period's billed peak, and each step's charge for raising it.

@@ -1,4 +1,4 @@
-"""Self-discharge and the bounds on the level, the same with lots and without.
+"""Self-discharge, the same with lots and without.
 
     g(level) = level * (1 - self_discharge_per_hour(level)) ** step_hours
 
@@ -25,6 +25,8 @@ class StorageParameters(Protocol):
 
     @property
     def decay_curve_kwh(self) -> Floats: ...
+    @property
+    def level_limits_kwh(self) -> Floats: ...
     @property
     def retention(self) -> float: ...
     @property
@@ -74,12 +76,6 @@ def undo_decay(model: StorageParameters, kept_kwh: float) -> float:
     if model.decay_curve_kwh.shape[1] == 0:
         return kept_kwh / model.retention
     return interpolate(model.decay_curve_kwh, 1, kept_kwh)
-
-
-@inlined
-def within_bounds(model: StorageParameters, level_kwh: float) -> bool:
-    slack_kwh = model.tolerance_kwh
-    return model.min_level_kwh - slack_kwh <= level_kwh <= model.capacity_kwh + slack_kwh
 
 
 def self_discharge(problem: Problem) -> tuple[Floats, float]:

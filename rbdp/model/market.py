@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import set_fields, set_numbers
+from ..checks import flag, set_fields, set_numbers
 from ..errors import ProblemError
 
 
@@ -16,6 +16,8 @@ class Market:
 
     A negative `min_purchase_kw` allows export; without lots it may be minus infinity.
     `overrun_eur_per_mwh` makes `max_purchase_kw` soft: energy above it costs that much more.
+    Without `grid_charging`, a step that charges buys nothing. Without `storage_export`, a step
+    that discharges sells nothing.
     """
 
     lot_kw: float | None = 100.0
@@ -24,8 +26,12 @@ class Market:
     max_purchase_kw: float = math.inf
     fee_eur_per_mwh: float = 0.0
     overrun_eur_per_mwh: float | None = None
+    grid_charging: bool = True
+    storage_export: bool = True
 
     def __post_init__(self) -> None:
+        for name in "grid_charging", "storage_export":
+            set_fields(self, **{name: flag(name, getattr(self, name))})
         if isinstance(self.lot_kw, str) and self.lot_kw.strip().lower() == "none":
             set_fields(self, lot_kw=None)
         if self.has_lots:

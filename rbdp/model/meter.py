@@ -4,7 +4,8 @@
     purchase = need + curtailed            with curtailed from 0 to the spare generation
 
 A step buys or sells, never both. Of the curtailments that the limits allow, the site takes the
-cheapest, and of those the least.
+cheapest, and of those the least. An inverter carries `generation - curtailed - storage`, which is
+`load - purchase`, so its limit is one on the purchase.
 """
 
 import math
@@ -16,6 +17,8 @@ from ..arrays import Floats
 from ..jit import inlined, kernel
 
 NEED, SPARE, BUY, SELL, HIGHEST = range(5)
+# Only a site with limits by step has these columns.
+LOWEST, MAX_IN, MAX_OUT, DRAW_PRICE = range(5, 9)
 
 
 class Terms(NamedTuple):
@@ -27,16 +30,24 @@ class Terms(NamedTuple):
     overrun_eur_per_mwh: float
     wear_eur_per_mwh: float
     may_replace: bool  # the site may curtail in order to buy more
+    grid_charging: bool
+    storage_export: bool
+    idle_kwh: float  # for those two rules, a storage that moves no more than this is at rest
 
 
 class Step(NamedTuple):
-    """One row of a site's table, whose columns are `NEED` to `HIGHEST`."""
+    """One row of a site's table, whose columns are `NEED` to `HIGHEST` or to `DRAW_PRICE`."""
 
     need_kwh: float  # the net load: load less generation
     spare_kwh: float  # the generation that may be curtailed
     buy_eur_per_mwh: float
     sell_eur_per_mwh: float
     highest_kwh: float  # the hard limit on the purchase
+    # These three hold besides the limits of `Terms` and of the storage.
+    lowest_kwh: float = -math.inf
+    max_in_kwh: float = math.inf
+    max_out_kwh: float = math.inf
+    draw_eur_per_kwh: float = 0.0  # a solver's shadow price on cycles, which `settle` leaves out
 
 
 def bills_eur(terms: Terms, buy: Any, sell: Any, purchase_kwh: Any, delivered_kwh: Any) -> Floats:
@@ -72,7 +83,10 @@ def parts_eur(
 
 @inlined
 def step_at(site: Floats, at: int) -> Step:
-    return Step(site[at, NEED], site[at, SPARE], site[at, BUY], site[at, SELL], site[at, HIGHEST])
+    own = site[at, NEED], site[at, SPARE], site[at, BUY], site[at, SELL], site[at, HIGHEST]
+    if site.shape[1] <= LOWEST:
+        return Step(*own, -math.inf, math.inf, math.inf, 0.0)
+    return Step(*own, site[at, LOWEST], site[at, MAX_IN], site[at, MAX_OUT], site[at, DRAW_PRICE])
 
 
 @inlined
@@ -84,15 +98,38 @@ def cost_eur(terms: Terms, step: Step, purchase_kwh: float, storage_kwh: float) 
 @inlined
 def storage_range_kwh(terms: Terms, step: Step) -> tuple[float, float]:
     """The least and the most that the limits at the meter let the storage take."""
-    return terms.lowest_kwh - step.need_kwh - step.spare_kwh, step.highest_kwh - step.need_kwh
+    lowest_kwh = max(terms.lowest_kwh, step.lowest_kwh)
+    least_kwh = lowest_kwh - step.need_kwh - step.spare_kwh
+    most_kwh = step.highest_kwh - step.need_kwh
+    if lowest_kwh > step.highest_kwh:  # curtailing cannot help
+        least_kwh = lowest_kwh - step.need_kwh
+    if not terms.grid_charging:
+        surplus_kwh = -step.need_kwh if lowest_kwh <= 0 else 0.0
+        most_kwh = min(most_kwh, max(surplus_kwh, 0.0))
+    if not terms.storage_export:
+        load_kwh = step.need_kwh + step.spare_kwh if step.highest_kwh >= 0 else 0.0
+        least_kwh = max(least_kwh, -max(load_kwh, 0.0))
+    return least_kwh, most_kwh
 
 
-@kernel
+@inlined
+def purchase_range_kwh(terms: Terms, step: Step, storage_kwh: float) -> tuple[float, float]:
+    """The limits on the purchase while the storage takes `storage_kwh`."""
+    lowest_kwh, highest_kwh = max(terms.lowest_kwh, step.lowest_kwh), step.highest_kwh
+    if not terms.grid_charging and storage_kwh > terms.idle_kwh:
+        highest_kwh = min(highest_kwh, 0.0)
+    if not terms.storage_export and storage_kwh < -terms.idle_kwh:
+        lowest_kwh = max(lowest_kwh, 0.0)
+    return lowest_kwh, highest_kwh
+
+
+@inlined
 def choices_kwh(terms: Terms, step: Step, storage_kwh: float) -> tuple[float, float]:
     """The purchase that sells what pays, and the one that curtails to buy at a negative price."""
     need_kwh = step.need_kwh + storage_kwh
-    least_kwh = max(need_kwh, terms.lowest_kwh)
-    most_kwh = min(need_kwh + step.spare_kwh, step.highest_kwh)
+    lowest_kwh, highest_kwh = purchase_range_kwh(terms, step, storage_kwh)
+    least_kwh = max(need_kwh, lowest_kwh)
+    most_kwh = min(need_kwh + step.spare_kwh, highest_kwh)
     most_kwh = max(most_kwh if terms.may_replace else min(most_kwh, 0.0), least_kwh)
     selling_kwh = least_kwh if step.sell_eur_per_mwh >= 0 else min(max(least_kwh, 0.0), most_kwh)
     buy_eur_per_mwh = step.buy_eur_per_mwh + terms.fee_eur_per_mwh
@@ -102,10 +139,11 @@ def choices_kwh(terms: Terms, step: Step, storage_kwh: float) -> tuple[float, fl
     return selling_kwh, min(max(least_kwh, wanted_kwh), most_kwh)
 
 
-@kernel
+@inlined
 def settle(terms: Terms, step: Step, storage_kwh: float) -> tuple[float, float]:
     """The purchase and the cost of a step in which the storage takes `storage_kwh`."""
-    selling_kwh = buying_kwh = max(step.need_kwh + storage_kwh, terms.lowest_kwh)
+    lowest_kwh, _ = purchase_range_kwh(terms, step, storage_kwh)
+    selling_kwh = buying_kwh = max(step.need_kwh + storage_kwh, lowest_kwh)
     if step.spare_kwh > 0:
         selling_kwh, buying_kwh = choices_kwh(terms, step, storage_kwh)
     selling_eur = cost_eur(terms, step, selling_kwh, storage_kwh)

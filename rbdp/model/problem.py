@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +12,17 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Floats
 from ..checks import set_fields
-from ..errors import ProblemError
+from ..errors import InfeasibleError, ProblemError
 from . import meter
 from .demand import DemandCharge
 from .extras import Extras
+from .limits import CycleLimit, Limits
 from .market import Market
 from .plan import Plan
 from .storage import Storage
+
+_Periodic = TypeVar("_Periodic", DemandCharge, CycleLimit)
+_NO_LIMITS = Limits()
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -31,6 +35,10 @@ class Problem:
     take is let go, for orders up to the smallest that covers the load. Sales earn
     `sell_prices_eur_per_mwh`, or with None the price of a purchase. `step_hours` is by default
     that of the series if they have times, and otherwise 1. `currency` only labels the money.
+
+    `limits` tighten those of the storage and the market by step, and `cycle_limits` are budgets
+    of cycles. Generation and storage share an inverter of `inverter_kw`, both ways. A storage
+    that starts outside its levels goes back to them as fast as the other limits allow.
     """
 
     storage: Storage
@@ -46,6 +54,9 @@ class Problem:
     final_value_eur_per_mwh: float
     demand_charges: tuple[DemandCharge, ...]
     currency: str
+    limits: Limits
+    cycle_limits: tuple[CycleLimit, ...]
+    inverter_kw: float
     extras: Extras | None
 
     def __init__(
@@ -64,14 +75,15 @@ class Problem:
         final_value_eur_per_mwh: float = 0.0,
         demand_charges: Sequence[DemandCharge] = (),
         currency: str = "EUR",
+        limits: Limits | None = None,
+        cycle_limits: Sequence[CycleLimit] = (),
+        inverter_kw: float | None = math.inf,
         extras: Extras | None = None,
     ) -> None:
         market = Market() if market is None else market
         for name, value, kind in ("storage", storage, Storage), ("market", market, Market):
             if not isinstance(value, kind):
                 raise ProblemError(f"{name} is {value!r}; give a {kind.__name__}(...).")
-        if not isinstance(spill, bool | np.bool_):
-            raise ProblemError(f"spill is {spill!r}; give true or false.")
         sell_prices = sell_prices_eur_per_mwh
         times = _common_times(
             prices_eur_per_mwh=prices_eur_per_mwh,
@@ -92,12 +104,15 @@ class Problem:
             step_hours=_step_hours(step_hours, times),
             market=market,
             initial_kwh=_level("initial_kwh", initial_kwh, storage),
-            final_kwh=_level("final_kwh", final_kwh, storage, may_be_lower=True),
-            spill=bool(spill),
+            final_kwh=max(_level("final_kwh", final_kwh, storage), storage.min_level_kwh),
+            spill=checks.flag("spill", spill),
             sell_prices_eur_per_mwh=sell_prices,
             final_value_eur_per_mwh=final_value,
-            demand_charges=_charges(demand_charges, prices.size),
+            demand_charges=_periodic("demand_charges", demand_charges, DemandCharge, prices.size),
             currency=str(currency),
+            limits=_NO_LIMITS if limits is None else _limits(limits, storage, prices.size),
+            cycle_limits=_periodic("cycle_limits", cycle_limits, CycleLimit, prices.size),
+            inverter_kw=checks.number("inverter_kw", inverter_kw, at_least=0, unlimited=True),
             extras=extras,
         )
 
@@ -129,30 +144,75 @@ class Problem:
             overrun_eur_per_mwh=market.overrun_eur_per_mwh or 0.0,
             wear_eur_per_mwh=self.storage.wear_eur_per_mwh,
             may_replace=not self.demand_charges,
+            grid_charging=market.grid_charging,
+            storage_export=market.storage_export,
+            idle_kwh=self.storage.tolerance_kwh,
         )
+
+    @property
+    def has_step_limits(self) -> bool:
+        """`limits` or an inverter: what the site may do depends on the step, whatever its load."""
+        return self.inverter_kw < math.inf or bool(self.limits.given)
+
+    @property
+    def purchase_limits_kw(self) -> tuple[Any, Any]:
+        """The hard limits of market, `limits` and inverter: each a number, or one value a step."""
+        lowest_kw = self.limits.tighten("min_purchase_kw", self.market.min_purchase_kw)
+        highest_kw = self.limits.tighten("max_purchase_kw", self.market.hard_limit_kw)
+        if self.inverter_kw < math.inf:
+            lowest_kw = np.maximum(lowest_kw, self.load_kw - self.inverter_kw)
+            highest_kw = np.minimum(highest_kw, self.load_kw + self.inverter_kw)
+        return lowest_kw, highest_kw
+
+    @property
+    def power_limits_kw(self) -> tuple[Any, Any]:
+        """On charging and on discharging: each a number, or one value a step."""
+        return (
+            self.limits.tighten("max_charge_kw", self.storage.max_charge_kw),
+            self.limits.tighten("max_discharge_kw", self.storage.max_discharge_kw),
+        )
+
+    @property
+    def _draw_eur_per_kwh(self) -> Floats | None:
+        """A price in each step on what leaves the cells. Only the solver of cycles sets one."""
+        return None
 
     @cached_property
     def site(self) -> Floats:
-        """(steps, 5): the fields of each step's `meter.Step`. Not to be written to."""
-        site = np.empty((self.steps, 5))
+        """(steps, 5 or 9): the fields of each step's `meter.Step`. Not to be written to."""
+        draw_eur = self._draw_eur_per_kwh
+        is_wide = self.has_step_limits or draw_eur is not None
+        site = np.empty((self.steps, len(meter.Step._fields) if is_wide else meter.LOWEST))
+        lowest_kw, highest_kw = self.purchase_limits_kw
         hours = self.step_hours
         site[:, meter.NEED] = (self.load_kw - self.generation_kw) * hours
         site[:, meter.SPARE] = np.maximum(self.generation_kw, 0.0) * hours if self.spill else 0.0
         site[:, meter.BUY] = self.prices_eur_per_mwh
         site[:, meter.SELL] = self.sale_prices_eur_per_mwh
-        site[:, meter.HIGHEST] = self.market.hard_limit_kw * hours
+        site[:, meter.HIGHEST] = highest_kw * hours
+        if is_wide:
+            site[:, meter.LOWEST] = lowest_kw * hours
+            site[:, meter.MAX_IN], site[:, meter.MAX_OUT] = (
+                power_kw * hours for power_kw in self.power_limits_kw
+            )
+            site[:, meter.DRAW_PRICE] = 0.0 if draw_eur is None else draw_eur
         return site
 
     @cached_property
     def no_storage(self) -> Plan:
-        """The site with no storage and no lots, under the same tariff and export limit.
+        """The site with no storage and no lots, under the same tariff, inverter and export limits.
 
         It may curtail if the plan may. A surplus that it cannot sell is worth nothing, and
         it buys its load whatever the purchase limits are.
         """
         terms = self.terms._replace(lowest_kwh=min(self.terms.lowest_kwh, 0.0))
         idle_kwh = np.zeros(self.steps)
-        if self.site[:, meter.SPARE].any():
+        if self.has_step_limits:
+            site = self.site.copy()
+            unserved_kwh = (self.load_kw - self.inverter_kw) * self.step_hours
+            site[:, meter.LOWEST] = np.maximum(np.minimum(site[:, meter.LOWEST], 0), unserved_kwh)
+            purchase_kwh = meter.purchases_kwh(terms, site, idle_kwh)
+        elif self.site[:, meter.SPARE].any():
             purchase_kwh = meter.purchases_kwh(terms, self.site, idle_kwh)
         else:
             purchase_kwh = np.maximum(self.site[:, meter.NEED], terms.lowest_kwh)
@@ -222,21 +282,46 @@ class Problem:
             generation_kw=self.generation_kw[start:stop],
             sell_prices_eur_per_mwh=None if sell_prices is None else sell_prices[start:stop],
             demand_charges=tuple(charge.window(start, stop) for charge in self.demand_charges),
+            limits=self.limits.window(start, stop),
+            cycle_limits=tuple(limit.window(start, stop) for limit in self.cycle_limits),
             extras=self.extras.window(start, stop) if self.extras else None,
         )
 
 
-def _charges(given: object, steps: int) -> tuple[DemandCharge, ...]:
-    charges = tuple(given) if isinstance(given, list | tuple) else (given,)
-    for charge in charges:
-        if not isinstance(charge, DemandCharge):
-            raise ProblemError(f"demand_charges holds {charge!r}; give [DemandCharge(...)].")
-        if charge.periods is not None and np.size(charge.periods) != steps:
+def _periodic(name: str, given: Any, kind: type[_Periodic], steps: int) -> tuple[_Periodic, ...]:
+    members = tuple(given) if isinstance(given, list | tuple) else (given,)
+    for member in members:
+        if not isinstance(member, kind):
+            raise ProblemError(f"{name} holds {member!r}; give [{kind.__name__}(...)].")
+        if member.periods is not None and np.size(member.periods) != steps:
             raise ProblemError(
-                f"A demand charge's periods has {np.size(charge.periods)} values but "
+                f"In {name}, periods has {np.size(member.periods)} values but "
                 f"prices_eur_per_mwh has {steps}; give one period for each price."
             )
-    return charges
+    return members
+
+
+def _limits(limits: object, storage: Storage, steps: int) -> Limits:
+    if not isinstance(limits, Limits):
+        raise ProblemError(f"limits is {limits!r}; give a Limits(...).")
+    if not limits.given:
+        return limits
+    for name, values in limits.given.items():
+        if np.ndim(values) and len(values) != steps:
+            raise ProblemError(
+                f"limits.{name} has {len(values)} values but prices_eur_per_mwh has {steps}; "
+                "give one value for each price, or one number."
+            )
+    low_kwh = np.broadcast_to(limits.tighten("min_level_kwh", storage.min_level_kwh), steps)
+    high_kwh = np.broadcast_to(limits.tighten("max_level_kwh", storage.capacity_kwh), steps)
+    if (low_kwh > high_kwh).any():
+        step = int((low_kwh > high_kwh).argmax())
+        top = "capacity_kwh" if high_kwh[step] == storage.capacity_kwh else "max_level_kwh"
+        raise InfeasibleError(
+            f"Step {step}: min_level_kwh ({low_kwh[step]:g}) is above {top} "
+            f"({high_kwh[step]:g}); lower the one or raise the other."
+        )
+    return limits
 
 
 def _common_times(**series: Any) -> Any:
@@ -277,7 +362,7 @@ def _step_hours(given: float | None, times: Any) -> float:
     return float(gaps[0]) if given is None else hours
 
 
-def _level(name: str, value: float | None, storage: Storage, may_be_lower: bool = False) -> float:
+def _level(name: str, value: float | None, storage: Storage) -> float:
     if value is None:
         return storage.min_level_kwh
     level_kwh = checks.number(name, value, at_least=0)
@@ -286,9 +371,4 @@ def _level(name: str, value: float | None, storage: Storage, may_be_lower: bool 
             f"{name} is {level_kwh:g}, above capacity_kwh ({storage.capacity_kwh:g}); "
             "lower it or raise the capacity."
         )
-    if level_kwh < storage.min_level_kwh and not may_be_lower:
-        raise ProblemError(
-            f"{name} is {level_kwh:g}, below min_level_kwh ({storage.min_level_kwh:g}); "
-            "raise it or lower the minimum."
-        )
-    return max(level_kwh, storage.min_level_kwh)
+    return level_kwh

@@ -7,10 +7,11 @@ from .. import checks
 from ..arrays import Floats, Ints
 from ..errors import InfeasibleError, ProblemError
 from ..jit import borrowing
-from . import meter
-from .continuous import ContinuousModel, continuous_model, levels_under
-from .discrete import DiscreteModel, discrete_model, stored_kwh, transition
-from .losses import within_bounds
+from . import faults, meter
+from .continuous import ContinuousModel, continuous_model, drawn_kwh, levels_under
+from .discrete import DiscreteModel, discrete_model, orders_drawn_kwh, stored_kwh, transition
+from .levels import within_limits
+from .losses import StorageParameters
 from .plan import Plan
 from .problem import Problem
 
@@ -50,19 +51,11 @@ def replay_continuous(problem: Problem, model: ContinuousModel, storage_kwh: Flo
     """The plan of a site without lots. Every solver's answer is checked and billed here."""
     levels_kwh, purchase_kwh = np.empty((2, problem.steps))
     step = levels_under(model, storage_kwh, problem.initial_kwh, levels_kwh, purchase_kwh)
-    if step == problem.steps:
-        return _finished(problem, purchase_kwh, storage_kwh, levels_kwh)
-    storage, market, hours = problem.storage, problem.market, problem.step_hours
-    net_kw = storage_kwh[step] / hours
-    need_kw = problem.site[step, meter.NEED] / hours + net_kw
-    is_powered = -storage.max_discharge_kw - 1e-9 <= net_kw <= storage.max_charge_kw + 1e-9
-    if not (is_powered and within_bounds(model, levels_kwh[step])):
-        raise _storage_fault(problem, step, levels_kwh[step] if is_powered else np.nan, net_kw)
-    if need_kw > market.min_purchase_kw:
-        fault = f"above max_purchase_kw ({market.max_purchase_kw:g})"
-    else:
-        fault = f"below min_purchase_kw ({market.min_purchase_kw:g})"
-    raise InfeasibleError(f"Step {step}: the site would buy {need_kw:g} kW, {fault}.")
+    if step < problem.steps:
+        raise faults.of_amount(problem, model, step, storage_kwh[step], levels_kwh[step])
+    if problem.cycle_limits:
+        faults.check_cycles(problem, drawn_kwh(model, storage_kwh))
+    return _finished(problem, model, purchase_kwh, storage_kwh, levels_kwh)
 
 
 def _simulate_orders(problem: Problem, purchases_kwh: Floats) -> Plan:
@@ -70,7 +63,7 @@ def _simulate_orders(problem: Problem, purchases_kwh: Floats) -> Plan:
     market = problem.market
     lots = np.rint(purchases_kwh / problem.lot_kwh)
     orders = lots - market.min_lots
-    faults = {
+    wrongs = {
         f"is no whole number of lots of {problem.lot_kwh:g} kWh (lot_kw)": (
             np.abs(purchases_kwh / problem.lot_kwh - lots) > 1e-6
         ),
@@ -82,12 +75,12 @@ def _simulate_orders(problem: Problem, purchases_kwh: Floats) -> Plan:
             orders >= model.shift_kwh.shape[1]
         ),
     }
-    faulty_steps = np.flatnonzero(np.any(list(faults.values()), axis=0))
+    faulty_steps = np.flatnonzero(np.any(list(wrongs.values()), axis=0))
     if not faulty_steps.size:
         return replay(problem, model, orders.astype(np.int64))
     step = int(faulty_steps[0])
     _levels_kwh(problem, model, orders[:step].astype(np.int64))  # an earlier fault comes first
-    fault = next(text for text, where in faults.items() if where[step])
+    fault = next(text for text, where in wrongs.items() if where[step])
     raise InfeasibleError(f"Step {step}: the purchase of {purchases_kwh[step]:g} kWh {fault}.")
 
 
@@ -96,18 +89,23 @@ def replay(problem: Problem, model: DiscreteModel, orders: Ints) -> Plan:
     levels_kwh = _levels_kwh(problem, model, orders)
     purchase_kwh = (orders + float(problem.market.min_lots)) * problem.lot_kwh
     storage_kwh = stored_kwh(problem, model, orders, levels_kwh)
-    return _finished(problem, purchase_kwh, storage_kwh, levels_kwh)
+    if problem.cycle_limits:
+        faults.check_cycles(problem, orders_drawn_kwh(model, orders))
+    return _finished(problem, model, purchase_kwh, storage_kwh, levels_kwh)
 
 
 def _finished(
-    problem: Problem, purchase_kwh: Floats, storage_kwh: Floats, levels_kwh: Floats
+    problem: Problem,
+    model: StorageParameters,
+    purchase_kwh: Floats,
+    storage_kwh: Floats,
+    levels_kwh: Floats,
 ) -> Plan:
-    storage = problem.storage
-    if levels_kwh[-1] < problem.final_kwh - storage.tolerance_kwh:
+    if levels_kwh[-1] < model.final_kwh - model.tolerance_kwh:
         raise InfeasibleError(
             f"The schedule ends at {levels_kwh[-1]:g} kWh, below final_kwh ({problem.final_kwh:g})."
         )
-    levels_kwh = np.clip(levels_kwh, storage.min_level_kwh, storage.capacity_kwh)
+    levels_kwh = np.clip(levels_kwh, model.min_level_kwh, model.capacity_kwh)
     return problem.plan_of(purchase_kwh, storage_kwh, levels_kwh)
 
 
@@ -116,23 +114,7 @@ def _levels_kwh(problem: Problem, model: DiscreteModel, orders: Ints) -> Floats:
     step = _run(model, orders, problem.initial_kwh, levels_kwh)
     if step == orders.size:
         return levels_kwh
-    purchase_kw = (orders[step] + problem.market.min_lots) * problem.market.whole_lot_kw
-    net_kw = purchase_kw + problem.generation_kw[step] - problem.load_kw[step]
-    raise _storage_fault(problem, step, levels_kwh[step], net_kw)
-
-
-def _storage_fault(problem: Problem, step: int, level_kwh: float, net_kw: float) -> InfeasibleError:
-    """A level of NaN means that the power is at fault."""
-    storage = problem.storage
-    if level_kwh > storage.capacity_kwh:
-        fault = f"rises to {level_kwh:g} kWh, above capacity_kwh ({storage.capacity_kwh:g})"
-    elif level_kwh < storage.min_level_kwh:
-        fault = f"falls to {level_kwh:g} kWh, below min_level_kwh ({storage.min_level_kwh:g})"
-    elif net_kw > 0:
-        fault = f"charges at {net_kw:g} kW, above max_charge_kw ({storage.max_charge_kw:g})"
-    else:
-        fault = f"gives {-net_kw:g} kW, above max_discharge_kw ({storage.max_discharge_kw:g})"
-    return InfeasibleError(f"Step {step}: the storage {fault}.")
+    raise faults.of_order(problem, model, step, int(orders[step]), levels_kwh[step])
 
 
 @borrowing
@@ -140,6 +122,6 @@ def _run(model: DiscreteModel, orders: Ints, level_kwh: float, levels_kwh: Float
     """Fill in the levels, and return how many steps keep the limits."""
     for step in range(orders.size):
         level_kwh = levels_kwh[step] = transition(model, step, orders[step], level_kwh)
-        if not within_bounds(model, level_kwh):
+        if not within_limits(model, step + 1, level_kwh):
             return step
     return orders.size
