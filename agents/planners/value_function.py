@@ -15,7 +15,7 @@ from ...envs.planning.value_grid import Grid, clamp, make_grid, set_terminal_val
 from ...envs.site_model import SiteModel
 from ...rbdp.arrays import Floats, Ints
 from ...rbdp.jit import borrowing, copy, fill, kernel
-from ...rbdp.model.meter import Step
+from ...rbdp.model.meter import Step, plain_step
 from ..forecasting.forecaster import SamplePaths
 
 # With lots, a kWh above the cap counts as a peak that is held for this long.
@@ -207,7 +207,7 @@ def _step_of(rules: Rules, horizons: _Horizons, row: int, at: int, path: int) ->
     of_price = min(path, horizons.buy_eur_per_mwh.shape[2] - 1)
     of_load = min(path, horizons.need_kwh.shape[2] - 1)
     need_kwh = horizons.need_kwh[row, at, of_load]
-    return Step(
+    return plain_step(
         need_kwh=need_kwh,
         spare_kwh=horizons.spare_kwh[row, at, of_load],
         buy_eur_per_mwh=horizons.buy_eur_per_mwh[row, at, of_price],

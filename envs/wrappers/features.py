@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...rbdp.arrays import Floats, Floats32, Ints
 from ...rbdp.jit import borrowing, fill, inlined, kernel
-from ...rbdp.model.meter import Step, cost_eur
+from ...rbdp.model.meter import cost_eur, plain_step
 from ..core.actions import Controls
 from ..core.layout import CLOCK, KNOWN, LEVEL, SCALARS, TIME_LEFT
 from ..planning.moves import Rules
@@ -118,7 +118,7 @@ def _advance(
 def _forecast_saving_eur(context: Context, slot: int, purchase_kwh: float) -> float:
     """At the prices that were shown. A peak up to the cap would come anyway, so it is free."""
     now, caps_kwh = context.batch.valuations[slot], context.batch.caps_kwh[slot]
-    step = Step(now.need_kwh, 0.0, now.buy_eur_per_mwh, now.sell_eur_per_mwh, np.inf)
+    step = plain_step(now.need_kwh, 0.0, now.buy_eur_per_mwh, now.sell_eur_per_mwh, np.inf)
     paid_eur = cost_eur(
         context.rules.physics.terms, step, purchase_kwh, purchase_kwh - now.need_kwh
     )

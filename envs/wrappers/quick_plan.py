@@ -12,7 +12,7 @@ from ...rbdp.arrays import Floats, Floats32
 from ...rbdp.jit import borrowing, copy, fill, inlined
 from ...rbdp.model.continuous import allowed_range_kwh
 from ...rbdp.model.losses import decay
-from ...rbdp.model.meter import Step, settle
+from ...rbdp.model.meter import Step, plain_step, settle
 from ..core.actions import Controls, storage_kwh_of
 from ..planning.moves import (
     COST,
@@ -195,7 +195,7 @@ def list_wishes(controls: Controls, forecast: Floats32, wishes_kwh: Floats) -> N
 
 @inlined
 def _step_at(rules: Rules, forecast: Floats32, at: int) -> Step:
-    return Step(
+    return plain_step(
         need_kwh=np.float64(forecast[NEED_KWH, at]),
         spare_kwh=max(np.float64(forecast[GENERATION_KWH, at]), 0.0) if rules.spill else 0.0,
         buy_eur_per_mwh=np.float64(forecast[BUY, at]),

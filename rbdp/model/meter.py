@@ -44,10 +44,10 @@ class Step(NamedTuple):
     sell_eur_per_mwh: float
     highest_kwh: float  # the hard limit on the purchase
     # These three hold besides the limits of `Terms` and of the storage.
-    lowest_kwh: float = -math.inf
-    max_in_kwh: float = math.inf
-    max_out_kwh: float = math.inf
-    draw_eur_per_kwh: float = 0.0  # a solver's shadow price on cycles, which `settle` leaves out
+    lowest_kwh: float
+    max_in_kwh: float
+    max_out_kwh: float
+    draw_eur_per_kwh: float  # a solver's shadow price on cycles, which `settle` leaves out
 
 
 def bills_eur(terms: Terms, buy: Any, sell: Any, purchase_kwh: Any, delivered_kwh: Any) -> Floats:
@@ -82,10 +82,23 @@ def parts_eur(
 
 
 @inlined
+def plain_step(
+    need_kwh: float,
+    spare_kwh: float,
+    buy_eur_per_mwh: float,
+    sell_eur_per_mwh: float,
+    highest_kwh: float,
+) -> Step:
+    """A step with no limits of its own but `highest_kwh`. numba ignores a tuple's defaults."""
+    prices = buy_eur_per_mwh, sell_eur_per_mwh
+    return Step(need_kwh, spare_kwh, *prices, highest_kwh, -math.inf, math.inf, math.inf, 0.0)
+
+
+@inlined
 def step_at(site: Floats, at: int) -> Step:
     own = site[at, NEED], site[at, SPARE], site[at, BUY], site[at, SELL], site[at, HIGHEST]
     if site.shape[1] <= LOWEST:
-        return Step(*own, -math.inf, math.inf, math.inf, 0.0)
+        return plain_step(*own)
     return Step(*own, site[at, LOWEST], site[at, MAX_IN], site[at, MAX_OUT], site[at, DRAW_PRICE])
 
 
