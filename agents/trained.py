@@ -128,7 +128,7 @@ class Agent:
                 "saved with it; name that again (--scenario), or a site to play."
             )
         given = given_changes(changes)
-        data: dict[str, Any] = {name: given[name] for name in ROLES if name in given}
+        data: dict[str, Any] = {name: given[name] for name in (*ROLES, "signals") if name in given}
         settings = changed(settings_from(self.trained_on, data), given)
         # The forecast comes last, as it must cover a test period that is not settled yet.
         last = {"price_forecast": settings.pop("price_forecast", None)}

@@ -8,6 +8,7 @@ from .scenario.catalog import FINGERPRINTS, PRESETS, REAL_TASKS, TASKS
 from .scenario.definition import Scenario
 from .scenario.files import ScenarioLike, load_scenario
 from .scenario.portfolio import Portfolio
+from .scenario.signals import Signal
 from .scenario.sources import Files, Synthetic, Zone
 from .scenario.tariffs.terms import DemandRate, Rate, RateWindow, Tariff
 from .single import StorageEnv
@@ -38,6 +39,7 @@ __all__ = [
     "Shaped",
     "ShapedVector",
     "Shaping",
+    "Signal",
     "StorageEnv",
     "StorageVectorEnv",
     "Synthetic",

@@ -12,9 +12,11 @@ from ..errors import DataError, quoted
 from ..period import FIRST_YEAR, LAST_YEAR
 from ..series import MARKET_TIMEZONE, zone_named
 
-Kind = Literal["prices", "power"]
+Kind = Literal["prices", "power", "plain"]
 
-SERIES_NAMES = {"prices": "price_eur_per_mwh", "power": "power_kw"}
+SERIES_NAMES = {"prices": "price_eur_per_mwh", "power": "power_kw", "plain": "value"}
+# What messages call them.
+HELD = {"prices": "prices", "power": "power", "plain": "series"}
 _YEARS = range(FIRST_YEAR, LAST_YEAR + 1)
 _CHOICES = {
     "date_order": ("day-first", "month-first", "year-first"),

@@ -62,11 +62,12 @@ def read_power(
 def read_file(path: FilePath, kind: Kind | None, options: ReadOptions = _NO_OPTIONS) -> Reading:
     """Read `prices` or `power` from a text, workbook, Parquet file or archive, and tell how.
 
+    `plain` takes numbers of any other quantity as they stand.
     With a kind of None, the unit and the headers decide, and prices are the default.
     It issues no warnings: they are in the result, for the caller to show.
     """
     if kind is not None and kind not in SERIES_NAMES:
-        raise DataError(f"The kind must be 'prices' or 'power', not {quoted(kind)}.")
+        raise DataError(f"The kind must be 'plain', 'prices' or 'power', not {quoted(kind)}.")
     content = read_bytes(path, MAX_FILE_BYTES)
     try:
         return _read_content(content, kind, options)
@@ -143,7 +144,7 @@ def _read_table(table: Table, kind: Kind, options: ReadOptions, notes: Notes) ->
             check_weekdays(entries, table.grid.lacks_year, notes)
 
     def rates(values: Floats, hours: Floats) -> Floats:
-        if kind == "prices":
+        if kind != "power":
             return values
         is_energy = entries.unit.hours and not entries.are_totals
         return scaled(values, KILOWATTS[entries.unit.size] / (hours if is_energy else 1))
@@ -159,7 +160,7 @@ def _read_table(table: Table, kind: Kind, options: ReadOptions, notes: Notes) ->
     return Reading(
         series=series.rename(SERIES_NAMES[kind]),
         column=printable(entries.title),
-        unit=str(entries.unit),
+        unit="" if kind == "plain" else str(entries.unit),
         timezone=table.grid.counted_in or zone,
         step=step,
         currency=entries.currency,

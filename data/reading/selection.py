@@ -81,10 +81,10 @@ def _select(
         if kind == "power" and options.cumulative is None and look_like_totals(in_order, False):
             raise DataError(f"{error} The values mostly rise. {_TOTALS_CURE}") from error
         raise
-    are_totals = _are_totals(table, title, in_order, unit, options, notes)
+    are_totals = kind != "plain" and _are_totals(table, title, in_order, unit, options, notes)
     if kind == "prices":
         values, unit = to_prices(values, unit, options, notes)
-    elif timeline.side is None and not are_totals:
+    elif kind == "power" and timeline.side is None and not are_totals:
         side = side_of_readings(table, places[0], values, unit.hours, notes)
         timeline = replace(timeline, side=side)
     return Entries(

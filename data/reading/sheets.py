@@ -12,7 +12,7 @@ from .cells.names import matching, narrowed
 from .cells.numbers import is_number
 from .formats.detection import Contents, contents_of
 from .notes import Notes, counted, listed
-from .options import Kind, ReadOptions
+from .options import HELD, Kind, ReadOptions
 from .tables.table import Table, find_table
 from .tables.undated import MissingOption
 
@@ -38,15 +38,15 @@ def tables_in(content: bytes, kind: Kind, options: ReadOptions, notes: Notes) ->
     longest = max(len(table.rows) for table in tables)
     if not wants_all:
         signs.append(lambda table: len(table.rows) > min(2, longest // 10))
-        if contents.form:
-            signs.append(lambda table: words.says(topic, table.grid.name))
-        else:
+        if not contents.form:
             signs.append(lambda table: len(table.rows) == longest)
+        elif kind != "plain":
+            signs.append(lambda table: words.says(topic, table.grid.name))
     found = narrowed(tables, signs)
     taken = [table.grid.name for table in found]
     if len(found) > 1 and not wants_all:
         raise DataError(
-            f"Several sheets or lists could hold the {kind}: {listed(taken)}. "
+            f"Several sheets or lists could hold the {HELD[kind]}: {listed(taken)}. "
             "Set the sheet option to all if they follow each other in time, or else to one of them."
         )
     if wants_all:

@@ -1,5 +1,6 @@
 """A site's data as the series that observations show, and what is known of them at each step."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,12 +12,14 @@ from numpy.typing import NDArray
 from ...rbdp.arrays import Floats, Ints
 from ..scenario.calendar import Calendar
 from ..scenario.definition import Scenario
+from ..scenario.signals import role_of
 from ..scenario.site import Site
 from ..scenario.tariffs.pricing import Rates
 from ..scenario.task import Task
 from . import profiles
 from .clock import Clock
 from .layout import LIMIT, Layout, steps_in
+from .parts import Samples
 from .peaks import NEEDED_PEAK_DAYS, LinearBattery, needed_peaks_kw
 from .profiles import Profiles
 
@@ -48,6 +51,7 @@ class SiteData(NamedTuple):
     generation_kw: Floats
     periods: list[Ints]
     day_ahead_eur_per_mwh: Floats | None = None
+    signals: Mapping[str, Floats] = {}
 
     @staticmethod
     def of(scenario: Scenario) -> "SiteData":
@@ -60,6 +64,7 @@ class SiteData(NamedTuple):
             generation_kw=problem.generation_kw,
             periods=[charge.numbered(problem.steps) for charge in problem.demand_charges],
             day_ahead_eur_per_mwh=scenario.values_of("day_ahead") if scenario.day_ahead else None,
+            signals={name: scenario.values_of(role_of(name)) for name in scenario.task.signals},
         )
 
 
@@ -77,7 +82,8 @@ class History:
         self._task, self._data, self._first = task, data, first_step
         self._steps, self._day = data.calendar.steps, self.layout.day_steps
         self._is_auction = task.foresight == "auction"
-        more = max(self.layout.ahead_steps, steps_in(_TWO_DAYS_HOURS, site.step_hours))
+        reach_hours = max([_TWO_DAYS_HOURS, *(one.ahead_hours for one in task.signals.values())])
+        more = max(self.layout.ahead_steps, steps_in(reach_hours, site.step_hours))
         self._width = self._steps + 2 * self._day + more + 1
         self._times = pd.date_range(
             data.calendar.times[0], periods=self._steps + more, freq=data.calendar.step
@@ -115,7 +121,7 @@ class History:
 
     def _known_steps(self) -> Ints | int:
         foresight, rates = self._task.foresight, self._data.rates
-        if not (rates.buy_factor or rates.sell_factor):
+        if not (rates.buy_factor or rates.sell_factor) and rates.carbon_eur_per_mwh is None:
             return self.layout.ahead_steps
         if foresight == "published":
             return self._published_steps()
@@ -151,6 +157,17 @@ class History:
         means = np.bincount(hours, prices[self._first :]) / np.bincount(hours)
         return self.padded(means[hours], means[0])
 
+    @property
+    def signals(self) -> list[Samples]:
+        """Each over its scale, and moved later by its lag."""
+        found = []
+        for name, rule in self._task.signals.items():
+            leads = rule.leads(self.site.step_hours)
+            values = self._data.signals[name][self._first :] / rule.scale
+            lagged = np.pad(values, (-leads.start, 0))[: values.size]
+            found.append(Samples(self.padded(lagged), len(leads), leads.step))
+        return found
+
     @cached_property
     def has_fixed_prices(self) -> bool:
         rates = self._data.rates
@@ -159,17 +176,19 @@ class History:
     @cached_property
     def buy_prices(self) -> Floats:
         rates = self._data.rates
-        return self._prices(rates.buy_factor, rates.market_eur_per_mwh, rates.buy_fixed_eur_per_mwh)
+        return self._prices(
+            rates.buy_factor, rates.buy_varying_eur_per_mwh, rates.buy_fixed_eur_per_mwh
+        )
 
     @cached_property
     def sell_prices(self) -> Floats:
         rates = self._data.rates
         market, fixed = rates.sell_market_eur_per_mwh, rates.sell_fixed_eur_per_mwh
-        return self._prices(rates.sell_factor, market, fixed)
+        return self._prices(rates.sell_factor, rates.sell_factor * market, fixed)
 
-    def _prices(self, factor: float, market: Floats, fixed: Floats) -> Floats:
+    def _prices(self, factor: float, varying: Floats, fixed: Floats) -> Floats:
         first, day, scale = self._first, self._day, self.layout.price_scale_eur_per_mwh
-        varying = factor * market[first:]
+        varying = varying[first:]
         if self._is_auction:  # the first price is hidden, so it cannot stand in for the past
             stand_in = factor * scale
             usual = self._profiles(varying, stand_in).usual
@@ -194,7 +213,7 @@ class History:
         """Of the market's part of the buy price."""
         rates = self._data.rates
         stand_in = rates.buy_factor * self.layout.price_scale_eur_per_mwh
-        return self._profiles(rates.buy_factor * rates.market_eur_per_mwh[self._first :], stand_in)
+        return self._profiles(rates.buy_varying_eur_per_mwh[self._first :], stand_in)
 
     @cached_property
     def load_kw(self) -> Floats:

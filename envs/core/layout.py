@@ -1,7 +1,7 @@
 """What stands where in an observation, and what an action is."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,16 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...rbdp.arrays import Floats, Floats32
-from ..errors import ScenarioError
+from ..errors import ScenarioError, unknown
 from ..scenario.definition import Scenario
 from ..scenario.site import Site
+from ..scenario.task import LIMIT as LIMIT
 from ..scenario.task import Task
 from .actions import Controls, convert
 from .currencies import EURO_PRICE_SCALE, price_scale_of
 from .outlook import PARTS, Outlook
 
-# Fixed, since bounds taken from the data would tell of hidden prices.
-LIMIT = 1e4
 # From 13:00 to the end of a tomorrow of 25 hours.
 PUBLISHED_HOURS = 36
 DEFAULT_PUBLICATION_MINUTE = 13 * 60
@@ -48,6 +47,7 @@ class Layout:
             pounds, and more in a smaller currency.
         day_ahead_size: How many day-ahead prices are shown ahead, `hour_steps` apart; 0 for none.
         shows_site: The storage's size and losses and the demand rates are shown, as in a portfolio.
+        signal_sizes: How many values of each signal are shown, by name. Likewise `signal_scales`.
     """
 
     foresight: str | float
@@ -70,6 +70,8 @@ class Layout:
     price_scale_eur_per_mwh: float = EURO_PRICE_SCALE
     day_ahead_size: int = 0
     shows_site: bool = False
+    signal_sizes: dict[str, int] | None = field(default=None, hash=False)
+    signal_scales: dict[str, float] | None = field(default=None, hash=False)
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -99,6 +101,9 @@ class Layout:
             charges=len(site.tariff.demand),
             price_scale_eur_per_mwh=task.price_scale_eur_per_mwh or price_scale_of(site.currency),
             day_ahead_size=_day_ahead_size(task, hours) if task.has_day_ahead else 0,
+            signal_sizes={name: len(one.leads(hours)) for name, one in task.signals.items()}
+            or None,
+            signal_scales={name: one.scale for name, one in task.signals.items()} or None,
         )
         wider = {name: max(getattr(layout, name), least) for name, least in task.shared}
         layout = replace(layout, **wider)
@@ -149,6 +154,20 @@ class Layout:
         last_day = self.day_ahead_size - day
         places = np.where(places < last_day, places, last_day + (places - last_day) % day)
         return np.take_along_axis(outlook.day_ahead_eur_per_mwh, places, axis=1)
+
+    def signal(self, outlook: Outlook, name: str) -> Floats32:
+        """(batch, values): one signal, from the current step on, or its one lagged value."""
+        if name not in self._signal_places:
+            raise ScenarioError(unknown("signal", name, self._signal_places))
+        return outlook.signals[:, self._signal_places[name]]
+
+    @cached_property
+    def _signal_places(self) -> dict[str, slice]:
+        places, start = {}, 0
+        for name, size in (self.signal_sizes or {}).items():
+            places[name] = slice(start, start + size)
+            start += size
+        return places
 
     @cached_property
     def parts(self) -> dict[str, slice]:
@@ -239,6 +258,8 @@ class Layout:
         units = np.ones(self.size, np.float32)
         for name, place in self.parts.items():
             units[place] = self.unit_of(name)
+        for name, scale in (self.signal_scales or {}).items():
+            units[self.parts["signals"]][self._signal_places[name]] = scale
         return units
 
 

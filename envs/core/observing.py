@@ -53,13 +53,16 @@ def observer_of(history: History) -> Observer:
             continue
         found = part.source(history) if part.source else np.empty(0)
         sources = found if isinstance(found, list) else [found]
-        size = (place.stop - place.start) // len(sources)
-        for number, source in enumerate(sources):
+        start, share = place.start, (place.stop - place.start) // len(sources)
+        for one in sources:
+            source, size, stride = (
+                one if isinstance(one, parts.Samples) else (one, share, part.stride(layout))
+            )
             if (key := (id(source), unit)) not in scaled:
                 values = np.atleast_2d(source / unit).clip(-LIMIT, LIMIT).astype(np.float32)
                 scaled[key] = source, values
-            start = place.start + number * size
-            windows.append(Window(part.window, start, size, part.stride(layout), scaled[key][1]))
+            windows.append(Window(part.window, start, size, stride, scaled[key][1]))
+            start += size
     return Observer(
         moments=history.moments,
         windows=windows,

@@ -22,6 +22,7 @@ from .parts import (
     PAST_DAY,
     PAST_SAMPLES,
     PEAKS,
+    SAMPLES,
     SELL_PRICES,
     TODAY,
     USUAL_PRICES,
@@ -187,6 +188,14 @@ class Outlook(NamedTuple):
         _of_site(lambda h: h.demand_rates, unit=lambda layout: 10 * layout.euro, per_charge=True),
     ] = _ABSENT
     """In a portfolio: the rate of each demand charge, and 0 for one that the site lacks."""
+    signals: Annotated[
+        Floats32,
+        Part(
+            SAMPLES, lambda h: h.signals, lambda layout: sum((layout.signal_sizes or {}).values())
+        ),
+    ] = _ABSENT
+    """All signals in the order of their names; `Layout.signal` picks one. They are 0 before the
+    data and after the episode."""
 
     def rows(self, chosen: Ints | slice) -> "Outlook":
         """Some of the batch."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...rbdp.arrays import Floats
 
@@ -28,6 +28,14 @@ SAMPLES = 13  # as IN_EPISODE, with a stride
 PAST_SAMPLES = 14  # as PAST_DAY, with a stride
 
 
+class Samples(NamedTuple):
+    """One of several series that a part shows, with a size and a stride of its own."""
+
+    series: Floats
+    size: int
+    stride: int
+
+
 @dataclass(frozen=True)
 class Part:
     """One array of an observation.
@@ -44,7 +52,7 @@ class Part:
     """
 
     window: int
-    source: "Callable[[History], Floats | list[Floats]] | None" = None
+    source: "Callable[[History], Floats | list[Floats] | list[Samples]] | None" = None
     size: "Callable[[Layout], int] | None" = None
     unit: "Callable[[Layout], float]" = lambda layout: 1.0
     shown: "Callable[[Layout], bool]" = lambda layout: True

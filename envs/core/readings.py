@@ -1,6 +1,6 @@
 """An observation from a site's readings up to now, with no episode around it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from ..scenario.site import Site
 from ..scenario.tariffs.pricing import demand_charge, rates_of
 from ..scenario.task import Task
 from .history import History, SiteData
-from .layout import Layout
+from .layout import Layout, steps_in
 from .observing import observations_at, pool_of
 
 _NO_END_STEPS = 2**31
@@ -34,6 +34,8 @@ def observe(
     day_ahead: pd.Series | None = None,
     load: pd.Series | None = None,
     generation: pd.Series | None = None,
+    carbon: pd.Series | float | None = None,
+    signals: Mapping[str, pd.Series | float] | None = None,
 ) -> Floats32:
     """What the environment would show in the step that starts `now`, in that state.
 
@@ -47,10 +49,13 @@ def observe(
             f"peak_kw has {len(peak_kw)} values; give {layout.charges}, one a demand charge."
         )
     now = now.tz_convert(site.timezone)
-    readings = prices, sell_prices, day_ahead, load, generation
+    shown = {name: (signals or {}).get(name) for name in task.signals}
+    carbon = carbon if site.carbon_eur_per_t else None
+    readings = prices, sell_prices, day_ahead, load, generation, carbon, *shown.values()
     began = [one.index[0] for one in readings if isinstance(one, pd.Series) and len(one)]
     first = min(max(began, default=now), now)
-    calendar = _calendar_around(now, first, layout)
+    ahead_hours = max((one.ahead_hours for one in task.signals.values()), default=0.0)
+    calendar = _calendar_around(now, first, layout, ahead_hours)
     first_step = int(calendar.times.searchsorted(first))
 
     def on_grid(name: str, series: pd.Series | float | None) -> Floats:
@@ -68,11 +73,15 @@ def observe(
 
     market = on_grid("market price", prices if site.needs_market else 0.0)
     sales = on_grid("sell price", sell_prices) if site.has_own_sell_series else None
+    rates = rates_of(
+        site.tariff, calendar, market, sell_prices if isinstance(sell_prices, float) else sales
+    )
+    if site.carbon_eur_per_t:
+        intensity = carbon if isinstance(carbon, float) else on_grid("carbon", carbon)
+        rates = rates.with_carbon(intensity, site.carbon_eur_per_t)
     data = SiteData(
         calendar=calendar,
-        rates=rates_of(
-            site.tariff, calendar, market, sell_prices if isinstance(sell_prices, float) else sales
-        ),
+        rates=rates,
         forecast_eur_per_mwh=on_grid("forecast", price_forecast) if layout.shows_forecast else None,
         load_kw=on_grid("load", load if site.load_kw is None else site.load_kw),
         generation_kw=on_grid(
@@ -82,6 +91,7 @@ def observe(
             demand_charge(rate, calendar).numbered(calendar.steps) for rate in site.tariff.demand
         ],
         day_ahead_eur_per_mwh=on_grid("day-ahead price", day_ahead) if task.has_day_ahead else None,
+        signals={name: on_grid(f"signal {name}", series) for name, series in shown.items()},
     )
     paid_kw = [rate.paid_kw for rate in site.tariff.demand]
     observation: Floats32 = observations_at(
@@ -101,10 +111,20 @@ def observe(
     return observation
 
 
-def _calendar_around(now: pd.Timestamp, first: pd.Timestamp, layout: Layout) -> Calendar:
+def _calendar_around(
+    now: pd.Timestamp, first: pd.Timestamp, layout: Layout, ahead_hours: float
+) -> Calendar:
     """Steps from `first` or earlier to beyond all that is shown. One of them starts `now`."""
     step = pd.Timedelta(hours=layout.step_hours).round("s")
     reach = _BILLING_REACH // step if layout.charges else 0
     before = max((now - first) // step, reach)
-    after = max(layout.ahead_steps, 2 * layout.billed_steps, reach) + 1
+    after = (
+        max(
+            layout.ahead_steps,
+            2 * layout.billed_steps,
+            steps_in(ahead_hours, layout.step_hours),
+            reach,
+        )
+        + 1
+    )
     return Calendar(pd.date_range(now - before * step, periods=before + after, freq=step), step)

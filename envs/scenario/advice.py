@@ -30,6 +30,11 @@ def warnings_on(settings: Settings, data: SiteData) -> Iterator[str]:
             'foresight is "published". If those are real-time prices, set foresight = "none" '
             "(--foresight none)."
         )
+    if settings.carbon is not None and 0 < (most := data.values_of("carbon").max()) < 2:
+        yield (
+            f"carbon is at most {most:g}, which looks like kg a kWh. It is kg a MWh: for "
+            f"{most:g} kg a kWh, give {1000 * most:g}."
+        )
     if data.power_kw("generation").sum() < 0:
         yield (
             "The generation is below zero on the whole, so it counts as more load. If the file "

@@ -15,7 +15,8 @@ from .alignment import Aligned, laid_on_grid
 from .calendar import Calendar
 from .declaration import Flag, boolean, number, setting
 from .episodes import EpisodeRule
-from .sources import Role, Source, Synthetic
+from .signals import checked_signals, role_of
+from .sources import ROLES, Role, Source, Synthetic
 
 
 def _step_minutes(name: str, given: float) -> float:
@@ -67,6 +68,20 @@ class DataSettings:
     )
     load: Any = setting("The site's load in kW: like prices, or one number.", 0.0, table="data")
     generation: Any = setting("Its PV output in kW, likewise.", 0.0, table="data")
+    carbon: Any = setting(
+        "kg emitted for a MWh bought, which equals g a kWh: like load. Plans and scores then "
+        "report emissions_kg.",
+        None,
+        table="data",
+        removable=True,
+    )
+    signals: Any = setting(
+        "Other series to observe, by name: a `Signal` each, which says how far ahead it is known.",
+        None,
+        checked_signals,
+        table="data",
+        removable=True,
+    )
     load_scale: float = _scale("load")
     generation_scale: float = _scale("generation")
     step_minutes: float | None = setting(
@@ -90,6 +105,12 @@ class DataSettings:
         "The test period; by default all after the training period, or else the last fifth."
     )
 
+    @property
+    def given_sources(self) -> dict[Role, Source]:
+        """Of a scenario, all that are given, with each signal as a role of its own."""
+        found = {role: getattr(self, role) for role in ROLES if getattr(self, role) is not None}
+        return found | {role_of(name): one.series for name, one in (self.signals or {}).items()}
+
 
 @dataclass(frozen=True, eq=False)
 class SiteData:
@@ -108,7 +129,7 @@ class SiteData:
         if role in self._columns:
             return self._columns[role].to_numpy()
         if role not in self._laid:
-            source: Source = getattr(self.settings, role)
+            source = self.settings.given_sources[role]
             self._laid[role] = laid_on_grid(role, source, self.aligned, self.calendar)
         return self._laid[role]
 

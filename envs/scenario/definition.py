@@ -16,6 +16,7 @@ from ...rbdp import Problem
 from ...rbdp.arrays import Floats
 from ...rbdp.model.continuous import ContinuousModel
 from ...rbdp.model.discrete import DiscreteModel, order_lots
+from ...rbdp.model.extras import Extras
 from ...rbdp.model.simulation import model_of
 from ..errors import ScenarioError
 from . import advice, identity, validation
@@ -25,15 +26,16 @@ from .data import DataSettings, SiteData
 from .declaration import settings_in
 from .episodes import EpisodeRule
 from .settings import SETTINGS, Settings
+from .signals import SignalRule, role_of
 from .site import Site, SiteSettings
 from .sources import (
     OPTIONAL_ROLES,
     POWER_ROLES,
     ROLES,
-    SIDE_ROLES,
     Role,
     Source,
     Synthetic,
+    is_side,
     resolve,
 )
 from .tariffs.pricing import Rates, demand_charge, rates_of
@@ -60,8 +62,7 @@ class Scenario(Settings):
         validation.check_settings(self)
         self._read()
         self._align()
-        for role in self.sources.keys() - {"price_forecast", *self.data.aligned.frame}:
-            validation.check_covers(role, self.values_of(role), self.calendar)
+        validation.check_side_series(self, self.data)
         self._settle_export()
         validation.check_surplus(self, self.problem)
         if (forecast := self.forecast_eur_per_mwh) is not None:
@@ -81,7 +82,7 @@ class Scenario(Settings):
             generation_kw=float(problem.generation_kw[0]) if self.generation.is_constant else None,
             least_load_kw=float(problem.load_kw.min()) if self.market.has_lots else 0.0,
             orders=order_lots(problem).size if self.market.has_lots else 0,
-            has_sell_price=self.has_sell_price,
+            has_sell_price=self._sells_apart,
             has_own_sell_series=self.sell_prices is not None,
         )
 
@@ -101,15 +102,15 @@ class Scenario(Settings):
             publication=Publication.of(self.published_at, self.timezone),
             has_price_forecast=self.price_forecast is not None,
             has_day_ahead=self.day_ahead is not None,
+            signals={name: SignalRule.of(one) for name, one in (self.signals or {}).items()},
             episode_steps=rule.nominal_steps,
         )
 
     @property
     def sources(self) -> dict[Role, Source]:
         """Those that count. Under a fixed tariff, prices do only if nothing else has times."""
-        found = {role: getattr(self, role) for role in ROLES if getattr(self, role) is not None}
-        dated = [role for role, source in found.items() if has_values(source)]
-        dated = [role for role in dated if role not in SIDE_ROLES]
+        found = self.given_sources
+        dated = [role for role, source in found.items() if has_values(source) and not is_side(role)]
         if not self.needs_market and dated != ["prices"]:
             del found["prices"]
         return found
@@ -161,7 +162,11 @@ class Scenario(Settings):
         sell = None if self.sell_prices is None else self.sell_prices.values
         if not isinstance(sell, float | None):
             sell = self.values_of("sell_prices")
-        return rates_of(self.tariff, self.calendar, market, sell)
+        rates = rates_of(self.tariff, self.calendar, market, sell)
+        if not self.carbon_eur_per_t:
+            return rates
+        carbon = self.carbon.values if self.carbon.is_constant else self.values_of("carbon")
+        return rates.with_carbon(carbon, self.carbon_eur_per_t)
 
     @property
     def forecast_eur_per_mwh(self) -> Floats | None:
@@ -185,10 +190,11 @@ class Scenario(Settings):
             initial_kwh=self.initial_kwh,
             final_kwh=self.final_kwh,
             spill=self.spill,
-            sell_prices_eur_per_mwh=self.rates.sell_eur_per_mwh if self.has_sell_price else None,
+            sell_prices_eur_per_mwh=self.rates.sell_eur_per_mwh if self._sells_apart else None,
             final_value_eur_per_mwh=self.final_value_eur_per_mwh,
             demand_charges=[demand_charge(rate, self.calendar) for rate in self.tariff.demand],
             currency=self.currency,
+            extras=self._extras(),
         )
 
     @cached_property
@@ -200,7 +206,7 @@ class Scenario(Settings):
             "load_kw": problem.load_kw,
             "generation_kw": problem.generation_kw,
         }
-        if self.has_sell_price:
+        if self._sells_apart:
             columns["sell_price_eur_per_mwh"] = rates.sell_eur_per_mwh
         if self.needs_market and (rates.market_eur_per_mwh != problem.prices_eur_per_mwh).any():
             columns["market_price_eur_per_mwh"] = rates.market_eur_per_mwh
@@ -208,6 +214,9 @@ class Scenario(Settings):
             columns["price_forecast_eur_per_mwh"] = self.forecast_eur_per_mwh
         if self.day_ahead is not None:
             columns["day_ahead_eur_per_mwh"] = self.values_of("day_ahead")
+        if self.carbon is not None:
+            columns["carbon_kg_per_mwh"] = self.values_of("carbon")
+        columns |= {role_of(name): self.values_of(role_of(name)) for name in self.signals or ()}
         return pd.DataFrame(columns, index=self.times)
 
     @cached_property
@@ -300,6 +309,18 @@ class Scenario(Settings):
             return identity.synthetic_as_table(role, source.values, self.data)
         return source.values if isinstance(source.values, float) else source.origin
 
+    @property
+    def _sells_apart(self) -> bool:
+        """A sale does not earn the buy price where that holds the cost of carbon."""
+        return self.has_sell_price or (
+            self.carbon_eur_per_t > 0 and self.market.min_purchase_kw < 0
+        )
+
+    def _extras(self) -> Extras | None:
+        if self.carbon is None:
+            return None
+        return Extras(self.values_of("carbon"), self.carbon_eur_per_t)
+
     def _values_in(self, part: type) -> dict[str, Any]:
         return {one.attribute: getattr(self, one.attribute) for one in settings_in(part)}
 
@@ -308,9 +329,14 @@ class Scenario(Settings):
             given = getattr(self, role)
             if given is not None or role not in OPTIONAL_ROLES:
                 self._set(role, resolve(role, given, self.timezone, self.currency))
+        read = {
+            name: replace(one, series=resolve(role_of(name), one.series, self.timezone))
+            for name, one in (self.signals or {}).items()
+        }
+        self._set("signals", read or None)
 
     def _align(self) -> None:
-        sources = {role: one for role, one in self.sources.items() if role not in SIDE_ROLES}
+        sources = {role: one for role, one in self.sources.items() if not is_side(role)}
         recipe = Recipe(sources, self.step_minutes, self.reuse_profile, self.timezone)
         if self._aligned is not None and self._aligned.recipe == recipe:
             return

@@ -9,7 +9,8 @@ from ..errors import ScenarioError
 from .definition import Scenario
 from .identity import FUNCTION
 from .portfolio import SHARED_RULES, Portfolio
-from .sources import Synthetic
+from .signals import Signal, role_of
+from .sources import SIGNAL_PREFIX, Synthetic
 
 
 def describe(scenario: Scenario | Portfolio) -> dict[str, Any]:
@@ -52,13 +53,22 @@ def settings_from(description: dict[str, Any], given: dict[str, Any]) -> dict[st
         name: kind(**{one.name: rules.pop(one.name) for one in fields(kind) if one.name in rules})
         for name, kind in (("storage", Storage), ("market", Market))
     }
+    signal_rules = rules.pop("signals", {})
     for role, origin in description["data"].items():
+        if role.startswith(SIGNAL_PREFIX) and "signals" in given:
+            continue
         if role not in given and isinstance(origin, str):
+            flag = "signal" if role.startswith(SIGNAL_PREFIX) else role.replace("_", "-")
             raise ScenarioError(
                 f"The {role} came from {origin}, and data is not saved with an agent; "
-                f"name it again (--{role.replace('_', '-')}), or give a scenario."
+                f"name it again (--{flag}), or give a scenario."
             )
         if origin is not None:
             settings[role] = Synthetic(**origin) if isinstance(origin, dict) else origin
     scales = {f"{role}_scale": scale for role, scale in description.get("scales", {}).items()}
-    return {"name": description["name"], "_export": "stated"} | settings | given | scales | rules
+    settings |= given
+    if "signals" not in given:
+        settings["signals"] = {
+            name: Signal(settings.pop(role_of(name)), **rule) for name, rule in signal_rules.items()
+        }
+    return {"name": description["name"], "_export": "stated"} | settings | scales | rules

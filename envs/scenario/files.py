@@ -18,6 +18,7 @@ from .definition import Scenario
 from .portfolio import Portfolio
 from .real_tasks import sites_of
 from .settings import SETTINGS
+from .signals import Signal
 from .sources import OPTIONAL_ROLES, POWER_ROLES, ROLES, Files, Synthetic, Zone
 from .tables import lower_keys
 
@@ -32,6 +33,7 @@ def _declared_in(table: str) -> tuple[str, ...]:
 
 _FILE_KEYS = ("file", *(name for name in names_of(ReadOptions) if name != "default_timezone"))
 _PRICE_KEYS = (*_FILE_KEYS, "zone", "period", "synthetic_seed")
+_SIGNAL_KEYS = tuple(name for name in names_of(Signal) if name != "series")
 # The keys of each table. "" is the top of the file.
 _KEYS = {
     "": ("format", "preset", *_declared_in(""), "site", "data"),
@@ -39,6 +41,8 @@ _KEYS = {
     "site": ("load_kw", "generation_kw", *_declared_in("site")),
     "data": _declared_in("data"),
     **{f"data.{role}": _PRICE_KEYS for role in ROLES if role not in POWER_ROLES},
+    "data.carbon": _FILE_KEYS,
+    "data.signals.NAME": (*_FILE_KEYS, *_SIGNAL_KEYS),
     "data.load": (*_FILE_KEYS, "scale", "synthetic_seed", "profile"),
     "data.generation": (*_FILE_KEYS, "scale", "synthetic_seed", "peak_kw"),
 }
@@ -151,6 +155,8 @@ def _from_toml(document: Table, path: Path) -> Table:
             data[role] = site.pop(f"{role}_kw")
             if not isinstance(data[role], int | float):
                 raise ScenarioError(f"{role}_kw must be a number; a file goes in [data.{role}].")
+    if isinstance(signals := data.get("signals"), dict):
+        data["signals"] = {name: signal_from(one, path.parent) for name, one in signals.items()}
     return changed(base, top | storage | market | site | data | {"name": path.stem})
 
 
@@ -184,6 +190,14 @@ def _source_settings(role: str, given: object, folder: Path, inherited: Syntheti
     if scale and not table:
         return scale
     return scale | {role: _source(name, table, folder, inherited)}
+
+
+def signal_from(given: object, folder: Path) -> Signal:
+    """From a table with a `file`, how to read it, and the other fields of `Signal`."""
+    name = "data.signals.NAME"
+    table = _checked({"file": given} if isinstance(given, str | list) else given, name)
+    rule = {key: table.pop(key) for key in _SIGNAL_KEYS if key in table}
+    return Signal(_source(name, table, folder, Synthetic()), **rule)
 
 
 def _source(

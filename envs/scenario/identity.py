@@ -54,12 +54,14 @@ def _plain_values(site: SiteSettings, task: TaskSettings) -> dict[str, Any]:
 
 _DEFAULTS = _plain_values(SiteSettings(storage=Storage(0), market=Market()), TaskSettings())
 DEFAULT_RULES = {name: value for name, value in _DEFAULTS.items() if name not in _ALWAYS_STORED}
+DEFAULT_RULES["signals"] = {}
 
 
 def rules_of(site: Site, task: Task) -> dict[str, Any]:
     """What a controller is made for: the settings of the site and the task, and the step."""
     rules = _plain_values(site, task)
     rules["step_minutes"] = round(site.step_hours * 60, 6)
+    rules["signals"] = {name: rule._asdict() for name, rule in task.signals.items()}
     if task.episode_hours is not None:
         rules["episode_hours"] = round(task.episode_hours, 9)
     if task.publication == Publication.of(None, site.timezone):

@@ -72,6 +72,12 @@ class SiteSettings:
     final_value_eur_per_mwh: float = setting(
         "What energy above final_kwh is worth at the end.", 0.0, number(), table="site"
     )
+    carbon_eur_per_t: float = setting(
+        "Puts the emissions of `carbon` on the bill, at this price for a tonne.",
+        0.0,
+        number(at_least=0),
+        flag=Flag("PRICE", float),
+    )
     spill: bool = setting(
         "Curtail the surplus that the storage cannot take.",
         False,

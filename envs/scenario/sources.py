@@ -1,6 +1,7 @@
 """Where a scenario's prices, load and generation come from."""
 
 import os
+import re
 import warnings
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -22,16 +23,27 @@ from ...data import (
     synthetic_load,
     synthetic_workshop,
 )
+from ...data.errors import quoted
+from ...data.reading.options import Kind
 from ...rbdp import checks
 from ...rbdp.arrays import Floats
 from ..errors import ScenarioError, unknown
 
-Role = Literal["prices", "load", "generation", "sell_prices", "price_forecast", "day_ahead"]
+Role = Literal[
+    "prices", "load", "generation", "sell_prices", "price_forecast", "day_ahead", "carbon"
+]
 ROLES: tuple[Role, ...] = get_args(Role)
 POWER_ROLES: tuple[Role, ...] = ("load", "generation")
 # These are laid on the grid of the others, and have no say in its step or its length.
-SIDE_ROLES: tuple[Role, ...] = ("price_forecast", "day_ahead")
+SIDE_ROLES: tuple[Role, ...] = ("price_forecast", "day_ahead", "carbon")
 OPTIONAL_ROLES: tuple[Role, ...] = ("sell_prices", *SIDE_ROLES)
+# A signal counts as one more role, with this before its name.
+SIGNAL_PREFIX = "signals."
+# As in `gCO2eq/kWh` and `lbs_per_mwh`.
+_CARBON_UNIT = re.compile(
+    r"(?<![a-z])(k?g|t|lb)s?[ _]?(?:co[2₂][ _-]?(?:eq?)?)?[ _]*(?:/|per|_)[ _]*([km])wh"
+)
+_KG = {"g": 0.001, "kg": 1.0, "t": 1000.0, "lb": 0.45359237}
 LOAD_PROFILES = {
     "shifts": synthetic_load,
     "household": synthetic_household,
@@ -109,6 +121,17 @@ class Source:
         return isinstance(self.values, float)
 
 
+def is_side(role: Role) -> bool:
+    return role in SIDE_ROLES or role.startswith(SIGNAL_PREFIX)
+
+
+def kind_of(role: Role) -> Kind:
+    """What the reader is to look for. Plain numbers are taken as they stand."""
+    if role == "carbon" or role.startswith(SIGNAL_PREFIX):
+        return "plain"
+    return "power" if role in POWER_ROLES else "prices"
+
+
 def resolve(
     role: Role, given: Any, timezone: str = MARKET_TIMEZONE, currency: str = "EUR"
 ) -> Source:
@@ -120,6 +143,10 @@ def resolve(
     paths = given if isinstance(given, list | tuple) and given else [given]
     if all(isinstance(path, str | os.PathLike) for path in paths):
         given = Files(tuple(map(Path, paths)))
+    if isinstance(given, Synthetic | Zone) and kind_of(role) == "plain":
+        raise ScenarioError(
+            f"{role} has no synthetic form and no download; give a file or a Series."
+        )
     if isinstance(given, Synthetic):
         kind = f" {given.profile}" if role == "load" and given.profile else ""
         return Source(given, f"synthetic{kind}, seed {given.seed}")
@@ -133,9 +160,10 @@ def resolve(
     if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex):
         return Source(given.copy(), "a series")
     if isinstance(given, Real) and role != "prices":
-        name, unit = (f"{role}_kw", "kW") if role in POWER_ROLES else (role, f"{currency}/MWh")
-        number = checks.number(name, given)
-        return Source(number, f"{number:g} {unit} throughout")
+        number = checks.number(f"{role}_kw" if role in POWER_ROLES else role, given)
+        units = {"power": " kW", "prices": f" {currency}/MWh", "plain": ""}
+        unit = " kg/MWh" if role == "carbon" else units[kind_of(role)]
+        return Source(number, f"{number:g}{unit} throughout")
     return Source(checks.series(role, given), "an array")
 
 
@@ -147,8 +175,18 @@ def _require_currency(what: str, own: str, currency: str) -> None:
         )
 
 
+def _carbon_factor(unit: str | None, header: str) -> float:
+    """To kg a MWh, which is also the unit of a file that states none."""
+    found = _CARBON_UNIT.search((unit or header).lower())
+    if found is None and unit:
+        raise ScenarioError(
+            f"{quoted(unit)} is no unit of carbon; give g/kWh, kg/MWh, kg/kWh, t/MWh or lb/MWh."
+        )
+    return _KG[found[1]] * (1000 if found[2] == "k" else 1) if found else 1.0
+
+
 def _read(role: Role, files: Files, timezone: str, currency: str) -> Source:
-    kind: Literal["prices", "power"] = "power" if role in POWER_ROLES else "prices"
+    kind = kind_of(role)
     options = files.options
     if timezone != MARKET_TIMEZONE and options.default_timezone is None:
         options = replace(options, default_timezone=timezone)
@@ -156,6 +194,8 @@ def _read(role: Role, files: Files, timezone: str, currency: str) -> Source:
         stated = (options.currency or currency).upper()
         _require_currency(f"By its options, {files.paths[0].name}", stated, currency)
         options = replace(options, currency=currency)
+    if role == "carbon":
+        options = replace(options, unit=None)
     parts, notes = [], []
     for path in files.paths:
         try:
@@ -164,7 +204,8 @@ def _read(role: Role, files: Files, timezone: str, currency: str) -> Source:
             error = SourceError(str(cause))
             error.role = role
             raise error from None
-        parts.append(reading.series)
+        factor = _carbon_factor(files.options.unit, reading.column) if role == "carbon" else 1.0
+        parts.append(reading.series * factor)
         notes += [f"{path.name}: {note}" for note in reading.notes if note not in reading.warnings]
         for warning in reading.warnings:
             warnings.warn(f"{path}: {warning}", DataWarning, stacklevel=2)

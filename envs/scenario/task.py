@@ -1,16 +1,19 @@
 """A task: what a controller knows and when, what it decides, and how long an episode lasts."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, NamedTuple
 
 from ...data.errors import quoted
 from ..errors import ScenarioError
 from .declaration import Flag, boolean, number, one_of, setting, whole_number
+from .signals import SignalRule
 from .site import timezone_name
 from .tariffs import spans
 
+# Of any value in an observation. Bounds taken from the data would tell of hidden prices.
+LIMIT = 1e4
 MAX_FORESIGHT_HOURS = 31 * 24
 MAX_ACTION_LEVELS = 10_001
 DEFAULT_PUBLICATION = "13:00"
@@ -131,6 +134,7 @@ class Task(TaskSettings):
         publication: `published_at` as a minute and a zone.
         has_price_forecast: A given forecast stands in for the prices that are hidden.
         has_day_ahead: Day-ahead prices are shown beside those that are billed.
+        signals: How each signal is observed, by name.
         episode_steps: The nominal length, of which an observation gives the share that is left.
         price_scale_eur_per_mwh: The unit of prices in an observation, if not the currency's own.
             A saved agent keeps the one that it was trained with.
@@ -144,3 +148,4 @@ class Task(TaskSettings):
     price_scale_eur_per_mwh: float | None = None
     has_day_ahead: bool = False
     shared: tuple[tuple[str, Any], ...] = ()
+    signals: dict[str, SignalRule] = field(default_factory=dict)

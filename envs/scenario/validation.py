@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from numbers import Real
 
 import numpy as np
 
@@ -10,7 +11,11 @@ from ...rbdp import Problem
 from ...rbdp.arrays import Floats, Ints
 from ..errors import ScenarioError
 from .calendar import Calendar
+from .data import SiteData
 from .settings import Settings
+from .signals import role_of
+from .sources import is_side
+from .task import LIMIT
 
 # A forecast that is this many times too high or too low, day after day, is in another unit.
 SCALE_FACTOR = 5
@@ -66,17 +71,37 @@ def check_settings(settings: Settings) -> None:
             "The day-ahead prices tell nothing, as a fixed tariff is known in advance. Leave "
             "day_ahead out, or set a market_factor above 0 in [tariff.buy]."
         )
-
-
-def check_covers(name: str, values: Floats, calendar: Calendar) -> None:
-    """A series beside the prices must reach over all steps. It never shortens them unasked."""
-    covered = np.flatnonzero(~np.isnan(values))
-    if covered.size < calendar.steps:
-        raise DataError(
-            f"{name} covers {_reach(covered, calendar)}, but the scenario runs from "
-            f"{calendar.label(0)} to {calendar.label(calendar.steps)}. Give it for all of that "
-            "time, or choose a period that it covers (--period)."
+    if settings.carbon_eur_per_t and settings.carbon is None:
+        raise ScenarioError(
+            "carbon_eur_per_t is given, but no emissions to pay for. Give carbon (--carbon), in kg "
+            "for a MWh bought."
         )
+    carbon_varies = not isinstance(getattr(settings.carbon, "values", settings.carbon), Real)
+    if settings.carbon_eur_per_t and carbon_varies and settings.price_forecast is not None:
+        raise ScenarioError(
+            "A price forecast cannot go with a priced carbon series, which it does not "
+            "forecast. Give carbon as one number, or add its cost to the prices and forecast."
+        )
+
+
+def check_side_series(settings: Settings, data: SiteData) -> None:
+    """Each must reach over all steps, as it never shortens the scenario unasked."""
+    calendar = data.calendar
+    for role in filter(is_side, settings.given_sources):
+        covered = np.flatnonzero(~np.isnan(data.values_of(role)))
+        if covered.size < calendar.steps and role != "price_forecast":
+            raise DataError(
+                f"{role} covers {_reach(covered, calendar)}, but the scenario runs from "
+                f"{calendar.label(0)} to {calendar.label(calendar.steps)}. Give it for all of that "
+                "time, or choose a period that it covers (--period)."
+            )
+    for name, signal in (settings.signals or {}).items():
+        largest = np.abs(data.values_of(role_of(name))).max()
+        if largest > LIMIT * signal.scale:
+            raise ScenarioError(
+                f"The signal {name} reaches {largest:g}, and an observation holds no more than "
+                f"{LIMIT:g} times its scale of {signal.scale:g}. Give its usual size as scale."
+            )
 
 
 def check_surplus(settings: Settings, problem: Problem) -> None:

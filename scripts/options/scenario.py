@@ -15,8 +15,9 @@ import typer
 
 from ...data import DataError, ReadOptions
 from ...data.synthetic.series import SYNTHETIC_PERIOD
-from ...envs import PRESETS, Files, Scenario, load_scenario
+from ...envs import PRESETS, Files, Scenario, Signal, load_scenario
 from ...envs.scenario.declaration import settings_in
+from ...envs.scenario.files import signal_from
 from ...envs.scenario.settings import SETTINGS
 from ...envs.scenario.sources import ROLES, Role, Source, SourceError, resolve
 from ...envs.scenario.task import DEFAULT_PUBLICATION, TaskSettings
@@ -94,6 +95,12 @@ SITE = {
         "FILE|PRICE",
         "What a MWh sells for; turns export on. Likewise --sell-prices-unit and so on.",
     ),
+    **_file(
+        "carbon",
+        list[str],
+        "FILE|KG",
+        "kg emitted for a MWh bought. Likewise --carbon-column and so on.",
+    ),
     **_declared(for_agents=False),
     "lot_kw": _option(str, "KW|none", "The size of a lot, or none for any amount."),
     "set": _option(list[str], "KEY=VALUE", "Any setting, such as capacity_kwh=500. Repeatable."),
@@ -112,11 +119,16 @@ EXPERIMENT = SITE | {
         "FILE",
         "Day-ahead prices beside the billed ones. Likewise --day-ahead-unit and so on.",
     ),
+    "signal": _option(
+        list[str],
+        "NAME=FILE",
+        "A series to observe. Its keys may follow: wind=weather.csv,column=wind,ahead_hours=24.",
+    ),
 }
 # One horizon is planned with everything known, so what only concerns agents is set aside.
 _ONE_HORIZON = {
     **{one.name: "none" if one.removable else one.default for one in _TASK_SETTINGS},
-    **dict.fromkeys(("train", "test", "price_forecast", "day_ahead"), "none"),
+    **dict.fromkeys(("train", "test", "price_forecast", "day_ahead", "signals"), "none"),
     "episode": "all",
     "published_at": DEFAULT_PUBLICATION,
 }
@@ -163,6 +175,8 @@ class Given:
         """The arguments for `load_scenario`, which reads the files in the scenario's zone."""
         changes = {one.name: self.values.get(parameter) for parameter, one in _FLAGGED.items()}
         changes |= {role: self._named(role) for role in ROLES if role in self.values}
+        if self.values.get("signal"):
+            changes["signals"] = dict(map(_signal, self.values["signal"]))
         if self.values["lot_kw"] is not None:
             changes["lot_kw"] = _toml_value(self.values["lot_kw"])
         for assignment in self.values["set"] or []:
@@ -226,6 +240,14 @@ def with_options(options: dict[str, Any]) -> Callable[[Callable[..., None]], Cal
         return wrapper
 
     return decorate
+
+
+def _signal(text: str) -> tuple[str, Signal]:
+    (name, _, path), *keys = (part.partition("=") for part in re.split(r",\s*(?=[\w-]+=)", text))
+    if not path.strip():
+        raise UsageError(f"--signal {text} names no file; write it like temperature=weather.csv.")
+    table = {key.replace("-", "_"): _toml_value(value) for key, _, value in keys}
+    return name.strip(), signal_from(table | {"file": path.strip()}, Path())
 
 
 def _option_without_file(role: Role, option: str) -> str:

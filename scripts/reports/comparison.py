@@ -23,6 +23,7 @@ _ENERGY = {
     "curtailed_kwh": ("Curtailed kWh", ",.0f"),
     "self_consumption": ("Self-consumption", ".1%"),
     "self_sufficiency": ("Self-sufficiency", ".1%"),
+    "emissions_kg": ("Emissions kg", ",.0f"),
     "highest_purchase_kw": ("Highest purchase kW", ",.1f"),
     "cycles_per_year": ("Full cycles a year", ",.0f"),
 }
@@ -38,6 +39,9 @@ class Comparison:
         self._after = asdict(usage_of(problem, plan))
         self._cycles = full_cycles(problem, plan.storage_kwh)
         self._by_depth = cycles_by_depth(problem.storage, [problem.initial_kwh, *plan.level_kwh])
+        if plan.emissions_kg is not None:
+            self._before["emissions_kg"] = problem.no_storage.emissions_kg
+            self._after["emissions_kg"] = plan.emissions_kg
         self._has_pv = not math.isnan(self._before["self_consumption"])
         self._periods = billing_periods(scenario, problem)
         peaks_kw = billed_peaks_kw(problem.no_storage), billed_peaks_kw(plan)
@@ -97,7 +101,7 @@ class Comparison:
     def _energy(self) -> Table:
         rows = []
         for key, (name, spec) in _ENERGY.items():
-            values = self._before[key], self._after[key]
+            values = self._before.get(key, 0.0), self._after.get(key, 0.0)
             applies = self._has_pv if key.startswith("self_") else max(values) > 1e-6
             if key.endswith("kwh") and max(values) < 100:
                 spec = ",.1f"

@@ -9,7 +9,7 @@ import pandas as pd
 from hypothesis import strategies as st
 
 from storagegym.data import DataWarning
-from storagegym.envs import load_scenario
+from storagegym.envs import Signal, load_scenario
 from storagegym.envs.scenario.changes import PARTS
 from storagegym.envs.scenario.settings import SETTINGS
 from storagegym.envs.scenario.sources import ROLES
@@ -51,6 +51,9 @@ VALUES = {
     "day_ahead": ["none", "lower"],
     "load": ["working day", 0.0, 80.0],
     "generation": [0.0, "sun"],
+    "carbon": ["none", 400.0, "working day"],
+    "carbon_eur_per_t": [0, 80],
+    "signals": [{}, {"sun": 30}, {"sun": -3, "noisy": 0}],
     "load_scale": [1, 0.5],
     "generation_scale": [1, 2],
     "step_minutes": [60, 30, 120],
@@ -108,6 +111,8 @@ def compatible(drawn):
         settings["price_forecast"] = "none"
     if is_fixed or settings["foresight"] == "published":
         settings["day_ahead"] = "none"
+    if settings["carbon"] == "none" or settings["price_forecast"] != "none":
+        settings["carbon_eur_per_t"] = 0
     if "demand" in tariff or settings["episode"] == "month":
         settings |= {"train": "2024-04", "test": "2024-05"}
     if "demand" in tariff or settings["episode"] != "none":
@@ -120,6 +125,9 @@ def scenario_with(settings):
     for role in ROLES:
         if isinstance(given[role], str) and given[role] != "none":
             given[role] = series(given[role])
+    given["signals"] = {
+        name: Signal(series(name), hours) for name, hours in given["signals"].items()
+    }
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Steps of .* average away", DataWarning)
         return load_scenario("grid", **given)

@@ -117,6 +117,13 @@ def known_readings(scenario, step, known_steps):
         readings["price_forecast"] = pd.Series(scenario.forecast_eur_per_mwh, times)
     if scenario.day_ahead is not None:
         readings["day_ahead"] = pd.Series(scenario.values_of("day_ahead"), times)
+    if scenario.carbon_eur_per_t:
+        own = pd.Series(scenario.values_of("carbon"), times)[:price_stop]
+        readings["carbon"] = scenario.carbon.values if scenario.carbon.is_constant else own
+    readings["signals"] = {
+        name: scenario.frame[f"signals.{name}"][: step + rule.leads(problem.step_hours).stop]
+        for name, rule in scenario.task.signals.items()
+    }
     return readings
 
 

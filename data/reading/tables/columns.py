@@ -14,7 +14,7 @@ from ..cells.names import are_one_german_zone, is_german, matching, narrowed
 from ..cells.numbers import guessed_numbers_of, is_number
 from ..cells.units import is_other_quantity, kind_named, unit_in
 from ..notes import Notes, listed
-from ..options import Kind
+from ..options import HELD, Kind
 from .headers import ELSEWHERE
 from .rows import reaches_further
 from .table import Table, TimedTable
@@ -62,7 +62,7 @@ def choose_columns(
     titles = [table.title(place) for place in found]
     if len(found) > 1 and not (kind == "prices" and are_one_german_zone(titles)):
         cure = _cure(table, found, kind)
-        raise DataError(f"Several columns could hold the {kind}: {listed(titles)}. {cure}")
+        raise DataError(f"Several columns could hold the {HELD[kind]}: {listed(titles)}. {cure}")
     if not set(found) & set(numeric):
         raise DataError(f"The column {listed(titles)} has no numbers. {_offer(table, numeric)}")
     found = [place for place in found if place in numeric]
@@ -133,6 +133,8 @@ def _wished(table: TimedTable, wishes: list[str]) -> list[int]:
 
 def _default_columns(table: TimedTable, kind: Kind, currency: str) -> list[int]:
     """The likeliest columns by their headers."""
+    if kind == "plain":
+        return narrowed(table.numeric, [lambda place: not _is_identifier(table.columns[place])])
     topic = words.PRICE if kind == "prices" else words.POWER
     is_power, usual = kind == "power", table.publisher.price_column
     signs: list[Callable[[Column], object]] = [
@@ -159,6 +161,8 @@ def _kind_of(column: Column) -> Kind | None:
 
 def _is_unlike(column: Column, kind: Kind) -> bool:
     """Whether the header speaks of another quantity."""
+    if kind == "plain":
+        return False
     if is_other_quantity(f"{column.name} {column.legend}") or _is_bookkeeping(column):
         return True
     if own := _kind_of(column):
@@ -173,8 +177,8 @@ def _check_guess(table: Table, place: int, kind: Kind, notes: Notes) -> None:
     column, title = table.columns[place], quoted(table.title(place))
     if _is_identifier(column):
         raise DataError(
-            f"The only column that could hold the {kind} is {title}, which sounds like an id. "
-            "Check that the export holds values, or set the column option."
+            f"The only column that could hold the {HELD[kind]} is {title}, which sounds like an "
+            "id. Check that the export holds values, or set the column option."
         )
     if kind == "prices" and words.says(words.INTRADAY, column.name):
         doubt = "are intraday prices, not day-ahead"

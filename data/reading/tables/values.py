@@ -76,6 +76,13 @@ def unit_of(
     notes: Notes,
 ) -> tuple[Unit, str | None]:
     """The unit by the table, or else by its publisher, and the currency if the file states it."""
+    if kind == "plain":
+        if options.unit or options.cumulative:
+            raise DataError(
+                "These numbers are taken as they stand. Leave out the unit option and the "
+                "cumulative option."
+            )
+        return Unit(), None
     close, publisher = _unit_texts(table, places, labels, kind), table.publisher
     # A unit above an empty column is that of the whole table.
     stray = [c.name for c in table.columns if is_only_a_unit(c.name) and c.is_blank()]

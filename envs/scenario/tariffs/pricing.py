@@ -18,6 +18,8 @@ class Rates(NamedTuple):
     """The prices split into what the market decides and what is always known, VAT included.
 
     `sell_market_eur_per_mwh` is `market_eur_per_mwh` itself unless sell prices are given.
+    `carbon_eur_per_mwh` is the cost of a carbon intensity that varies, and is as hidden as the
+    market is.
     """
 
     market_eur_per_mwh: Floats
@@ -26,10 +28,23 @@ class Rates(NamedTuple):
     sell_factor: float
     sell_fixed_eur_per_mwh: Floats
     sell_market_eur_per_mwh: Floats
+    carbon_eur_per_mwh: Floats | None = None
+
+    def with_carbon(self, kg_per_mwh: Floats | float, eur_per_t: float) -> "Rates":
+        """Purchases pay for their emissions, with no VAT. Sales earn nothing for them."""
+        cost = kg_per_mwh * eur_per_t / 1000
+        if isinstance(cost, np.ndarray):
+            return self._replace(carbon_eur_per_mwh=cost)
+        return self._replace(buy_fixed_eur_per_mwh=self.buy_fixed_eur_per_mwh + cost)
+
+    @property
+    def buy_varying_eur_per_mwh(self) -> Floats:
+        market = self.buy_factor * self.market_eur_per_mwh
+        return market if self.carbon_eur_per_mwh is None else market + self.carbon_eur_per_mwh
 
     @property
     def buy_eur_per_mwh(self) -> Floats:
-        return self.buy_factor * self.market_eur_per_mwh + self.buy_fixed_eur_per_mwh
+        return self.buy_varying_eur_per_mwh + self.buy_fixed_eur_per_mwh
 
     @property
     def sell_eur_per_mwh(self) -> Floats:
