@@ -56,6 +56,8 @@ def hidden_roles(scenario: Scenario) -> list[Role]:
         roles.insert(0, "prices")
     if scenario.load_foresight == "none" or not scenario.needs_market:
         roles += ["load", "generation"]
+    if scenario.carbon_eur_per_t:
+        roles.append("carbon")
     sources = scenario.sources
     return [role for role in roles if role in sources and not sources[role].is_constant]
 

@@ -173,6 +173,13 @@ class Score:
         return full_cycles(self.yardstick.site.problem, storage_kwh) / len(self.runs)
 
     @property
+    def emissions_kg(self) -> float | None:
+        """Of the energy bought; None unless every site gives `carbon`."""
+        masses_kg = [plan.emissions_kg for plans in self.plans for plan in plans]
+        given_kg = [mass_kg for mass_kg in masses_kg if mass_kg is not None]
+        return sum(given_kg) / len(self.runs) if given_kg == masses_kg else None
+
+    @property
     def decision_s(self) -> float:
         """The time in the policy for each decision. Built-in agents decide in batches."""
         return float(np.mean([run.play.deciding_s / run.play.lengths.sum() for run in self.runs]))
@@ -257,7 +264,7 @@ class Score:
             "cycles": self.cycles,
             "decision_s": self.decision_s,
             "by_site": self.by_site.to_dict("index"),
-        }
+        } | ({} if self.emissions_kg is None else {"emissions_kg": self.emissions_kg})
 
     def __repr__(self) -> str:
         share = "undefined" if math.isnan(self.savings_share) else f"{self.savings_share:.1%}"

@@ -61,6 +61,7 @@ class Scoreboard:
                 "runs": len(score.runs),
                 "fingerprint": self.fingerprint,
             }
+            | ({} if score.emissions_kg is None else {"emissions_kg": score.emissions_kg})
             for name, score in self.scores.items()
         ]
         return pd.DataFrame(rows)

@@ -22,6 +22,7 @@ SHARED_RULES = (
     "foresight",
     "published_at",
     "load_foresight",
+    "signals",
     "currency",
 )
 _LISTED_NAMES = 3

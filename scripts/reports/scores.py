@@ -147,6 +147,8 @@ def _score_table(board: Scoreboard) -> Table:
         }
         if scenario.tariff.demand:
             row["Of it on peaks"] = figure(score.regret_by_part_eur["demand"])
+        if score.emissions_kg is not None:
+            row["Emissions kg"] = figure(score.emissions_kg, ",.0f")
         row["Corrected"] = figure(score.corrected_orders, ",.0f")
         row["Cycles"] = figure(score.cycles, ",.0f")
         row["us/step"] = figure(score.decision_s * 1e6, ",.1f")

@@ -97,6 +97,7 @@ def test_carbon_is_a_part_of_the_bill_that_only_purchases_pay(carbon):
     assert plan.bill["purchases"] == pytest.approx(1.2 * bought_mwh @ PRICES[test])
     assert plan.bill["sales"] == pytest.approx(1.2 * sold_mwh @ PRICES[test])
     assert sum(plan.bill.values()) == pytest.approx(plan.cost_eur)
+    assert score.emissions_kg == score.summary()["emissions_kg"] == pytest.approx(emissions_kg)
 
 
 def test_a_price_on_carbon_lowers_the_optimums_emissions():
