@@ -7,11 +7,15 @@ KERNEL_TESTS := $(addprefix tests/rbdp/,continuous demand grid lots) \
 # Tests that spend their time in HiGHS, in torch or on long runs.
 NO_KERNEL_TESTS := milp or references or metalworks or trains or checkers or tuning or close_to
 
-.PHONY: benchmark docs test test-bounds test-lowest lint types links speed wheel-check
+.PHONY: benchmark benchmark-real docs test test-bounds test-lowest lint types links speed wheel-check
 
 # Two thirds of PPO's default steps, to be done in about two minutes.
 benchmark: .venv/installed
 	$(BIN)/storagegym benchmark --steps 400000
+
+# Fetches the data sets first. A task whose data is out of reach is left out, with a warning.
+benchmark-real: .venv/installed
+	$(BIN)/storagegym benchmark --suite real --jobs 2
 
 test: .venv/installed
 	$(BIN)/pytest -n 2

@@ -12,6 +12,7 @@ from ..envs.errors import unknown
 from ..envs.site_model import SiteModel
 from ..rbdp import ProblemError, checks
 from .contract import AgentError, Controller, Fit, Settings, Weights
+from .planners import bellman
 from .training_data import TrainingData
 
 
@@ -63,6 +64,7 @@ METHODS = {
     "mpc": Entry(".planners.mpc"),
     "sdp": Entry(".planners.sdp"),
     "smpc": Entry(".planners.smpc"),
+    "bellman": Entry(".planners.bellman", fits=False),
     "ppo": Entry(".learners.ppo", is_seeded=True, learns=True),
     "dqn": Entry(".learners.dqn", is_seeded=True, learns=True),
     "sac": Entry(".learners.sac", is_seeded=True, learns=True, is_continuous=True),
@@ -86,6 +88,8 @@ def method_of(name: str) -> Method:
 
 def why_not_method(name: str, scenario: Scenario) -> str | None:
     """Why an agent that is no oracle cannot play a scenario, or None if it can."""
+    if name == "bellman":
+        return bellman.why_not(scenario)
     if not METHODS[name].is_continuous or not Layout.of(scenario).orders:
         return None
     cure = "set lot_kw = 'none'" if scenario.market.has_lots else "leave action_levels out"

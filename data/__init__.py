@@ -1,4 +1,4 @@
-"""Time series in: readers, the price download, public data sets, alignment and a synthetic market."""
+"""Time series in: readers, the price download, data sets, alignment and synthetic markets."""
 
 from .alignment import align
 from .datasets.catalog import DATASETS, load_dataset
@@ -10,6 +10,7 @@ from .period import Period
 from .reading.options import Reading, ReadOptions
 from .reading.pipeline import read_file, read_power, read_prices
 from .series import MARKET_TIMEZONE, join_in_time, resample, step_of
+from .synthetic.markov import PriceChain, markov_prices, price_chain
 from .synthetic.series import synthetic_generation, synthetic_load, synthetic_prices
 from .synthetic.sites import synthetic_household, synthetic_workshop
 
@@ -22,6 +23,7 @@ __all__ = [
     "DatasetError",
     "Download",
     "Period",
+    "PriceChain",
     "ReadOptions",
     "Reading",
     "align",
@@ -29,6 +31,8 @@ __all__ = [
     "download_prices",
     "join_in_time",
     "load_dataset",
+    "markov_prices",
+    "price_chain",
     "read_file",
     "read_power",
     "read_prices",

@@ -25,6 +25,7 @@ COMMANDS = {
     "paper": "Recompute the paper's experiments.",
     "read": "Show how a price, load or PV file is understood.",
     "download": "Download day-ahead prices.",
+    "datasets": "List the data sets of the real tasks, or fetch them ahead.",
     "speed": "Measure the solvers, the environment and the reader.",
 }
 

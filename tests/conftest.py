@@ -1,9 +1,11 @@
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from storagegym.data import read_prices
+from storagegym.data import DATASETS, read_prices
+from storagegym.data.datasets.fetching import own_files
 from tests.data.price_server import service  # noqa: F401 (a fixture)
 
 settings.register_profile(
@@ -14,6 +16,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+_USERS_DATA = os.environ.get("STORAGEGYM_DATA")
 
 
 @pytest.fixture(scope="session")
@@ -28,6 +31,21 @@ def real_data():
 @pytest.fixture(scope="session")
 def real_prices(real_data):
     return read_prices(real_data / "prices_de_2018_2024_hourly.csv")
+
+
+@pytest.fixture
+def needs_dataset(monkeypatch, _never_the_real_service):
+    """Call it with a data set's name, to load that from files at hand or else skip the test."""
+    beside = Path(__file__).resolve().parents[2] / "shared" / "data" / "sources"
+
+    def need(name):
+        for folder in filter(None, [_USERS_DATA, beside]):
+            monkeypatch.setenv("STORAGEGYM_DATA", str(folder))
+            if own_files(DATASETS[name]).keys() == DATASETS[name].files.keys():
+                return
+        pytest.skip(f"the data set {name} is not in STORAGEGYM_DATA")
+
+    return need
 
 
 @pytest.fixture(autouse=True)

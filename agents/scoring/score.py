@@ -13,6 +13,7 @@ from ...rbdp import Plan, checks, full_cycles
 from ...rbdp.arrays import Floats
 from ..contract import AgentError, Checkpoint
 from ..optimum import NO_SAVINGS_EUR, Yardstick, savings_share
+from ..planners.bellman import attainable_cost_eur
 from ..playing import Rollout, padded
 from . import bootstrap
 
@@ -140,6 +141,17 @@ class Score:
         """
         return float(bootstrap.site_mean([site._share(site.cost_eur) for site in self._each]))
 
+    @cached_property
+    def attainable_share(self) -> float:
+        """The share of what `bellman`, the optimal policy, saves in the same episodes.
+
+        Luck can take it above 1. It is NaN except on `Markov-v0` and its variants.
+        """
+        if self._sites:
+            return math.nan
+        best_eur = attainable_cost_eur(self.yardstick.site, self.yardstick.starts)
+        return float(savings_share(self.yardstick.no_storage_eur, self.cost_eur, best_eur))
+
     @property
     def shares_by_seed(self) -> Floats:
         """`savings_share` of each seed."""
@@ -259,6 +271,7 @@ class Score:
             "savings_share": self.savings_share,
             "savings_share_interval": self.share_estimate[1:],
             "regret_interval_eur": self.regret_estimate_eur[1:],
+            "attainable_share": self.attainable_share,
             "savings_share_by_seed": self.shares_by_seed.tolist(),
             "corrected_orders": self.corrected_orders,
             "cycles": self.cycles,

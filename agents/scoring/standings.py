@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import permutations
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
+from ...envs import REAL_TASKS
 from ...envs.errors import unknown
 from ...rbdp.arrays import Floats
 from ..contract import AgentError
@@ -20,6 +21,8 @@ from .scoreboard import YARDSTICK, Scoreboard
 
 FORMAT = 1
 THRESHOLDS = tuple(step / 100 for step in range(101))
+HEADLINES = {"iqm": "interquartile mean", "mean": "mean"}
+_STATISTICS = {"iqm": aggregates.interquartile_mean, "mean": aggregates.mean}
 _UNDEFINED = Estimate(math.nan, math.nan, math.nan)
 
 
@@ -35,12 +38,19 @@ class Standings:
         skipped: For an agent, the tasks that it did not play, and why.
         is_quick: Periods and training were cut short.
         is_changed: Settings or data were laid over the tasks.
+        left_out: The tasks of the real suite whose data was not to be had, and why.
     """
 
     boards: dict[str, Scoreboard]
     skipped: dict[str, dict[str, str]] = field(default_factory=dict)
     is_quick: bool = False
     is_changed: bool = False
+    left_out: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def headline(self) -> Literal["iqm", "mean"]:
+        """What ranks the agents. With real tasks it is the mean, as `iqm` drops the hard ones."""
+        return "mean" if self.boards.keys() & REAL_TASKS.keys() else "iqm"
 
     @cached_property
     def fingerprint(self) -> str:
@@ -63,9 +73,9 @@ class Standings:
 
     @cached_property
     def agents(self) -> list[str]:
-        """By interquartile mean, the best first. Those that have none come last."""
+        """By `aggregate`, the best first. Those that have none come last."""
         names = dict.fromkeys(name for board in self.boards.values() for name in board.scores)
-        return sorted(names, key=lambda name: np.nan_to_num(-self.iqm(name).value, nan=math.inf))
+        return sorted(names, key=lambda a: np.nan_to_num(-self.aggregate(a).value, nan=math.inf))
 
     @property
     def ranked(self) -> list[str]:
@@ -100,14 +110,21 @@ class Standings:
         """The mean over the tasks. Unlike `iqm`, it counts the hardest tasks too."""
         return self._over_all(aggregates.mean, agent)
 
+    def aggregate(self, agent: str) -> Estimate:
+        """`iqm` or `mean`, whichever is the `headline`."""
+        return self._over_all(_STATISTICS[self.headline], agent)
+
+    def lead(self, agent: str, other: str) -> Estimate:
+        """Like `iqm_difference`, in the `headline`."""
+        return self._difference(_STATISTICS[self.headline], agent, other)
+
     def improvement(self, agent: str, other: str) -> Estimate:
         """The probability that a run of `agent` beats one of `other`, on the tasks of both."""
         return self._estimate(aggregates.probability_of_improvement, agent, other)
 
     def iqm_difference(self, agent: str, other: str) -> Estimate:
         """The lead of `agent` with its paired interval, on the tasks of both."""
-        iqm = aggregates.interquartile_mean
-        return self._estimate(lambda own, others: iqm(own) - iqm(others), agent, other)
+        return self._difference(aggregates.interquartile_mean, agent, other)
 
     def table(self) -> pd.DataFrame:
         """A row for each agent on each task."""
@@ -118,19 +135,33 @@ class Standings:
         table = pd.concat(tables, ignore_index=True)
         return table[["task", *table.columns.drop("task")]]
 
+    def by_site(self) -> pd.DataFrame:
+        """A row for each agent at each test site of each task."""
+        tables = {
+            task: board.by_site().assign(currency=board.yardstick.scenario.currency)
+            for task, board in self.boards.items()
+        }
+        return pd.concat(tables, names=["task"]).reset_index("task").reset_index(drop=True)
+
     def aggregates(self) -> pd.DataFrame:
         """A row for each agent: `iqm` and `mean`, with their intervals."""
         rows = [(a, len(self.tasks_of(a)), *self.iqm(a), *self.mean(a)) for a in self.agents]
         return pd.DataFrame(rows, columns=["agent", "tasks", *_named("iqm"), *_named("mean")])
 
     def comparisons(self) -> pd.DataFrame:
-        """`improvement` and `iqm_difference` for each ordered pair that shares a task."""
+        """`improvement` and `iqm_difference` for each ordered pair that shares a task.
+
+        Where the mean is the `headline`, its difference follows.
+        """
         rows = [
             (*pair, len(tasks), *self.improvement(*pair), *self.iqm_difference(*pair))
             for pair in permutations(self.agents, 2)
             if (tasks := self.tasks_of(*pair))
         ]
         names = ["agent", "other", "tasks", *_named("probability"), *_named("iqm_difference")]
+        if self.headline == "mean":
+            rows = [(*row, *self.lead(*row[:2])) for row in rows]
+            names += _named("mean_difference")
         return pd.DataFrame(rows, columns=names)
 
     def profiles(self, thresholds: Sequence[float] = THRESHOLDS) -> pd.DataFrame:
@@ -161,6 +192,8 @@ class Standings:
             "changed": self.is_changed,
             "synthetic": self.is_synthetic,
             "yardstick": YARDSTICK,
+            "headline": self.headline,
+            "left_out": self.left_out,
             "counted_tasks": self.counted,
             "agents": agents,
             "skipped": self.skipped,
@@ -169,19 +202,24 @@ class Standings:
         }
 
     def __repr__(self) -> str:
-        means = [f"{a} {self.iqm(a).value:.1%}" for a in self.ranked]
+        means = [f"{a} {self.aggregate(a).value:.1%}" for a in self.ranked]
         head = f"Standings of {len(self.boards)} tasks"
+        if self.left_out:
+            head += f", {len(self.left_out)} left out"
         if self.is_quick:
             head += ", quick"
         if self.is_synthetic:
             head += ", on synthetic data"
-        return f"<{head}: interquartile means {', '.join(means) or 'undefined'}>"
+        return f"<{head}: {HEADLINES[self.headline]}s {', '.join(means) or 'undefined'}>"
 
     def _played_all(self, agent: str) -> bool:
         return self.tasks_of(agent) == self.counted and bool(self.counted)
 
     def _over_all(self, statistic: Callable[..., Floats], agent: str) -> Estimate:
         return self._estimate(statistic, agent) if self._played_all(agent) else _UNDEFINED
+
+    def _difference(self, statistic: Callable[..., Floats], agent: str, other: str) -> Estimate:
+        return self._estimate(lambda own, others: statistic(own) - statistic(others), agent, other)
 
     def _estimate(self, statistic: Callable[..., Floats], *agents: str) -> Estimate:
         if not (tasks := self.tasks_of(*agents)):

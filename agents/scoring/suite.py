@@ -2,19 +2,32 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ...envs import TASKS, Scenario, ScenarioLike, load_scenario
+from ...data import DatasetError, DataWarning, load_dataset
+from ...envs import (
+    FINGERPRINTS,
+    REAL_TASKS,
+    TASKS,
+    Portfolio,
+    Scenario,
+    ScenarioLike,
+    load_scenario,
+)
 from ...envs.errors import unknown
 from ...envs.scenario.catalog import task_id
 from ...envs.scenario.changes import given_changes
 from ...rbdp import Progress
-from ..contract import AgentError, Settings
+from ..contract import AgentError, Settings, warn
 from .experiment import Experiment, check_distinct, checked_names, naming, run_experiments, why_not
 from .standings import Standings
 
 SUITE_AGENTS = ("threshold", "rule", "mpc", "sdp", "smpc", "ppo", "learned")
+REAL_SUITE = "real"
+REAL_AGENTS = ("threshold", "rule", "mpc", "sdp", "smpc")
 QUICK_SETTINGS: Mapping[str, Settings] = {
     "mpc": {"levels": 501, "tune": False},
     "sdp": {"levels": 201, "states": 5, "paths": 8, "tune": False},
@@ -27,6 +40,7 @@ QUICK_SETTINGS: Mapping[str, Settings] = {
     "imitation": {"rounds": 2, "epochs": 5, "max_steps": 10_000},
 }
 _QUICK_MONTHS = 12
+_QUICK_SITES = 4
 
 
 def benchmark_suite(
@@ -46,17 +60,26 @@ def benchmark_suite(
     """Run `benchmark` on each task, and aggregate. The arguments not named below are its own.
 
     Args:
-        tasks: Ids from `TASKS`, TOML files or `Scenario`s. A file's task is called by its stem.
-        agents: Names from `AGENTS`. Each plays the tasks that it can.
+        tasks: Ids, TOML files, `Scenario`s or `Portfolio`s. A file's task is called by its stem.
+            The word `real` in their place means `REAL_TASKS`, less those whose data is not to be
+            had: they get a `DataWarning`, and stand in the result's `left_out`.
+        agents: Names from `AGENTS`. Each plays the tasks that it can. For `real`, the default
+            is the baselines and planners.
         quick: Train briefly, and keep to the last year of each task's training period. This
-            is for trying things out: it never touches a test period.
+            is for trying things out: it never touches a test period or a test site.
         policies: Your own, by name, as `evaluate` takes them. In the place of one, a dict
             from a task's name to the policy for it plays only those tasks.
         changes: Settings for every task, such as `prices` and `test`.
     """
+    is_real = isinstance(tasks, str) and tasks == REAL_SUITE
+    if is_real and agents is SUITE_AGENTS:
+        agents = REAL_AGENTS
     names = checked_names(agents, settings, policies)
     policies = policies or {}
     check_distinct(names, policies)
+    left_out = _real_tasks_without_data() if is_real else {}
+    if is_real:
+        tasks = [task for task in REAL_TASKS if task not in left_out]
     scenarios = _loaded(tasks, changes, quick)
     settings = settings or {}
     if quick:
@@ -80,7 +103,8 @@ def benchmark_suite(
         boards=dict(zip(scenarios, boards, strict=True)),
         skipped={name: reasons for name, reasons in skipped.items() if reasons},
         is_quick=bool(quick),
-        is_changed=bool(given_changes(changes)),
+        is_changed=bool(given_changes(changes)) or (not quick and _has_a_changed_task(scenarios)),
+        left_out=left_out,
     )
 
 
@@ -102,24 +126,55 @@ def shortened(scenario: Scenario) -> Scenario:
     return load_scenario(scenario, **{key: scenario.dates(one) for key, one in periods.items()})
 
 
+def _for_a_quick_run(task: Scenario | Portfolio) -> Scenario | Portfolio:
+    """Of a portfolio, a few training sites take both roles."""
+    portfolio = Portfolio.of(task)
+    sites = dict(islice((portfolio.train or portfolio.test).items(), _QUICK_SITES))
+    return replace(portfolio, train=sites, test=sites).map(shortened).given
+
+
+def _real_tasks_without_data() -> dict[str, str]:
+    """Fetch all data before any work. Returns why a task has none."""
+    reasons = {}
+    for name in dict.fromkeys(task.dataset for task in REAL_TASKS.values()):
+        try:
+            load_dataset(name)
+        except DatasetError as error:
+            tasks = [task for task, one in REAL_TASKS.items() if one.dataset == name]
+            reasons |= dict.fromkeys(tasks, str(error))
+            warn(f"Left out: {', '.join(tasks)}. {error}", DataWarning)
+    if reasons.keys() == REAL_TASKS.keys():
+        raise DatasetError(
+            "No real task has its data. The warnings say how to get it, and `storagegym datasets` "
+            "what is at hand."
+        )
+    return reasons
+
+
 def _loaded(
     tasks: Sequence[ScenarioLike], changes: Mapping[str, Any], quick: bool
-) -> dict[str, Scenario]:
-    scenarios: dict[str, Scenario] = {}
-    for task in [tasks] if isinstance(tasks, str | os.PathLike | Scenario) else tasks:
+) -> dict[str, Scenario | Portfolio]:
+    scenarios: dict[str, Scenario | Portfolio] = {}
+    for task in [tasks] if isinstance(tasks, str | os.PathLike | Scenario | Portfolio) else tasks:
         known = task_id(task)
         if isinstance(task, str) and not (known or Path(task).suffix or os.path.isfile(task)):  # noqa: PTH113 (never raises)
-            raise AgentError(f"{unknown('task', task, TASKS)} Or name a TOML file.")
+            raise AgentError(f"{unknown('task', task, FINGERPRINTS)} Or name a TOML file.")
         with naming(known):
             scenario = load_scenario(task, **changes)
         name = known or scenario.name
         if name in scenarios or (not known and name in TASKS):
             raise AgentError(f"The name {name} is another task's; give each task once, by its own.")
         with naming(name):
-            scenarios[name] = shortened(scenario) if quick else scenario
+            scenarios[name] = _for_a_quick_run(scenario) if quick else scenario
     if not scenarios:
         raise AgentError(f"There are no tasks; name some of {', '.join(TASKS)}, or TOML files.")
     return scenarios
+
+
+def _has_a_changed_task(scenarios: Mapping[str, Scenario | Portfolio]) -> bool:
+    """A real task is named by its id, also where it is given as an object that was changed."""
+    named = scenarios.keys() & FINGERPRINTS.keys()
+    return any(scenarios[task].fingerprint != FINGERPRINTS[task] for task in named)
 
 
 def _by_task(name: str, policy: Any, tasks: list[str]) -> dict[str, Any]:
@@ -127,7 +182,7 @@ def _by_task(name: str, policy: Any, tasks: list[str]) -> dict[str, Any]:
     if not isinstance(policy, Mapping):
         return dict.fromkeys(tasks, policy)
     named = {key if key in tasks else task_id(key) or key: one for key, one in policy.items()}
-    if strange := [key for key in named if key not in tasks and key not in TASKS]:
+    if strange := [key for key in named if key not in tasks and key not in FINGERPRINTS]:
         raise AgentError(f"The policies of {name}: {unknown('task', strange[0], tasks)}")
     if not named.keys() & tasks:
         raise AgentError(f"{name} has a policy for none of the tasks {', '.join(tasks)}; add one.")

@@ -1,1 +1,1 @@
-"""The public data sets behind the real tasks: where they are, their checksums, and their readers."""
+"""The public data sets behind the real tasks: their addresses, checksums and readers."""

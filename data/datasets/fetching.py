@@ -14,8 +14,7 @@ FOLDER_VARIABLE = "STORAGEGYM_DATA"
 MIRROR_VARIABLE = "STORAGEGYM_DATA_MIRROR"
 # Part of the folder's name, so that releases with different formats never read each other's.
 _FORMAT_VERSION = 1
-_TIMEOUT_S = (10, 30)  # to connect, and between two chunks
-_CHUNK_BYTES = 64 * 1024
+_TIMEOUT_S = 20  # to connect, and between two chunks
 # Ten times the largest file that is fetched by its address.
 _MAX_FILE_BYTES = 30 * 1024**2
 
@@ -95,38 +94,22 @@ def _fetch_file(dataset: Dataset, name: str) -> None:
 
 
 def _download(address: str, draft: Path) -> None:
-    import pooch
-    import requests
+    """pooch's own downloader would take a reply of any size."""
+    import httpx
 
-    downloader = pooch.HTTPDownloader(
-        progressbar=_SizeGuard(), chunk_size=_CHUNK_BYTES, timeout=_TIMEOUT_S
-    )
     try:
-        downloader(address, str(draft), None)
-    except requests.HTTPError as error:
-        raise DataError(f"{address} answers with HTTP {error.response.status_code}") from error
-    except requests.Timeout as error:
-        raise DataError(f"{address} did not answer in time") from error
-    except requests.RequestException as error:
-        raise DataError(f"{address} is out of reach, or broke off its reply") from error
-
-
-class _SizeGuard:
-    """Takes the place of pooch's progress bar, to end a reply that would fill the disk."""
-
-    total = 0
-    received = 0
-
-    def update(self, size: int) -> None:
-        self.received += size
-        if self.received > _MAX_FILE_BYTES:
-            raise DataError(f"the reply is above the limit of {_MAX_FILE_BYTES // 1024**2} MB")
-
-    def reset(self) -> None:
-        self.received = 0
-
-    def close(self) -> None:
-        pass
+        with (
+            httpx.stream("GET", address, timeout=_TIMEOUT_S, follow_redirects=True) as response,
+            draft.open("wb") as stream,
+        ):
+            if not response.is_success:
+                raise DataError(f"{address} answers with HTTP {response.status_code}")
+            for chunk in response.iter_bytes():
+                stream.write(chunk)
+                if stream.tell() > _MAX_FILE_BYTES:
+                    raise DataError(f"the reply is above the limit of {_MAX_FILE_BYTES >> 20} MB")
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        raise DataError(f"{address} is out of reach ({error})") from error
 
 
 @contextmanager

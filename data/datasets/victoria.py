@@ -1,6 +1,6 @@
 """AEMO's real-time prices in Victoria, on the market's clock, which is UTC+10 all year.
 
-The prices of each month are pinned, and not the bytes, which were only seen in a third party's copy.
+Each month's prices are pinned, and not its bytes, which were only seen in a third party's copy.
 """
 
 from collections.abc import Mapping

@@ -8,6 +8,7 @@ import pandas as pd
 from ...data import (
     MARKET_TIMEZONE,
     DataError,
+    markov_prices,
     step_of,
     synthetic_generation,
     synthetic_prices,
@@ -150,6 +151,8 @@ def _timed(
 
 
 def _synthetic_prices(market: Synthetic, recipe: Recipe) -> pd.Series:
+    if market.process == "markov":
+        return markov_prices(market.seed, recipe.timezone)
     step_minutes = market.step_minutes or synthetic_price_minutes(recipe.step_minutes)
     prices = synthetic_prices(market.seed, step_minutes)
     return prices.set_axis(index_of(prices) - _shift(recipe))

@@ -46,6 +46,7 @@ FINGERPRINTS = {
     "Auction-v0": "223d8358d2989e56cd6035c2c513e33b7648ed44d656ad501c6127500fde82e7",
     "Home-v0": "b8ef0b72f52a5826f55cffb0221fcd5e4069757d81e2be96c3f89c9137abbc98",
     "Peak-v0": "c16205dbc6ded0a6bc51890fa5367cbd8a51889af3facf946ad775390366b293",
+    "Markov-v0": "2ae12db7e3855e1ee10b1a8a32280f91f408e858dd990595ebccaf537c56166a",
     "SimBenchPeak-v0": "19304a531a39bceccc0baa142499c80db5778a38a37789605072ee48068ccdeb",
     "FontanaHomes-v0": "8899ac973315b93c1e431f3101adfc6983abee91c63535a1a3c7ba877041f260",
     "NewYorkRealTime-v0": "eeb68d468dc8f42af534e62f0ee881559735ce187159f03dc19bee8ddc82ee21",
@@ -53,7 +54,8 @@ FINGERPRINTS = {
     "GermanBattery-v0": "4ad7f62ae6519f7bc0b64c11820977d1132ecd522fc2d6e32937ca6d210d0c68",
     "GermanAuction-v0": "02cd9534b0088d465bc7b5de4b86b5fcd9b330a4725c7f5fee5a1a6bcd0e84bd",
 }
-_PRESET_OF = TASKS
+# Markov-v0 is in no suite.
+_PRESET_OF = TASKS | {"Markov-v0": "reference/markov"}
 
 
 def task_id(name: object) -> str | None:
@@ -61,9 +63,7 @@ def task_id(name: object) -> str | None:
     if not isinstance(name, str):
         return None
     word = name.strip().lower().removeprefix("storagegym.envs:")
-    return next(
-        (task for task in FINGERPRINTS if word in (task.lower(), _PRESET_OF.get(task))), None
-    )
+    return next((task for task in FINGERPRINTS if word in (task.lower(), TASKS.get(task))), None)
 
 
 def preset_path(name: object) -> Path | None:

@@ -55,6 +55,8 @@ def changed(settings: Table, changes: Table) -> Table:
             settings[f"{role}_scale"] = 1.0
     if isinstance(load := changes.get("load"), Synthetic) and load.profile is None:
         changes["load"] = replace(load, profile=synthetic_in(settings, "load").profile)
+    if isinstance(prices := changes.get("prices"), Synthetic) and prices.process is None:
+        changes["prices"] = replace(prices, process=synthetic_in(settings, "prices").process)
     settings |= _change_tariff(settings, changes)
     if "min_purchase_kw" in changes:
         settings["_export"] = "stated"

@@ -32,7 +32,7 @@ def _declared_in(table: str) -> tuple[str, ...]:
 
 
 _FILE_KEYS = ("file", *(name for name in names_of(ReadOptions) if name != "default_timezone"))
-_PRICE_KEYS = (*_FILE_KEYS, "zone", "period", "synthetic_seed")
+_PRICE_KEYS = (*_FILE_KEYS, "zone", "period", "synthetic_seed", "process")
 _SIGNAL_KEYS = tuple(name for name in names_of(Signal) if name != "series")
 # The keys of each table. "" is the top of the file.
 _KEYS = {
@@ -206,7 +206,7 @@ def _source(
     kinds = {
         "file": _FILE_KEYS,
         "zone": ("zone", "period"),
-        "synthetic_seed": ("synthetic_seed", "peak_kw", "profile"),
+        "synthetic_seed": ("synthetic_seed", "peak_kw", "profile", "process"),
     }
     kind = next((kind for kind in kinds if kind in table), None)
     if kind is None:

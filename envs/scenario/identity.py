@@ -78,7 +78,9 @@ def synthetic_as_table(role: Role, source: Synthetic, data: SiteData) -> dict[st
     table: dict[str, Any] = {"seed": source.seed, "peak_kw": source.peak_kw}
     if source.profile not in (None, "shifts"):
         table["profile"] = source.profile
-    if role not in POWER_ROLES:
+    if role not in POWER_ROLES and source.process:
+        table["process"] = source.process
+    elif role not in POWER_ROLES:
         minutes = source.step_minutes or synthetic_price_minutes(data.settings.step_minutes)
         if minutes != synthetic_price_minutes(data.calendar.step.total_seconds() / 60):
             table["step_minutes"] = minutes

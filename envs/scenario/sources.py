@@ -83,18 +83,22 @@ class Synthetic:
             load which this one replaces, or else `shifts`.
         step_minutes: The market's own step, 15 or 60. By default it is 15 only in a scenario
             that sets a step of 15 minutes or less.
+        process: `markov` draws hourly prices from `price_chain`, in place of the usual market.
     """
 
     seed: int = 0
     peak_kw: float = 400.0
     profile: str | None = None
     step_minutes: int | None = None
+    process: str | None = None
 
     def __post_init__(self) -> None:
         checks.count("synthetic_seed", self.seed, at_least=0)
         checks.number("peak_kw", self.peak_kw, at_least=0)
         if self.step_minutes not in (None, 15, 60):
             raise ScenarioError(f"step_minutes is {self.step_minutes!r}; give 15 or 60.")
+        if self.process not in (None, "markov"):
+            raise ScenarioError(unknown("price process", self.process, ["markov"]))
         if self.profile is not None and self.profile not in list(LOAD_PROFILES):
             raise ScenarioError(unknown("profile", self.profile, LOAD_PROFILES))
 
@@ -149,6 +153,8 @@ def resolve(
         )
     if isinstance(given, Synthetic):
         kind = f" {given.profile}" if role == "load" and given.profile else ""
+        if given.process and role not in POWER_ROLES:
+            kind = " Markov chain"
         return Source(given, f"synthetic{kind}, seed {given.seed}")
     if isinstance(given, Files):
         return _read(role, given, timezone, currency)

@@ -8,7 +8,8 @@ import typer
 
 from ...agents import benchmark_suite
 from ...agents.scoring import experiment
-from ...agents.scoring.suite import SUITE_AGENTS, quickened
+from ...agents.scoring.suite import REAL_AGENTS, REAL_SUITE, SUITE_AGENTS, quickened
+from ...data.errors import quoted
 from ...envs.scenario.changes import given_changes
 from .. import console
 from ..console import UsageError
@@ -27,6 +28,14 @@ _SUITE: dict[str, Any] = {"rich_help_panel": "Suite"}
 def benchmark(
     context: typer.Context,
     given: Given,
+    suite_name: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[real]",
+            help="After --suite: the six tasks on real data, in place of the synthetic ones.",
+            show_default=False,
+        ),
+    ] = None,
     agents: Annotated[
         str | None,
         option(
@@ -49,14 +58,17 @@ def benchmark(
     tensorboard: options.TensorBoard = None,
     out: Annotated[
         Path | None,
-        option("DIR", "The folder to write to.", default="results/benchmark, or suite[-quick]"),
+        option(
+            "DIR", "The folder to write to.", default="results/benchmark, or suite[-real][-quick]"
+        ),
     ] = None,
     as_json: options.AsJson = False,
     suite: Annotated[
         bool,
         flag(
             "--suite",
-            "Each agent on each task. --policy may name a dict with one for each task.",
+            "Each agent on each synthetic task, or with --suite real on each real one. --policy "
+            "may name a dict with one for each task.",
             **_SUITE,
         ),
     ] = False,
@@ -65,7 +77,7 @@ def benchmark(
         option(
             "A,B",
             "Ids such as Home-v0, or TOML files. Repeatable.",
-            default="all registered tasks",
+            default="all of the suite",
             **_SUITE,
         ),
     ] = None,
@@ -77,13 +89,16 @@ def benchmark(
 
     Finished runs are kept in the folder, so the same command resumes after a stop.
     """
+    is_real = _is_real(suite, suite_name)
     if (tasks or quick) and not suite:
         raise UsageError(f"{'--quick' if quick else '--tasks'} is for a suite; add --suite.")
     if suite and given.values["scenario"] is not None:
         raise UsageError("A suite has several scenarios; name them with --tasks.")
     scenario = None if suite else given.scenario()
-    if agents is None:
-        names = list(SUITE_AGENTS) if scenario is None else experiment.default_agents(scenario)
+    if agents is None and scenario is None:
+        names = list(REAL_AGENTS if is_real else SUITE_AGENTS)
+    elif agents is None:
+        names = experiment.default_agents(scenario)
     elif policy and agents.strip().lower() == "none":
         names = []
     else:
@@ -94,7 +109,8 @@ def benchmark(
     if jobs is None:
         jobs = 2 if quick else 1
     if out is None:
-        out = Path("results", "suite-quick" if quick else "suite" if suite else "benchmark")
+        folder = "suite-real" if is_real else "suite" if suite else "benchmark"
+        out = Path("results", f"{folder}-quick" if quick else folder)
     arguments: dict[str, Any] = {
         "agents": names,
         "seeds": seeds,
@@ -112,10 +128,26 @@ def benchmark(
         return
     if tasks:
         arguments["tasks"] = _task_names(tasks)
+    elif is_real:
+        arguments["tasks"] = REAL_SUITE
     with console.progress_bars() as progress, given.naming_flags():
         arguments |= given_changes(given.changes())
         standings = benchmark_suite(quick=quick, progress=progress, **arguments)
     present_standings(standings, output, quickened(names, changes) if quick else changes)
+
+
+def _is_real(suite: bool, name: str | None) -> bool:
+    """The suite's name is an argument of its own, as --suite may also stand alone."""
+    if name is not None and not suite:
+        raise UsageError(
+            f"{quoted(name)} follows no option; write --scenario NAME, or --suite {REAL_SUITE}."
+        )
+    if name is not None and name.lower() not in (REAL_SUITE, "synthetic"):
+        raise UsageError(
+            f"There is no suite {quoted(name)}; give {REAL_SUITE} or synthetic, or name tasks with "
+            "--tasks."
+        )
+    return name is not None and name.lower() == REAL_SUITE
 
 
 def _task_names(lists: list[str]) -> list[str]:

@@ -16,6 +16,8 @@ def plot_aggregates(standings: Standings) -> Figure:
     picture = _canvas(standings, 1.6 + 0.36 * len(names), "Over all tasks")
     axes = picture.subplots(1, 2, sharex=True, sharey=True)
     statistics = {"Interquartile mean": standings.iqm, "Mean": standings.mean}
+    if standings.headline == "mean":
+        statistics = dict(reversed(statistics.items()))
     for axis, (title, statistic) in zip(axes, statistics.items(), strict=True):
         draw_estimates(axis, {name: statistic(name) for name in names})
         axis.set_title(title, fontsize="medium")

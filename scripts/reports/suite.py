@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping
 from itertools import combinations, pairwise
 from typing import Any
 
-from ...agents import Estimate, Standings
+from ...agents import Estimate, Scoreboard, Standings
 from ...agents.catalog import ORACLES
 from ...agents.scoring.scoreboard import YARDSTICK
-from ...data import csv_text
+from ...agents.scoring.standings import HEADLINES
+from ...data import Period, csv_text
+from ...envs import Portfolio
 from .. import console, plots
 from ..console import Table, figure
 from ..output import Output
@@ -22,9 +24,7 @@ def present_standings(
 ) -> None:
     scenarios = {task: board.yardstick.scenario for task, board in standings.boards.items()}
     notes = [
-        f"{task}: {text}"
-        for task, board in standings.boards.items()
-        for text in (*scenarios[task].notes, *common.season_notes(board))
+        f"{task}: {text}" for task, board in standings.boards.items() for text in _notes(board)
     ]
     text = output.show(standings.summary(), console.noted(notes), *_terminal_parts(standings))
 
@@ -33,7 +33,7 @@ def present_standings(
     title = (
         f"Controllers against the optimum: {'a quick run' if standings.is_quick else 'the suite'}"
     )
-    answer = [_answer(standings), *_heading(standings)]
+    answer = [_answer(standings), *_heading(standings), *_left_out(standings)]
     report = page.render(title, answer, notes, _sections(standings), settings, scenarios, output)
     tables = {
         "scores.csv": standings.table(),
@@ -41,6 +41,8 @@ def present_standings(
         "comparisons.csv": standings.comparisons(),
         "profiles.csv": standings.profiles(),
     }
+    if _portfolios(standings):
+        tables["sites.csv"] = standings.by_site()
     # A table travels alone, so it says itself what kind of run it is from.
     labels: dict[str, Any] = {"suite_fingerprint": standings.fingerprint}
     labels["quick"] = standings.is_quick
@@ -50,8 +52,20 @@ def present_standings(
     output.write({"report.html": report, "suite.json": text} | csvs)
 
 
+def _notes(board: Scoreboard) -> list[str]:
+    scenario = board.yardstick.scenario
+    seasons = [] if isinstance(scenario, Portfolio) else common.season_notes(board)
+    return [*scenario.notes, *seasons]
+
+
+def _portfolios(standings: Standings) -> dict[str, Scoreboard]:
+    boards = standings.boards.items()
+    return {task: one for task, one in boards if isinstance(one.yardstick.scenario, Portfolio)}
+
+
 def _terminal_parts(standings: Standings) -> list[str | Table]:
     parts: list[str | Table] = [*_heading(standings), _task_table(standings)]
+    parts += [_site_table(standings, task) for task in _portfolios(standings)]
     parts += [_share_table(standings), *_remarks(standings)]
     if ranked := standings.ranked:
         parts += [_aggregate_table(standings), _BOOTSTRAP]
@@ -60,7 +74,7 @@ def _terminal_parts(standings: Standings) -> list[str | Table]:
     others = [(best, name) for name in standings.agents if name not in (*ranked, best)]
     if (pairs := _pair_table(standings, [*pairwise(ranked), *others])).rows:
         parts.append(pairs)
-    return parts
+    return parts + _left_out(standings)
 
 
 def _sections(standings: Standings) -> list[Section]:
@@ -75,6 +89,10 @@ def _sections(standings: Standings) -> list[Section]:
         sections.append(Section("Aggregates", text, plots.plot_aggregates(standings)))
         text = "The higher curve is the better agent. Bands are pointwise 95% intervals."
         sections.append(Section("Performance profiles", text, plots.plot_profiles(standings)))
+    for task, board in _portfolios(standings).items():
+        text = "The task's share is the mean over its test sites, which each weigh the same."
+        title = f"{task}: its {len(board.yardstick.sites)} test sites"
+        sections.append(Section(title, text, _site_table(standings, task)))
     if (pairs := _pair_table(standings, combinations(standings.agents, 2))).rows:
         text = (
             "The chance that a run of one agent beats a run of the other on a task drawn at "
@@ -96,12 +114,13 @@ def _answer(standings: Standings) -> str:
     if not standings.ranked:
         return "No agent has a share on every task, so there is no aggregate."
     best, *others = _leaders(standings)
-    iqm = standings.iqm(best)
+    share = standings.aggregate(best)
+    statistic = "a mean over the tasks" if standings.headline == "mean" else "an interquartile mean"
     answer = (
-        f"{best} leads with an interquartile mean of {iqm.value:z.1%} of the optimal savings "
-        f"(95% interval: {_interval(standings, iqm)})."
+        f"{best} leads with {statistic} of {share.value:z.1%} of the optimal savings "
+        f"(95% interval: {_interval(standings, share)})."
     )
-    if close := [name for name in others if standings.iqm_difference(best, name).low <= 0]:
+    if close := [name for name in others if standings.lead(best, name).low <= 0]:
         answer += f" Its lead over {', '.join(close)} may be luck."
     return answer
 
@@ -119,6 +138,16 @@ def _heading(standings: Standings) -> list[str]:
     if standings.is_changed:
         lines.append("Your settings or data were laid over the tasks; see their fingerprints.")
     return lines
+
+
+def _left_out(standings: Standings) -> list[str]:
+    if not standings.left_out:
+        return []
+    return [
+        f"Left out for want of data: {', '.join(standings.left_out)}. So this is not the whole "
+        "suite, and its aggregates do not compare with the whole suite's. The warnings say where "
+        "each file goes; `storagegym datasets --files` lists all addresses."
+    ]
 
 
 def _remarks(standings: Standings) -> list[str]:
@@ -139,13 +168,28 @@ def _interval(standings: Standings, estimate: Estimate, spec: str = "z.1f") -> s
 
 
 def _aggregate_table(standings: Standings) -> Table:
+    """The headline first."""
+    keys = sorted(HEADLINES, key=lambda key: key != standings.headline)
     rows = []
     for name in standings.ranked:
+        estimates = {"iqm": standings.iqm(name), "mean": standings.mean(name)}
         row = [name]
-        for estimate in standings.iqm(name), standings.mean(name):
-            row += [figure(estimate.value, ".1%"), _interval(standings, estimate)]
+        for key in keys:
+            row += [figure(estimates[key].value, ".1%"), _interval(standings, estimates[key])]
         rows.append(row)
-    return Table(("Agent", "Interquartile mean", "95% interval", "Mean", "95% interval"), rows)
+    titles = [title for key in keys for title in (HEADLINES[key].capitalize(), "95% interval")]
+    return Table(("Agent", *titles), rows)
+
+
+def _site_table(standings: Standings, task: str) -> Table:
+    board = standings.boards[task]
+    names = [name for name in standings.agents if name in board.scores]
+    rows = []
+    for site, optimum in board.yardstick.sites.items():
+        saved = common.money(optimum.no_storage_eur - optimum.optimum_eur, optimum.site)
+        shares = (board.scores[name].sites[site].savings_share for name in names)
+        rows.append((site, saved, *(figure(share, ".1%") for share in shares)))
+    return Table((task, "Optimum saves", *names), rows)
 
 
 def _share_table(standings: Standings) -> Table:
@@ -161,20 +205,24 @@ def _pair_table(standings: Standings, pairs: Iterable[tuple[str, str]]) -> Table
     for better, worse in pairs:
         if not (tasks := standings.tasks_of(better, worse)):
             continue
-        if standings.iqm_difference(better, worse).value < 0:
+        if standings.lead(better, worse).value < 0:
             better, worse = worse, better
-        chance, lead = standings.improvement(better, worse), standings.iqm_difference(better, worse)
+        chance, lead = standings.improvement(better, worse), standings.lead(better, worse)
         chances = figure(chance.value, ".0%"), _interval(standings, chance, ".0f")
         leads = figure(100 * lead.value, "+z.2f"), _interval(standings, lead, "+z.2f")
         rows.append((f"{better} over {worse}", str(len(tasks)), *chances, *leads))
-    return Table(("Pair", "Tasks", "Beats it", "95% interval", "IQM points", "95% interval"), rows)
+    points = "Mean points" if standings.headline == "mean" else "IQM points"
+    return Table(("Pair", "Tasks", "Beats it", "95% interval", points, "95% interval"), rows)
 
 
 def _task_table(standings: Standings) -> Table:
     rows = []
     for task, board in standings.boards.items():
-        optimum, scenario = board.yardstick, board.yardstick.scenario
-        days = scenario.dates(common.scored_steps(board))
+        optimum, scenario = board.yardstick, Portfolio.of(board.yardstick.scenario).first
+        tests = [
+            one.site.dates(range(one.starts[0], one.stops[-1])) for one in optimum.sites.values()
+        ]
+        days = Period(min(one.first_day for one in tests), max(one.last_day for one in tests))
         amounts_eur = optimum.no_storage_eur - optimum.optimum_eur, optimum.gap_eur
         amounts = (common.money(amount, scenario) for amount in amounts_eur)
         rows.append((task, str(days), str(len(optimum.plans)), *amounts, board.fingerprint[:16]))

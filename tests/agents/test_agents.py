@@ -65,7 +65,7 @@ def test_each_learner_learns_without_lots_and_without_a_plan(name):
 )
 def test_every_agent_runs_on_the_whole_model(changes):
     board = benchmark(load_scenario(**changes, episode_hours=24), AGENTS, settings=TOKEN)
-    assert list(board.scores) == [name for name in AGENTS if name != "sac"]
+    assert list(board.scores) == [name for name in AGENTS if name not in ("sac", "bellman")]
     for score in board.scores.values():
         assert score.cost_eur >= board.yardstick.lower_bound_eur - 1e-6
         assert score.corrected_orders == 0

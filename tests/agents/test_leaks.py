@@ -103,7 +103,7 @@ def test_the_environment_shows_nothing_hidden(mode, moment):
     assert not leaks(mode, moment)
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", [name for name in METHODS if name != "bellman"])  # Markov-v0 only
 @pytest.mark.parametrize("mode", ["load", "peak", "auction in lots", "forecast"])
 def test_no_agent_acts_on_anything_hidden(mode, name):
     moment = pd.Timestamp(MOMENTS[0], tz="Europe/Berlin")

@@ -29,7 +29,7 @@ def saved(tiny, tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", [name for name in METHODS if name != "bellman"])  # has its own
 def test_a_loaded_agent_plays_the_same_and_runs_no_pickle(tiny, tmp_path, monkeypatch, name):
     tiny = load_scenario(tiny, lot_kw="none") if METHODS[name].is_continuous else tiny
     agent = train(name, tiny, seed=3, settings=TOKEN.get(name))
