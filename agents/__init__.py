@@ -7,6 +7,7 @@ from .catalog import AGENTS, read_settings
 from .contract import AgentError, Checkpoint, Controller, LeakWarning
 from .forecasting.power import PowerForecaster
 from .forecasting.prices import Forecaster, known_or_usual
+from .live.controller import Decision, LiveController, decide
 from .optimum import Yardstick
 from .recording import record
 from .saving import load_agent, save_agent
@@ -28,10 +29,12 @@ __all__ = [
     "Audit",
     "Checkpoint",
     "Controller",
+    "Decision",
     "Estimate",
     "ForecastScore",
     "Forecaster",
     "LeakWarning",
+    "LiveController",
     "PowerForecaster",
     "Score",
     "Scoreboard",
@@ -41,6 +44,7 @@ __all__ = [
     "audit",
     "benchmark",
     "benchmark_suite",
+    "decide",
     "evaluate",
     "known_or_usual",
     "load_agent",

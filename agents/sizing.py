@@ -6,7 +6,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import rbdp
-from ..envs import Scenario, ScenarioLike, load_scenario
+from ..envs import Scenario, ScenarioLike
+from ..envs.scenario.files import load_site
 from ..rbdp import Investment, Plan, Problem, Progress, Sizing, checks
 from ..rbdp.sizing import default_capacities_kwh
 from .catalog import settings_of
@@ -39,14 +40,14 @@ def size_for(
     settings_of(agent, settings)
     if options.get("method") == "lp" or options.get("simultaneous"):
         raise AgentError("A controller keeps no share of a relaxation; use the method 'exact'.")
-    loaded = learning_first(load_scenario(scenario))
+    loaded = learning_first(load_site(scenario))
     check_periods(loaded)
     share_of_data = len(scored_steps(loaded)) / loaded.problem.steps
 
     def kept_eur(problem: Problem, optimum: Plan, watch: Progress) -> float:
         if not problem.storage.capacity_kwh:
             return optimum.savings_eur
-        sized = load_scenario(
+        sized = load_site(
             loaded,
             storage=problem.storage,
             min_purchase_kw=problem.market.min_purchase_kw,
@@ -88,7 +89,7 @@ def learning_first(scenario: Scenario) -> Scenario:
         )
     cut = edges[max(edges.size // 4, 1)]
     periods = {"train": range(edges[0], cut), "test": range(cut, edges[-1])}
-    return load_scenario(scenario, **{name: scenario.dates(one) for name, one in periods.items()})
+    return load_site(scenario, **{name: scenario.dates(one) for name, one in periods.items()})
 
 
 def with_room_to_sell(
@@ -101,7 +102,7 @@ def with_room_to_sell(
     most_kwh = checks.series("capacities_kwh", capacities_kwh).max()
     most_kw = 0.0 if powers_kw is None else checks.series("powers_kw", powers_kw).max()
     factor = max(most_kwh / own.capacity_kwh, 1.0)
-    largest = load_scenario(
+    largest = load_site(
         scenario,
         capacity_kwh=own.capacity_kwh * factor,
         max_discharge_kw=max(own.max_discharge_kw * factor, most_kw),

@@ -16,7 +16,9 @@ from ..envs.scenario.description import describe, settings_from
 from ..envs.scenario.files import load_portfolio
 from ..envs.scenario.identity import DEFAULT_RULES
 from ..envs.scenario.portfolio import SHARED_RULES
+from ..envs.scenario.site import Site
 from ..envs.scenario.sources import ROLES
+from ..envs.scenario.task import Task
 from ..envs.site_model import SiteModel
 from ..rbdp import Progress, checks
 from ..rbdp.arrays import Floats32
@@ -102,13 +104,7 @@ class Agent:
         if self.is_for_portfolio and not entry.pools:
             return self.for_site(scenario).controller(scenario)
         self._check_fits(scenario)
-        # The weights hold for the price scale and the longest horizon that they were trained with.
-        task = replace(
-            scenario.task,
-            price_scale_eur_per_mwh=self.layout.get("price_scale_eur_per_mwh", EURO_PRICE_SCALE),
-            episode_steps=self.layout["episode_steps"],
-        )
-        model = SiteModel(scenario.site, scenario.task if entry.transfers else task)
+        model = self.model_of(scenario.site, scenario.task)
         try:
             act = method_of(self.name).controller(model, self.settings, self.weights, self.seed)
         except KeyError as error:
@@ -119,6 +115,17 @@ class Agent:
         return lambda observations, limits: act(
             _rescaled(observations, shown, model.layout), limits
         )
+
+    def model_of(self, site: Site, task: Task) -> SiteModel:
+        """The weights hold for the price scale and the longest horizon of their training."""
+        if METHODS[self.name].transfers:
+            return SiteModel(site, task)
+        own = replace(
+            task,
+            price_scale_eur_per_mwh=self.layout.get("price_scale_eur_per_mwh", EURO_PRICE_SCALE),
+            episode_steps=self.layout["episode_steps"],
+        )
+        return SiteModel(site, own)
 
     def scenario(self, **changes: Any) -> Scenario:
         """The scenario that it was trained on. Data from files must be named again."""

@@ -21,6 +21,7 @@ COMMANDS = {
     "evaluate": "Score a saved agent, your own policy or a price forecast.",
     "record": "Write an agent's episodes as a Minari data set.",
     "size": "Find the capacity and power that pay best.",
+    "decide": "Give a real battery its set-point, from the readings so far.",
     "audit": "Judge a real battery's log against the optimum.",
     "paper": "Recompute the paper's experiments.",
     "read": "Show how a price, load or PV file is understood.",

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...data import DataWarning
-from ...envs import Scenario, ScenarioLike, load_scenario
+from ...envs import Scenario, ScenarioLike
+from ...envs.scenario.files import load_site
 from ...rbdp import Progress, solve
 from ..contract import AgentError, warn
 from ..optimum import scored_steps
@@ -51,7 +52,7 @@ def audit(
         DataWarning: The sign looks wrong, the log is coarser than the bill, or it holds part of
             a billing period.
     """
-    loaded = load_scenario(scenario, **changes)
+    loaded = load_site(scenario, **changes)
     log = log_of(loaded, storage_kw, charge_kw, discharge_kw, positive)
     if load_includes_storage:
         loaded, log = _without_storage(loaded, log)
@@ -98,7 +99,7 @@ def _without_storage(scenario: Scenario, log: Log) -> tuple[Scenario, Log]:
         scenario.load, values=load_kw, origin=f"{scenario.load.origin}, less the log", named=None
     )
     minutes = scenario.problem.step_hours * 60
-    cut = load_scenario(scenario, load=source, step_minutes=minutes, reuse_profile=False)
+    cut = load_site(scenario, load=source, step_minutes=minutes, reuse_profile=False)
     return cut, log._replace(steps=range(len(log.steps)))
 
 
@@ -137,6 +138,6 @@ def _contest(scenario: Scenario, steps: range) -> Scenario:
             "on. Give a longer log, or prices and load from before it."
         )
     test = range(edges[0], edges[-1])
-    return load_scenario(
+    return load_site(
         scenario, train=scenario.dates(train), test=scenario.dates(test), episode="all"
     )

@@ -61,7 +61,7 @@ class Planner:
         self.model = model
         self.risk_parameters = RiskParameters.of(weights)
         self.forecaster = SiteForecaster(model, settings, weights)
-        self._paths = checks.count("paths", paths, at_most=MAX_PATHS)
+        self.paths = checks.count("paths", paths, at_most=MAX_PATHS)
         self._price_errors = chain.errors if chain else None
         if "price_errors" in weights:
             self._price_errors = partial(self.forecaster.price_errors, paths=paths)
@@ -99,7 +99,7 @@ class Planner:
     def look_ahead(self, outlook: Outlook) -> Lookahead:
         """Forecast, and value the levels after the current step."""
         risk, forecaster = self.risk_parameters, self.forecaster
-        paths = forecaster.paths(outlook, self._paths, risk.spread, risk.hedge, self._price_errors)
+        paths = forecaster.paths(outlook, self.paths, risk.spread, risk.hedge, self._price_errors)
         prices = np.array([paths.buy_eur_per_mwh[:, 0, 0], paths.sell_eur_per_mwh[:, 0, 0]])
         settled_steps = forecaster.settled_steps(outlook)
         if self.guard is None:

@@ -93,8 +93,12 @@ class ValueFunction:
             values_eur = plan_eur[0]
         if reserves_kwh is None:
             return values_eur
+        return self.with_shortfall(values_eur, reserves_kwh[:, 0])
+
+    def with_shortfall(self, values_eur: Floats, reserve_kwh: Floats) -> Floats:
+        """(batch, nodes): the values, and what each level pays for missing a step's reserve."""
         stored_kwh = self._grid.spacing_kwh * np.arange(self._grid.nodes)
-        short_kwh = np.maximum(reserves_kwh[:, :1] - stored_kwh, 0.0)
+        short_kwh = np.maximum(reserve_kwh[:, np.newaxis] - stored_kwh, 0.0)
         return np.asarray(values_eur + self._parameters.shortfall_eur_per_kwh * short_kwh)
 
     def solve(

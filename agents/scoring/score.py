@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...rbdp import Plan, checks, full_cycles
+from ...rbdp import Plan, checks, cycles_by_depth, full_cycles
 from ...rbdp.arrays import Floats
 from ..contract import AgentError, Checkpoint
 from ..optimum import NO_SAVINGS_EUR, Yardstick, savings_share
@@ -191,6 +191,20 @@ class Score:
         given_kg = [mass_kg for mass_kg in masses_kg if mass_kg is not None]
         return sum(given_kg) / len(self.runs) if given_kg == masses_kg else None
 
+    @cached_property
+    def cycles_by_depth(self) -> dict[float, float]:
+        """Rainflow cycles, as `rbdp.cycles_by_depth` gives them. Each episode is counted alone."""
+        if self._sites:
+            counts, share = [site.cycles_by_depth for site in self._each], 1 / len(self._sites)
+        else:
+            problem, share = self.yardstick.site.problem, 1 / len(self.runs)
+            counts = [
+                cycles_by_depth(problem.storage, [problem.initial_kwh, *plan.level_kwh])
+                for plans in self.plans
+                for plan in plans
+            ]
+        return {depth: share * sum(one[depth] for one in counts) for depth in counts[0]}
+
     @property
     def decision_s(self) -> float:
         """The time in the policy for each decision. Built-in agents decide in batches."""
@@ -275,6 +289,7 @@ class Score:
             "savings_share_by_seed": self.shares_by_seed.tolist(),
             "corrected_orders": self.corrected_orders,
             "cycles": self.cycles,
+            "cycles_by_depth": self.cycles_by_depth,
             "decision_s": self.decision_s,
             "by_site": self.by_site.to_dict("index"),
         } | ({} if self.emissions_kg is None else {"emissions_kg": self.emissions_kg})

@@ -18,10 +18,12 @@ def describe(scenario: Scenario | Portfolio) -> dict[str, Any]:
     if isinstance(scenario, Portfolio):
         return _describe_portfolio(scenario)
     periods = {"train": scenario.train_steps, "test": scenario.test_steps}
+    least_kw = scenario.site.least_load_kw
     origins = {role: scenario.origin_of(role) for role in scenario.sources}
     return (
         {"name": scenario.name, "rules": scenario.rules, "data": {"prices": None} | origins}
         | ({"scales": scenario.scales} if scenario.scales else {})
+        | ({"least_load_kw": least_kw} if least_kw and not scenario.load.is_constant else {})
         | {"provenance": scenario.provenance, "synthetic": scenario.is_synthetic}
         | {name: str(scenario.dates(steps)) if steps else None for name, steps in periods.items()}
     )

@@ -125,6 +125,12 @@ EXPERIMENT = SITE | {
         "A series to observe. Its keys may follow: wind=weather.csv,column=wind,ahead_hours=24.",
     ),
 }
+# The options that name series, and no other part of a scenario.
+READINGS = {
+    name: alias
+    for name, alias in EXPERIMENT.items()
+    if name in (*ROLES, "signal") or any(name in reading_options(role) for role in ROLES)
+}
 # One horizon is planned with everything known, so what only concerns agents is set aside.
 _ONE_HORIZON = {
     **{one.name: "none" if one.removable else one.default for one in _TASK_SETTINGS},
@@ -171,12 +177,17 @@ class Given:
         except DataError as error:
             raise DataError(_with_flags(str(error), role)) from None
 
+    def readings(self) -> dict[str, Any]:
+        """The series that the options name, by role. No file is read yet."""
+        named: dict[str, Any] = {role: self._named(role) for role in ROLES if role in self.values}
+        if self.values.get("signal"):
+            named["signals"] = dict(map(_signal, self.values["signal"]))
+        return named
+
     def changes(self) -> dict[str, Any]:
         """The arguments for `load_scenario`, which reads the files in the scenario's zone."""
         changes = {one.name: self.values.get(parameter) for parameter, one in _FLAGGED.items()}
-        changes |= {role: self._named(role) for role in ROLES if role in self.values}
-        if self.values.get("signal"):
-            changes["signals"] = dict(map(_signal, self.values["signal"]))
+        changes |= self.readings()
         if self.values["lot_kw"] is not None:
             changes["lot_kw"] = _toml_value(self.values["lot_kw"])
         for assignment in self.values["set"] or []:

@@ -16,6 +16,7 @@ from .. import console, plots
 from ..console import Table, figure
 from ..output import Output
 from . import common, page
+from .ageing import ageing_section
 from .common import interval, money
 from .forecast import forecast_answer, forecast_sections, forecast_table
 from .page import Section
@@ -76,6 +77,8 @@ def _sections(board: Scoreboard, ranked: list[Score], decisions: pd.DataFrame) -
     if scenario.tariff.demand:
         text = "The peak that each period is billed for, as a mean over an agent's seeds."
         sections.append(Section("Peak shaving", text, _peak_table(board, leading)))
+    cycles = {score.name: (score.cycles, score.cycles_by_depth) for score in board.ranked}
+    sections.append(ageing_section(cycles))
     for score in dict.fromkeys([ranked[0], *learners[:1]]):
         text = "The test episode with the median regret, beside the optimum."
         sections.append(Section(f"What {score.name} did", text, plots.plot_against_optimum(score)))
