@@ -65,9 +65,9 @@ METHODS = {
     "sdp": Entry(".planners.sdp"),
     "smpc": Entry(".planners.smpc"),
     "bellman": Entry(".planners.bellman", fits=False),
-    "ppo": Entry(".learners.ppo", is_seeded=True, learns=True),
-    "dqn": Entry(".learners.dqn", is_seeded=True, learns=True),
-    "sac": Entry(".learners.sac", is_seeded=True, learns=True, is_continuous=True),
+    "ppo": Entry(".learners.ppo", is_seeded=True, learns=True, pools=True),
+    "dqn": Entry(".learners.dqn", is_seeded=True, learns=True, pools=True),
+    "sac": Entry(".learners.sac", is_seeded=True, learns=True, is_continuous=True, pools=True),
     "imitation": Entry(".learners.imitation", is_seeded=True, learns=True),
     "learned": Entry(".learners.learned", is_seeded=True, learns=True),
 }

@@ -2,18 +2,20 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib import metadata, util
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..envs import Layout, Scenario, ScenarioLike, load_scenario
+from ..envs import Layout, Portfolio, Scenario, ScenarioLike
 from ..envs.core.actions import real_numbers, whole_numbers
+from ..envs.core.sharing import as_observed
 from ..envs.core.simulator import BatchSimulator
 from ..envs.errors import unknown
 from ..envs.packing import make_env, spec_of
+from ..envs.scenario.files import load_portfolio
 from ..envs.single import StorageEnv
 from ..rbdp import Plan, Progress, checks
 from ..rbdp.arrays import Floats32, Ints
@@ -58,12 +60,15 @@ def record(
     reference scores are 0 for no storage and the optimum's mean savings an episode, so that
     `minari.get_normalized_score` of the mean return is the share of the optimal savings.
 
+    Of a portfolio, it plays each site of the split in turn, and an episode's `options` name its
+    site. The share is then that of all sites' savings together.
+
     Args:
         policy: One policy as `evaluate` takes it, or `optimal`. A built-in agent is trained first.
-        scenario: A task's id, a preset's name, a TOML file or a `Scenario`.
+        scenario: A task's id, a preset's name, a TOML file, a `Scenario` or a `Portfolio`.
         dataset_id: By default `storagegym/SCENARIO/AGENT-v0`. It must not exist yet.
         split: The period to play: `train` or `test`.
-        episodes: Only the last so many of the period. More than it holds are an error.
+        episodes: Only the last so many of the period, at each site. More are an error.
         seed: Of an agent that is trained here, and `settings` are changes to its defaults.
         folder: Where data sets are kept. By default where Minari looks for them.
         progress: Called with a label, the work done and all work.
@@ -72,17 +77,21 @@ def record(
     _require("minari", 'Recording needs Minari: pip install ".[minari]" in a clone.')
     import minari
 
-    loaded = load_scenario(scenario, **changes)
-    starts = _starts(loaded, split, episodes)
-    data_format = _format_for(max(loaded.episode_stop(start) - start for start in starts))
-    specs = {"env_spec": spec_of(loaded, split), "eval_env_spec": spec_of(loaded, "test")}
+    loaded = load_portfolio(scenario, **changes)
+    starts = _starts_by_site(loaded, split, episodes)
+    sites = loaded.with_role(split)
+    lengths = [sites[site].episode_stop(start) - start for site in sites for start in starts[site]]
+    data_format = _format_for(max(lengths))
+    specs = {"env_spec": spec_of(loaded.given, split)}
+    if loaded.test:
+        specs["eval_env_spec"] = spec_of(loaded.given, "test")
     # Played in the environment that a reader will get, so the rewards are that one's.
     env = make_env(**specs["env_spec"].kwargs)
     is_built_in = isinstance(policy, str) and policy in AGENTS
     is_oracle = is_built_in and policy in ORACLES
     if settings and (is_oracle or not is_built_in):
         raise AgentError("settings are for an agent that is trained here; leave them out.")
-    if is_oracle and loaded.action_levels:
+    if is_oracle and loaded.first.action_levels:
         raise AgentError(
             "The optimum does not keep to action_levels, so no actions replay it; "
             'set action_levels = "none".'
@@ -96,17 +105,15 @@ def record(
         suffix = "-test" if split == "test" else ""
         dataset_id = f"storagegym/{_slug(loaded.name)}/{_slug(name)}{suffix}-v0"
     with new_dataset_folder(folder, dataset_id) as (draft, target):
+        if is_built_in and not is_oracle:
+            policy = train(policy, loaded, seed=seed, settings=settings, progress=progress)
+        actions: dict[str, list[Actions]] = {}
         optimal: list[Plan] = []
-        if is_oracle:
-            plans = _oracle_plans(policy, loaded, starts, progress)
-            actions = [_actions_for(loaded, *pair) for pair in zip(starts, plans, strict=True)]
-            if policy == "optimal":
-                optimal = plans
-        else:
-            if is_built_in:
-                policy = train(policy, loaded, seed=seed, settings=settings, progress=progress)
-            actions = _chosen(policy, loaded, starts, progress)
-        optimal = optimal or _oracle_plans("optimal", loaded, starts, progress)
+        for site, observed in as_observed(loaded).with_role(split).items():
+            with loaded.naming(site):
+                own = sites[site] if isinstance(policy, str | Agent) else observed
+                actions[site], plans = _played(policy, own, starts[site], progress)
+            optimal += plans
         storage = minari.dataset.minari_storage.MinariStorage.new(
             draft / "data", env.observation_space, env.action_space, data_format=data_format
         )
@@ -124,9 +131,31 @@ def record(
     return minari.MinariDataset(target / "data")
 
 
-def _starts(scenario: Scenario, split: str, episodes: int | None) -> Ints:
+def _played(
+    policy: Any, scenario: Scenario, starts: Ints, progress: Progress | None
+) -> tuple[list[Actions], list[Plan]]:
+    """The policy's actions in each episode of one site, and the optimal plans."""
+    if not isinstance(policy, str):
+        actions = _chosen(policy, scenario, starts, progress)
+        return actions, _oracle_plans("optimal", scenario, starts, progress)
+    plans = _oracle_plans(policy, scenario, starts, progress)
+    actions = [_actions_for(scenario, *pair) for pair in zip(starts, plans, strict=True)]
+    if policy != "optimal":
+        plans = _oracle_plans("optimal", scenario, starts, progress)
+    return actions, plans
+
+
+def _starts_by_site(portfolio: Portfolio, split: str, episodes: int | None) -> dict[str, Ints]:
     if split not in _SPLITS:
         raise AgentError(unknown("split", split, _SPLITS))
+    starts = {}
+    for site, scenario in portfolio.with_role(split).items():
+        with portfolio.naming(site):
+            starts[site] = _starts(scenario, split, episodes)
+    return starts
+
+
+def _starts(scenario: Scenario, split: str, episodes: int | None) -> Ints:
     starts = np.array(scenario.episode_starts(getattr(scenario, f"{split}_steps"), split))
     if episodes is None:
         return starts
@@ -193,7 +222,8 @@ def _chosen(
 
     asked: list[Actions] = []
     if isinstance(policy, Agent):
-        controller = policy.controller(scenario)
+        scenario = policy.observed(scenario)
+        controller = policy.for_site(scenario, progress).controller(scenario)
 
         def act(observations: Floats32, limits: Limits) -> Actions:
             asked.append(within(controller(observations, limits)))
@@ -211,27 +241,44 @@ def _chosen(
 
 
 def _replayed(
-    env: StorageEnv, starts: Ints, actions: list[Actions], progress: Progress | None
+    env: StorageEnv,
+    starts: Mapping[str, Ints],
+    actions: Mapping[str, list[Actions]],
+    progress: Progress | None,
 ) -> Iterator[dict[str, Any]]:
     """One episode at a time, as a period's observations may not fit the memory."""
-    for done, (start, own) in enumerate(zip(starts.tolist(), actions, strict=True)):
-        first, first_info = env.reset(options={"start": start})
+    episodes = [
+        ({"start": start} | ({"site": site} if env.sites else {}), own)
+        for site in starts
+        for start, own in zip(starts[site].tolist(), actions[site], strict=True)
+    ]
+    for done, (options, own) in enumerate(episodes):
+        first, first_info = env.reset(options=options)
         observations, rewards, ended, cut, infos = zip(*map(env.step, own), strict=True)
+        columns = {key: [info[key] for info in (first_info, *infos)] for key in first_info}
+        # Minari stores numbers only.
+        columns.pop("site", None)
+        columns["time_s"] = [int(time.timestamp()) for time in columns.pop("time")]
         yield {
-            "options": {"start": start},
+            "options": options,
             "observations": np.array([first, *observations]),
             "actions": own,
             "rewards": list(rewards),
             "terminations": list(ended),
             "truncations": list(cut),
-            "infos": {key: [info[key] for info in (first_info, *infos)] for key in first_info},
+            "infos": columns,
         }
         if progress:
-            progress("episodes written", done + 1, len(actions))
+            progress("episodes written", done + 1, len(episodes))
 
 
-def _facts(name: str, scenario: Scenario, split: str, starts: Ints) -> dict[str, Any]:
-    days = scenario.dates(range(starts[0], scenario.episode_stop(starts[-1])))
+def _facts(
+    name: str, scenario: Portfolio, split: str, starts: Mapping[str, Ints]
+) -> dict[str, Any]:
+    days = f"{len(starts)} sites"
+    if scenario.is_single:
+        (own,) = starts.values()
+        days = str(scenario.first.dates(range(own[0], scenario.first.episode_stop(own[-1]))))
     knows = " It knew every price and load in advance." if name in ORACLES else ""
     return {
         "algorithm_name": name,

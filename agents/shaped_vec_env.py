@@ -37,8 +37,9 @@ class ShapedVecEnv(VecEnvWrapper):
         self._bounds: Floats | None = None
 
     def reset(self) -> Floats32:
-        shown = self._shaper.begin(np.asarray(self.venv.reset()))
+        observations = np.asarray(self.venv.reset())
         self.reset_infos = [info | _UNPAID for info in self.unwrapped.reset_infos]
+        shown = self._shaper.begin(observations, sites=_sites_in(self.reset_infos))
         self._bounds = self._taken_bounds(self.reset_infos)
         return shown
 
@@ -60,9 +61,10 @@ class ShapedVecEnv(VecEnvWrapper):
             for slot in slots:
                 infos[slot]["terminal_observation"] = shown[slot].copy()
                 self.reset_infos[slot] = self.unwrapped.reset_infos[slot] | _UNPAID
-            shown[slots] = self._shaper.begin(firsts, slots)
+            begun = [self.reset_infos[slot] for slot in slots]
+            shown[slots] = self._shaper.begin(firsts, slots, _sites_in(begun))
             if self._bounds is not None:
-                self._bounds[slots] = self._taken_bounds([self.reset_infos[s] for s in slots])
+                self._bounds[slots] = self._taken_bounds(begun)
         return shown, rewards.astype(np.float32), ended, infos
 
     def env_method(
@@ -74,7 +76,9 @@ class ShapedVecEnv(VecEnvWrapper):
         if method_name != "reset":
             return answers
         slots, infos = np.array(self._get_indices(indices)), [info | _UNPAID for _, info in answers]
-        shown = self._shaper.begin(np.array([first for first, _ in answers]), slots)
+        shown = self._shaper.begin(
+            np.array([first for first, _ in answers]), slots, _sites_in(infos)
+        )
         if self._bounds is not None:
             self._bounds[slots] = self._taken_bounds(infos)
         return list(zip(shown, infos, strict=True))
@@ -88,6 +92,10 @@ class ShapedVecEnv(VecEnvWrapper):
             for info, row in zip(infos, rows, strict=True):
                 info[key] = row
         return bounds
+
+
+def _sites_in(infos: list[dict[str, Any]]) -> list[str] | None:
+    return [info["site"] for info in infos] if "site" in infos[0] else None
 
 
 def _check_order(venv: VecEnv, shaping: Shaping) -> None:

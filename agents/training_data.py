@@ -9,6 +9,7 @@ import numpy as np
 
 from ..envs import Scenario
 from ..envs.core.simulator import BatchSimulator
+from ..envs.core.starts import Starts
 from ..envs.site_model import SiteModel
 from ..rbdp import Progress
 from ..rbdp.arrays import Bools, Floats, Ints
@@ -48,6 +49,16 @@ class TrainingData:
     def episodes(self, slots: int) -> BatchSimulator:
         """A simulator that shows no data from before the training period."""
         return BatchSimulator(self.scenario, slots, self.scenario.train_steps.start)
+
+    def pooled_episodes(self, slots: int) -> tuple[BatchSimulator, Starts]:
+        """Like `episodes` over all of `sites`, with the starts to fit on."""
+        scenarios = [site.scenario for site in self.sites]
+        names = [str(row) for row in range(len(scenarios))] if self.others else []
+        first_steps = [one.train_steps.start for one in scenarios]
+        simulator = BatchSimulator(scenarios, slots, first_steps, names=names)
+        is_fixed = all(one.episode_rule.is_fixed for one in scenarios)
+        stops_of = [] if is_fixed else [site.stops_of for site in self.sites]
+        return simulator, Starts(simulator, [site.fit_starts for site in self.sites], stops_of)
 
     def report(self, label: str, done: int, total: int) -> None:
         if self.progress:

@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 
 from ..envs import ScenarioError, ScenarioLike
 from ..envs.core.simulator import BatchSimulator
-from ..envs.core.starts import make_simulator
+from ..envs.core.starts import Starts, make_simulator
 from ..envs.sub_envs import SubEnvs, rows_of
 from ..rbdp.arrays import Bools, Floats32, Ints
 from .shaped_vec_env import ShapedVecEnv
@@ -33,12 +33,14 @@ class StorageVecEnv(VecEnv):
     def __init__(
         self,
         episodes: BatchSimulator,
-        starts: Sequence[int] | Ints,
+        starts: Sequence[int] | Ints | Starts,
         stops_of: Callable[[Ints], Ints] | None = None,
     ) -> None:
         self.episodes = episodes
         self.render_mode = None
-        self._envs = SubEnvs(self, episodes, starts, stops_of)
+        if not isinstance(starts, Starts):
+            starts = Starts(episodes, [starts], [stops_of] if stops_of else [])
+        self._envs = SubEnvs(self, episodes, starts)
         self._began_s = time.time()
         layout = episodes.layout
         super().__init__(episodes.num_envs, layout.observation_space(), layout.action_space())

@@ -13,15 +13,18 @@ from .scenario.alignment import has_values
 from .scenario.definition import Scenario
 from .scenario.description import describe, settings_from
 from .scenario.identity import FUNCTION, digest
+from .scenario.portfolio import Portfolio
 from .scenario.sources import Source
 from .single import StorageEnv
 
 FORMAT = 2
+# Its sites are stored as scenarios are. The number makes earlier releases refuse it.
+PORTFOLIO_FORMAT = 3
 # As they were given: synthetic prices, for one, differ with the step that is asked for.
 _AS_GIVEN = "step_minutes", "period", "train", "test"
 
 
-def spec_of(scenario: Scenario, split: str) -> EnvSpec:
+def spec_of(scenario: Scenario | Portfolio, split: str) -> EnvSpec:
     """What `gymnasium.make` needs for this very scenario, with no file."""
     arguments = {"packed": pack(scenario), "split": split}
     return EnvSpec("Storage-v0", f"{__name__}:{make_env.__name__}", kwargs=arguments)
@@ -32,7 +35,16 @@ def make_env(packed: dict[str, Any], **arguments: Any) -> StorageEnv:
     return StorageEnv(unpack(packed), **arguments)
 
 
-def pack(scenario: Scenario) -> dict[str, Any]:
+def pack(scenario: Scenario | Portfolio) -> dict[str, Any]:
+    if isinstance(scenario, Portfolio):
+        return {
+            "format": PORTFOLIO_FORMAT,
+            "fingerprint": scenario.fingerprint,
+            "name": scenario.name,
+            "train": list(scenario.train),
+            "test": list(scenario.test),
+            "sites": {name: pack(site) for name, site in scenario.sites.items()},
+        }
     if FUNCTION in scenario.rules.values():
         raise ScenarioError(
             "The storage has a curve written in Python, which cannot be stored; give it as a "
@@ -55,11 +67,27 @@ def pack(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def unpack(packed: dict[str, Any]) -> Scenario:
+def unpack(packed: dict[str, Any]) -> Scenario | Portfolio:
+    if packed.get("format") != PORTFOLIO_FORMAT:
+        return _unpack_site(packed)
+    try:
+        sites = {name: _unpack_site(site) for name, site in packed["sites"].items()}
+        train, test = ({name: sites[name] for name in packed[role]} for role in ("train", "test"))
+        portfolio = Portfolio(train, test, packed["name"])
+    except (LookupError, TypeError, AttributeError) as error:
+        raise ScenarioError(f"The stored portfolio is damaged ({error}); store it again.") from None
+    if portfolio.fingerprint != packed.get("fingerprint"):
+        raise ScenarioError(
+            "The stored portfolio does not match its fingerprint, so it was changed; store it again."
+        )
+    return portfolio
+
+
+def _unpack_site(packed: dict[str, Any]) -> Scenario:
     if packed.get("format") not in (1, FORMAT):
         raise ScenarioError(
             f"The stored scenario has format {packed.get('format')}, and this release reads "
-            f"1 to {FORMAT}; upgrade storagegym."
+            f"1 to {PORTFOLIO_FORMAT}; upgrade storagegym."
         )
     try:
         description, given = packed["description"], dict(packed["settings"])

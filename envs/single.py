@@ -1,5 +1,6 @@
 """`Storage-v0`, the Gymnasium environment."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
@@ -7,8 +8,10 @@ import gymnasium
 from ..rbdp import Problem
 from ..rbdp.arrays import Bools, Floats32
 from . import rendering
-from .core.starts import draw, make_simulator, requested_start
+from .core.layout import Layout
+from .core.starts import make_simulator
 from .errors import ScenarioError, unknown
+from .scenario.definition import Scenario
 from .scenario.files import ScenarioLike
 
 RENDER_MODES = ["ansi", "rgb_array"]
@@ -31,26 +34,33 @@ class StorageEnv(gymnasium.Env[Floats32, Any]):
     Reward: the money saved in the step, against having no storage. Under `auction`, a day's
     rewards and costs all come with its last step.
 
-    Info: `purchase_kwh`, `level_kwh`, `cost_eur`, `corrected`; `action_mask` as int8 if the
-    action is discrete; without lots, `storage_kwh` and `action_bounds`.
+    Info: `purchase_kwh`, `level_kwh`, `cost_eur`, `corrected`, and `time`, the start of the step
+    to be decided, as a `pandas.Timestamp` on the site's clock. `action_mask` as int8 if the action
+    is discrete; without lots, `storage_kwh` and `action_bounds`; in a portfolio, `site`.
 
     Start: at `initial_kwh`, at a step that the seed draws, or that
-    `reset(options={"start": ...})` names by its number or its time.
+    `reset(options={"start": ...})` names by its number or its time. In a portfolio, the seed
+    first draws a site, unless the option `site` names one.
 
     End: `terminated` after `episode_hours` or the `episode`, at `final_kwh` or above.
 
     Args:
-        scenario: A preset's name, a TOML file or a `Scenario`.
+        scenario: A preset's name, a TOML file, a `Scenario` or a `Portfolio`.
         split: Where the seed draws from: `train`, `test` or `all`. By default `train`, but
             `all` of the `prices` that are given here with no periods. Under `train`, a test
-            period that comes first is not shown as history.
+            period that comes first is not shown as history. Of a portfolio, it picks the sites too.
         render_mode: `ansi` or `rgb_array`.
         changes: Settings of the scenario, such as `prices`, `episode_hours` and `foresight`.
+
+    Attributes:
+        scenario: In a portfolio, the current episode's site. Likewise `layout`.
+        sites: In a portfolio, the sites that a reset may draw, by name; else empty.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 12}  # noqa: RUF012
     # Under `evaluate`, wrappers get an environment that refuses to show its series.
     is_scored = False
+    sites: Mapping[str, Scenario] = {}
 
     def __init__(
         self,
@@ -65,6 +75,7 @@ class StorageEnv(gymnasium.Env[Floats32, Any]):
         self.render_mode = render_mode
         self.episodes, self._starts = make_simulator(scenario, 1, split, changes)
         self.scenario, self.layout = self.episodes.scenario, self.episodes.layout
+        self.sites = self.episodes.sites
         self.observation_space = self.layout.observation_space()
         self.action_space = self.layout.action_space()
         self._played: list[rendering.Played] = []
@@ -77,7 +88,12 @@ class StorageEnv(gymnasium.Env[Floats32, Any]):
     @property
     def drawn_steps(self) -> range:
         """The steps of the data that lie in the episodes which a seed may draw."""
-        return self.episodes.steps_covered(self._starts)
+        return self._starts.drawn[self.scenario]
+
+    @property
+    def drawn_by_site(self) -> dict[Scenario, range]:
+        """`drawn_steps` of each site."""
+        return self._starts.drawn
 
     def action_masks(self) -> Bools:
         """The discrete actions from which the episode can still be finished."""
@@ -87,10 +103,13 @@ class StorageEnv(gymnasium.Env[Floats32, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         super().reset(seed=seed)
-        start = requested_start(self.scenario, options)
-        start = draw(self._starts, self.np_random) if start is None else start
+        site, start = self._starts.draw(self.np_random, *self._starts.requested(options))
         self._played = []
-        return self.episodes.reset_first(start)
+        observation, info = self.episodes.reset_first(start, site)
+        if self.sites:
+            self.scenario = self.sites[info["site"]]
+            self.layout = Layout.of(self.scenario)
+        return observation, info
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         result = self.episodes.step_first(action)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..rbdp import DemandCharge
 from ..rbdp.arrays import Bools, Floats, Floats32, Ints
 from ..rbdp.model.continuous import ContinuousModel, continuous_model
 from ..rbdp.model.discrete import DiscreteModel, discrete_model
@@ -34,6 +35,9 @@ class SiteModel:
         self.storage = site.storage
         self.has_lots = site.market.has_lots
         self.problem = site.problem(np.zeros(1))
+        if lacking := self.layout.charges - len(site.tariff.demand):  # only other sites have them
+            charges = [*self.problem.demand_charges, *[DemandCharge(eur_per_kw=0)] * lacking]
+            self.problem = replace(self.problem, demand_charges=charges)
         self.purchases_kwh: Floats = np.empty(0)
         if self.has_lots:
             lots = site.market.min_lots + np.arange(float(self.layout.orders))

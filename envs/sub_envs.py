@@ -1,7 +1,6 @@
 """The sub-environments of a batch, as the vector interfaces of Gymnasium and SB3 both need them."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,12 @@ from gymnasium.utils import seeding
 
 from ..rbdp import Problem
 from ..rbdp.arrays import Bools, Floats32, Ints
+from .core.layout import Layout
 from .core.simulator import BatchSimulator, Info
-from .core.starts import draw, requested_start
+from .core.starts import Starts
 from .core.stepping import Outcome
 from .errors import ScenarioError
+from .scenario.definition import Scenario
 
 
 class SubEnvs:
@@ -24,26 +25,15 @@ class SubEnvs:
         needs_reset: Where the owner has yet to start a new episode.
     """
 
-    def __init__(
-        self,
-        owner: object,
-        simulator: BatchSimulator,
-        starts: Sequence[int] | Ints,
-        stops_of: Callable[[Ints], Ints] | None = None,
-    ) -> None:
+    def __init__(self, owner: object, simulator: BatchSimulator, starts: Starts) -> None:
         self.owner = owner
         self.simulator = simulator
-        self._starts: Any = starts
-        self._stops_of = stops_of
+        self.starts = starts
         self.each = [SubEnv(self, index) for index in range(simulator.num_envs)]
         self.lengths = np.zeros(simulator.num_envs, np.int64)
         self.returns_eur = np.zeros(simulator.num_envs)
         self.needs_reset = np.zeros(simulator.num_envs, np.bool_)
         self._never_reset = set(range(simulator.num_envs))
-
-    @cached_property
-    def drawn_steps(self) -> range:
-        return self.simulator.steps_covered(self._starts)
 
     def reset(
         self,
@@ -53,18 +43,16 @@ class SubEnvs:
     ) -> Outcome:
         """Reset some of them. `seeds` and `options` are empty, or hold one for each."""
         envs = [self.each[index] for index in indices.tolist()]
-        asked = [requested_start(self.simulator.scenario, own) for own in options]
+        asked = [self.starts.requested(own) for own in options] or [(None, None)] * len(envs)
         for env, seed in zip(envs, seeds, strict=False):
             if seed is not None:
                 env.seed(seed)
-        starts = np.array(
-            [
-                draw(self._starts, env.np_random) if start is None else start
-                for env, start in zip(envs, asked or [None] * len(envs), strict=True)
-            ]
-        )
-        stops = None if self._stops_of is None else self._stops_of(starts)
-        outcome = self.simulator.reset(indices, starts, stops)
+        drawn = [
+            self.starts.draw(env.np_random, *own) for env, own in zip(envs, asked, strict=True)
+        ]
+        sites = np.array([site for site, _ in drawn]) if self.simulator.sites else None
+        starts = np.array([start for _, start in drawn])
+        outcome = self.simulator.reset(indices, starts, self.starts.stops(sites, starts), sites)
         self.lengths[indices] = 0
         self.returns_eur[indices] = 0.0
         self.needs_reset[indices] = False
@@ -96,7 +84,11 @@ class SubEnv:
         simulator = self._envs.simulator
         if name in ("observation_space", "action_space"):
             return getattr(simulator.layout, name)()
-        return getattr(simulator if name in ("scenario", "layout") else self._envs.owner, name)
+        if name == "scenario":
+            return simulator.scenario_at(self._index)
+        if name == "layout":
+            return Layout.of(self.scenario) if simulator.sites else simulator.layout
+        return getattr(simulator if name == "sites" else self._envs.owner, name)
 
     @property
     def problem(self) -> Problem:
@@ -104,7 +96,11 @@ class SubEnv:
 
     @property
     def drawn_steps(self) -> range:
-        return self._envs.drawn_steps
+        return self.drawn_by_site[self._envs.simulator.scenario_at(self._index)]
+
+    @property
+    def drawn_by_site(self) -> dict[Scenario, range]:
+        return self._envs.starts.drawn
 
     def action_masks(self) -> Bools:
         return self._envs.simulator.masks[self._index]  # type: ignore[no-any-return]

@@ -21,7 +21,8 @@ class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
     It equals `SyncVectorEnv` step for step: sub-environment `i` is seeded with `seed + i`, and the
     step after an ending ignores its action and returns the first observation of a new episode.
     `max_episode_steps` truncates as `TimeLimit` does. `np_random_seed` is the batch's seed, and
-    `get_attr("np_random_seed")` each sub-environment's.
+    `get_attr("np_random_seed")` each sub-environment's. Likewise, in a portfolio, `scenario` and
+    `layout` are the first site's, and `get_attr` gives those of each current episode.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
@@ -41,6 +42,7 @@ class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
         self.episodes, starts = make_simulator(scenario, num_envs, split, changes)
         self.num_envs = num_envs
         self.scenario, self.layout = self.episodes.scenario, self.episodes.layout
+        self.sites = self.episodes.sites
         self.single_observation_space = self.layout.observation_space()
         self.single_action_space = self.layout.action_space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)

@@ -68,10 +68,9 @@ class Learner:
         """Train, and keep the checkpoint that does best on the validation episodes."""
         if settings["tensorboard_log"] and not importlib.util.find_spec("tensorboard"):
             raise AgentError('Logging needs TensorBoard: pip install ".[tensorboard]" in a clone.')
-        fitted = forecast.fit_ridge(forecast.history(data)) | {VERSION_KEY: np.array([VERSION])}
-        stops_of = None if data.scenario.episode_rule.is_fixed else data.stops_of
+        fitted = _fit_forecast(data) | {VERSION_KEY: np.array([VERSION])}
         env = ShapedVecEnv(
-            StorageVecEnv(data.episodes(settings["num_envs"]), data.fit_starts, stops_of),
+            StorageVecEnv(*data.pooled_episodes(settings["num_envs"])),
             **self._shaping(data.model, settings, fitted),
         )
         spaces = env.observation_space, env.action_space
@@ -88,8 +87,10 @@ class Learner:
 
             def validate() -> None:
                 weights = fitted | networks.weights_of(run.policy)
-                act = self.controller(data.model, settings, weights, data.seed)
-                share = validator.offer(run.num_timesteps, act, weights)
+                acts = [
+                    self.controller(one.model, settings, weights, data.seed) for one in data.sites
+                ]
+                share = validator.offer(run.num_timesteps, acts, weights)
                 run.logger.record("validation/share", share)
 
             callback = _Callback(data, self.name, settings, validate)
@@ -161,6 +162,13 @@ class Learner:
                 return self.outputs(policy, torch.from_numpy(inputs)).numpy().astype(np.float64)
 
         return outputs
+
+
+def _fit_forecast(data: TrainingData) -> Weights:
+    """Of several sites, the mean of their fits: it is linear, in units of the prices' spread."""
+    fits = [forecast.fit_ridge(forecast.history(site)) for site in data.sites]
+    linear = np.mean([fit["forecast"] for fit in fits], axis=0)
+    return fits[0] if data.model.layout.foresight == "auction" else fits[0] | {"forecast": linear}
 
 
 def _arguments(settings: Settings) -> dict[str, Any]:

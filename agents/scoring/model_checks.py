@@ -39,12 +39,13 @@ def training_steps(model: Any) -> list[tuple[Scenario, range]]:
     if not _has_learnt_in_its_env(model):
         return []
     try:
-        if not model.env.has_attr("drawn_steps"):
+        if not model.env.has_attr("drawn_by_site"):
             return []
-        copies = zip(model.env.get_attr("scenario"), model.env.get_attr("drawn_steps"), strict=True)
+        copies = model.env.get_attr("drawn_by_site")
     except (OSError, EOFError):  # its processes have been closed
         return []
-    return list(dict.fromkeys(copies))
+    distinct = {id(drawn): drawn for drawn in copies}.values()  # a batch shares one
+    return list(dict.fromkeys(site for drawn in distinct for site in drawn.items()))
 
 
 def normalizer_of(model: Any, given: Any, env: Env) -> Callable[[Any], Any] | None:

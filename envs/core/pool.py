@@ -5,6 +5,8 @@ does. In a pool a named tuple becomes a record with the same fields, and an arra
 which `vector` and `table` give a view. So each site of a table can have arrays of its own length.
 """
 
+import hashlib
+from collections.abc import Iterable
 from types import UnionType
 from typing import Any, NamedTuple, get_args, get_type_hints
 
@@ -38,39 +40,49 @@ def record_dtype(kind: Any) -> np.dtype[Any]:
     return np.dtype(fields, align=True)
 
 
-def pack(rows: list[Any]) -> Ints:
-    """A pool that begins with the records of `rows`. An array that occurs twice is kept once."""
-    packer = _Packer()
-    packer.add(rows)
-    pool = np.zeros(packer.words, np.int64)
-    for extent, array in packer.arrays.values():
-        pool[extent.start :].view(np.uint8)[: array.nbytes] = array.ravel().view(np.uint8)
-    return pool
+def pack(rows: Iterable[Any], count: int = 1) -> Ints:
+    """A pool that begins with the records of `count` rows. Equal arrays are kept once.
+
+    Each row is copied in before the next is asked for, so a generator keeps the memory low.
+    """
+    packer, records = _Packer(), np.empty(0)
+    for number, row in enumerate(rows):
+        if number == 0:
+            records = np.zeros(count, record_dtype(type(row)))
+            packer.append(records)
+        packer.fill(records[number], row)
+    packer.content[: records.nbytes] = records.tobytes()
+    return np.frombuffer(packer.content, np.int64)
 
 
 class _Packer:
     def __init__(self) -> None:
-        self.words = 0
-        self.arrays: dict[int, tuple[Extent, NDArray[Any]]] = {}
+        self.content = bytearray()
+        self._starts: dict[bytes, int] = {}
+
+    def append(self, array: NDArray[Any]) -> int:
+        """The word at which it starts."""
+        start = len(self.content) // _WORD_BYTES
+        self.content += array.tobytes()
+        self.content += bytes(-len(self.content) % _WORD_BYTES)
+        return start
 
     def add(self, value: NDArray[Any] | list[Any]) -> Extent:
         """An array of one or two axes, or a list of named tuples."""
-        if id(value) not in self.arrays:
-            is_list = isinstance(value, list)
-            array = np.zeros(len(value), record_dtype(type(value[0]))) if is_list else value
-            assert isinstance(array, np.ndarray)
-            extent = Extent(self.words, len(array), array.shape[1] if array.ndim > 1 else 1)
-            self.words += -(-array.nbytes // _WORD_BYTES)
-            self.arrays[id(value)] = extent, array
-            if is_list:
-                for record, row in zip(array, value, strict=True):
-                    self._fill(record, row)
-        return self.arrays[id(value)][0]
+        if isinstance(value, list):
+            records = np.zeros(len(value), record_dtype(type(value[0])))
+            for record, row in zip(records, value, strict=True):
+                self.fill(record, row)
+            value = records
+        key = hashlib.sha256(value.tobytes()).digest()
+        if key not in self._starts:
+            self._starts[key] = self.append(value)
+        return Extent(self._starts[key], len(value), value.shape[1] if value.ndim > 1 else 1)
 
-    def _fill(self, record: np.void, row: Any) -> None:
+    def fill(self, record: np.void, row: Any) -> None:
         for name, value in row._asdict().items():
             if isinstance(value, tuple):
-                self._fill(record[name], value)
+                self.fill(record[name], value)
             elif isinstance(value, np.ndarray | list):
                 record[name] = self.add(value)
             elif value is not None:

@@ -1,6 +1,7 @@
 """The batch simulator, on which all forms of the environment, training and scoring run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,16 @@ from .history import History, SiteData
 from .observing import observations_at, pool_of
 from .pool import pack
 from .sharing import common_layout
-from .sites import row_of
+from .sites import SiteRow, row_of
 from .stepping import EPISODE, Outcome, State, new_episode, step_many, step_one
+from .times import Times, times_of
 from .viability import Viability, check_memory
 
 MAX_ENVS = 2**20
 # A batch holds an observation about four times: the last, the next, and its space's two bounds.
 _BYTES_PER_VALUE = 4 * np.dtype(np.float32).itemsize
+
+_STEP_WORD = EPISODE.names.index("step")  # type: ignore[union-attr]
 
 Info = dict[str, Any]
 
@@ -33,9 +37,11 @@ class BatchSimulator:
         scenarios: One site, or several that differ in no more of their layout than the storage.
         first_step: Data before it is never shown. One for all sites, or one for each.
         within: The steps to whose end an episode runs, if it is a whole period.
+        names: Of the sites, for `info["site"]`. Without them, there is no such entry.
 
     Attributes:
         scenario: The first site's. Likewise `layout`.
+        sites: The scenarios by name, if they have names.
     """
 
     def __init__(
@@ -44,6 +50,7 @@ class BatchSimulator:
         num_envs: int,
         first_step: int | Sequence[int] = 0,
         within: range | None = None,
+        names: Sequence[str] = (),
     ) -> None:
         scenarios = list(scenarios) if isinstance(scenarios, Sequence) else [scenarios]
         by_row = {str(row): scenario for row, scenario in enumerate(scenarios)}
@@ -55,12 +62,15 @@ class BatchSimulator:
             _SiteEpisodes(scenario, first, within)
             for scenario, first in zip(scenarios, first_steps, strict=True)
         ]
-        rows = [row_of(site.scenario, site.first_step) for site in self._sites]
-        self._pool = pack(rows)
-        self._settles = [row.observer.moments["settles"] > 0 for row in rows]
+        self.sites = dict(zip(names, scenarios, strict=True)) if names else {}
+        self._names = np.array(names, object)
+        self._settles: list[Bools] = []
+        self._pool = pack(self._site_rows(), len(scenarios))
         self._viability = Viability(scenarios, num_envs)
         self._has_lots = self.scenario.market.has_lots
         self._is_discrete = self.layout.orders > 0
+        self._first_name: str | None = None
+        self._first_offset = 0
         self._indices = np.arange(num_envs)
         self._starts = np.full(num_envs, -1)
         self._paid_kwh = np.zeros((len(scenarios), self.layout.charges))
@@ -76,6 +86,20 @@ class BatchSimulator:
             viable_ends=self._viability.ends,
         )
         self._make_views()
+
+    def _site_rows(self) -> Iterator[SiteRow]:
+        for site in self._sites:
+            row = row_of(site.scenario, site.first_step)
+            self._settles.append(row.observer.moments["settles"] > 0)
+            yield row
+
+    @cached_property
+    def _times(self) -> Times:
+        return times_of([site.scenario for site in self._sites])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The times are made again much sooner than they are copied.
+        return {name: value for name, value in vars(self).items() if name != "_times"}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         for name, value in attributes.items():
@@ -127,15 +151,19 @@ class BatchSimulator:
             raise ScenarioError("No episode has begun; call reset() first.")
         return int(self._starts[index])
 
+    def scenario_at(self, index: int) -> Scenario:
+        """The site of a sub-environment's episode, or the first before any."""
+        return self._sites[self._episodes["site"][index]].scenario
+
     def problem(self, index: int) -> Problem:
         """A sub-environment's episode, hidden data and all."""
         episode = self._episodes[index]
         stop = episode["step"] + episode["steps_left"]
         return self._sites[episode["site"]].scenario.episode(self.start(index), stop)
 
-    def steps_covered(self, starts: Sequence[int] | Ints) -> range:
-        """From the first of some episodes of the first site to the end of the last."""
-        return range(int(min(starts)), self._sites[0].stop_of(int(max(starts))))
+    def steps_covered(self, starts: Sequence[int] | Ints, site: int = 0) -> range:
+        """From the first of some episodes of a site to the end of the last."""
+        return range(int(min(starts)), self._sites[site].stop_of(int(max(starts))))
 
     def steps_to_settle(self, index: int) -> int:
         """Until a running episode's next reward: under `auction` the rest of the day, else 1."""
@@ -191,6 +219,12 @@ class BatchSimulator:
             "cost_eur": outcome.cost_eur,
             "corrected": outcome.corrected,
         }
+        steps, (stamps, offsets) = self._episodes["step"][indices], self._times
+        if self.sites:
+            sites = self._episodes["site"][indices]
+            info["site"] = self._names[sites]
+            steps = steps + offsets[sites]
+        info["time"] = stamps[steps]
         if not self._has_lots:
             info["storage_kwh"] = outcome.storage_kwh
             info["action_bounds"] = self._state.bounds[indices].copy()
@@ -198,9 +232,11 @@ class BatchSimulator:
             info["action_mask"] = self._state.mask[indices].copy()
         return info
 
-    def reset_first(self, start: int) -> tuple[Floats32, Info]:
+    def reset_first(self, start: int, site: int | None = None) -> tuple[Floats32, Info]:
         """`reset` for the first sub-environment alone, as `gymnasium.Env.reset` returns it."""
-        self._start(self._indices[:1], [start])
+        self._start(self._indices[:1], [start], sites=None if site is None else [site])
+        self._first_name = self._names[site or 0] if self.sites else None
+        self._first_offset = self._times.offsets.item(site or 0)
         observation, _, _, _, info = self.step_first(0, plays=False)
         return observation, info
 
@@ -231,7 +267,10 @@ class BatchSimulator:
             "level_kwh": level_kwh,
             "cost_eur": cost_eur,
             "corrected": corrected,
+            "time": self._times.stamps.item(self._first_offset + episodes.item(_STEP_WORD)),
         }
+        if self._first_name:
+            info["site"] = self._first_name
         if not self._has_lots:
             info["storage_kwh"] = storage_kwh
             info["action_bounds"] = bounds.copy()
@@ -329,7 +368,8 @@ class _SiteEpisodes:
     """Where a site's episodes may start, and where they stop. The kernels check no bounds."""
 
     def __init__(self, scenario: Scenario, first_step: int, within: range | None) -> None:
-        self.scenario, self._within, self._steps = scenario, within, scenario.problem.steps
+        self.scenario, self._steps = scenario, scenario.problem.steps
+        self._within = within and range(within.start, min(within.stop, self._steps))
         self.first_step = checks.count(
             "first_step", first_step, at_least=0, at_most=self._steps - 1
         )

@@ -25,7 +25,8 @@ class RegretReward(
         gymnasium.utils.RecordConstructorArgs.__init__(self, effort=effort)
         self._inner, self._effort = storage_env_in(env, "RegretReward"), effort or Effort(gap=0.01)
         gymnasium.Wrapper.__init__(self, env)
-        if self._inner.layout.charges:
+        sites = self._inner.sites.values() or [self._inner.scenario]
+        if any(site.tariff.demand for site in sites):
             raise ScenarioError(
                 "Under a demand charge a step's regret depends on the peaks to come, so "
                 "RegretReward cannot pay it. Train with Shaped, and see the regrets of a whole "

@@ -14,7 +14,7 @@ from ..site_model import SiteModel
 from .quick_plan import MENU
 from .regret import RegretReward
 from .shaping import Shaper, Shaping
-from .unwrapping import layers_of, sites_in, storage_env_in
+from .unwrapping import layers_of, models_of, sites_in, storage_env_in
 
 
 class Shaped(
@@ -30,7 +30,8 @@ class Shaped(
         self._inner = storage_env_in(env, "Shaped")
         gymnasium.Wrapper.__init__(self, env)
         shaping = Shaping.of(options)
-        self._shaper = shaper = Shaper(SiteModel.of(self._inner.scenario), shaping)
+        model = models_of(self._inner.sites) or SiteModel.of(self._inner.scenario)
+        self._shaper = shaper = Shaper(model, shaping)
         shaper.check_wraps(env.observation_space, env.action_space)
         check_order("Shaped", map(type, layers_of(env)), shaping)
         self.observation_space = shaper.observation_space
@@ -45,7 +46,8 @@ class Shaped(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return self._shaper.begin(observation)[0], self._info(info, 0.0)
+        shown = self._shaper.begin(observation, sites=[info["site"]] if "site" in info else None)
+        return shown[0], self._info(info, 0.0)
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         if self._bounds is not None:
@@ -96,12 +98,13 @@ class ShapedVector(VectorWrapper):
         chosen = (options or {}).get("reset_mask")
         observations, info = self.env.reset(seed=seed, options=options)
         if chosen is None or np.all(chosen):
-            self._shown = self._shaper.begin(observations)
+            self._shown = self._shaper.begin(observations, sites=info.get("site"))
             self._ended[:] = False
         else:
             slots = np.flatnonzero(chosen)
             self._shown = self._shown.copy()
-            self._shown[slots] = self._shaper.begin(observations[slots], slots)
+            sites = info["site"][slots] if "site" in info else None
+            self._shown[slots] = self._shaper.begin(observations[slots], slots, sites)
             self._ended[slots] = False
         return self._shown.copy(), self._info(info, np.zeros(self.num_envs))
 
@@ -109,6 +112,8 @@ class ShapedVector(VectorWrapper):
         observations, rewards_eur, terminated, truncated, info = self.env.step(
             self._shaper.actions(actions, self._bounds)
         )
+        if "site" in info and self._ended.any():
+            self._shaper.move(np.flatnonzero(self._ended), info["site"][self._ended])
         self._shown, rewards = self._shaper.step(observations, rewards_eur, info["purchase_kwh"])
         if self._ended.any():
             self._shaper.forget_advances(np.flatnonzero(self._ended))

@@ -1,7 +1,8 @@
 """The one batched implementation behind `Shaped`, `ShapedVector` and `ShapedVecEnv`."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import gymnasium
 import numpy as np
@@ -11,11 +12,11 @@ from ...rbdp import checks
 from ...rbdp.arrays import Floats, Floats32, Ints
 from ...rbdp.jit import inlined, kernel
 from ..core.actions import action_of, real_numbers, whole_numbers
-from ..core.layout import PUBLISHED_HOURS, steps_in
+from ..core.layout import PUBLISHED_HOURS, Layout, steps_in
 from ..errors import ScenarioError, unknown
 from ..planning.forecasts import Forecaster, buy_prices
-from ..planning.moves import rules_of
-from ..planning.value_grid import make_grid
+from ..planning.moves import Rules, rules_of
+from ..planning.value_grid import Grid, make_grid
 from ..site_model import SiteModel
 from .features import LIMIT, SPANS_HOURS, Batch, Constants, Context, Workspace, advance, block_sizes
 from .handle import Handle, handle_to
@@ -26,6 +27,7 @@ _NODES_WITH_LOTS, _NODES = 64, 24
 _FADING_HOURS = 2.0
 # A plan pays this share of the demand charge in each step above the cap.
 _CHARGE_SHARE = 0.1
+_SITE_PARTS = "storage_size", "efficiencies", "demand_eur_per_kw"
 _WHOLE_RANGE = np.array([-1.0, 1.0])
 
 
@@ -66,33 +68,70 @@ class Shaping:
         return cls(**options)
 
 
+class _Site(NamedTuple):
+    """What the shaping keeps of one site's model."""
+
+    layout: Layout
+    constants: Constants
+    rules: Rules
+    grid: Grid
+    constants_kw: tuple[float, float]  # its constant load and generation
+
+    @classmethod
+    def of(cls, model: SiteModel, options: Shaping) -> "_Site":
+        constants = _constants_of(model, options)
+        rules = rules_of(model, _CHARGE_SHARE * constants.rates_eur_per_kwh.sum())
+        grid = make_grid(rules, _NODES_WITH_LOTS if model.has_lots else _NODES, decays_below=False)
+        powers_kw = model.problem.load_kw[0], model.problem.generation_kw[0]
+        return cls(model.layout, constants, rules, grid, powers_kw)
+
+    def workspace(self) -> Workspace:
+        layout = self.layout
+        scaled = np.zeros(layout.size, np.float32)
+        parts = {name: scaled[layout.parts[name]] for name in Shown._fields}
+        for name in "billed", "needed_peaks_kw":
+            parts[name] = parts[name].reshape(layout.charges, -1 if layout.charges else 0)
+        return Workspace(
+            scaled=scaled,
+            shown=Shown(**parts),
+            forecast=np.zeros((5, self.constants.fading.size), np.float32),
+            values=np.zeros(self.grid.nodes + 2 * self.grid.margin),
+        )
+
+
 class Shaper:
     """Follows a batch of episodes: `begin`, and then `actions` and `step` in turn.
 
     Args:
+        model: The site's, or each site's by name; `begin` and `move` then take the names.
         constants_kw: (batch, 2): each environment's constant load and generation, if they are
             not the model's.
     """
 
     def __init__(
-        self, model: SiteModel, options: Shaping, constants_kw: Floats | None = None
+        self,
+        model: SiteModel | Mapping[str, SiteModel],
+        options: Shaping,
+        constants_kw: Floats | None = None,
     ) -> None:
-        self.layout = layout = model.layout
+        models = model if isinstance(model, Mapping) else {"": model}
+        self._sites = [_Site.of(one, options) for one in models.values()]
+        self._rows_by_name = {name: row for row, name in enumerate(models)}
+        first = self._sites[0]
+        self.layout = layout = first.layout
         self._options = options
-        if constants_kw is None:
-            constants_kw = np.column_stack([model.problem.load_kw, model.problem.generation_kw])
-        self._constants_kw = constants_kw
+        self._constants_kw = (
+            np.array([first.constants_kw]) if constants_kw is None else constants_kw
+        )
         self.changes_actions = not layout.orders and options.actions != "own"
         self.has_menu = self.changes_actions and options.actions == "menu"
 
-        self._constants = _constants_of(model, options)
-        self._rules = rules_of(model, _CHARGE_SHARE * self._constants.rates_eur_per_kwh.sum())
-        nodes = _NODES_WITH_LOTS if model.has_lots else _NODES
-        self._grid = make_grid(self._rules, nodes, decays_below=False)
-        self._blocks = block_sizes(self._constants, self._workspace(), layout.orders)
-        self._size = sum(self._blocks.values())
+        self._blocks = block_sizes(first.constants, first.workspace(), layout.orders)
+        # In a portfolio, the features end with the storage's size, as the observation has it.
+        self._site_columns = np.r_[tuple(layout.parts[name] for name in _SITE_PARTS)]
+        self._size = sum(self._blocks.values()) + self._site_columns.size
         self._allocate(0)
-        self._buy_prices(np.zeros((1, layout.size), np.float32))  # a wrong forecaster fails here
+        self._buy_prices(first, np.zeros((1, layout.size), np.float32))  # a wrong one fails here
 
         self.observation_space = layout.observation_space()
         if options.features:
@@ -109,16 +148,27 @@ class Shaper:
                 "before any wrapper that changes them."
             )
 
-    def begin(self, observations: Floats32, slots: Ints | None = None) -> Floats32:
+    def begin(
+        self, observations: Floats32, slots: Ints | None = None, sites: Sequence[str] | None = None
+    ) -> Floats32:
         """Start anew in some slots or in all, and return what the learner sees there."""
         rows = self._rows(observations)
         if slots is None and len(rows) != self._slots.size:
             self._allocate(len(rows))
         # Indexing refuses a slot that the kernel must not see.
         slots = self._slots if slots is None else self._slots[slots]
+        if sites is not None:
+            self.move(slots, sites)
         shown = self._advance(slots, rows, np.zeros(len(rows)), np.zeros(len(rows)))
         self.forget_advances(slots)
         return shown
+
+    def move(self, slots: Ints, sites: Sequence[str]) -> None:
+        """Say at which sites the next observations of some slots are."""
+        if len(self._sites) == 1:
+            return
+        self._site_rows[slots] = rows = [self._rows_by_name[name] for name in sites]
+        self._set_constants(slots, np.array([self._sites[row].constants_kw for row in rows]))
 
     def forget_advances(self, slots: Ints) -> None:
         """For slots whose last `step` was the start of an episode."""
@@ -155,11 +205,14 @@ class Shaper:
         if values.size != count or bounds.shape != (count, 2):
             raise ScenarioError(f"There are {values.size} actions; give {count}.")
         own, bounds = np.empty((count, 1)), np.ascontiguousarray(bounds, np.float64)
-        wrong = _own_actions(self._handle, values.astype(np.float64), self.has_menu, bounds, own)
-        if wrong >= 0:
-            raise ScenarioError(
-                f"The action is {values[wrong]}; the menu has 0 to {len(MENU) - 1}."
-            )
+        turns = values.astype(np.float64)
+        groups = self._by_site(self._slots) if len(self._sites) > 1 else [(0, self._slots)]
+        for site, slots in groups:
+            wrong = _own_actions(self._handles[site], slots, turns, self.has_menu, bounds, own)
+            if wrong >= 0:
+                raise ScenarioError(
+                    f"The action is {values[wrong]}; the menu has 0 to {len(MENU) - 1}."
+                )
         return own
 
     def limits(self, bounds: Floats) -> dict[str, NDArray[Any]]:
@@ -173,30 +226,52 @@ class Shaper:
         return {"action_bounds": whole}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_handle": None}
+        return vars(self) | {"_handles": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._handle = self._new_handle()
+        self._handles = self._new_handles()
 
     def _advance(
         self, slots: Ints, rows: Floats32, purchases_kwh: Floats, rewards: Floats
     ) -> Floats32:
-        if rows.shape != (slots.size, self._constants.units.size) or rewards.size != slots.size:
+        if rows.shape != (slots.size, self.layout.size) or rewards.size != slots.size:
             raise ScenarioError("No episode is running for these observations; call reset() first.")
         features = np.empty((slots.size, self._size), np.float32)
-        advance(self._handle, slots, rows, self._buy_prices(rows), purchases_kwh, rewards, features)
+        if len(self._sites) == 1:
+            prices = self._buy_prices(self._sites[0], rows)
+            advance(self._handles[0], slots, rows, prices, purchases_kwh, rewards, features)
+        else:
+            for site, own in self._by_site(slots):
+                seen, paid, shown = rows[own], rewards[own], features[own]
+                prices = self._buy_prices(self._sites[site], seen)
+                handle = self._handles[site]
+                advance(handle, slots[own], seen, prices, purchases_kwh[own], paid, shown)
+                rewards[own] = paid
+                features[own] = shown
+        if columns := self._site_columns.size:
+            features[:, -columns:] = rows[:, self._site_columns].clip(-LIMIT, LIMIT)
         return features if self._options.features else rows
+
+    def _by_site(self, slots: Ints) -> Iterator[tuple[int, Ints]]:
+        """Each site's row, and its places among some slots."""
+        sites = self._site_rows[slots]
+        for site in np.unique(sites).tolist():
+            yield site, np.flatnonzero(sites == site)
+
+    def _set_constants(self, slots: Ints, constants_kw: Floats) -> None:
+        self.batch.valuations["constant_load_kw"][slots] = constants_kw[:, 0]
+        self.batch.valuations["constant_generation_kw"][slots] = constants_kw[:, 1]
 
     def _rows(self, observations: Floats32) -> Floats32:
         """In the one form that the kernel is compiled for."""
         return np.require(observations, np.float32, "CW").reshape(-1, self.layout.size)
 
-    def _buy_prices(self, rows: Floats32) -> Floats32:
+    def _buy_prices(self, site: _Site, rows: Floats32) -> Floats32:
         if (forecaster := self._options.forecaster) is None:
             return self._no_prices
-        steps = self._constants.fading.size
-        prices = buy_prices(forecaster, self.layout.decode(rows), steps, ScenarioError)
+        steps = site.constants.fading.size
+        prices = buy_prices(forecaster, site.layout.decode(rows), steps, ScenarioError)
         return np.ascontiguousarray(prices, np.float32)
 
     def _allocate(self, count: int) -> None:
@@ -207,33 +282,21 @@ class Shaper:
             losses_eur=np.zeros((count, choices)),
             caps_kwh=np.zeros((count, self.layout.charges)),
         )
-        if count:
-            valuations = self.batch.valuations
-            valuations["constant_load_kw"], valuations["constant_generation_kw"] = (
-                self._constants_kw.T
-            )
         self._slots = np.arange(count)
+        self._site_rows = np.zeros(count, np.int64)
+        if count:
+            self._set_constants(self._slots, self._constants_kw)
         self._no_prices = np.empty((count, 0), np.float32)
         self._rewards = np.zeros(1)
         self._purchases_kwh = np.zeros(1)
-        self._handle = self._new_handle()
+        self._handles = self._new_handles()
 
-    def _new_handle(self) -> Handle:
-        workspace = self._workspace()
-        return handle_to(Context(self._rules, self._grid, self._constants, workspace, self.batch))
-
-    def _workspace(self) -> Workspace:
-        layout = self.layout
-        scaled = np.zeros(layout.size, np.float32)
-        parts = {name: scaled[layout.parts[name]] for name in Shown._fields}
-        for name in "billed", "needed_peaks_kw":
-            parts[name] = parts[name].reshape(layout.charges, -1 if layout.charges else 0)
-        return Workspace(
-            scaled=scaled,
-            shown=Shown(**parts),
-            forecast=np.zeros((5, self._constants.fading.size), np.float32),
-            values=np.zeros(self._grid.nodes + 2 * self._grid.margin),
-        )
+    def _new_handles(self) -> list[Handle]:
+        """One for each site. They share the batch."""
+        return [
+            handle_to(Context(site.rules, site.grid, site.constants, site.workspace(), self.batch))
+            for site in self._sites
+        ]
 
 
 def _constants_of(model: SiteModel, options: Shaping) -> Constants:
@@ -268,10 +331,12 @@ def _constants_of(model: SiteModel, options: Shaping) -> Constants:
 
 
 @kernel
-def _own_actions(handle: Handle, chosen: Floats, is_menu: bool, bounds: Floats, own: Floats) -> int:
-    """Fill in `own`. Returns the first slot whose choice is not on the menu, or -1."""
+def _own_actions(
+    handle: Handle, slots: Ints, chosen: Floats, is_menu: bool, bounds: Floats, own: Floats
+) -> int:
+    """Fill in `own` at some slots. Returns the first whose choice is not on the menu, or -1."""
     batch, controls = handle.value.batch, handle.value.constants.controls
-    for slot in range(chosen.size):
+    for slot in slots:
         now, choices_kwh = batch.valuations[slot], batch.choices_kwh[slot]
         if is_menu and not 0 <= chosen[slot] < choices_kwh.size:
             return slot

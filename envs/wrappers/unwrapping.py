@@ -1,6 +1,6 @@
 """Finds the storage environment under other wrappers, or says what to give."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ...rbdp.arrays import Floats
 from ..core.layout import Layout
 from ..errors import ScenarioError
+from ..scenario.definition import Scenario
 from ..single import StorageEnv
 from ..site_model import SiteModel
 
@@ -24,8 +25,15 @@ def storage_env_in(env: Any, wrapper: str) -> StorageEnv:
     return inner
 
 
-def sites_in(envs: Any, wrapper: str) -> tuple[SiteModel, Floats]:
-    """Of a batch of either library: its model, and each copy's constant load and generation."""
+def models_of(sites: Mapping[str, Scenario]) -> dict[str, SiteModel]:
+    return {name: SiteModel.of(site) for name, site in sites.items()}
+
+
+def sites_in(envs: Any, wrapper: str) -> tuple[SiteModel | dict[str, SiteModel], Floats | None]:
+    """Of a batch of either library: its model, and each copy's constant load and generation.
+
+    Of a portfolio, each site's model by its name.
+    """
     try:
         scenarios = envs.unwrapped.get_attr("scenario")
     except AttributeError:
@@ -33,6 +41,11 @@ def sites_in(envs: Any, wrapper: str) -> tuple[SiteModel, Floats]:
     is_sb3 = hasattr(envs, "step_wait") and hasattr(envs, "env_method")
     if not scenarios or is_sb3 != (wrapper == "ShapedVecEnv"):
         raise ScenarioError(f"{wrapper} wraps a batch of Storage-v0. {_FORMS}")
+    portfolio, *others = envs.unwrapped.get_attr("sites")
+    if any(one is not portfolio and _rules(one) != _rules(portfolio) for one in others):
+        raise ScenarioError(f"{wrapper} needs one portfolio in all copies; give each the same.")
+    if portfolio:
+        return models_of(portfolio), None
     first = scenarios[0]
     model = SiteModel.of(first)
     if any(
@@ -45,6 +58,10 @@ def sites_in(envs: Any, wrapper: str) -> tuple[SiteModel, Floats]:
         )
     sites = [one.site for one in scenarios]
     return model, np.array([[site.load_kw or 0.0, site.generation_kw or 0.0] for site in sites])
+
+
+def _rules(sites: Mapping[str, Scenario]) -> dict[str, Any]:
+    return {name: site.rules for name, site in sites.items()}
 
 
 def layers_of(env: Any) -> Iterator[Any]:

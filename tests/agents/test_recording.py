@@ -29,7 +29,8 @@ def replayed_eur(dataset):
         assert np.array_equal(episode.observations, [first, *observations])
         assert episode.rewards.tolist() == list(rewards)
         assert episode.terminations.tolist() == list(ended) == [False] * (len(ended) - 1) + [True]
-        for key in infos[0]:
+        assert episode.infos["time_s"][1:].tolist() == [info["time"].timestamp() for info in infos]
+        for key in infos[0].keys() - {"time"}:
             assert np.array_equal(episode.infos[key][1:], [info[key] for info in infos])
         assert all(action in env.action_space for action in episode.actions)
         total_eur += episode.rewards.sum()

@@ -9,7 +9,9 @@ from storagegym.rbdp import Market, Storage
 def site(seed, capacity_kwh=10, **changes):
     """Two months of history and one to test, in hours, with the load hidden."""
     settings = {
-        "storage": Storage(capacity_kwh, capacity_kwh / 2, 0.95, 0.9),
+        "storage": Storage(
+            capacity_kwh, capacity_kwh / 2, 0.95, 0.9, max_discharge_kw=capacity_kwh / 4
+        ),
         "market": Market(lot_kw=None),
         "prices": Synthetic(seed=seed),
         "load": Synthetic(seed=seed, profile="household"),

@@ -13,6 +13,7 @@ from storagegym.agents import (
     benchmark,
     evaluate,
     load_agent,
+    record,
     save_agent,
     train,
 )
@@ -140,3 +141,25 @@ def test_errors_name_the_site():
         train("threshold", new)
     with pytest.raises(ScenarioError, match="no site with the role test"):
         evaluate("idle", Portfolio(train={"old": site(5)}))
+
+
+def test_ppo_trains_on_all_training_sites_and_plays_unseen_ones(tmp_path):
+    settings = {"steps": 64, "num_envs": 4, "n_steps": 8, "batch_size": 32, "checkpoints": 1}
+    agent = train("ppo", mixed(), settings=settings)
+    save_agent(agent, tmp_path)
+    score = evaluate(load_agent(tmp_path), mixed())
+    assert np.isfinite(score.by_site.to_numpy()).all()
+    assert evaluate(agent, mixed().test["pump"]).cost_eur == score.sites["pump"].cost_eur
+
+
+@pytest.mark.parametrize("policy", ["threshold", by_the_clock])
+def test_a_record_replays_each_site(policy, tmp_path):
+    pytest.importorskip("minari")
+    dataset = record(policy, mixed(), split="test", folder=tmp_path)
+    saved_eur = sum(episode.rewards.sum() for episode in dataset)
+    assert saved_eur == pytest.approx(evaluate(policy, mixed()).savings_eur, rel=1e-4)
+    last = dataset.total_episodes - 1
+    options = next(iter(dataset.storage.get_episode_metadata([last])))["options"]
+    observation, info = dataset.recover_environment().reset(options=options)
+    np.testing.assert_array_equal(observation, dataset[last].observations[0])
+    assert (info["site"], info["time"].timestamp()) == ("pump", dataset[last].infos["time_s"][0])
