@@ -10,6 +10,8 @@ from . import checks
 from .arrays import Floats
 from .checkpoints import Progress
 from .continuous import exact as continuous
+from .cycles.budgets import Budgets, inner_effort, priced
+from .cycles.exact import solve_within_cycles
 from .effort import Effort
 from .errors import ProblemError
 from .lots import exact as lots
@@ -18,7 +20,7 @@ from .model.discrete import order_lots, successors
 from .model.plan import Plan
 from .model.problem import Problem
 from .model.simulation import model_of, simulate
-from .solving import solve
+from .solving import solve_exact
 
 
 class CostToGo:
@@ -26,7 +28,8 @@ class CostToGo:
 
     Each value is a proven lower bound, infinite where no plan can finish. Where `is_exact`,
     it is the optimum itself. Unlike `solve`, this spends the same care on all levels. Under a
-    demand charge the cost-to-go depends on the peaks too, and only `regret_eur` is given.
+    demand charge or a cycle limit the cost-to-go depends on the peaks or the cycles left too,
+    and only `regret_eur` is given.
 
     Attributes:
         plan: The best plan found. Its lower bound is `cost_eur(0, problem.initial_kwh)`.
@@ -41,28 +44,35 @@ class CostToGo:
         free = tuple(replace(charge, eur_per_kw=0.0) for charge in problem.demand_charges)
         energy = replace(problem, demand_charges=free) if free else problem
         self.problem = problem
+        self._budgets = Budgets(problem)
+        best = None
+        if problem.cycle_limits:
+            best, self._prices = solve_within_cycles(problem, effort, progress, solve_exact)
+            energy = priced(energy, self._budgets.by_step(self._prices))
+            effort = inner_effort(effort, effort.allowed_eur(best))
+        elif free:
+            best = solve_exact(problem, effort, progress)
         self._model = model = model_of(energy)
         self._bound: Any
         if isinstance(model, ContinuousModel):
             self.plan, self._bound = continuous.refine(energy, model, effort, progress)
         else:
             self.plan, self._bound = lots.refine(energy, model, effort, progress, guided=False)
-        if free:
-            self.plan = solve(problem, progress=progress, **vars(effort))
-        self.is_exact: bool = self._bound.is_exact and not free
+        self.plan = best or self.plan
+        self.is_exact: bool = self._bound.is_exact and best is None
         self.purchases_kwh: Floats = np.empty(0)
         if problem.market.has_lots:
             self.purchases_kwh = order_lots(problem) * problem.lot_kwh
 
     def cost_eur(self, step: int, level_kwh: ArrayLike) -> Floats:
         """The least cost of the steps from `step` on, for one level or an array of them."""
-        self._refuse_charges()
+        self._refuse_second_state()
         step = checks.count("step", step, at_least=0, at_most=self.problem.steps)
         return self._bound.at(step, _levels(level_kwh))[()]  # type: ignore[no-any-return]
 
     def order_costs_eur(self, step: int, level_kwh: ArrayLike) -> Floats:
         """The least cost from `step` on that starts with each order. Orders are the last axis."""
-        self._refuse_charges()
+        self._refuse_second_state()
         if isinstance(self._model, ContinuousModel):
             raise ProblemError("A site without lots has no orders; use cost_eur of the next step.")
         step = checks.count("step", step, at_least=0, at_most=self.problem.steps - 1)
@@ -79,7 +89,9 @@ class CostToGo:
 
         Under a demand charge, a step loses the charge for what it buys above the optimum's
         peak, and what it loses on energy beyond the optimum's own loss there. That can be
-        negative: the optimum gives up gains on energy to hold its peak.
+        negative: the optimum gives up gains on energy to hold its peak. Under a cycle limit
+        likewise, with each cycle costed at its shadow price. What is left of a budget is lost
+        in its period's last step.
         """
         return self.regrets_eur([simulate(self.problem, purchase_kwh, storage_kwh=storage_kwh)])[0]  # type: ignore[no-any-return]
 
@@ -90,7 +102,10 @@ class CostToGo:
         levels_kwh = np.array([np.append(problem.initial_kwh, p.level_kwh[:-1]) for p in plans]).T
         ahead_eur = np.array([self._bound.at(*place) for place in enumerate(levels_kwh)]).T
         lost_eur = np.array([plan.step_cost_eur for plan in plans]) + np.diff(ahead_eur, append=0.0)
-        if not problem.demand_charges:
+        if problem.cycle_limits:
+            for own_eur, plan in zip(lost_eur, plans, strict=True):
+                own_eur += self._budgets.transfers_eur(self._prices, plan)
+        elif not problem.demand_charges:
             return np.asarray(np.maximum(lost_eur[:-1], 0.0))
         for charge, best_kw in zip(problem.demand_charges, self.plan.peak_kw, strict=True):
             periods = charge.numbered(problem.steps)
@@ -104,11 +119,16 @@ class CostToGo:
         lost_eur[-1, -1] -= self.plan.gap_eur
         return np.asarray(lost_eur[:-1] - lost_eur[-1])
 
-    def _refuse_charges(self) -> None:
+    def _refuse_second_state(self) -> None:
         if self.problem.demand_charges:
             raise ProblemError(
                 "Under a demand charge the cost-to-go depends on the peaks as well as the level, "
                 "and is not kept; use regret_eur of a whole schedule."
+            )
+        if self.problem.cycle_limits:
+            raise ProblemError(
+                "Under a cycle limit the cost-to-go depends on the cycles left as well as the "
+                "level, and is not kept; use regret_eur of a whole schedule."
             )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .effort import Effort
 from .errors import InfeasibleError, NoPlanError
+from .model.discrete import lot_limits
 from .model.plan import Plan
 from .model.problem import Problem
 from .model.simulation import simulate
@@ -82,6 +83,6 @@ def idle_plan(problem: Problem) -> Plan | None:
         if not market.has_lots:
             return simulate(problem, storage_kwh=np.zeros(problem.steps))
         lots = market.lots_covering(problem.load_kw - problem.generation_kw)
-        return simulate(problem, np.maximum(lots, market.min_lots) * problem.lot_kwh)
+        return simulate(problem, np.maximum(lots, lot_limits(problem)[0]) * problem.lot_kwh)
     except InfeasibleError:
         return None

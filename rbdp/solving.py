@@ -2,6 +2,7 @@
 
 from .checkpoints import Progress
 from .continuous import exact as continuous
+from .cycles.exact import solve_within_cycles
 from .demand.exact import solve_with_charges
 from .effort import Effort
 from .errors import ProblemError
@@ -9,6 +10,7 @@ from .grid.rounding import solve_rbdp
 from .lots.exact import refine
 from .model.continuous import continuous_model
 from .model.discrete import discrete_model
+from .model.levels import level_limits_kwh
 from .model.plan import Plan
 from .model.problem import Problem
 from .programs.running import solve_program
@@ -52,14 +54,19 @@ def solve(
         raise ProblemError(f"problem is a {type(problem).__name__}; give a Problem(...).")
     if method not in METHODS:
         raise ProblemError(f"method is {method!r}; choose one of {', '.join(METHODS)}.")
-    if problem.cycle_limits or (method != "exact" and problem.has_step_limits):
-        raise ProblemError("This solver does not take these limits yet.")
     effort = Effort(gap, gap_floor_eur, time_limit_s, max_pieces)
     if method == "rbdp":
         _refuse_for_rbdp(problem)
         return solve_rbdp(problem, grid_kwh, progress)
     if method != "exact":
         return solve_program(problem, method, time_limit_s, simultaneous, progress)
+    if problem.cycle_limits:
+        return solve_within_cycles(problem, effort, progress, solve_exact)[0]
+    return solve_exact(problem, effort, progress)
+
+
+def solve_exact(problem: Problem, effort: Effort, progress: Progress | None) -> Plan:
+    """The method `exact`, for a problem without cycle limits."""
     if problem.demand_charges:
         return solve_with_charges(problem, effort, progress)
     if problem.market.has_lots:
@@ -77,4 +84,15 @@ def _refuse_for_rbdp(problem: Problem) -> None:
         raise ProblemError(
             "'rbdp' cannot take a demand charge, as it keeps track of the level but not of the "
             "peak; use the method 'exact'."
+        )
+    if problem.cycle_limits:
+        raise ProblemError(
+            "'rbdp' cannot take cycle_limits, as it keeps track of the level but not of the "
+            "cycles left; use the method 'exact'."
+        )
+    levels_kwh = level_limits_kwh(problem)
+    if len(levels_kwh) and not levels_kwh[1, 0] <= problem.initial_kwh <= levels_kwh[1, 1]:
+        raise ProblemError(
+            "'rbdp' cannot start outside the allowed levels, as rounding loses the one fastest "
+            "way back; use the method 'exact'."
         )

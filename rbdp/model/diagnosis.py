@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InfeasibleError, ProblemError
+from .limits import UNLIMITED
 from .problem import Problem
 
 Check = Callable[[Problem], bool]
@@ -41,8 +42,18 @@ def diagnose(
     return InfeasibleError(
         f"No plan can serve step {step} (load {problem.load_kw[step]:g} kW, generation "
         f"{problem.generation_kw[step]:g} kW): every choice breaks a limit of level or power. "
+        + _in_force(problem, step)
         + _advice(list(_cures(open_ended.window(0, step + 1), has_plan)))
     )
+
+
+def _in_force(problem: Problem, step: int) -> str:
+    values = {
+        name: np.broadcast_to(given, problem.steps)[step]
+        for name, given in problem.limits.given.items()
+    }
+    named = [f"{name} {value:g}" for name, value in values.items() if value != UNLIMITED[name]]
+    return f"Its limits are {', '.join(named)}. " if named else ""
 
 
 def _advice(cures: list[str]) -> str:
@@ -64,8 +75,24 @@ def _cures(problem: Problem, has_plan: Check) -> Iterator[str]:
     def with_market(**changes: Any) -> Callable[[], Problem]:
         return lambda: replace(problem, market=replace(market, **changes))
 
+    def changed(**changes: Any) -> Callable[[], Problem]:
+        return lambda: replace(problem, **changes)
+
     trials = {
-        "turn on spill": lambda: replace(problem, spill=True),
+        f"loosen limits.{name}": changed(limits=replace(problem.limits, **{name: None}))
+        for name in problem.limits.given
+    }
+    for number, limit in enumerate(problem.cycle_limits):
+        others = [other for other in problem.cycle_limits if other is not limit]
+        cure = f"allow more than {limit.cycles:g} cycles in cycle_limits[{number}]"
+        trials[cure] = changed(cycle_limits=others)
+    if problem.inverter_kw < math.inf:
+        trials["raise inverter_kw"] = changed(inverter_kw=math.inf)
+    for rule in "grid_charging", "storage_export":
+        if not getattr(market, rule):
+            trials[f"turn on {rule}"] = with_market(**{rule: True})
+    trials |= {
+        "turn on spill": changed(spill=True),
         "raise max_purchase_kw": with_market(max_purchase_kw=math.inf),
         "lower min_purchase_kw": with_market(min_purchase_kw=market.min_purchase_kw - ample_kw),
         "raise max_charge_kw": with_storage(max_charge_kw=10 * storage.max_charge_kw + ample_kw),
@@ -74,9 +101,9 @@ def _cures(problem: Problem, has_plan: Check) -> Iterator[str]:
     }
     if market.lot_kw is not None:
         trials["lower lot_kw"] = with_market(lot_kw=market.lot_kw / 10)
-    for cure, changed in trials.items():
+    for cure, trial in trials.items():
         try:
-            if has_plan(changed()):
+            if has_plan(trial()):
                 yield cure
         except ProblemError:
             continue

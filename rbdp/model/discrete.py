@@ -103,7 +103,8 @@ def discrete_model(problem: Problem, orders: int | None = None) -> DiscreteModel
     )
     if problem.has_step_limits:
         fewest, most = lot_limits(problem)
-        shift_kw[(lots[:, np.newaxis] < fewest) | (lots[:, np.newaxis] > most)] = np.nan
+        is_barred = (lots[:, np.newaxis] < fewest) | (lots[:, np.newaxis] > most)
+        shift_kw = np.where(is_barred, np.nan, shift_kw)
     if (draw_eur := problem._draw_eur_per_kwh) is not None:
         cost_eur = cost_eur + draw_eur[:, np.newaxis] * np.fmax(-shift_kw.T * hours, 0.0)
 

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from ..arrays import Floats
 from ..checks import set_fields, set_numbers
 from ..errors import ProblemError
 from . import curves
@@ -77,3 +78,13 @@ class Storage:
     def most_out_kw(self, step_hours: float) -> float:
         """The discharging limit, or the power that surely empties the storage in a step."""
         return min(self.max_discharge_kw, self.capacity_kwh / step_hours)
+
+    def drawn_kwh(self, storage_kwh: Floats, step_hours: float) -> Floats:
+        """What each step of a plan draws from the cells: what it delivers, and the loss on that."""
+        drawn_kwh = np.maximum(-storage_kwh, 0.0)
+        delivers = drawn_kwh > 0
+        power_kw = drawn_kwh[delivers] / step_hours
+        drawn_kwh[delivers] /= curves.DISCHARGE_EFFICIENCY.values(
+            self.discharge_efficiency, power_kw
+        )
+        return drawn_kwh

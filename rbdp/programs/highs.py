@@ -37,6 +37,7 @@ class Program:
         self._constant_eur = 0.0
         self._is_energy: Bools = np.empty(0, bool)  # by column
         self._solution: Floats = np.empty(0)
+        self._budget_rows: list[int] = []
 
     def columns(
         self, low: Floats, high: Floats, cost_eur: Floats, whole: bool = False, counts: bool = False
@@ -84,11 +85,33 @@ class Program:
         bounds = self._each(low)[steps] / row_units, self._each(high)[steps] / row_units
         self._highs.addRows(len(used), *bounds, used.sum(), starts, columns[used], factors[used])
 
+    def budget(self, periods: Ints, most_kwh: float, factor: float, energy: Ints) -> None:
+        """In each period from 0 up, the sum of `factor * energy` is at most `most_kwh`."""
+        steps = np.flatnonzero(periods >= 0)
+        steps = steps[np.argsort(periods[steps], kind="stable")]
+        count = int(periods.max()) + 1
+        starts = np.searchsorted(periods[steps], np.arange(count)).astype(np.int32)
+        self._budget_rows.extend(self._highs.getNumRow() + np.arange(count))
+        bounds = np.full(count, -math.inf), np.full(count, most_kwh / self._units.kwh)
+        columns, factors = energy[steps].astype(np.int32), np.full(steps.size, factor)
+        self._highs.addRows(count, *bounds, steps.size, starts, columns, factors)
+
+    def shadow_prices_eur_per_kwh(self) -> Floats:
+        """Of a solved LP: what one more kWh would save, for each period of each `budget`."""
+        duals = np.asarray(self._highs.getSolution().row_dual)[self._budget_rows]
+        return np.asarray(np.maximum(-duals, 0.0) * (self._units.eur / self._units.kwh))
+
     def either(
-        self, one: list[Term], most: Each, other: Ints, others_most: Each, where: Bools | bool
+        self,
+        one: list[Term],
+        most: Each,
+        other: Ints,
+        others_most: Each,
+        where: Bools | bool,
+        whole: bool = True,
     ) -> Ints:
-        """A binary: at 1 `other` is 0, and at 0 the sum `one` is at most 0."""
-        binary = self.variable(0, 1, whole=True, where=where)
+        """A binary: at 1 `other` is 0, and at 0 the sum `one` is at most 0. Or its relaxation."""
+        binary = self.variable(0, 1, whole=whole, where=where, counts=True)
         self.require(-math.inf, 0, *one, (-most, binary), where=where)
         self.require(-math.inf, others_most, (1, other), (others_most, binary), where=where)
         return binary

@@ -7,26 +7,55 @@ the MILP is replayed through `model`, which checks the one against the other.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..model.losses import self_discharge
+from ..model.levels import final_range_kwh
+from ..model.losses import StorageParameters, self_discharge
 from ..model.plan import Plan
 from ..model.problem import Problem
-from .highs import Program, Term
+from .highs import Each, Program, Term
 
 
-def add_level(program: Program, problem: Problem) -> Ints:
+class Statement(NamedTuple):
+    """What is needed of a program once it is solved."""
+
+    read: Callable[[], Plan]
+    draw: Ints  # the variable of `add_draw`
+
+
+def add_level(program: Program, problem: Problem, model: StorageParameters) -> Ints:
     """The level at each step's end, with the final level and its value."""
-    storage = problem.storage
-    value_eur_per_kwh = problem.final_value_eur_per_mwh / 1000
-    floor_kwh = np.full(problem.steps, storage.min_level_kwh)
+    floor_kwh = np.full(problem.steps, model.min_level_kwh)
+    if len(model.level_limits_kwh):
+        floor_kwh[:] = model.level_limits_kwh[1:, 0]
     cost_eur = np.zeros(problem.steps)
-    floor_kwh[-1], cost_eur[-1] = problem.final_kwh, -value_eur_per_kwh
-    program.add_constant(value_eur_per_kwh * problem.final_kwh)
-    return program.variable(floor_kwh, storage.capacity_kwh, cost_eur)
+    floor_kwh[-1], cost_eur[-1] = final_range_kwh(model)[0], -model.final_value_eur_per_kwh
+    program.add_constant(model.final_value_eur_per_kwh * model.final_kwh)
+    return program.variable(floor_kwh, top_levels_kwh(model), cost_eur)
+
+
+def top_levels_kwh(model: StorageParameters) -> Each:
+    """The most level at the end of each step."""
+    return model.level_limits_kwh[1:, 1] if len(model.level_limits_kwh) else model.capacity_kwh
+
+
+def add_draw(program: Program, problem: Problem, most_kwh: Each) -> Ints:
+    """What the storage delivers in each step, with its wear and its cycle limits."""
+    storage = problem.storage
+    drawn_per_kwh = 1 / float(np.asarray(storage.discharge_efficiency, float))
+    cost_eur: Each = storage.wear_eur_per_mwh / 1000
+    if (draw_eur := problem._draw_eur_per_kwh) is not None:
+        cost_eur = cost_eur + draw_eur * drawn_per_kwh
+    draw = program.variable(0, most_kwh, cost_eur)
+    for limit in problem.cycle_limits:
+        budget_kwh = limit.cycles * storage.usable_kwh
+        program.budget(limit.numbered(problem.steps), budget_kwh, drawn_per_kwh, draw)
+    return draw
 
 
 def link_levels(

@@ -121,7 +121,8 @@ def size(
     The minimum level and a self-discharge curve grow with the capacity. With `scale_power`,
     so do the power limits and efficiency curves. With `powers_kw`, each capacity is instead
     tried at each of those, as its limit both ways. `solve_options` go to `solve`. Where they
-    choose a relaxation, the result `is_bound`, and a warning says so.
+    choose a relaxation, the result `is_bound`, and a warning says so. The problem's `limits`
+    stay as they are, and its cycle limits count in each size's own cycles.
 
     The savings are those of perfect foresight, unless `kept_eur` says what a controller keeps
     of them. `storagegym.agents.size_for` does that for the built-in agents.
@@ -240,7 +241,12 @@ class _Sweep:
 
     def _solved(self, storage: Storage, watch: Progress) -> tuple[Problem, Plan]:
         low_kwh = storage.min_level_kwh
-        problem = replace(self._problem, storage=storage, initial_kwh=low_kwh, final_kwh=low_kwh)
+        limits = self._problem.limits
+        if not storage.capacity_kwh:  # to buy no storage stays an option
+            limits = replace(limits, min_level_kwh=None)
+        problem = replace(
+            self._problem, storage=storage, initial_kwh=low_kwh, final_kwh=low_kwh, limits=limits
+        )
         return problem, solve(problem, progress=watch, **self._options)
 
     def _yearly_eur(self, storage: Storage, new: Plan, watch: Progress) -> list[float]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..model.curves import DISCHARGE_EFFICIENCY
 from ..model.plan import Plan
 from ..model.problem import Problem
 
@@ -65,11 +64,8 @@ def full_cycles(problem: Problem, storage_kwh: Floats) -> float:
     That energy is what the storage delivers, divided by its discharge efficiency. Self-discharge
     does not count. `storage_kwh` is a plan's, or that of several plans one after the other.
     """
-    storage = problem.storage
-    delivered_kwh = -storage_kwh[storage_kwh < 0]
-    delivered_kw = delivered_kwh / problem.step_hours
-    efficiency = DISCHARGE_EFFICIENCY.values(storage.discharge_efficiency, delivered_kw)
-    return float((delivered_kwh / efficiency).sum()) / (storage.usable_kwh or math.inf)
+    drawn_kwh = problem.storage.drawn_kwh(storage_kwh, problem.step_hours)
+    return float(drawn_kwh.sum()) / (problem.storage.usable_kwh or math.inf)
 
 
 def is_net_metered(problem: Problem) -> bool:

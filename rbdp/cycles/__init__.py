@@ -1,0 +1,1 @@
+"""The solver `exact` under cycle limits."""

@@ -1,0 +1,101 @@
+"""The budgets of all cycle limits in one array, and the problem with a price in their place."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..checks import set_fields
+from ..effort import Effort
+from ..model.plan import Plan
+from ..model.problem import Problem
+
+
+class Budgets:
+    """One budget for each period of each limit in turn.
+
+    Attributes:
+        kwh: What each lets the storage draw from its cells.
+        of_step: (limits, steps): the budget that a step counts against, or -1.
+        last_steps: The last step of each.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.of_step: Ints = np.empty((len(problem.cycle_limits), problem.steps), np.int64)
+        self.kwh: Floats = np.empty(0)
+        for own, limit in zip(self.of_step, problem.cycle_limits, strict=True):
+            periods = limit.numbered(problem.steps)
+            own[:] = np.where(periods < 0, -1, periods + self.kwh.size)
+            budget_kwh = limit.cycles * problem.storage.usable_kwh
+            self.kwh = np.append(self.kwh, np.full(periods.max() + 1, budget_kwh))
+        self.last_steps: Ints = np.zeros(self.kwh.size, np.int64)
+        limits, steps = np.nonzero(self.of_step >= 0)
+        np.maximum.at(self.last_steps, self.of_step[limits, steps], steps)
+
+    def drawn_kwh(self, plan: Plan) -> Floats:
+        """(steps,): what a plan draws from the cells."""
+        return self._problem.storage.drawn_kwh(plan.storage_kwh, self._problem.step_hours)
+
+    def spent_kwh(self, drawn_kwh: Floats) -> Floats:
+        """What the steps' draws take from each budget."""
+        weights = np.tile(drawn_kwh, len(self.of_step))
+        return np.asarray(np.bincount(self.of_step.ravel() + 1, weights)[1:], float)
+
+    def by_step(self, prices_eur_per_kwh: Floats) -> Floats:
+        """(steps,): the sum of the prices of the budgets that each step counts against."""
+        return np.asarray(np.append(prices_eur_per_kwh, 0.0)[self.of_step].sum(axis=0))
+
+    def fitted(self, drawn_kwh: Floats) -> Floats:
+        """The draws, scaled down wherever they pass a budget."""
+        spent_kwh = self.spent_kwh(drawn_kwh)
+        shares = np.ones(self.kwh.size + 1)
+        np.divide(self.kwh, spent_kwh, out=shares[:-1], where=spent_kwh > self.kwh)
+        return np.asarray(drawn_kwh * shares[self.of_step].min(axis=0))
+
+    def transfers_eur(self, prices_eur_per_kwh: Floats, plan: Plan) -> Floats:
+        """(steps,): each step pays for its draw, and a period's last step gets all that back."""
+        drawn_kwh = self.drawn_kwh(plan)
+        transfers_eur = self.by_step(prices_eur_per_kwh) * drawn_kwh
+        refunds_eur = prices_eur_per_kwh * self.spent_kwh(drawn_kwh)
+        np.subtract.at(transfers_eur, self.last_steps, refunds_eur)
+        return transfers_eur
+
+
+class _PricedProblem(Problem):
+    """Its plans' costs hold the price of their draws, so that any solver can take it."""
+
+    _prices: Floats | None = None
+
+    @property
+    def _draw_eur_per_kwh(self) -> Floats | None:
+        return self._prices
+
+    def plan_of(self, purchase_kwh: Floats, storage_kwh: Floats, level_kwh: Floats) -> Plan:
+        plan = super().plan_of(purchase_kwh, storage_kwh, level_kwh)
+        if self._prices is None:
+            return plan
+        drawn_eur = self._prices * self.storage.drawn_kwh(storage_kwh, self.step_hours)
+        return replace(plan, step_cost_eur=plan.step_cost_eur + drawn_eur)
+
+
+def priced(problem: Problem, draw_eur_per_kwh: Floats) -> Problem:
+    """The Lagrangian relaxation: no cycle limits, but a price in each step on what is drawn."""
+    settings = {field.name: getattr(problem, field.name) for field in fields(problem)}
+    relaxed = _PricedProblem(**settings | {"cycle_limits": ()})
+    set_fields(relaxed, _prices=draw_eur_per_kwh if draw_eur_per_kwh.any() else None)
+    return relaxed
+
+
+@dataclass(frozen=True)
+class _InnerEffort(Effort):
+    def warn_short(self, plan: Plan, currency: str, limit: str) -> None:
+        """Only the gap of the whole is worth a warning."""
+
+
+def inner_effort(effort: Effort, allowed_eur: float | None = None) -> Effort:
+    """For a solve within another: silent, and with `allowed_eur` done at that gap."""
+    inner = _InnerEffort(**vars(effort))
+    if allowed_eur is None or not effort.gap:
+        return inner
+    return replace(inner, gap=1e-12, gap_floor_eur=allowed_eur)
