@@ -13,6 +13,7 @@ from ..envs.site_model import SiteModel
 from ..rbdp import ProblemError, checks
 from .contract import AgentError, Controller, Fit, Settings, Weights
 from .planners import bellman
+from .tracks import BASELINE, MODEL_BASED, MODEL_FREE, PLANNER, UNDECLARED
 from .training_data import TrainingData
 
 
@@ -38,6 +39,8 @@ class Entry(NamedTuple):
 
     Attributes:
         module: Imported on first use, so that only learners bring in torch.
+        track: What it may use; see `track_of`.
+        start: The agent that a learner is before it trains.
         is_seeded: It draws random numbers, so each seed gives another run.
         fits: It needs a training period.
         learns: It trains with torch.
@@ -48,6 +51,8 @@ class Entry(NamedTuple):
     """
 
     module: str
+    track: str = UNDECLARED
+    start: str | None = None
     is_seeded: bool = False
     fits: bool = True
     learns: bool = False
@@ -56,41 +61,74 @@ class Entry(NamedTuple):
     transfers: bool = False
 
 
+def _learner(module: str, track: str, start: str | None, **flags: bool) -> Entry:
+    return Entry(module, track, start, is_seeded=True, learns=True, **flags)
+
+
 METHODS = {
-    "idle": Entry(".baselines.idle", fits=False),
-    "random": Entry(".baselines.random_orders", is_seeded=True, fits=False),
-    "threshold": Entry(".baselines.threshold"),
-    "rule": Entry(".baselines.rule"),
-    "mpc": Entry(".planners.mpc"),
-    "sdp": Entry(".planners.sdp"),
-    "smpc": Entry(".planners.smpc"),
-    "bellman": Entry(".planners.bellman", fits=False),
-    "ppo": Entry(".learners.ppo", is_seeded=True, learns=True, pools=True),
-    "dqn": Entry(".learners.dqn", is_seeded=True, learns=True, pools=True),
-    "sac": Entry(".learners.sac", is_seeded=True, learns=True, is_continuous=True, pools=True),
-    "imitation": Entry(".learners.imitation", is_seeded=True, learns=True),
-    "learned": Entry(".learners.learned", is_seeded=True, learns=True),
+    "idle": Entry(".baselines.idle", BASELINE, fits=False),
+    "random": Entry(".baselines.random_orders", BASELINE, is_seeded=True, fits=False),
+    "threshold": Entry(".baselines.threshold", BASELINE),
+    "rule": Entry(".baselines.rule", BASELINE),
+    "mpc": Entry(".planners.mpc", PLANNER),
+    "sdp": Entry(".planners.sdp", PLANNER),
+    "smpc": Entry(".planners.smpc", PLANNER),
+    "follower": Entry(".planners.follower", PLANNER),
+    "bellman": Entry(".planners.bellman", MODEL_BASED, fits=False),
+    "ppo": _learner(".learners.ppo", PLANNER, "follower", pools=True),
+    "dqn": _learner(".learners.dqn", PLANNER, "follower", pools=True),
+    "sac": _learner(".learners.sac", PLANNER, "follower", pools=True, is_continuous=True),
+    "imitation": _learner(".learners.imitation", MODEL_BASED, None),
+    "learned": _learner(".learners.learned", PLANNER, "smpc"),
+}
+# Agents under other settings, which have names so that one benchmark can hold both.
+VARIANTS: dict[str, tuple[str, Settings]] = {
+    "follower-free": ("follower", {"plan_hours": 0.0}),
+    "ppo-free": ("ppo", {"plan_hours": 0.0}),
+    "dqn-free": ("dqn", {"plan_hours": 0.0}),
+    "sac-free": ("sac", {"plan_hours": 0.0}),
+    "adp-untrained": ("adp", {"learn": False}),
 }
 # These have perfect foresight, so they are no controllers.
 ORACLES = ("optimal", "rbdp")
 AGENTS = (*ORACLES, *METHODS)
+NAMES = (*AGENTS, *VARIANTS)
 # Whole-number settings that Stable-Baselines3 lets be zero or less.
 _UNCHECKED = ("learning_starts", "gradient_steps", "train_freq")
+
+
+def base_of(name: str) -> str:
+    """The agent that a variant is made from. Any other name stays."""
+    return VARIANTS[name][0] if name in VARIANTS else name
+
+
+def entry_of(name: str) -> Entry:
+    return METHODS[base_of(name)]
+
+
+def track_of(name: str, settings: Settings) -> tuple[str, str | None]:
+    """An agent's track under its settings, and its untrained start if it learns."""
+    entry = entry_of(name)
+    if not settings.get("learn", True):
+        return entry.track, None
+    if settings.get("plan_hours") != 0:
+        return entry.track, entry.start
+    return (MODEL_FREE, "follower-free") if entry.learns else (BASELINE, None)
 
 
 def method_of(name: str) -> Method:
     if name in ORACLES:
         raise AgentError(f"'{name}' knows every price and needs no training; benchmark it instead.")
-    if name not in METHODS:
-        raise AgentError(unknown("agent", name, AGENTS))
-    return cast(Method, importlib.import_module(METHODS[name].module, __package__))
+    if base_of(name) not in METHODS:
+        raise AgentError(unknown("agent", name, NAMES))
+    return cast(Method, importlib.import_module(entry_of(name).module, __package__))
 
 
 def why_not_method(name: str, scenario: Scenario) -> str | None:
     """Why an agent that is no oracle cannot play a scenario, or None if it can."""
     if name == "bellman":
         return bellman.why_not(scenario)
-    if not METHODS[name].is_continuous or not Layout.of(scenario).orders:
+    if not entry_of(name).is_continuous or not Layout.of(scenario).orders:
         return None
     cure = "set lot_kw = 'none'" if scenario.market.has_lots else "leave action_levels out"
     return f"'{name}' needs a continuous action; use 'ppo' or 'dqn', or {cure}."
@@ -99,6 +137,8 @@ def why_not_method(name: str, scenario: Scenario) -> str | None:
 def settings_of(name: str, changes: Settings | None) -> dict[str, Any]:
     """An agent's defaults with some changed, each checked against the kind of its default."""
     defaults = method_of(name).DEFAULTS
+    if name in VARIANTS:
+        defaults = {**defaults, **VARIANTS[name][1]}
     for key, value in (changes or {}).items():
         if not defaults:
             raise AgentError(f"'{name}' has no settings, but {quoted(key)} was given.")
@@ -127,6 +167,6 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
     for name, table in tables.items():
         if not isinstance(table, Mapping):
             raise AgentError(f"{path}: put {quoted(name)} under an agent's table, such as [ppo].")
-        if name not in METHODS:
-            raise AgentError(f"{path}: {unknown('agent', name, METHODS)}")
+        if base_of(name) not in METHODS:
+            raise AgentError(f"{path}: {unknown('agent', name, [*METHODS, *VARIANTS])}")
     return tables

@@ -23,6 +23,8 @@ _FLAT = 0
 _RESOLUTION = 1e-3
 # Publishers fill a gap with a copy of another day, so a few repeats on other dates are no leak.
 _MOST_REPEATED_SHARE = 0.05
+# In every `LeakWarning`, so that one can be found among the warnings of a stored result.
+TOO_GOOD = "So its score is too good."
 
 
 class Footprint(TypedDict):
@@ -111,7 +113,7 @@ def warn_of_leak(
             )
         else:
             continue
-        warn(f"{cause}. So its score is too good. {cure}", LeakWarning)
+        warn(f"{cause}. {TOO_GOOD} {cure}", LeakWarning)
         return True
     return False
 

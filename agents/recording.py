@@ -236,7 +236,7 @@ def _chosen(
         asked.append(within(action))
         return asked[-1]
 
-    lengths = play_wrapped(wrapped_of(policy), scenario, starts, progress, noted).lengths
+    lengths = play_wrapped(wrapped_of(policy), scenario, starts, progress, noted).play.lengths
     return np.split(np.concatenate(asked), np.cumsum(lengths)[:-1])
 
 

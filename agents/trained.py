@@ -22,7 +22,7 @@ from ..envs.scenario.task import Task
 from ..envs.site_model import SiteModel
 from ..rbdp import Progress, checks
 from ..rbdp.arrays import Floats32
-from .catalog import METHODS, method_of, settings_of, why_not_method
+from .catalog import METHODS, base_of, entry_of, method_of, settings_of, why_not_method
 from .contract import AgentError, Checkpoint, Controller, Fit, Settings, Weights
 from .leaks import Footprint, footprint_of, warn_of_leak
 from .training_data import TrainingData
@@ -210,7 +210,8 @@ def train(
     on the history of each site that it plays; see `Agent.for_site`.
 
     Args:
-        name: One of `AGENTS`, but not `optimal` or `rbdp`, which need no training.
+        name: One of `AGENTS`, but not `optimal` or `rbdp`, which need no training. Or a
+            variant such as `ppo-free`, which gives that agent with the variant's settings.
         scenario: A task's id, a preset's name, a TOML file, a `Scenario` or a `Portfolio`.
         seed: On one kind of machine, the same seed gives the same agent.
         settings: Changes to the agent's defaults.
@@ -219,7 +220,7 @@ def train(
     checked = settings_of(name, settings)
     portfolio = load_portfolio(scenario)
     seed = checks.count("seed", seed, at_least=0, at_most=MAX_SEED)
-    return _trained(name, portfolio, seed, checked, progress)
+    return _trained(base_of(name), portfolio, seed, checked, progress)
 
 
 def _trained(
@@ -251,7 +252,7 @@ def _trained(
 
 def check_fitted_periods(name: str, portfolio: Portfolio) -> None:
     """`check_periods` of each site that an agent is fitted on."""
-    entry = METHODS[name]
+    entry = entry_of(name)
     if entry.fits:
         for site, scenario in (
             portfolio.with_role("train") if entry.pools else portfolio.test

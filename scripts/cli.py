@@ -19,6 +19,8 @@ COMMANDS = {
     "solve": "Find the cheapest dispatch with perfect foresight.",
     "train": "Train one agent, and save it.",
     "evaluate": "Score a saved agent, your own policy or a price forecast.",
+    "check": "Check that a suite's results compare with the published ones.",
+    "publish": "Store a suite's results, and remake the tables of pages from them.",
     "record": "Write an agent's episodes as a Minari data set.",
     "size": "Find the capacity and power that pay best.",
     "decide": "Give a real battery its set-point, from the readings so far.",

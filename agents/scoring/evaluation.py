@@ -11,12 +11,13 @@ from ...envs.core.sharing import as_observed
 from ...envs.core.simulator import BatchSimulator
 from ...envs.scenario.files import load_portfolio
 from ...rbdp import Progress
-from ..catalog import AGENTS, ORACLES
+from ..catalog import NAMES, ORACLES, VARIANTS, track_of
 from ..contract import AgentError
 from ..leaks import footprint_of, warn_of_leak
 from ..optimum import Yardstick, optimum_of, scored_starts, scored_steps
 from ..playing import play
 from ..saving import load_agent
+from ..tracks import ORACLE
 from ..trained import Agent, train
 from .model_checks import training_steps
 from .oracles import play_optimal, play_rbdp
@@ -34,6 +35,7 @@ def evaluate(
     name: str | None = None,
     wrappers: Wrapper | Sequence[Wrapper] | None = None,
     normalizer: Any = None,
+    track: str | None = None,
     progress: Progress | None = None,
     **changes: Any,
 ) -> Score:
@@ -50,6 +52,7 @@ def evaluate(
         name: What to call the policy in tables.
         wrappers: Those that a function or model was trained under; see `Wrapped`.
         normalizer: Likewise its `VecNormalize`. For one for each seed, give a list of `Wrapped`.
+        track: What your policy uses: `planner`, `model-based`, `model-free` or `baseline`.
         progress: Called with a label, the work done and all work.
         changes: Settings of the scenario, such as `prices` and `test`.
 
@@ -59,9 +62,9 @@ def evaluate(
     """
     loaded = load_portfolio(scenario, **changes)
     check_scored(loaded)
-    if wrappers is not None or normalizer is not None:
+    if wrappers is not None or normalizer is not None or track is not None:
         seeds = policy if isinstance(policy, list | tuple) else [policy]
-        policy = [Wrapped(one, wrappers, normalizer) for one in seeds]
+        policy = [Wrapped(one, wrappers, normalizer, track) for one in seeds]
     own_name, runs = runs_of(policy, loaded, progress)
     name = name or own_name
     return scores_of({name: runs}, loaded, progress)[name]
@@ -81,8 +84,10 @@ def runs_of(
     policies = list(policy) if isinstance(policy, list | tuple) else [policy]
     if not policies:
         raise AgentError("The list of policies is empty; give one for each seed.")
+    first = policies[0]
     policies = [resolved(one, portfolio, seed, progress) for seed, one in enumerate(policies)]
-    return name_of(policies[0]), [_runs(one, portfolio, progress) for one in policies]
+    name = first if isinstance(first, str) and first in VARIANTS else name_of(policies[0])
+    return name, [_runs(one, portfolio, progress) for one in policies]
 
 
 def scores_of(
@@ -95,7 +100,7 @@ def scores_of(
         with portfolio.naming(site):
             plans = [one[site].play.plans(scenario) for own in runs.values() for one in own if one]
             optima[site] = optimum = optimum_of(scenario, progress, plans)
-            optimal = Run(play_optimal(optimum))
+            optimal = Run(play_optimal(optimum), track=ORACLE)
             for name, own in runs.items():
                 seeds = tuple(one[site] if one else optimal for one in own)
                 scores[name][site] = Score(name, optimum, seeds)
@@ -110,14 +115,15 @@ def run_agent(agent: Agent, scenario: Scenario, progress: Progress | None = None
     episodes = BatchSimulator(scenario, starts.size)
     # A controller of its own warms the kernels up, so that compiling is not timed.
     agent.controller(scenario)(episodes.begin(np.arange(starts.size), starts), episodes.limits)
-    return Run(play(episodes, agent.controller(scenario), starts, progress), agent.curve)
+    rollout = play(episodes, agent.controller(scenario), starts, progress)
+    return Run(rollout, agent.curve, *track_of(agent.name, agent.settings))
 
 
 def resolved(policy: Any, scenario: ScenarioLike, seed: int, progress: Progress | None) -> Any:
     """Train an agent that is given by name, and load one that is given by its folder."""
     if not isinstance(policy, str | os.PathLike) or policy in ORACLES:
         return policy
-    if policy in AGENTS or (str(policy).isalnum() and not os.path.exists(policy)):  # noqa: PTH110
+    if policy in NAMES or (str(policy).isalnum() and not os.path.exists(policy)):  # noqa: PTH110
         return train(str(policy), scenario, seed=seed, progress=progress)
     return load_agent(policy)
 
@@ -126,13 +132,13 @@ def _runs(policy: Any, portfolio: Portfolio, progress: Progress | None) -> SiteR
     if isinstance(policy, str):
         if policy == "optimal":
             return None
-        return {site: Run(play_rbdp(scenario)) for site, scenario in portfolio.test.items()}
+        return {site: Run(play_rbdp(scenario), track=ORACLE) for site, scenario in portfolio.test.items()}
     if isinstance(policy, Agent):
         return _agent_runs(policy, portfolio, progress)
     wrapped, runs = wrapped_of(policy), {}
     for site, scenario in as_observed(portfolio).test.items():
         with portfolio.naming(site):
-            runs[site] = Run(play_wrapped(wrapped, scenario, scored_starts(scenario), progress))
+            runs[site] = play_wrapped(wrapped, scenario, scored_starts(scenario), progress)
     if footprints := [footprint_of(*drawn) for drawn in training_steps(wrapped.policy)]:
         for site, scenario in portfolio.test.items():
             steps = scored_steps(scenario)
@@ -156,7 +162,7 @@ def _agent_runs(agent: Agent, portfolio: Portfolio, progress: Progress | None) -
 def wrapped_of(policy: Any) -> Wrapped:
     wrapped = policy if isinstance(policy, Wrapped) else Wrapped(policy)
     if isinstance(wrapped.policy, str | os.PathLike | Agent):
-        raise AgentError("A built-in agent brings its own wrappers; give none, and no normalizer.")
+        raise AgentError("A built-in agent brings its own wrappers and track; give none, and no normalizer.")
     return wrapped
 
 

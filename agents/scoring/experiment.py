@@ -1,6 +1,7 @@
 """Experiments: several agents, each with several seeds, on the same test episodes."""
 
 import os
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -14,7 +15,7 @@ from ...envs.core.simulator import BatchSimulator
 from ...envs.errors import unknown
 from ...envs.scenario.files import load_site
 from ...rbdp import ProblemError, Progress, checks
-from ..catalog import AGENTS, METHODS, ORACLES, method_of, settings_of, why_not_method
+from ..catalog import AGENTS, NAMES, ORACLES, entry_of, method_of, settings_of, why_not_method
 from ..contract import AgentError, Settings
 from ..leaks import footprint_of, warn_of_leak
 from ..optimum import scored_starts, scored_steps
@@ -115,7 +116,7 @@ def default_agents(scenario: Scenario | Portfolio) -> list[str]:
 def why_not(name: str, scenario: Scenario | Portfolio) -> str | None:
     """Why an agent cannot play a scenario, or None if it can."""
     first = Portfolio.of(scenario).first  # the sites share all that this depends on
-    if name in METHODS:
+    if name not in ORACLES:
         return why_not_method(name, first)
     return why_not_rbdp(first) if name == "rbdp" else None
 
@@ -130,8 +131,8 @@ def checked_names(
     if not names and not policies:
         raise AgentError(f"There is no agent to score; name some of {', '.join(AGENTS)}.")
     for name in [*names, *(settings or {})]:
-        if name not in AGENTS:
-            raise AgentError(unknown("agent", name, AGENTS))
+        if name not in NAMES:
+            raise AgentError(unknown("agent", name, NAMES))
     return names
 
 
@@ -215,7 +216,7 @@ def _checked_settings(experiment: Experiment) -> dict[str, dict[str, Any]]:
             raise AgentError(reason)
         if name not in ORACLES:
             settings[name] = settings_of(name, experiment.settings.get(name))
-    fitted = [name for name in settings if METHODS[name].fits]
+    fitted = [name for name in settings if entry_of(name).fits]
     with naming(experiment.task):
         for name in fitted:
             check_fitted_periods(name, portfolio)
@@ -231,7 +232,7 @@ def _checked_settings(experiment: Experiment) -> dict[str, dict[str, Any]]:
 
 def _warn_of_leaks(fitted: Sequence[str], portfolio: Portfolio) -> None:
     """Once for the agents that learn from the training sites, and once for the others."""
-    pooled = [name for name in fitted if METHODS[name].pools and not portfolio.is_single]
+    pooled = [name for name in fitted if entry_of(name).pools and not portfolio.is_single]
     local = [name for name in fitted if name not in pooled or hasattr(method_of(name), "adapt")]
     learnt = [footprint_of(site, site.train_steps) for site in portfolio.train.values() if pooled]
     for names in filter(None, (pooled, local)):
@@ -271,10 +272,12 @@ def _run(
     job: Job, settings: Settings, task: str | None, progress: Progress | None, sites: Portfolio
 ) -> tuple[Job, dict[str, Run]]:
     runs = {}
+    began_s = time.process_time()
     with naming(task):
         agent = train(job.name, sites, seed=job.seed, settings=settings, progress=progress)
         for name, (site, scenario) in zip(job.sites, sites.test.items(), strict=True):
             with sites.naming(site):
                 own = agent.for_site(agent.observed(scenario), progress)
                 runs[name] = run_agent(own, scenario, progress)
-    return job, runs
+    cpu_s = (time.process_time() - began_s) / len(runs)
+    return job, {site: run._replace(cpu_s=cpu_s) for site, run in runs.items()}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...envs import Portfolio
-from ..catalog import METHODS
+from ..catalog import entry_of
 from ..contract import Settings
 from ..optimum import exact_digest
 from .run_store import RunStore
@@ -43,10 +43,10 @@ class JobQueue:
         alone = {(site,): Portfolio.of(one) for site, one in portfolio.test.items()}
         for name, settings in agents.items():
             groups, trained_on = alone, ""
-            if METHODS[name].pools and not portfolio.is_single:
+            if entry_of(name).pools and not portfolio.is_single:
                 groups = {tuple(portfolio.test): portfolio}
                 trained_on = _digest(portfolio) if self._folder else ""
-            for seed in range(seeds if METHODS[name].is_seeded else 1):
+            for seed in range(seeds if entry_of(name).is_seeded else 1):
                 for sites, needed in groups.items():
                     job = Job(experiment, name, seed, sites)
                     self.jobs[job] = needed

@@ -9,15 +9,19 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from ...envs import Layout, Scenario, StorageEnv
+from ...envs import Layout, Scenario, Shaped, StorageEnv
+from ...envs.wrappers.unwrapping import layers_of
 from ...rbdp import Progress
 from ...rbdp.arrays import Ints
+from .. import tracks
 from ..contract import AgentError, warn
 from ..playing import Rollout, orders_for
 from .model_checks import Env, check_spaces, check_statistics, check_unwrapped, normalizer_of
+from .score import Run
 from .sealed import SealedEnv
 
 Wrapper = Callable[[Env], Env]
+_STOCK_LIBRARIES = {"stable_baselines3", "sb3_contrib", "gymnasium", "storagegym"}
 
 
 @dataclass(frozen=True)
@@ -30,11 +34,15 @@ class Wrapped:
             of them, the innermost first. For a batched wrapper, give its single form.
         normalizer: A `VecNormalize`, or a function of an observation, applied after the
             wrappers. By default the model's own. False declares that there was none.
+        track: `planner`, `model-based`, `model-free` or `baseline`. Under `Shaped` with a plan it
+            is always `planner`. A Stable-Baselines3 model under no wrapper of your own is by
+            default `model-free`.
     """
 
     policy: Any
     wrappers: Wrapper | Sequence[Wrapper] | None = None
     normalizer: Any = None
+    track: str | None = None
 
 
 def play_wrapped(
@@ -43,7 +51,7 @@ def play_wrapped(
     starts: Ints,
     progress: Progress | None,
     intercept: Callable[[Any], Any] | None = None,
-) -> Rollout:
+) -> Run:
     """One episode after another, in the order of time.
 
     Each action passes through `intercept` on its way from the wrappers to the environment.
@@ -51,6 +59,7 @@ def play_wrapped(
     sealed = SealedEnv(StorageEnv(scenario, split="test"), intercept)
     env = _wrap(sealed, wrapped.wrappers)
     policy = _Policy(wrapped, env, sealed.layout)
+    track = _track(wrapped, env)
     rows = []
     deciding_s = 0.0
     for start in starts.tolist():
@@ -69,7 +78,22 @@ def play_wrapped(
         rows.append(np.array(sealed.executed_kwh))
         if progress:
             progress("episodes played", len(rows), starts.size)
-    return Rollout(starts, orders_for(scenario, rows), sealed.corrected, deciding_s)
+    return Run(Rollout(starts, orders_for(scenario, rows), sealed.corrected, deciding_s), (), track)
+
+
+def _track(wrapped: Wrapped, env: Env) -> str:
+    declared = None if wrapped.track is None else tracks.checked_track(wrapped.track)
+    layers = list(layers_of(env))
+    if any(isinstance(layer, Shaped) and layer.shaping.plan_hours for layer in layers):
+        if declared not in (None, tracks.PLANNER):
+            raise AgentError(
+                f"Shaped runs a planner, so this policy is not {declared}; leave the track out, "
+                "or train and score under Shaped(env, plan_hours=0)."
+            )
+        return tracks.PLANNER
+    libraries = {type(one).__module__.partition(".")[0] for one in (wrapped.policy, *layers)}
+    is_stock = libraries <= _STOCK_LIBRARIES and hasattr(wrapped.policy, "predict")
+    return declared or (tracks.MODEL_FREE if is_stock else tracks.UNDECLARED)
 
 
 def _wrap(env: Env, wrappers: Any) -> Env:

@@ -20,6 +20,7 @@ from .score import Run
 
 # In 1, `orders` were whole numbers in rows of one length.
 FORMAT = 2
+_FACTS = "track", "start", "cpu_s"
 _ROOT = Path(__file__).parents[2]
 _PACKAGES = "rbdp", "data", "envs", "agents"
 
@@ -52,7 +53,8 @@ class RunStore:
                 return None
             orders = padded(stored["orders"])
             rollout = Rollout(starts, orders, stored["corrected_orders"], stored["deciding_s"])
-            return Run(rollout, curve_from_json(stored["curve"]))
+            facts = {key: stored[key] for key in _FACTS if key in stored}
+            return Run(rollout, curve_from_json(stored["curve"]), **facts)
         except (OSError, *DAMAGED_JSON):
             return None
 
@@ -66,7 +68,7 @@ class RunStore:
             "deciding_s": run.play.deciding_s,
             "curve": curve_as_json(run.curve),
             "orders": [row[~np.isnan(row)].tolist() for row in run.play.orders],
-        }
+        } | {key: getattr(run, key) for key in _FACTS}
         write_atomically(path, json.dumps(stored | {"sha256": checksum(stored)}))
 
     @cached_property

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...rbdp import Plan, checks, cycles_by_depth, full_cycles
 from ...rbdp.arrays import Floats
+from .. import tracks
 from ..contract import AgentError, Checkpoint
 from ..optimum import NO_SAVINGS_EUR, Yardstick, savings_share
 from ..planners.bellman import attainable_cost_eur
@@ -22,10 +23,18 @@ _BOUND_TOLERANCE = 1e-6
 
 
 class Run(NamedTuple):
-    """One seed's rollout, and the learning curve behind it."""
+    """One seed's rollout, and the learning curve behind it.
+
+    Attributes:
+        start: The name of a built-in learner's untrained start.
+        cpu_s: Of training and play, where a benchmark did both; else 0.
+    """
 
     play: Rollout
     curve: tuple[Checkpoint, ...] = ()
+    track: str = tracks.UNDECLARED
+    start: str | None = None
+    cpu_s: float = 0.0
 
 
 class Estimate(NamedTuple):
@@ -63,7 +72,7 @@ class Score:
         if parts[0].yardstick is yardstick:
             return parts[0]
         runs = tuple(
-            by_site[0]._replace(play=Rollout.joined([run.play for run in by_site]))
+            by_site[0]._replace(play=Rollout.joined([run.play for run in by_site]), cpu_s=sum(run.cpu_s for run in by_site))
             for by_site in zip(*(part.runs for part in parts), strict=True)
         )
         return cls(parts[0].name, yardstick, runs, sites)
@@ -80,6 +89,20 @@ class Score:
                         f"the proven bound of {best.lower_bound_eur:.6g}, so one of the two is "
                         "wrong and there is no score. Please report this, with the scenario."
                     )
+
+    @property
+    def track(self) -> str:
+        """What stood between the observation and the action.
+
+        `planner`, `model-based` or `model-free`; `baseline` for a fixed rule, and `oracle` for
+        perfect foresight. A policy of your own is `undeclared` unless its track shows or is given.
+        """
+        return tracks.widest(run.track for run in self.runs)
+
+    @property
+    def start(self) -> str | None:
+        """For a built-in learner, the agent that it is before training."""
+        return self.runs[0].start
 
     @property
     def sites(self) -> Mapping[str, "Score"]:
@@ -279,6 +302,8 @@ class Score:
     def summary(self) -> dict[str, Any]:
         """The figures as plain values."""
         return {
+            "track": self.track,
+            "start": self.start,
             "cost_eur": self.cost_eur,
             "regret_eur": self.regret_eur,
             "regret_by_part_eur": self.regret_by_part_eur,
@@ -291,6 +316,7 @@ class Score:
             "cycles": self.cycles,
             "cycles_by_depth": self.cycles_by_depth,
             "decision_s": self.decision_s,
+            "cpu_s": float(np.mean([run.cpu_s for run in self.runs])) or None,
             "by_site": self.by_site.to_dict("index"),
         } | ({} if self.emissions_kg is None else {"emissions_kg": self.emissions_kg})
 
@@ -298,7 +324,7 @@ class Score:
         share = "undefined" if math.isnan(self.savings_share) else f"{self.savings_share:.1%}"
         data = ", on synthetic data" if self.yardstick.scenario.is_synthetic else ""
         regret = f"{self.regret_eur:,.2f} {self.yardstick.scenario.currency}"
-        return f"<Score of {self.name}: share {share}, regret {regret}{data}>"
+        return f"<Score of {self.name}: share {share}, regret {regret}, {self.track}{data}>"
 
     def _share(self, cost_eur: Floats | float) -> Floats:
         return savings_share(self.yardstick.no_storage_eur, cost_eur, self.yardstick.optimum_eur)

@@ -60,6 +60,7 @@ class Scoreboard:
                 "decision_s": score.decision_s,
                 "runs": len(score.runs),
                 "fingerprint": self.fingerprint,
+                "track": score.track,
             }
             | ({} if score.emissions_kg is None else {"emissions_kg": score.emissions_kg})
             for name, score in self.scores.items()
@@ -68,7 +69,7 @@ class Scoreboard:
 
     def by_site(self) -> pd.DataFrame:
         """`Score.by_site` of all agents: a row for each agent at each test site."""
-        tables = {name: score.by_site for name, score in self.scores.items()}
+        tables = {name: one.by_site.assign(track=one.track) for name, one in self.scores.items()}
         return pd.concat(tables, names=["agent"]).reset_index()
 
     def differences(self) -> pd.DataFrame:

@@ -14,6 +14,7 @@ import pandas as pd
 from ...envs import REAL_TASKS
 from ...envs.errors import unknown
 from ...rbdp.arrays import Floats
+from .. import tracks
 from ..contract import AgentError
 from . import aggregates
 from .score import Estimate, estimate_from
@@ -89,6 +90,12 @@ class Standings:
             raise AgentError(unknown("agent", strange[0], known))
         return [task for task in self.counted if self.boards[task].scores.keys() >= set(agents)]
 
+    def track(self, agent: str) -> str:
+        """`Score.track`. If that differs between tasks, the one that may use the most."""
+        self.tasks_of(agent)  # refuses an unknown name
+        scores = (board.scores.get(agent) for board in self.boards.values())
+        return tracks.widest(score.track for score in scores if score)
+
     def on(self, tasks: Sequence[str]) -> Self:
         """The standings on some of the tasks, such as those that an agent can play."""
         if not tasks:
@@ -146,7 +153,8 @@ class Standings:
     def aggregates(self) -> pd.DataFrame:
         """A row for each agent: `iqm` and `mean`, with their intervals."""
         rows = [(a, len(self.tasks_of(a)), *self.iqm(a), *self.mean(a)) for a in self.agents]
-        return pd.DataFrame(rows, columns=["agent", "tasks", *_named("iqm"), *_named("mean")])
+        table = pd.DataFrame(rows, columns=["agent", "tasks", *_named("iqm"), *_named("mean")])
+        return table.assign(track=[self.track(name) for name in self.agents])
 
     def comparisons(self) -> pd.DataFrame:
         """`improvement` and `iqm_difference` for each ordered pair that shares a task.
@@ -177,6 +185,7 @@ class Standings:
         """Everything as plain values, as in `suite.json`."""
         agents = {
             name: {
+                "track": self.track(name),
                 "iqm": self.iqm(name).value,
                 "iqm_interval": self.iqm(name)[1:],
                 "mean": self.mean(name).value,

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ...agents import benchmark_suite
+from ...agents.catalog import NAMES
 from ...agents.scoring import experiment
 from ...agents.scoring.suite import REAL_AGENTS, REAL_SUITE, SUITE_AGENTS, quickened
 from ...data.errors import quoted
@@ -40,14 +41,14 @@ def benchmark(
         str | None,
         option(
             "A,B",
-            "optimal, rbdp, idle, random, threshold, rule, mpc, sdp, smpc, ppo, sac, dqn, "
-            "imitation, learned (a planner with learnt parts); or all, or none.",
+            f"{', '.join(NAMES)}; or all, or none. learned is a planner with learnt parts.",
             default="some that suit the scenario",
         ),
     ] = None,
     policy: options.Policy = None,
     wrappers: options.Wrappers = None,
     normalizer: options.Normalizer = None,
+    track: options.Track = None,
     seeds: options.Seeds = 1,
     steps: options.Steps = None,
     settings: options.SettingsFile = None,
@@ -118,7 +119,7 @@ def benchmark(
         "jobs": jobs,
         "cluster": cluster,
         "runs_folder": out / "runs",
-        "policies": own_policies(*named_policy(policy, wrappers, normalizer), names),
+        "policies": own_policies(*named_policy(policy, wrappers, normalizer, track), names),
     }
     output = Output.of(context, as_json, out)
     if scenario is not None:

@@ -26,6 +26,7 @@ def evaluate(
     policy: options.Policy = None,
     wrappers: options.Wrappers = None,
     normalizer: options.Normalizer = None,
+    track: options.Track = None,
     agents: Annotated[str | None, option("A,B", "Built-in agents to compare it with.")] = None,
     seeds: options.Seeds = 1,
     jobs: options.Jobs = 1,
@@ -39,7 +40,7 @@ def evaluate(
             "Name either a saved agent's folder or --policy module:name; or score a "
             "--price-forecast."
         )
-    name, subject = named_policy(folder or policy, wrappers, normalizer)
+    name, subject = named_policy(folder or policy, wrappers, normalizer, track)
     scenario = scenario_for(subject, given)
     names = [] if agents is None else options.agent_names(agents)
     names = options.with_forecast_agent(names, scenario)

@@ -7,32 +7,35 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...agents import AGENTS, Agent, Wrapped, load_agent
+from ...agents import Agent, Wrapped, load_agent
+from ...agents.catalog import NAMES
 from ...envs import Scenario
 from ..console import UsageError
 from .scenario import Given, announced
 
 
 def named_policy(
-    reference: str | None, wrappers: str | None, normalizer: str | None
+    reference: str | None, wrappers: str | None, normalizer: str | None, track: str | None = None
 ) -> tuple[str, Any]:
     """What to call it, and the policy: imported, loaded from a folder, or a built-in's name.
 
     With no reference, the name is empty. An imported dict holds a policy for each task.
     """
     if not reference:
-        if wrappers or normalizer:
-            raise UsageError("--wrappers and --normalizer are for a policy; name it with --policy.")
+        if wrappers or normalizer or track:
+            raise UsageError(
+                "--wrappers, --normalizer and --track are for a policy; name it with --policy."
+            )
         return "", None
     is_path = Path(reference).exists()
     name = reference
     policy: Any = reference
     if ":" in reference and not is_path:
         policy = _imported(reference, "--policy")
-    elif is_path or reference not in AGENTS:
+    elif is_path or reference not in NAMES:
         policy = load_agent(reference)
         name = policy.name
-    if not (wrappers or normalizer):
+    if not (wrappers or normalizer or track):
         return name, policy
     wrap = _imported(wrappers, "--wrappers") if wrappers else None
     statistics: Any = None
@@ -44,7 +47,7 @@ def named_policy(
             return {task: wrapped(own) for task, own in one.items()}
         if isinstance(one, list | tuple):
             return [wrapped(run) for run in one]
-        return Wrapped(one, wrap, statistics)
+        return Wrapped(one, wrap, statistics, track)
 
     return name, wrapped(policy)
 

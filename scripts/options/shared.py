@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from ...agents import AGENTS, read_settings
+from ...agents.catalog import base_of
 from ...envs import Scenario
 from ..console import UsageError
 from .flags import flag, option
@@ -29,6 +30,9 @@ Wrappers = Annotated[
 ]
 Normalizer = Annotated[
     str | None, option("MODULE:NAME", "Its VecNormalize, which your module loads. Or none.")
+]
+Track = Annotated[
+    str | None, option("NAME", "What the policy uses: planner, model-based, model-free or baseline.")
 ]
 Steps = Annotated[int | None, option("N", "Training steps for ppo, dqn and sac.")]
 TensorBoard = Annotated[
@@ -63,5 +67,5 @@ def agent_settings(
     settings = {} if file is None else read_settings(file)
     given = {"steps": steps, "tensorboard_log": str(tensorboard) if tensorboard else None}
     changes = {key: value for key, value in given.items() if value is not None}
-    stepping = [name for name in ("ppo", "dqn", "sac") if name in names]
+    stepping = [name for name in names if base_of(name) in ("ppo", "dqn", "sac", "ppo-plain")]
     return settings | {name: settings.get(name, {}) | changes for name in stepping}

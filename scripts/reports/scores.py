@@ -15,7 +15,7 @@ from ...envs.scenario.description import describe
 from .. import console, plots
 from ..console import Table, figure
 from ..output import Output
-from . import common, page
+from . import common, page, tracks
 from .ageing import ageing_section
 from .common import interval, money
 from .forecast import forecast_answer, forecast_sections, forecast_table
@@ -33,8 +33,11 @@ def present_scores(
     controllers = [score for score in board.ranked if score.name not in ORACLES] or board.ranked
     answer = [_answer(controllers[0]), *_optimum_lines(board)]
     parts: list[str | Table] = [_heading(board), _score_table(board), *answer[1:], YARDSTICK]
+    parts += _track_lines(board)
     if len(board.scores) > 1:
         parts.append(_difference_table(board))
+    if (learning := tracks.learning_table({"": board})).rows:
+        parts.append(learning)
     if board.forecast:
         answer.insert(0, forecast_answer(board.forecast, board))
         parts += [forecast_table(board.forecast, board), answer[0]]
@@ -64,8 +67,8 @@ def _sections(board: Scoreboard, ranked: list[Score], decisions: pd.DataFrame) -
     learners = [score for score in ranked if score.runs[0].curve]
     sections = forecast_sections(board.forecast, board) if board.forecast else []
     text = (
-        f"{YARDSTICK} Intervals are from a bootstrap over seeds and episodes. The agents optimal "
-        "and rbdp have perfect foresight too."
+        f"{YARDSTICK} Intervals are from a bootstrap over seeds and episodes. "
+        f"{' '.join(_track_lines(board))}"
     )
     if "learned" in board.scores:
         text += " The agent learned is a planner with learnt parts."
@@ -74,6 +77,8 @@ def _sections(board: Scoreboard, ranked: list[Score], decisions: pd.DataFrame) -
     if len(board.scores) > 1:
         text = "Each agent against the next, on the same episodes, in percentage points."
         sections.append(Section("Paired differences", text, _difference_table(board)))
+    if (learning := tracks.learning_table({"": board})).rows:
+        sections.append(Section("What learning added", tracks.LEARNING, learning))
     if scenario.tariff.demand:
         text = "The peak that each period is billed for, as a mean over an agent's seeds."
         sections.append(Section("Peak shaving", text, _peak_table(board, leading)))
@@ -97,6 +102,10 @@ def _sections(board: Scoreboard, ranked: list[Score], decisions: pd.DataFrame) -
         )
         sections.append(Section("Learning", text, plots.plot_learning(board)))
     return sections
+
+
+def _track_lines(board: Scoreboard) -> list[str]:
+    return [tracks.legend(one.track for one in board.ranked), *tracks.missing_starts([board])]
 
 
 def _answer(best: Score) -> str:
@@ -143,6 +152,7 @@ def _score_table(board: Scoreboard) -> Table:
     for score in board.ranked:
         row = {
             "Agent": score.name,
+            "Track": score.track,
             "Share": figure(score.savings_share, ".1%"),
             "95% interval": interval(score.share_estimate, board),
             f"Cost {scenario.currency}": figure(score.cost_eur),

@@ -1,5 +1,6 @@
 """The report of `benchmark --suite`: standings as text, JSON, CSV and a page."""
 
+import json
 from collections.abc import Iterable, Mapping
 from itertools import combinations, pairwise
 from typing import Any
@@ -13,7 +14,8 @@ from ...envs import Portfolio
 from .. import console, plots
 from ..console import Table, figure
 from ..output import Output
-from . import common, page
+from ..results.machine import machine
+from . import common, page, tracks
 from .page import Section
 
 _BOOTSTRAP = "Intervals are from a bootstrap over seeds and test episodes, stratified by task."
@@ -26,10 +28,12 @@ def present_standings(
     notes = [
         f"{task}: {text}" for task, board in standings.boards.items() for text in _notes(board)
     ]
-    text = output.show(standings.summary(), console.noted(notes), *_terminal_parts(standings))
+    changed = {name: own for name, own in agent_settings.items() if own}
+    stated = json.loads(json.dumps(changed, default=str))  # TOML has dates, and JSON has none
+    summary = standings.summary() | {"settings": stated, "machine": machine()}
+    text = output.show(summary, console.noted(notes), *_terminal_parts(standings))
 
-    settings = {name: own for name, own in agent_settings.items() if own}
-    settings["fingerprint"] = standings.fingerprint
+    settings = changed | {"fingerprint": standings.fingerprint}
     title = (
         f"Controllers against the optimum: {'a quick run' if standings.is_quick else 'the suite'}"
     )
@@ -67,6 +71,8 @@ def _terminal_parts(standings: Standings) -> list[str | Table]:
     parts: list[str | Table] = [*_heading(standings), _task_table(standings)]
     parts += [_site_table(standings, task) for task in _portfolios(standings)]
     parts += [_share_table(standings), *_remarks(standings)]
+    if (learning := tracks.learning_table(standings.boards)).rows:
+        parts.append(learning)
     if ranked := standings.ranked:
         parts += [_aggregate_table(standings), _BOOTSTRAP]
     # An agent with no place in the ranking is set against the best that has one.
@@ -89,6 +95,8 @@ def _sections(standings: Standings) -> list[Section]:
         sections.append(Section("Aggregates", text, plots.plot_aggregates(standings)))
         text = "The higher curve is the better agent. Bands are pointwise 95% intervals."
         sections.append(Section("Performance profiles", text, plots.plot_profiles(standings)))
+    if (learning := tracks.learning_table(standings.boards)).rows:
+        sections.append(Section("What learning added", tracks.LEARNING, learning))
     for task, board in _portfolios(standings).items():
         text = "The task's share is the mean over its test sites, which each weigh the same."
         title = f"{task}: its {len(board.yardstick.sites)} test sites"
@@ -151,7 +159,8 @@ def _left_out(standings: Standings) -> list[str]:
 
 
 def _remarks(standings: Standings) -> list[str]:
-    lines = [YARDSTICK]
+    lines = [YARDSTICK, tracks.legend(map(standings.track, standings.agents))]
+    lines += tracks.missing_starts(standings.boards.values())
     if "learned" in standings.agents:
         lines.append("The agent learned is a planner with learnt parts.")
     for task in standings.boards:
@@ -173,12 +182,12 @@ def _aggregate_table(standings: Standings) -> Table:
     rows = []
     for name in standings.ranked:
         estimates = {"iqm": standings.iqm(name), "mean": standings.mean(name)}
-        row = [name]
+        row = [name, standings.track(name)]
         for key in keys:
             row += [figure(estimates[key].value, ".1%"), _interval(standings, estimates[key])]
         rows.append(row)
     titles = [title for key in keys for title in (HEADLINES[key].capitalize(), "95% interval")]
-    return Table(("Agent", *titles), rows)
+    return Table(("Agent", "Track", *titles), rows)
 
 
 def _site_table(standings: Standings, task: str) -> Table:
@@ -196,8 +205,9 @@ def _share_table(standings: Standings) -> Table:
     rows = []
     for name in standings.agents:
         scores = (board.scores.get(name) for board in standings.boards.values())
-        rows.append((name, *(figure(s.savings_share, ".1%") if s else "-" for s in scores)))
-    return Table(("Share", *standings.boards), rows)
+        shares = (figure(score.savings_share, ".1%") if score else "-" for score in scores)
+        rows.append((name, standings.track(name), *shares))
+    return Table(("Share", "Track", *standings.boards), rows)
 
 
 def _pair_table(standings: Standings, pairs: Iterable[tuple[str, str]]) -> Table:

@@ -39,9 +39,15 @@ def saved_agents(tmp_path_factory):
     return unpacked
 
 
+# 0.2.0 showed the price of a two-hour step that reaches past midnight into an unpublished day.
+# This agent's share moves by more than half a point without that leak.
+CORRECTED_SHARES = {("0.2.0", "home-sac"): 0.6174}
+
+
 @pytest.mark.parametrize(("folder", "name", "share"), pinned("agents", "shares.json"))
 def test_a_saved_agent_saves_what_it_did(folder, name, share, saved_agents):
     agent = load_agent(saved_agents[folder] / name)
+    share = CORRECTED_SHARES.get((folder.parent.name, name), share)
     # A network's last digits, and with them a close decision, depend on the processor.
     assert evaluate(agent, agent.scenario()).savings_share == pytest.approx(share, abs=0.005)
 

@@ -1,0 +1,46 @@
+"""`storagegym publish`: a suite's results into a small file, and from there into pages."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...data import write_atomically
+from ...data.files import read_text
+from .. import console
+from ..console import UsageError
+from ..options.flags import option
+from ..results import store, tables
+from ..results.suite_file import Result, SuiteFile
+
+
+def publish(
+    to: Annotated[Path, option("FILE", "The file of results. It is made, or added to.")],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[SUITE.JSON]...", help="From `benchmark --suite`."),
+    ] = None,
+    page: Annotated[
+        list[Path] | None, option("FILE", "A Markdown page whose tables to remake. Repeatable.")
+    ] = None,
+) -> None:
+    """Store results with their seeds, fingerprints, versions and compute, and remake the tables.
+
+    A result replaces that of the same agent on the same task. Results that `check` finds fault
+    with are refused.
+    """
+    new = [result for file in files or () for result in _checked(file)]
+    results = store.merged(store.load(to) if to.exists() or not new else [], new)
+    pages = {path: tables.filled(read_text(path), results) for path in page or ()}
+    store.save(to, results)
+    for path, text in pages.items():
+        write_atomically(path, text)
+    console.note(f"Wrote {len(results)} results to {', '.join(map(str, [to, *pages]))}")
+
+
+def _checked(file: Path) -> list[Result]:
+    suite = SuiteFile.read(file)
+    if fault := next(suite.faults(), None):
+        raise UsageError(f"{file} cannot be published. {fault}")
+    console.noted(list(suite.remarks()))
+    return suite.results
