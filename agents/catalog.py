@@ -78,6 +78,7 @@ METHODS = {
     "ppo": _learner(".learners.ppo", PLANNER, "follower", pools=True),
     "dqn": _learner(".learners.dqn", PLANNER, "follower", pools=True),
     "sac": _learner(".learners.sac", PLANNER, "follower", pools=True, is_continuous=True),
+    "ppo-plain": _learner(".learners.plain_ppo", MODEL_FREE, "ppo-plain-untrained", pools=True),
     "imitation": _learner(".learners.imitation", MODEL_BASED, None),
     "learned": _learner(".learners.learned", PLANNER, "smpc"),
 }
@@ -87,6 +88,7 @@ VARIANTS: dict[str, tuple[str, Settings]] = {
     "ppo-free": ("ppo", {"plan_hours": 0.0}),
     "dqn-free": ("dqn", {"plan_hours": 0.0}),
     "sac-free": ("sac", {"plan_hours": 0.0}),
+    "ppo-plain-untrained": ("ppo-plain", {"learn": False}),
     "adp-untrained": ("adp", {"learn": False}),
 }
 # These have perfect foresight, so they are no controllers.

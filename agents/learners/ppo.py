@@ -8,14 +8,14 @@ from sb3_contrib import MaskablePPO
 from .sb3 import Learner
 
 
-def _logits(policy: Any, inputs: torch.Tensor) -> Any:
-    """The actor's output before the mask."""
+def actor_output(policy: Any, inputs: torch.Tensor) -> Any:
+    """The logits before the mask, or the mean of a continuous action."""
     features = policy.extract_features(inputs)
     own = features if policy.share_features_extractor else features[0]
     return policy.action_net(policy.mlp_extractor.forward_actor(own))
 
 
-_LEARNER = Learner("ppo", MaskablePPO, _logits)
+_LEARNER = Learner("ppo", MaskablePPO, actor_output)
 DEFAULTS = _LEARNER.defaults(
     steps=600_000,
     num_envs=256,

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
@@ -17,6 +17,7 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv
 
 from ...envs import Shaping
 from ...envs.core.layout import PUBLISHED_HOURS
@@ -25,6 +26,7 @@ from ...envs.wrappers.shaping import Shaper
 from ...rbdp.arrays import Bools, Floats, Floats32, Ints
 from ..contract import AgentError, Controller, Fit, Limits, Settings, Weights
 from ..forecasting import prices as forecast
+from ..planners.follower import plan_options
 from ..training_data import TrainingData
 from ..vec_env import ShapedVecEnv, StorageVecEnv
 from . import networks
@@ -35,7 +37,7 @@ from .validation import Validator
 # new version. Agents of release 0.1.0 have none.
 VERSION_KEY = "shaping_version"
 VERSION = 1
-_OWN_SETTINGS = ("steps", "num_envs", "checkpoints", "anneal", "plan_hours")
+_OWN_SETTINGS = ("steps", "num_envs", "checkpoints", "anneal", "plan_hours", "learn")
 # A file names these classes. Only those of torch are looked up, so it can run no other code.
 _NAMED_CLASSES = {
     "activation_fn": (torch.nn, torch.nn.Module),
@@ -56,23 +58,28 @@ class Learner:
     algorithm: type[BaseAlgorithm]
     outputs: Callable[[Any, torch.Tensor], torch.Tensor]
     actions: str = "menu"
+    own_defaults: ClassVar[Settings] = {"plan_hours": float(PUBLISHED_HOURS)}
 
     def defaults(self, **tuned: Any) -> Settings:
         """Every argument of the algorithm is a setting. None leaves it to Stable-Baselines3."""
         names = inspect.signature(self.algorithm).parameters.keys() - {"policy", "env", "seed"}
         arguments = dict.fromkeys(sorted(name for name in names if not name.startswith("_")))
-        own = {"checkpoints": 8, "anneal": True, "plan_hours": float(PUBLISHED_HOURS)}
+        own = {"checkpoints": 8, "anneal": True, **self.own_defaults}
         return own | arguments | {"device": "cpu"} | tuned
+
+    def environment(self, data: TrainingData, settings: Settings) -> tuple[VecEnv, Weights]:
+        """What the algorithm learns in, and the weights that were fitted to make it."""
+        fitted = {VERSION_KEY: np.array([VERSION])}
+        if settings["plan_hours"]:
+            fitted |= _fit_forecast(data)
+        env = StorageVecEnv(*data.pooled_episodes(settings["num_envs"]))
+        return ShapedVecEnv(env, **self._shaping(data.model, settings, fitted)), fitted
 
     def fit(self, data: TrainingData, settings: Settings) -> Fit:
         """Train, and keep the checkpoint that does best on the validation episodes."""
         if settings["tensorboard_log"] and not importlib.util.find_spec("tensorboard"):
             raise AgentError('Logging needs TensorBoard: pip install ".[tensorboard]" in a clone.')
-        fitted = _fit_forecast(data) | {VERSION_KEY: np.array([VERSION])}
-        env = ShapedVecEnv(
-            StorageVecEnv(*data.pooled_episodes(settings["num_envs"])),
-            **self._shaping(data.model, settings, fitted),
-        )
+        env, fitted = self.environment(data, settings)
         spaces = env.observation_space, env.action_space
         with networks.reproducible(data.seed):
             with _refused(AssertionError, TypeError, ValueError, RuntimeError):
@@ -81,6 +88,8 @@ class Learner:
                 policy = self._restore(*spaces, settings, networks.weights_of(run.policy))
                 policy(np.zeros((1, gymnasium.spaces.flatdim(env.observation_space)), np.float32))
             _warn_if_unsavable(settings)
+            if not settings.get("learn", True):
+                return Fit(fitted | networks.weights_of(run.policy))
             if not (settings["tensorboard_log"] or settings["verbose"]):
                 run.set_logger(Logger(None, []))  # the default makes a folder for each run
             validator = Validator(data)
@@ -136,13 +145,7 @@ class Learner:
                 f"The agent's shaping has version {version}, and this release knows {VERSION}; "
                 "upgrade storagegym."
             )
-        ridge = forecast.ridge_forecaster(weights)
-        horizon = forecast.horizon_steps(model.layout)
-        return {
-            "actions": self.actions,
-            "plan_hours": settings["plan_hours"],
-            "forecaster": lambda outlook, steps: ridge(outlook, horizon)[:, :steps],
-        }
+        return {"actions": self.actions, **plan_options(model, settings, weights)}
 
     def _restore(
         self, observation_space: Any, action_space: Any, settings: Settings, weights: Weights

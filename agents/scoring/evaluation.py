@@ -132,7 +132,10 @@ def _runs(policy: Any, portfolio: Portfolio, progress: Progress | None) -> SiteR
     if isinstance(policy, str):
         if policy == "optimal":
             return None
-        return {site: Run(play_rbdp(scenario), track=ORACLE) for site, scenario in portfolio.test.items()}
+        return {
+            site: Run(play_rbdp(scenario), track=ORACLE)
+            for site, scenario in portfolio.test.items()
+        }
     if isinstance(policy, Agent):
         return _agent_runs(policy, portfolio, progress)
     wrapped, runs = wrapped_of(policy), {}
@@ -162,7 +165,9 @@ def _agent_runs(agent: Agent, portfolio: Portfolio, progress: Progress | None) -
 def wrapped_of(policy: Any) -> Wrapped:
     wrapped = policy if isinstance(policy, Wrapped) else Wrapped(policy)
     if isinstance(wrapped.policy, str | os.PathLike | Agent):
-        raise AgentError("A built-in agent brings its own wrappers and track; give none, and no normalizer.")
+        raise AgentError(
+            "A built-in agent brings its own wrappers, normalizer and track; give none."
+        )
     return wrapped
 
 

@@ -72,7 +72,10 @@ class Score:
         if parts[0].yardstick is yardstick:
             return parts[0]
         runs = tuple(
-            by_site[0]._replace(play=Rollout.joined([run.play for run in by_site]), cpu_s=sum(run.cpu_s for run in by_site))
+            by_site[0]._replace(
+                play=Rollout.joined([run.play for run in by_site]),
+                cpu_s=sum(run.cpu_s for run in by_site),
+            )
             for by_site in zip(*(part.runs for part in parts), strict=True)
         )
         return cls(parts[0].name, yardstick, runs, sites)

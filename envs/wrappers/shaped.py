@@ -29,7 +29,7 @@ class Shaped(
         gymnasium.utils.RecordConstructorArgs.__init__(self, **options)
         self._inner = storage_env_in(env, "Shaped")
         gymnasium.Wrapper.__init__(self, env)
-        shaping = Shaping.of(options)
+        self.shaping = shaping = Shaping.of(options)
         model = models_of(self._inner.sites) or SiteModel.of(self._inner.scenario)
         self._shaper = shaper = Shaper(model, shaping)
         shaper.check_wraps(env.observation_space, env.action_space)

@@ -32,7 +32,8 @@ Normalizer = Annotated[
     str | None, option("MODULE:NAME", "Its VecNormalize, which your module loads. Or none.")
 ]
 Track = Annotated[
-    str | None, option("NAME", "What the policy uses: planner, model-based, model-free or baseline.")
+    str | None,
+    option("NAME", "What the policy uses: planner, model-based, model-free or baseline."),
 ]
 Steps = Annotated[int | None, option("N", "Training steps for ppo, dqn and sac.")]
 TensorBoard = Annotated[
