@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..envs import Portfolio, Scenario
+from ..envs.scenario.part_years import part_year_note
 from ..rbdp import CostToGo, InfeasibleError, Plan, Progress, simulate
 from ..rbdp.arrays import Floats, Ints
 from ..rbdp.parallel import in_threads
@@ -98,6 +99,16 @@ class Yardstick:
     def gap_eur(self) -> float:
         """The most by which `optimum_eur` may be too high."""
         return self.optimum_eur - self.lower_bound_eur
+
+    @property
+    def billing_notes(self) -> list[str]:
+        """How a yearly demand charge was counted, where only part of a year is scored."""
+        notes = [
+            part_year_note(one.site.calendar, range(one.starts[0], one.stops[-1]))
+            for one in self.sites.values()
+            if one.site.tariff.billing_period == "year"
+        ]
+        return [note for note in dict.fromkeys(notes) if note]
 
     def step_regrets_eur(self, purchases_kwh: Floats, progress: Progress | None = None) -> Floats:
         """What each step loses, for purchases of the shape (plays, episodes, steps)."""

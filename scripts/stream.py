@@ -71,8 +71,9 @@ def facts_of(decision: Decision, with_schedule: bool) -> dict[str, Any]:
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, value in pairs:
-        if found.setdefault(key, value) != value:
+        if key in found and found[key] != value:
             raise UsageError(f"The key {quoted(key)} stands twice; keep one.")
+        found[key] = value
     return found
 
 

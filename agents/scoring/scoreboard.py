@@ -99,6 +99,7 @@ class Scoreboard:
             "scenario": describe(yardstick.scenario),
             "fingerprint": self.fingerprint,
             "yardstick": YARDSTICK,
+            "billing_notes": yardstick.billing_notes,
         }
         if self.forecast:
             summary["forecast"] = self.forecast.summary()

@@ -89,7 +89,7 @@ class BatchSimulator:
 
     def _site_rows(self) -> Iterator[SiteRow]:
         for site in self._sites:
-            row = row_of(site.scenario, site.first_step)
+            row = row_of(site.scenario, site.first_step, site.within)
             self._settles.append(row.observer.moments["settles"] > 0)
             yield row
 
@@ -369,7 +369,7 @@ class _SiteEpisodes:
 
     def __init__(self, scenario: Scenario, first_step: int, within: range | None) -> None:
         self.scenario, self._steps = scenario, scenario.problem.steps
-        self._within = within and range(within.start, min(within.stop, self._steps))
+        self.within = within and range(within.start, min(within.stop, self._steps))
         self.first_step = checks.count(
             "first_step", first_step, at_least=0, at_most=self._steps - 1
         )
@@ -385,7 +385,7 @@ class _SiteEpisodes:
         self.check_start(start, 1)
         if asked is None:
             if start not in self._stops:
-                self._stops[start] = self.scenario.episode_stop(start, self._within)
+                self._stops[start] = self.scenario.episode_stop(start, self.within)
             return self._stops[start]
         if not start < asked <= min(start + self._longest, self._steps):
             raise ScenarioError(f"The steps {start} to {asked} are no part of an episode.")

@@ -12,6 +12,7 @@ from ...rbdp.model.continuous import ContinuousModel
 from ...rbdp.model.discrete import DiscreteModel
 from ...rbdp.model.meter import Terms
 from ..scenario.definition import Scenario
+from ..scenario.part_years import billed_anew_at
 from .actions import Controls
 from .history import History, SiteData, coming_periods
 from .observing import Observer, observer_of
@@ -43,9 +44,12 @@ class SiteRow(NamedTuple):
 SITE = record_dtype(SiteRow)
 
 
-def row_of(scenario: Scenario, first_step: int) -> SiteRow:
+def row_of(scenario: Scenario, first_step: int, within: range | None = None) -> SiteRow:
     """Data before `first_step` is left out of every observation."""
     problem, model, data = scenario.problem, scenario.physics, SiteData.of(scenario)
+    if scenario.tariff.billing_period == "year":  # an episode may start in the middle of one
+        periods = [within] if within else [scenario.train_steps, scenario.test_steps]
+        problem = billed_anew_at(problem, [one.start for one in periods])
     history = History(scenario.site, scenario.task, data, first_step)
     discrete = model if isinstance(model, DiscreteModel) else None
     if discrete and scenario.has_constant_load:  # one row stays in the processor's cache

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...data import DataWarning
 from ..errors import ScenarioError
+from . import part_years
 from .calendar import Calendar
 
 WEEK_HOURS = 168
@@ -96,11 +97,17 @@ class EpisodeRule:
                 f"An episode from step {start} ({calendar.label(start)}) would run past the end of "
                 f"the data, {calendar.label(calendar.steps)}. Start earlier."
             )
-        self.check_billing(start, stop)
+        self.check_billing(start, stop, may_part_year=start == within.start)
         return stop
 
-    def check_billing(self, start: int, stop: int) -> None:
-        """Part of a billing period would pay for its peak as if it were the whole."""
+    def check_billing(self, start: int, stop: int, may_part_year: bool = True) -> None:
+        """Part of a billing period would pay for its peak as if it were the whole.
+
+        A training or test period may do so under a yearly charge; see `part_years`.
+        """
+        may_part_year &= (self.billing_period, self.kind) == ("year", "all")
+        if may_part_year and part_years.is_part_year(self.calendar, start, stop):
+            return
         period, calendar = self.billing_period, self.calendar
         if period is None or (calendar.is_edge(period, start) and calendar.is_edge(period, stop)):
             return
@@ -112,6 +119,8 @@ class EpisodeRule:
                 f"start on the first day of a {period}, and give period, train and test in whole "
                 f"{period}s, like {example}"
             )
+            if period == "year":
+                cure += ", or in whole months of one year, like 2024-04:2024-12"
         raise ScenarioError(
             f"An episode from {calendar.label(start)} to {calendar.label(stop)} holds part of a "
             f"{period}, but the demand charge is for whole ones; {cure}."
@@ -133,6 +142,8 @@ class EpisodeRule:
 
     def default_test_start(self) -> int:
         """Before the last fifth: a midnight, or the start of a month or year where those count."""
+        if self.billing_period == "year" and (step := part_years.first_scored_step(self.calendar)):
+            return step
         calendar, mark = self.calendar, self.calendar.steps * 4 // 5
         if unit := self.billing_period or ("month" if self.kind == "month" else None):
             starts = [int(edge) for edge in calendar.edges(unit)[:-1] if edge > 0]

@@ -80,13 +80,14 @@ def _answer(audit: Audit) -> list[str]:
 def _sections(audit: Audit) -> list[Section]:
     sections = [Section("The bill", "Income is negative.", _bill(audit))]
     if audit.compared:
-        contest = next(iter(audit.agents.values())).yardstick.scenario
+        contest = next(iter(audit.agents.values())).yardstick.site
         learnt, scored = contest.dates(contest.train_steps), contest.dates(contest.test_steps)
         text = (
             f"All from {scored.first_day} to {scored.last_day}. The controllers run the storage in "
             "the settings, in a simulation in which they know only what the settings show them. "
             f"Those that were named learnt on {learnt.first_day} to {learnt.last_day}."
         )
+        text = " ".join([text, *next(iter(audit.agents.values())).yardstick.billing_notes])
         sections.append(Section("Other controllers", text, _controllers(audit, audit.compared)))
     text = "Energy counts on the day that it passes the meter"
     text += ", and a demand charge on the day of its peak." if audit.plan.peak_kw else "."

@@ -41,7 +41,10 @@ def present_scores(
     if board.forecast:
         answer.insert(0, forecast_answer(board.forecast, board))
         parts += [forecast_table(board.forecast, board), answer[0]]
-    notes = [*scenario.notes, *console.noted(common.season_notes(board))]
+    notes = [
+        *scenario.notes,
+        *console.noted([*board.yardstick.billing_notes, *common.season_notes(board)]),
+    ]
     text = output.show(board.summary(), notes, *parts)
     if output.folder is None:
         return

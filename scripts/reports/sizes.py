@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...agents.optimum import scored_steps
 from ...envs import Scenario
+from ...envs.scenario.part_years import part_year_note
 from ...rbdp import Size, Sizing
 from ...rbdp.sizing import HOURS_PER_YEAR
 from .. import console
@@ -187,6 +188,8 @@ def _foresight_lines(sizing: Sizing, scenario: Scenario) -> list[str]:
             f"Under perfect foresight, {_name(best, sizing)} would pay best, with a net present "
             f"value of {value}. That is an upper bound."
         )
+    if scenario.tariff.billing_period == "year":
+        lines += filter(None, [part_year_note(scenario.calendar, scored_steps(scenario))])
     learnt, scored = scenario.dates(scenario.train_steps), scenario.dates(scored_steps(scenario))
     lines.append(
         f"For each size, {sizing.agent} learnt on {learnt.first_day} to {learnt.last_day} and was "

@@ -59,7 +59,7 @@ def present_standings(
 def _notes(board: Scoreboard) -> list[str]:
     scenario = board.yardstick.scenario
     seasons = [] if isinstance(scenario, Portfolio) else common.season_notes(board)
-    return [*scenario.notes, *seasons]
+    return [*scenario.notes, *board.yardstick.billing_notes, *seasons]
 
 
 def _portfolios(standings: Standings) -> dict[str, Scoreboard]:
