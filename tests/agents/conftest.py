@@ -23,6 +23,13 @@ QUICK = {
 TOKEN = {
     "ppo": QUICK["ppo"] | {"steps": 3000},
     "dqn": QUICK["dqn"] | {"steps": 2000},
+    "ppo-plain": {
+        "steps": 1500,
+        "num_envs": 64,
+        "n_steps": 24,
+        "batch_size": 256,
+        "checkpoints": 2,
+    },
     "sac": QUICK["sac"] | {"steps": 1300},
     "imitation": QUICK["imitation"] | {"epochs": 1},
     "learned": {"networks": 2, "updates": 20, "levels": 21, "paths": 3, "tune": False}
