@@ -77,8 +77,8 @@ def learning_first(scenario: Scenario) -> Scenario:
     """
     if scenario.train is not None or scenario.test is not None:
         return scenario
-    if scenario.tariff.billing_period == "year":
-        return scenario  # whose default keeps the calendar years apart
+    if scenario.tariff.billing_period in ("quarter", "year"):
+        return scenario  # whose default keeps the billing periods apart
     in_months = scenario.tariff.demand or scenario.episode_rule.kind == "month"
     edges = scenario.calendar.edges("month" if in_months else "day")
     if edges.size < 3:

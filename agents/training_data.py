@@ -78,7 +78,7 @@ class TrainingData:
     def _cuts(self, run: range) -> Ints:
         """Each billing period's start; or else each week's, but none within 3 days of an end."""
         scenario = self.scenario
-        if unit := scenario.tariff.billing_period:
+        if (unit := scenario.tariff.billing_period) and unit != "day":
             return scenario.calendar.edges_in(unit, run)
         weeks = scenario.calendar.edges_in("day", run)[:-3:7]
         return weeks[weeks > run.start + 72 / scenario.problem.step_hours]

@@ -10,7 +10,8 @@ from .scenario.files import ScenarioLike, load_scenario
 from .scenario.portfolio import Portfolio
 from .scenario.signals import Signal
 from .scenario.sources import Files, Synthetic, Zone
-from .scenario.tariffs.terms import DemandRate, Rate, RateWindow, Tariff
+from .scenario.tariffs.terms import DemandRate, Rate, RateWindow, StandingCharge, Tariff
+from .scenario.tariffs.urdb import read_urdb
 from .single import StorageEnv
 from .tasks import load_task, register
 from .vector import StorageVectorEnv
@@ -40,6 +41,7 @@ __all__ = [
     "ShapedVector",
     "Shaping",
     "Signal",
+    "StandingCharge",
     "StorageEnv",
     "StorageVectorEnv",
     "Synthetic",
@@ -47,6 +49,7 @@ __all__ = [
     "Zone",
     "load_scenario",
     "load_task",
+    "read_urdb",
 ]
 
 register()

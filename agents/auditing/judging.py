@@ -119,7 +119,8 @@ def _warn_of_part_period(scenario: Scenario, steps: range) -> None:
 def _contest(scenario: Scenario, steps: range) -> Scenario:
     """The scenario in which agents play the log's days in one run, having learnt on others."""
     calendar = scenario.calendar
-    unit = "month" if scenario.tariff.demand else "day"
+    billing = scenario.tariff.billing_period
+    unit = "month" if billing == "year" else billing or "day"
     edges = calendar.edges_in(unit, steps)
     if scenario.train is not None:
         train = scenario.train_steps
@@ -129,7 +130,7 @@ def _contest(scenario: Scenario, steps: range) -> Scenario:
         if (edges[0] - first) * calendar.step < _LEAST_HISTORY:
             edges = edges[max(edges.size // 4, 1) :]
         earliest = edges[0] - _MOST_HISTORY // calendar.step
-        if scenario.tariff.billing_period == "year":
+        if billing == "year":
             earliest = np.max(calendar.edges_in("year", range(edges[0] - 1)), initial=0)
         train = range(calendar.edges_in(unit, range(earliest, edges[0]))[0], edges[0])
     if edges.size < 2:

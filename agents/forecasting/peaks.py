@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...envs import Outlook
+from ...envs.scenario.tariffs.terms import PERIOD_DAYS
 from ...envs.site_model import SiteModel
 from ...rbdp.arrays import Floats, Floats32
 from ..contract import Weights
 from ..training_data import TrainingData
 
-_PERIOD_DAYS = {"month": 30.4, "year": 365.0}
 LEAST_KNOWN_DAYS = 7
 _MOST_OVER_LAST_WEEK = 1.25
 
@@ -25,7 +25,7 @@ class PeakForecaster:
     """Order statistics of the last days' needs: the lowest peaks that the storage could hold."""
 
     def __init__(self, model: SiteModel, weights: Weights) -> None:
-        self.period_days = np.array([_PERIOD_DAYS[rate.every] for rate in model.site.tariff.demand])
+        self.period_days = np.array([PERIOD_DAYS[rate.every] for rate in model.site.tariff.demand])
         self._stand_in_kw = weights["needed_peaks_kw"]
 
     def days_left(self, outlook: Outlook) -> Floats:

@@ -116,10 +116,10 @@ def quickened(agents: Sequence[str], settings: Mapping[str, Settings]) -> dict[s
 def shortened(scenario: Scenario) -> Scenario:
     """The last year of the training period in whole months, with its last quarter as the test."""
     edges = scenario.calendar.edges_in("month", scenario.train_steps)[-_QUICK_MONTHS - 1 :]
-    if edges.size < 3 or scenario.tariff.billing_period == "year":
+    if edges.size < 3 or scenario.tariff.billing_period in ("quarter", "year"):
         raise AgentError(
-            "A quick run needs two whole months of training data, and no yearly demand charge; "
-            "run this task in full."
+            "A quick run needs two whole months of training data, and no quarterly or yearly "
+            "demand charge; run this task in full."
         )
     first, test, stop = edges[[0, -1 - max((edges.size - 1) // 4, 1), -1]]
     periods = {"period": range(first, stop), "train": range(first, test), "test": range(test, stop)}

@@ -9,7 +9,7 @@ from ...rbdp.arrays import Floats, Floats32
 from ..errors import ScenarioError
 from ..scenario.calendar import Calendar
 from ..scenario.site import Site
-from ..scenario.tariffs.pricing import demand_charge, rates_of
+from ..scenario.tariffs.pricing import demand_charges, rates_of
 from ..scenario.task import Task
 from .history import History, SiteData
 from .layout import Layout, steps_in
@@ -87,9 +87,7 @@ def observe(
         generation_kw=on_grid(
             "generation", generation if site.generation_kw is None else site.generation_kw
         ),
-        periods=[
-            demand_charge(rate, calendar).numbered(calendar.steps) for rate in site.tariff.demand
-        ],
+        periods=[one.numbered(calendar.steps) for one in demand_charges(site.tariff, calendar)],
         day_ahead_eur_per_mwh=on_grid("day-ahead price", day_ahead) if task.has_day_ahead else None,
         signals={name: on_grid(f"signal {name}", series) for name, series in shown.items()},
     )

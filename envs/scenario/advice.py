@@ -17,7 +17,7 @@ from .sources import POWER_ROLES, Role, Source
 from .tariffs.pricing import uncovered_share
 
 # What most demand charges are billed on.
-_QUARTER_HOUR = pd.Timedelta(minutes=15)
+_USUAL_INTERVAL_MINUTES = 15
 
 
 def warnings_on(settings: Settings, data: SiteData) -> Iterator[str]:
@@ -66,22 +66,29 @@ def _metering_step(settings: Settings) -> pd.Timedelta | None:
     return step_of(load) if isinstance(load, pd.Series) else None
 
 
+def _interval(settings: Settings) -> pd.Timedelta:
+    return pd.Timedelta(minutes=settings.tariff.interval_minutes or _USUAL_INTERVAL_MINUTES)
+
+
 def _demand_step(settings: Settings, data: SiteData) -> Iterator[str]:
     if not settings.tariff.demand:
         return
     step, metered = data.calendar.step, _metering_step(settings)
     varies = not (settings.load.is_constant and settings.generation.is_constant)
-    if step < _QUARTER_HOUR and varies:
+    stated, interval = settings.tariff.interval_minutes, _interval(settings)
+    if step < interval and varies:
         yield (
             f"The demand charge is billed on peaks of {describe_step(step)}, the step of the data. "
             "Most tariffs bill the mean of 15 minutes, whose peaks are lower and save less; for "
-            "those, set step_minutes = 15 (--step-minutes 15)."
+            "those, set interval_minutes = 15 in [[tariff.demand]], or step_minutes = 15 "
+            "(--step-minutes 15)."
         )
-    elif metered is not None and step > max(metered, _QUARTER_HOUR):
+    elif metered is not None and step > max(metered, interval):
         yield (
             f"Steps of {describe_step(step)} average away peaks of a load that is metered every "
             f"{describe_step(metered)}, so the demand charge may come out too low. Set "
-            "step_minutes to the interval that the peak is billed on."
+            "step_minutes to the interval that the peak is billed on"
+            + (f", {stated:g} (interval_minutes)." if stated else ".")
         )
 
 
@@ -105,7 +112,7 @@ def _free_energy(settings: Settings, data: SiteData) -> Iterator[str]:
     is_demand_only = bool(settings.tariff.demand) and not buy.window
     if buy.market_factor or buy.per_kwh or settings.market.fee_eur_per_mwh or is_demand_only:
         return
-    if share := uncovered_share(buy, data.calendar):
+    if share := uncovered_share(settings.tariff, data.calendar):
         yield (
             f"Energy is free for {max(share, 0.01):.0%} of the time: market_factor is 0 in "
             "[tariff.buy], and no window covers those hours. Give their price as per_kwh, or a "
@@ -138,7 +145,8 @@ def _publication(settings: Settings, data: SiteData) -> Iterator[str]:
 
 def _metering(settings: Settings, data: SiteData) -> Iterator[str]:
     step, metered = data.calendar.step, _metering_step(settings)
-    if metered is not None and settings.tariff.demand and metered > max(step, _QUARTER_HOUR):
+    billed = _interval(settings) if settings.tariff.interval_minutes else max(step, _interval(settings))
+    if metered is not None and settings.tariff.demand and metered > billed:
         yield (
             f"The load is metered every {describe_step(metered)}, so shorter peaks are missing "
             "from the demand charge."

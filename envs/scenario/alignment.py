@@ -34,12 +34,17 @@ _HOUR = pd.Timedelta(hours=1)
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that the grid depends on. Sources are equal only to themselves."""
+    """All that the grid depends on. Sources are equal only to themselves.
+
+    Attributes:
+        interval_minutes: A demand charge's. With no step given, finer data is averaged over it.
+    """
 
     sources: dict[Role, Source]
     step_minutes: float | None
     reuse_profile: bool
     timezone: str
+    interval_minutes: float | None = None
 
     @property
     def step(self) -> pd.Timedelta | None:
@@ -88,6 +93,9 @@ def on_one_grid(recipe: Recipe) -> Aligned:
         given[role] = 0.0 if is_made else _timed(role, sources[role], recipe, times)
     reused = POWER_ROLES if recipe.reuse_profile else ()
     frame = align_to(lead or "times", given, recipe.step, reused, recipe.timezone)
+    interval = pd.Timedelta(minutes=recipe.interval_minutes or 0)
+    if step_of(frame["load"]) < interval:
+        frame = align_to(lead or "times", given, interval, reused, recipe.timezone)
     index = pd.DatetimeIndex(frame.index)
     step = step_of(frame["load"])
     if isinstance(load := sources["load"].values, Synthetic):

@@ -6,14 +6,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data.series import Ints
+from ...data.series import Floats, Ints
 
-_UNITS = {"day": "datetime64[D]", "month": "datetime64[M]", "year": "datetime64[Y]"}
+_UNITS = {
+    "day": "datetime64[D]",
+    "month": "datetime64[M]",
+    "quarter": "datetime64[3M]",
+    "year": "datetime64[Y]",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    """A step belongs to the day, month and year in which it starts."""
+    """A step belongs to the day, month, quarter and year in which it starts."""
 
     times: pd.DatetimeIndex
     step: pd.Timedelta
@@ -29,12 +34,23 @@ class Calendar:
         return times.tz_localize(None).to_numpy().astype("datetime64[s]")
 
     def numbers(self, unit: str) -> Ints:
-        """Each step's `day`, `month` or `year`, counted from the first one's."""
+        """Each step's `day`, `month`, `quarter` or `year`, counted from the first one's."""
         numbers = self.clock().astype(_UNITS[unit]).astype(np.int64)
         return np.asarray(numbers - numbers[0])
 
+    def shares_of(self, unit: str) -> Floats:
+        """Each step's length over that of its whole day, month or year, with any clock change."""
+        periods, places = np.unique(self.clock().astype(_UNITS[unit]), return_inverse=True)
+        starts, ends = (
+            pd.DatetimeIndex(midnights.astype("datetime64[s]")).tz_localize(
+                self.times.tz, ambiguous=np.ones(periods.size, bool), nonexistent="shift_forward"
+            )
+            for midnights in (periods, periods + 1)
+        )
+        return np.asarray(self.step / (ends - starts), np.float64)[places]
+
     def edges(self, unit: str) -> Ints:
-        """The steps that begin a `day`, `month` or `year`; and `steps`, if one ends there."""
+        """The steps that begin a day, month, quarter or year; and `steps`, if one ends there."""
         if unit not in self._edges:
             outside = self.times[0] - self.step, self.times[-1] + self.step
             before, after = (np.datetime64(time.tz_localize(None), "s") for time in outside)

@@ -1,10 +1,13 @@
 """Changes laid over settings. A file changes its preset just as arguments change a scenario."""
 
 import math
+import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
+from ...data import MARKET_TIMEZONE, DataWarning
 from ...rbdp import Market, Storage
 from ..errors import ScenarioError, unknown
 from .declaration import is_none
@@ -12,7 +15,8 @@ from .definition import Scenario
 from .settings import SETTINGS
 from .sources import POWER_ROLES, Source, Synthetic
 from .tables import lower_keys
-from .tariffs.terms import Rate, Tariff, part_from
+from .tariffs.terms import Rate, StandingCharge, Tariff, part_from
+from .tariffs.urdb import urdb_rate
 
 Table = dict[str, Any]
 
@@ -23,11 +27,12 @@ def names_of(kind: type) -> tuple[str, ...]:
 
 PARTS = {"storage": names_of(Storage), "market": names_of(Market)}
 _NAMES = (*(one.name for one in SETTINGS), *PARTS["storage"], *PARTS["market"])
-_TARIFF_PATHS = tuple(
-    f"tariff.{side}{key}"
-    for side in names_of(Tariff)
-    for key in ("", *(f".{name}" for name in names_of(Rate) if side != "demand"))
+_TARIFF_TABLES: dict[str, type] = {"buy": Rate, "sell": Rate, "standing": StandingCharge}
+_TARIFF_PATHS = (
+    *(f"tariff.{side}" for side in ("urdb", *names_of(Tariff))),
+    *(f"tariff.{side}.{key}" for side, kind in _TARIFF_TABLES.items() for key in names_of(kind)),
 )
+_URDB_KEYS = ("file", "label", "ignore")
 
 
 def given_changes(changes: Table) -> Table:
@@ -111,12 +116,16 @@ def _change_tariff(settings: Table, changes: Table) -> Table:
         new = lower_keys(given)
     else:
         part_from(Tariff, "tariff", given)
+    if (urdb := changes.pop("tariff.urdb", new.pop("urdb", None))) is not None:
+        read = _from_urdb(urdb, settings, changes)
+        new = {name: getattr(read, name) for name in parts} | new
     for path in (path for path in _TARIFF_PATHS if path in changes):
         _, side, *key = path.split(".")
         value = changes.pop(path)
         if key:
-            rate = part_from(Rate, f"tariff.{side}", (parts | new)[side] or {})
-            value = {name: getattr(rate, name) for name in names_of(Rate)} | {key[0]: value}
+            kind = _TARIFF_TABLES[side]
+            part: object = part_from(kind, f"tariff.{side}", (parts | new)[side] or {})
+            value = {name: getattr(part, name) for name in names_of(kind)} | {key[0]: value}
         new[side] = value
     # Sell prices that only take the place of others keep the terms that those had.
     has_new_prices = settings.get("sell_prices") is None and not is_none(
@@ -131,3 +140,31 @@ def _change_tariff(settings: Table, changes: Table) -> Table:
     if (has_new_prices or new.get("sell") is not None) and settings.get("_export") == "stated":
         void["_export"] = None
     return void
+
+
+def urdb_table(given: object) -> Table:
+    """`tariff.urdb` is a path, or a table with the keys `file`, `label` and `ignore`."""
+    table = lower_keys(given) if isinstance(given, Mapping) else {"file": given}
+    if strange := [key for key in table if key not in _URDB_KEYS]:
+        raise ScenarioError(unknown("key in [tariff.urdb]:", strange[0], _URDB_KEYS))
+    if not isinstance(table.get("file"), str | os.PathLike):
+        raise ScenarioError('tariff.urdb needs a file; write it like urdb = "rate.json".')
+    return table
+
+
+def _from_urdb(given: object, settings: Table, changes: Table) -> Tariff:
+    """The rate brings its currency into `changes`. It states no time zone."""
+    table = urdb_table(given)
+    tariff, currency = urdb_rate(table.pop("file"), **table)
+    if currency and str(changes.setdefault("currency", currency)).strip().upper() != currency:
+        raise ScenarioError(
+            f"The URDB rate is in {currency}, and nothing is converted; leave currency out."
+        )
+    if "timezone" not in changes and settings.get("timezone", MARKET_TIMEZONE) == MARKET_TIMEZONE:
+        warnings.warn(
+            f"The URDB rate's hours are read on the clock of {MARKET_TIMEZONE}, as no other is "
+            'given. Set the site\'s, like timezone = "America/Denver" (--site-timezone).',
+            DataWarning,
+            stacklevel=2,
+        )
+    return tariff

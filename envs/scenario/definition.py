@@ -38,7 +38,7 @@ from .sources import (
     is_side,
     resolve,
 )
-from .tariffs.pricing import Rates, demand_charge, rates_of
+from .tariffs.pricing import Rates, demand_charges, rates_of, standing_eur
 from .task import Publication, Task, TaskSettings
 
 
@@ -192,7 +192,7 @@ class Scenario(Settings):
             spill=self.spill,
             sell_prices_eur_per_mwh=self.rates.sell_eur_per_mwh if self._sells_apart else None,
             final_value_eur_per_mwh=self.final_value_eur_per_mwh,
-            demand_charges=[demand_charge(rate, self.calendar) for rate in self.tariff.demand],
+            demand_charges=demand_charges(self.tariff, self.calendar),
             currency=self.currency,
             extras=self._extras(),
         )
@@ -235,9 +235,9 @@ class Scenario(Settings):
     def episode_rule(self) -> EpisodeRule:
         """Its `kind` is `episode_kind`, or else the default that a demand charge brings."""
         billing, kind = self.tariff.billing_period, self.episode_kind
-        if kind is None and self.episode_hours is None and billing is not None:
+        if kind is None and self.episode_hours is None and billing not in (None, "day"):
             kind = "month" if billing == "month" else "all"
-        whole_days = self.foresight == "auction"
+        whole_days = self.foresight == "auction" or billing == "day"
         return EpisodeRule(self.calendar, kind, self.episode_hours, whole_days, billing)
 
     @property
@@ -317,9 +317,11 @@ class Scenario(Settings):
         )
 
     def _extras(self) -> Extras | None:
-        if self.carbon is None:
+        carbon = None if self.carbon is None else self.values_of("carbon")
+        standing = standing_eur(self.tariff.standing, self.calendar)
+        if carbon is None and standing is None:
             return None
-        return Extras(self.values_of("carbon"), self.carbon_eur_per_t)
+        return Extras(carbon, self.carbon_eur_per_t, standing)
 
     def _values_in(self, part: type) -> dict[str, Any]:
         return {one.attribute: getattr(self, one.attribute) for one in settings_in(part)}
@@ -337,7 +339,13 @@ class Scenario(Settings):
 
     def _align(self) -> None:
         sources = {role: one for role, one in self.sources.items() if not is_side(role)}
-        recipe = Recipe(sources, self.step_minutes, self.reuse_profile, self.timezone)
+        recipe = Recipe(
+            sources,
+            self.step_minutes,
+            self.reuse_profile,
+            self.timezone,
+            self.tariff.interval_minutes,
+        )
         if self._aligned is not None and self._aligned.recipe == recipe:
             return
         try:

@@ -16,6 +16,12 @@ from .calendar import Calendar
 
 WEEK_HOURS = 168
 LONGEST_MONTH_HOURS = 31 * 24 + 1
+_WHOLE_PERIODS = {
+    "day": "2024-03-01:2024-03-20",
+    "month": "2024-03:2024-06",
+    "quarter": "2024-04:2024-09",
+    "year": "2024",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +31,7 @@ class EpisodeRule:
     Attributes:
         kind: `month`, `all`, or None for `asked_hours`, which are by default a week.
         whole_days: Episodes run from midnight to midnight, and a day counts as 24 hours.
-        billing_period: The `month` or `year` that no episode may cut.
+        billing_period: The day, month, quarter or year that no episode may cut.
     """
 
     calendar: Calendar
@@ -80,8 +86,8 @@ class EpisodeRule:
             raise ScenarioError(f"start is {start}; give a step from 0 to {calendar.steps - 1}.")
         if self.whole_days and not calendar.is_edge("day", start):
             raise ScenarioError(
-                f"An episode cannot start at {calendar.label(start)}: the auction is for whole "
-                "days. Start at a midnight."
+                f"An episode cannot start at {calendar.label(start)}: {self._needs_days} is for "
+                "whole days. Start at a midnight."
             )
         if self.kind == "all":
             stop = within.stop
@@ -114,7 +120,7 @@ class EpisodeRule:
         fitting = "month" if period == "month" else "all"
         cure = f'set episode = "{fitting}"'
         if self.kind in (fitting, "all"):
-            example = "2024-03:2024-06" if period == "month" else "2024"
+            example = _WHOLE_PERIODS[period]
             cure = (
                 f"start on the first day of a {period}, and give period, train and test in whole "
                 f"{period}s, like {example}"
@@ -145,11 +151,16 @@ class EpisodeRule:
         if self.billing_period == "year" and (step := part_years.first_scored_step(self.calendar)):
             return step
         calendar, mark = self.calendar, self.calendar.steps * 4 // 5
-        if unit := self.billing_period or ("month" if self.kind == "month" else None):
+        unit = self.billing_period if self.billing_period != "day" else None
+        if unit := unit or ("month" if self.kind == "month" else None):
             starts = [int(edge) for edge in calendar.edges(unit)[:-1] if edge > 0]
             if starts:
                 return max((start for start in starts if start <= mark), default=starts[0])
         return int(calendar.edges_in("day", range(mark)).max(initial=0)) or mark
+
+    @property
+    def _needs_days(self) -> str:
+        return "the demand charge" if self.billing_period == "day" else "the auction"
 
     @property
     def _step_hours(self) -> float:
@@ -172,7 +183,7 @@ class EpisodeRule:
             return min(max(round(WEEK_HOURS / hours), 1), most)
         length = round(self.asked_hours / hours)
         if not (math.isclose(length * hours, self.asked_hours) and length <= most):
-            unit = "days, as the auction is for whole ones"
+            unit = f"days, as {self._needs_days} is for whole ones"
             raise ScenarioError(
                 f"episode_hours is {self.asked_hours:g}; give a whole number of "
                 f"{unit if self.whole_days else f'steps of {hours * 60:g} min'}, within the "
@@ -197,7 +208,7 @@ class EpisodeRule:
         if self.kind is None:
             need = f"one episode of {self.hours:g}{' from a midnight' * self.whole_days}"
             cure = "give more data, other train and test periods, or a lower episode_hours"
-        elif self.kind == "month" and self.billing_period is None:
+        elif self.kind == "month" and self.billing_period in (None, "day"):
             cure += ', or set episode = "all"'
         hours = np.round(len(steps) * self._step_hours, 6)
         return ScenarioError(f"The {name} period has {hours:g} hours, less than {need}; {cure}.")

@@ -12,7 +12,16 @@ from ...data.files import read_toml
 from ...rbdp import Market, ProblemError, Storage
 from ..errors import ScenarioError, unknown
 from .catalog import FINGERPRINTS, PRESETS, REAL_TASKS, preset_path, task_id
-from .changes import PARTS, Table, changed, given_changes, names_of, settings_of, synthetic_in
+from .changes import (
+    PARTS,
+    Table,
+    changed,
+    given_changes,
+    names_of,
+    settings_of,
+    synthetic_in,
+    urdb_table,
+)
 from .declaration import is_none
 from .definition import Scenario
 from .portfolio import Portfolio
@@ -155,6 +164,9 @@ def _from_toml(document: Table, path: Path) -> Table:
             data[role] = site.pop(f"{role}_kw")
             if not isinstance(data[role], int | float):
                 raise ScenarioError(f"{role}_kw must be a number; a file goes in [data.{role}].")
+    if isinstance(top.get("tariff"), dict) and "urdb" in (tariff := lower_keys(top["tariff"])):
+        urdb = urdb_table(tariff["urdb"])
+        top["tariff"] = tariff | {"urdb": urdb | {"file": _beside(path.parent, urdb["file"])}}
     if isinstance(signals := data.get("signals"), dict):
         data["signals"] = {name: signal_from(one, path.parent) for name, one in signals.items()}
     return changed(base, top | storage | market | site | data | {"name": path.stem})
@@ -224,5 +236,8 @@ def _source(
     names = value if isinstance(value, list) and value else [value]
     if not all(isinstance(name, str) for name in names):
         raise ScenarioError(f"file in [{name}] must be a path in quotes, or a list of them.")
-    paths = (folder / os.path.expanduser(name) for name in names)  # noqa: PTH111 (never raises)
-    return Files(tuple(paths), ReadOptions(**table))
+    return Files(tuple(_beside(folder, name) for name in names), ReadOptions(**table))
+
+
+def _beside(folder: Path, name: str) -> Path:
+    return folder / os.path.expanduser(name)  # noqa: PTH111 (never raises)

@@ -29,6 +29,13 @@ def check_settings(settings: Settings) -> None:
     settings.tariff.refuse_cents(settings.currency)
     if settings.episode_kind is not None and settings.episode_hours is not None:
         raise ScenarioError("Both episode and episode_hours are given; keep one.")
+    interval = settings.tariff.interval_minutes
+    if interval and settings.step_minutes and settings.step_minutes < interval:
+        raise ScenarioError(
+            f"step_minutes is {settings.step_minutes:g}, but the demand charge is billed on means "
+            f"of {interval:g} minutes (interval_minutes), and shorter peaks would overstate it. "
+            f"Set step_minutes = {interval:g} (--step-minutes {interval:g})."
+        )
     if market.has_lots:
         needs = {
             "a hidden load": (settings.load_foresight == "none", _KNOWN),

@@ -17,6 +17,7 @@ from ..errors import ScenarioError, unknown
 from ..planning.forecasts import Forecaster, buy_prices
 from ..planning.moves import Rules, rules_of
 from ..planning.value_grid import Grid, make_grid
+from ..scenario.tariffs.terms import PERIOD_DAYS
 from ..site_model import SiteModel
 from .features import LIMIT, SPANS_HOURS, Batch, Constants, Context, Workspace, advance, block_sizes
 from .handle import Handle, handle_to
@@ -313,7 +314,7 @@ def _constants_of(model: SiteModel, options: Shaping) -> Constants:
         step_hours=float(hours),
         episode_steps=layout.episode_steps,
         plan_steps=min(steps_in(plan_hours, hours), horizon),
-        period_days=365 if model.site.tariff.billing_period == "year" else 30,
+        period_days=int(PERIOD_DAYS[model.site.tariff.billing_period or "month"]),
         sell_slope=float(model.site.sell_slope),
         euro=layout.euro,
         unit_kwh=float(max(model.flows.max_in_kwh, lot_kwh) or 1.0),

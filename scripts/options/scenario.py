@@ -101,6 +101,9 @@ SITE = {
         "FILE|KG",
         "kg emitted for a MWh bought. Likewise --carbon-column and so on.",
     ),
+    "urdb": _option(Path, "FILE", "The tariff, as a rate of OpenEI's database in JSON."),
+    "urdb_label": _option(str, "LABEL", "Which of the file's rates."),
+    "urdb_ignore": _option(list[str], "TERMS", "Its terms to go without, such as tiers,ratchet."),
     **_declared(for_agents=False),
     "lot_kw": _option(str, "KW|none", "The size of a lot, or none for any amount."),
     "set": _option(list[str], "KEY=VALUE", "Any setting, such as capacity_kwh=500. Repeatable."),
@@ -188,6 +191,12 @@ class Given:
         """The arguments for `load_scenario`, which reads the files in the scenario's zone."""
         changes = {one.name: self.values.get(parameter) for parameter, one in _FLAGGED.items()}
         changes |= self.readings()
+        urdb = {key: self.values.get(f"urdb_{key}") for key in ("label", "ignore")}
+        urdb = {key: value for key, value in urdb.items() if value}
+        if self.values.get("urdb"):
+            changes["tariff.urdb"] = urdb | {"file": self.values["urdb"]}
+        elif urdb:
+            raise UsageError(f"--urdb-{min(urdb)} is for the file in --urdb, and none is given.")
         if self.values["lot_kw"] is not None:
             changes["lot_kw"] = _toml_value(self.values["lot_kw"])
         for assignment in self.values["set"] or []:

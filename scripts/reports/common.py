@@ -9,6 +9,7 @@ from ...agents import Estimate, Scoreboard
 from ...data import csv_text
 from ...envs import Scenario
 from ...envs.scenario.description import describe
+from ...envs.scenario.tariffs.terms import Timed
 from ...rbdp.sizing.usage import is_net_metered
 from ..console import figure
 from .tariff import tariff_terms
@@ -96,7 +97,8 @@ def _seasonal_part(scenario: Scenario) -> str | None:
     problem, tariff = scenario.problem, scenario.tariff
     if problem.generation_kw.min() < problem.generation_kw.max() or is_net_metered(problem):
         return "PV"
-    windows = [*tariff.buy.window, *(tariff.sell.window if tariff.sell else ()), *tariff.demand]
+    windows: list[Timed] = [*tariff.buy.window, *(tariff.sell.window if tariff.sell else ())]
+    windows += [times for rate in tariff.demand for times in rate.times]
     if any(window.months for window in windows):
         return "tariff"
     monthly_kw = pd.Series(problem.load_kw).groupby(scenario.times.month).mean()

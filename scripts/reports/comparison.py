@@ -54,6 +54,8 @@ class Comparison:
     def facts(self) -> dict[str, Any]:
         before = {"bill": self._problem.no_storage.bill, **self._before}
         after = self._after | {"cycles": self._cycles, "cycles_by_depth": self._by_depth}
+        if self._plan.standing_eur:
+            after["standing_eur"] = self._plan.standing_eur
         return {"bill": self._plan.bill, **after, "no_storage": before, "peaks": self._peaks}
 
     def tables(self) -> list[Table]:
@@ -90,9 +92,12 @@ class Comparison:
             for part in after
             if max(abs(before[part]), abs(after[part])) >= 0.005
         ]
+        if standing_eur := self._plan.standing_eur:
+            rows.append(("Standing charge", standing_eur, standing_eur))
         if len(rows) < 2:
             return Table([], [])
-        rows.append(("Total", self._plan.no_storage_eur, self._plan.cost_eur))
+        costs_eur = self._plan.no_storage_eur, self._plan.cost_eur
+        rows.append(("Total", costs_eur[0] + standing_eur, costs_eur[1] + standing_eur))
         return Table(
             (f"Bill in {self._problem.currency}", *_SIDES, "Saved"),
             [(name, figure(old), figure(new), figure(old - new)) for name, old, new in rows],

@@ -15,6 +15,7 @@ from . import common, page
 from .common import money
 from .comparison import Comparison
 from .page import Section
+from .tariff import standing_lines
 
 FORMAT = 1
 _MAX_ROWS = 48
@@ -95,6 +96,7 @@ def _answer(plan: Plan, scenario: Scenario) -> list[str]:
     return [
         f"Cost {money(plan.cost_eur, scenario)} against {money(plan.no_storage_eur, scenario)} "
         f"with no storage: it saves {money(plan.savings_eur, scenario)}.",
+        *standing_lines([plan], scenario.currency),
         proof,
         common.PERFECT_FORESIGHT,
     ]

@@ -20,7 +20,7 @@ from .ageing import ageing_section
 from .common import interval, money
 from .forecast import forecast_answer, forecast_sections, forecast_table
 from .page import Section
-from .tariff import billed_peaks_kw, billing_periods
+from .tariff import billed_peaks_kw, billing_periods, standing_lines
 
 _LEADING_AGENTS = 5
 
@@ -146,6 +146,7 @@ def _optimum_lines(board: Scoreboard) -> list[str]:
         f"{money(savings_eur, scenario)}.",
         f"Its proven gap is {money(optimum.gap_eur, scenario)}{share}: no policy can pay less than "
         f"{money(optimum.lower_bound_eur, scenario)}.",
+        *standing_lines(optimum.plans, scenario.currency),
     ]
 
 

@@ -1,5 +1,6 @@
 """A tariff in words, so that a reader can hold it against the bill."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from ...envs import DemandRate, Rate, Scenario, Tariff
 from ...rbdp import Plan, Problem
 
+_NAMES = {"day": "%Y-%m-%d", "month": "%Y-%m", "quarter": "%Y-Q{}", "year": "%Y"}
+
 
 class BillingPeriod(NamedTuple):
-    """A month or year of one demand charge. `title` also names the charge, if there are several."""
+    """A period of one demand charge. `title` also names the charge, if there are several."""
 
     charge: int
     name: str
@@ -24,7 +27,7 @@ def billing_periods(scenario: Scenario, problem: Problem, start: int = 0) -> lis
         periods, firsts = np.unique(charge.numbered(problem.steps), return_index=True)
         times = scenario.times[start + firsts[periods >= 0]]
         terms = f", {_demand(rate, scenario.currency)}" if len(rates) > 1 else ""
-        names = times.strftime("%Y-%m" if rate.every == "month" else "%Y")
+        names = [f"{time:{_NAMES[rate.every]}}".format(time.quarter) for time in times]
         found += [BillingPeriod(number, name, name + terms) for name in names]
     return found
 
@@ -48,13 +51,30 @@ def tariff_terms(scenario: Scenario) -> dict[str, str]:
             terms["Sell"] = "at the buy price"
     if tariff.demand:
         terms["Demand"] = "; ".join(_demand(rate, currency) for rate in tariff.demand)
+    if amounts := {unit: eur for unit, eur in tariff.standing.by_period.items() if eur}:
+        parts = (f"{eur:g} {currency} a {unit}" for unit, eur in amounts.items())
+        terms["Standing charge"] = " plus ".join(parts)
+    if tariff.holidays:
+        terms["Holidays"] = f"{', '.join(tariff.holidays)}; they count as Sundays"
+    if scenario.carbon_eur_per_t:
+        terms["Carbon"] = f"{scenario.carbon_eur_per_t:g} {currency}/t on purchases"
     return terms
+
+
+def standing_lines(plans: Sequence[Plan], currency: str) -> list[str]:
+    """A sentence to follow costs, if there is a standing charge."""
+    standing_eur = sum(plan.standing_eur for plan in plans)
+    if not standing_eur:
+        return []
+    return [f"A standing charge of {standing_eur:,.2f} {currency} comes on top of each cost."]
 
 
 def _demand(rate: DemandRate, currency: str) -> str:
     parts = [f"{rate.per_kw:g} {currency}/kW a {rate.every}"]
     if rate.when:
-        parts.append(rate.when)
+        parts.append(" and ".join(times.when or "all hours" for times in rate.times))
+    if rate.interval_minutes:
+        parts.append(f"on means of {rate.interval_minutes:g} min")
     if rate.paid_kw:
         parts.append(f"at least {rate.paid_kw:g} kW")
     return ", ".join(parts)

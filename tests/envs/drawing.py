@@ -22,6 +22,7 @@ TARIFFS = [
     {"buy": {"market_factor": 0, "per_kwh": 0.3, "window": [NIGHT]}},
     {"demand": [{"per_kw": 10}]},
     {"sell": {"market_factor": 0.9}, "demand": [{"per_kw": 2, "hours": "8-20"}, {"per_kw": 1}]},
+    {"demand": [{"per_kw": 1, "every": "day", "days": "mon-fri"}], "holidays": "DE"},
 ]
 # For each setting, values to draw from. A series is named here, and made in `series`.
 VALUES = {
@@ -51,7 +52,7 @@ VALUES = {
     "day_ahead": ["none", "lower"],
     "load": ["working day", 0.0, 80.0],
     "generation": [0.0, "sun"],
-    "carbon": ["none", 400.0, "working day"],
+    "carbon": [400.0, "none", "working day"],
     "carbon_eur_per_t": [0, 80],
     "signals": [{}, {"sun": 30}, {"sun": -3, "noisy": 0}],
     "load_scale": [1, 0.5],

@@ -9,9 +9,11 @@ from ....data.series import Flags, Floats
 from ....rbdp import DemandCharge
 from ..calendar import Calendar
 from . import spans
-from .terms import DemandRate, Rate, Tariff, Timed
+from .public_holidays import holidays_among
+from .terms import Rate, StandingCharge, Tariff, Timed
 
 _DAY_S = 86_400
+_SUNDAY = 6
 
 
 class Rates(NamedTuple):
@@ -55,36 +57,51 @@ def rates_of(
     tariff: Tariff, calendar: Calendar, market: Floats, sell_prices: Floats | float | None
 ) -> Rates:
     """`sell_prices` take the market's place on the selling side."""
-    buy = _split(tariff.buy, calendar)
+    buy = _split(tariff.buy, calendar, tariff.holidays)
     if tariff.sell is None and sell_prices is None:
         return Rates(market, *buy, *buy, market)
-    factor, fixed = _split(tariff.sell or Rate(), calendar)
+    factor, fixed = _split(tariff.sell or Rate(), calendar, tariff.holidays)
     if isinstance(sell_prices, float):
         return Rates(market, *buy, 0.0, fixed + factor * sell_prices, market)
     return Rates(market, *buy, factor, fixed, market if sell_prices is None else sell_prices)
 
 
-def demand_charge(rate: DemandRate, calendar: Calendar) -> DemandCharge:
+def demand_charges(tariff: Tariff, calendar: Calendar) -> list[DemandCharge]:
     """Periods count from 0. A step counts if any part of it lies in the charge's window."""
-    counts = _Clock(calendar, (rate,)).matches(rate).any(axis=1)
-    periods = np.where(counts, calendar.numbers(rate.every), -1)
-    return DemandCharge(eur_per_kw=rate.per_kw, periods=periods, paid_kw=rate.paid_kw)
+    charges = []
+    for rate in tariff.demand:
+        counts = _covered(rate.times, calendar, tariff.holidays).any(axis=1)
+        periods = np.where(counts, calendar.numbers(rate.every), -1)
+        charges.append(DemandCharge(rate.per_kw, periods, rate.paid_kw))
+    return charges
 
 
-def uncovered_share(rate: Rate, calendar: Calendar) -> float:
-    """The share of the time that lies in none of the rate's windows."""
-    clock = _Clock(calendar, rate.window)
+def standing_eur(charge: StandingCharge, calendar: Calendar) -> Floats | None:
+    """Each step's share of its day's, month's and year's charge; None if there is no charge."""
+    amounts = {unit: amount for unit, amount in charge.by_period.items() if amount}
+    shares = [amount * calendar.shares_of(unit) for unit, amount in amounts.items()]
+    return np.sum(shares, axis=0) if shares else None
+
+
+def uncovered_share(tariff: Tariff, calendar: Calendar) -> float:
+    """The share of the time that lies in none of the windows of the buy price."""
+    return float((~_covered(tariff.buy.window, calendar, tariff.holidays)).mean())
+
+
+def _covered(windows: tuple[Timed, ...], calendar: Calendar, holidays: tuple[str, ...]) -> Flags:
+    """(steps, parts of a step): those in any of the windows."""
+    clock = _Clock(calendar, windows, holidays)
     covered = np.zeros(clock.minute.shape, np.bool_)
-    for window in rate.window:
+    for window in windows:
         covered |= clock.matches(window)
-    return float((~covered).mean())
+    return covered
 
 
-def _split(rate: Rate, calendar: Calendar) -> tuple[float, Floats]:
+def _split(rate: Rate, calendar: Calendar, holidays: tuple[str, ...]) -> tuple[float, Floats]:
     """A step that a window covers in part pays each price for its share of the time."""
     per_kwh = np.full(calendar.steps, rate.per_kwh)
     if rate.window:
-        clock = _Clock(calendar, rate.window)
+        clock = _Clock(calendar, rate.window, holidays)
         parts = np.full(clock.minute.shape, rate.per_kwh)
         for window in rate.window:
             parts[clock.matches(window)] = window.per_kwh
@@ -95,7 +112,9 @@ def _split(rate: Rate, calendar: Calendar) -> tuple[float, Floats]:
 class _Clock:
     """The local time of each step's parts, which are so short that no window ends inside one."""
 
-    def __init__(self, calendar: Calendar, windows: tuple[Timed, ...]) -> None:
+    def __init__(
+        self, calendar: Calendar, windows: tuple[Timed, ...], holidays: tuple[str, ...]
+    ) -> None:
         ranges = [ends for one in windows if one.hours for ends in spans.minutes_of(one.hours)]
         step_s = max(round(calendar.step.total_seconds()), 1)
         offset_s = int(np.gcd.reduce(calendar.clock().astype(np.int64) % 3600))
@@ -105,6 +124,7 @@ class _Clock:
         days, seconds = np.divmod(clock.astype(np.int64), _DAY_S)
         self.minute = seconds // 60
         self.weekday = (days + 3) % 7  # 1 January 1970 was a Thursday
+        self.weekday[np.isin(days, holidays_among(holidays, days.min(), days.max()))] = _SUNDAY
         self.month = clock.astype("datetime64[M]").astype(np.int64) % 12
 
     def matches(self, window: Timed) -> Flags:

@@ -162,6 +162,11 @@ def _place(kind: str, word: str, names: Sequence[str]) -> int:
             f"days has {quoted(word)}, and weeks are counted from Sunday or Monday, from 0 or 1; "
             'write names, like "mon-fri".'
         )
+    if "holiday" in word and kind == "day":
+        raise ScenarioError(
+            f'days has {quoted(word)}; name the holidays in [tariff], like holidays = "US", and '
+            "they count as Sundays."
+        )
     if word.isdecimal() and 1 <= int(word) <= len(names):
         return int(word) - 1
     stem = word.removesuffix(".")

@@ -10,6 +10,7 @@ from ....rbdp import ProblemError, checks
 from ...errors import ScenarioError, unknown
 from ..tables import lower_keys
 from . import spans
+from .public_holidays import spell_holidays
 
 MAX_WINDOWS = 1_000
 MAX_DEMAND_CHARGES = 24
@@ -17,9 +18,14 @@ MAX_DEMAND_CHARGES = 24
 MAX_PER_KWH = 5
 _LARGE_CURRENCIES = ("AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "SGD", "USD")
 _PERCENT = re.compile(r"\s*(\d{1,2}(?:[.,]\d{1,6})?)\s*%\s*")
-_EVERY = {"month": "month", "monthly": "month"} | dict.fromkeys(
-    ("year", "yearly", "annual", "annually"), "year"
-)
+# The billing periods, from the shortest on, with their mean lengths.
+PERIOD_DAYS = {"day": 1.0, "month": 30.4, "quarter": 91.3, "year": 365.0}
+_EVERY = {
+    **{name: period for period in PERIOD_DAYS for name in (period, f"{period}ly")},
+    "daily": "day",
+    "annual": "year",
+    "annually": "year",
+}
 _Part = TypeVar("_Part")
 
 
@@ -89,19 +95,57 @@ class Rate:
 
 @dataclass(frozen=True, kw_only=True)
 class DemandRate(Timed):
-    """`per_kw` on the highest purchase of `every` calendar month or year, at least on `paid_kw`."""
+    """`per_kw` on the highest purchase of each billing period, and at least on `paid_kw`.
+
+    Attributes:
+        every: The calendar `day`, `month`, `quarter` or `year`.
+        interval_minutes: The peak is the highest mean over such an interval; by default a step.
+        also: Further times that count towards the same peak, each with `hours`, `days`, `months`.
+    """
 
     per_kw: float
     every: str = "month"
     paid_kw: float = 0.0
+    interval_minutes: float | None = None
+    also: tuple[Timed, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in "per_kw", "paid_kw":
             object.__setattr__(self, name, checks.number(name, getattr(self, name), at_least=0))
         if (every := str(self.every).strip().lower()) not in _EVERY:
-            raise ScenarioError(unknown("billing period", self.every, ("month", "year")))
+            raise ScenarioError(unknown("billing period", self.every, PERIOD_DAYS))
         object.__setattr__(self, "every", _EVERY[every])
+        object.__setattr__(self, "also", _several(Timed, "also", self.also, MAX_WINDOWS))
+        if self.interval_minutes is not None:
+            minutes = checks.number("interval_minutes", self.interval_minutes, at_least=1)
+            if spans.DAY_MINUTES % minutes:
+                raise ScenarioError(
+                    f"interval_minutes is {minutes:g}; give one that divides a day, like 15."
+                )
+            object.__setattr__(self, "interval_minutes", minutes)
+
+    @property
+    def times(self) -> tuple[Timed, ...]:
+        """All that count."""
+        return (self, *self.also)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StandingCharge:
+    """Owed whatever is bought. The three add up, and part of a period pays its share."""
+
+    per_day: float = 0.0
+    per_month: float = 0.0
+    per_year: float = 0.0
+
+    def __post_init__(self) -> None:
+        for period, amount in self.by_period.items():
+            object.__setattr__(self, f"per_{period}", checks.number(f"per_{period}", amount))
+
+    @property
+    def by_period(self) -> dict[str, float]:
+        return {"day": self.per_day, "month": self.per_month, "year": self.per_year}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,11 +156,16 @@ class Tariff:
         buy: By default the market price.
         sell: Stating it turns export on. With None, whatever is sold earns the buy price.
         demand: Charges on peaks of the purchase.
+        standing: A fixed charge, which changes no plan and no savings.
+        holidays: Days that count as Sundays in all `days`: those of a country such as `US` or a
+            region such as `DE-BY`, and dates.
     """
 
     buy: Rate = field(default_factory=Rate)
     sell: Rate | None = None
     demand: tuple[DemandRate, ...] = ()
+    standing: StandingCharge = field(default_factory=StandingCharge)
+    holidays: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "buy", part_from(Rate, "buy", self.buy))
@@ -124,12 +173,24 @@ class Tariff:
             object.__setattr__(self, "sell", part_from(Rate, "sell", self.sell))
         demand = _several(DemandRate, "demand", self.demand, MAX_DEMAND_CHARGES)
         object.__setattr__(self, "demand", demand)
+        object.__setattr__(self, "standing", part_from(StandingCharge, "standing", self.standing))
+        object.__setattr__(self, "holidays", spell_holidays(self.holidays))
+        if len(intervals := {charge.interval_minutes for charge in demand} - {None}) > 1:
+            raise ScenarioError(
+                f"The demand charges have {len(intervals)} different interval_minutes, and a "
+                "scenario runs at one step; give them all the same."
+            )
+
+    @property
+    def interval_minutes(self) -> float | None:
+        """That of the demand charges, if any states one."""
+        return next(filter(None, (charge.interval_minutes for charge in self.demand)), None)
 
     @property
     def billing_period(self) -> str | None:
         """The longest that any demand charge has."""
         periods = {charge.every for charge in self.demand}
-        return next((period for period in ("year", "month") if period in periods), None)
+        return max(periods, key=PERIOD_DAYS.__getitem__, default=None)
 
     def needs_market(self, has_own_sell_series: bool = False) -> bool:
         """Whether the market price enters the bill. Given sell prices take its place for sales."""
@@ -177,7 +238,7 @@ def as_table(part: Any) -> Any:
     """Plain values, as in a scenario file: only what differs from the defaults."""
     if isinstance(part, tuple):
         return [as_table(one) for one in part]
-    if not isinstance(part, Tariff | Rate | Timed):
+    if not isinstance(part, Tariff | Rate | Timed | StandingCharge):
         return part
     return {
         one.name: as_table(getattr(part, one.name))
