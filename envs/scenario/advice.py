@@ -145,7 +145,9 @@ def _publication(settings: Settings, data: SiteData) -> Iterator[str]:
 
 def _metering(settings: Settings, data: SiteData) -> Iterator[str]:
     step, metered = data.calendar.step, _metering_step(settings)
-    billed = _interval(settings) if settings.tariff.interval_minutes else max(step, _interval(settings))
+    billed = (
+        _interval(settings) if settings.tariff.interval_minutes else max(step, _interval(settings))
+    )
     if metered is not None and settings.tariff.demand and metered > billed:
         yield (
             f"The load is metered every {describe_step(metered)}, so shorter peaks are missing "
