@@ -1,0 +1,223 @@
+"""Fitted policy iteration for the marginal value of stored energy.
+
+The level is no input, so one backward sweep over an episode gives targets for every level: what
+a further kWh earned later under the network's own decisions, as a lambda-return. Only the first
+round's targets hold foresight.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ....envs.core.peaks import LinearBattery
+from ....envs.site_model import SiteModel
+from ....rbdp.arrays import Floats, Floats32, Ints
+from ....rbdp.model.continuous import ContinuousModel
+from ...contract import Settings, Weights
+from ...training_data import TrainingData
+from .. import training
+from .ensemble import Ensemble
+from .inference import VALUE, Perceptrons
+from .policy import marginal_values
+from .trading import Sweep, flow_targets, order_targets
+from .value_features import ValueFeatures, ValueInputs
+
+MAX_STEPS = 1_500_000
+_CHUNK_ROWS = 512
+_ROUNDS = 10
+_UPDATES_AN_EPOCH = 50
+_FLOW_CELLS, _LOT_CELLS = 20, 100
+# A kWh above the free purchase costs as if it raised the peak for so long.
+_PEAK_HOURS = 2.0
+# The weight of an error far from the current price, and how near counts as near, in spreads.
+_FAR_WEIGHT, _NEAR = 0.2, 0.3
+# Errors count in full up to so many spreads. Less would undervalue the spikes.
+_LINEAR_BEYOND = 10.0
+
+# From a site's data and some steps that follow each other to the free purchase at each, in kW.
+FreePurchase = Callable[[TrainingData, Ints], Floats]
+
+
+class Batch(NamedTuple):
+    """Each is (members, batch, ...). Money is in spreads from the centre."""
+
+    features: Tensor
+    targets: Tensor
+    thresholds: Tensor  # the marginal values at which the step's decision changes
+
+
+class _Episode(NamedTuple):
+    site: TrainingData
+    steps: range
+    rows: slice
+    surprise_eur_per_mwh: Floats
+    free_kwh: Floats
+
+
+class Experience:
+    """The features of every step to fit on, and the targets of the last sweep."""
+
+    def __init__(self, data: TrainingData, free: FreePurchase | None) -> None:
+        self._episodes: list[_Episode] = []
+        inputs: list[ValueInputs] = []
+        thresholds, rows = [], 0
+        for done, site in enumerate(data.sites):
+            data.report("adp: features", done, len(data.sites))
+            simulator, features = site.episodes(1), ValueFeatures(site.model)
+            layout, problem = site.model.layout, site.scenario.problem
+            starts = site.fit_episodes(MAX_STEPS // len(data.sites))
+            for start, stop in zip(starts.tolist(), site.stops_of(starts).tolist(), strict=True):
+                steps = np.arange(start, stop)
+                free_kw = free(site, steps) if free else np.full(steps.size, np.inf)
+                seen = np.empty((steps.size, 2))
+                for first in range(0, steps.size, _CHUNK_ROWS):
+                    part = slice(first, first + _CHUNK_ROWS)
+                    outlook = layout.decode(simulator.previews(steps[part], stop - steps[part]))
+                    inputs.append(features(outlook, free_kw[part] if free else None))
+                    seen[part] = outlook.ahead_eur_per_mwh[:, :1]
+                    if layout.shows_sell_price:
+                        seen[part, 1] = outlook.sell_eur_per_mwh[:, 0]
+                thresholds.append(_thresholds(site.model, seen))
+                surprise = problem.prices_eur_per_mwh[start:stop] - seen[:, 0]
+                surprise *= layout.foresight == "auction"
+                own = slice(rows, rows + steps.size)
+                free_kwh = free_kw * layout.step_hours
+                self._episodes.append(_Episode(site, range(start, stop), own, surprise, free_kwh))
+                rows = own.stop
+        self.inputs = ValueInputs(*map(np.concatenate, zip(*inputs, strict=True)))
+        self.thresholds = self._in_spreads(np.concatenate(thresholds), slice(None))
+        self.targets = np.zeros((rows, cells_of(data.model)), np.float32)
+
+    def sweep(self, network: Perceptrons | None, trace_hours: float) -> None:
+        """Renew the targets for a network's decisions, or with none for perfect foresight."""
+        for episode in self._episodes:
+            site, rows, steps = episode.site, episode.rows, episode.steps
+            model, targets = site.model, self.targets[rows]
+            believed = targets
+            if network:
+                chunks = np.array_split(np.arange(rows.start, rows.stop), len(steps) // 1024 + 1)
+                believed = np.concatenate([self._believed(network, model, at) for at in chunks])
+            _, centre, spread = (part[rows.stop - 1] for part in self.inputs)
+            rates = [rate.per_kw for rate in model.site.tariff.demand]
+            sweep = Sweep(
+                believed=believed,
+                surprise=episode.surprise_eur_per_mwh,
+                free_kwh=episode.free_kwh,
+                overrun=1000 * max(rates, default=0.0) / _PEAK_HOURS,
+                trace=float(np.exp(-model.layout.step_hours / trace_hours)) if network else 1.0,
+                hindsight=network is None,
+                shortfall=float(centre[0] + 2 * spread[0]) + model.site.market.fee_eur_per_mwh,
+            )
+            physics = site.scenario.physics.window(steps.start, steps.stop)
+            if isinstance(physics, ContinuousModel):
+                flow_targets(physics, sweep, targets)
+            else:
+                order_targets(physics, model.purchases_kwh, sweep, targets)
+            self.targets[rows] = self._in_spreads(targets, rows)
+
+    def batch(self, *shape: int) -> Batch:
+        """Rows drawn with replacement."""
+        rows = torch.randint(len(self.targets), shape).numpy()
+        parts = self.inputs.features, self.targets, self.thresholds
+        return Batch(*(torch.from_numpy(part.take(rows, axis=0)) for part in parts))
+
+    def _believed(self, network: Perceptrons, model: SiteModel, at: Ints) -> Floats32:
+        rows = slice(at[0], at[-1] + 1)
+        inputs = ValueInputs(*(part[rows] for part in self.inputs))
+        return marginal_values(network, inputs, model.has_lots)
+
+    def _in_spreads(self, eur_per_mwh: Floats | Floats32, rows: slice) -> Floats32:
+        _, centre, spread = self.inputs
+        return ((eur_per_mwh - centre[rows]) / spread[rows]).astype(np.float32)
+
+
+def cells_of(model: SiteModel) -> int:
+    """Into how many parts the usable capacity is cut. Lots make the value bumpy."""
+    if not model.has_lots:
+        return _FLOW_CELLS
+    battery, site = LinearBattery.of(model.site), model.site
+    lots = battery.usable_kwh / model.problem.lot_kwh
+    is_lossless = battery.stored_kwh_per_kw == battery.drawn_kwh_per_kw
+    if is_lossless and model.flows.retention == 1 and site.has_constant_load and lots.is_integer():
+        return int(np.clip(lots, 1, _LOT_CELLS))
+    return _LOT_CELLS
+
+
+def _thresholds(model: SiteModel, prices: Floats) -> Floats:
+    """(steps, 3): what a stored kWh costs to buy, saves in purchases, and fetches if sold."""
+    battery, hours = LinearBattery.of(model.site), model.layout.step_hours
+    buy, sell = prices[:, 0] + model.site.market.fee_eur_per_mwh, prices[:, 1]
+    delivered = (np.array([buy, sell]) - model.storage.wear_eur_per_mwh) / battery.drawn_kwh_per_kw
+    return np.column_stack([buy / battery.stored_kwh_per_kw, *delivered]) * hours
+
+
+def train_values(
+    data: TrainingData,
+    settings: Settings,
+    free: FreePurchase | None,
+    offer: Callable[[int, Weights], None],
+) -> None:
+    """Train the value networks, and `offer` them before, halfway and at the end."""
+    experience = Experience(data, free)
+    features, cells = experience.inputs.features, experience.targets.shape[1]
+    width, members = settings["width"], settings["networks"]
+    sample = features[:: len(features) // 20_000 + 1]
+    network = Ensemble(sample, members, *[width] * settings["layers"], cells)
+    epochs_a_round = max(settings["updates"] // (_ROUNDS * _UPDATES_AN_EPOCH), 1)
+    spans = _span_means(data.model, cells)
+
+    def epochs() -> Iterator[Iterator[Batch]]:
+        for number in range(_ROUNDS):
+            trained = Perceptrons(network.export(VALUE), VALUE) if number else None
+            experience.sweep(trained, settings["trace_hours"])
+            for _ in range(epochs_a_round):
+                shape = members, settings["batch_size"]
+                yield (experience.batch(*shape) for _ in range(_UPDATES_AN_EPOCH))
+
+    schedule = training.Schedule(
+        epochs=_ROUNDS * epochs_a_round,
+        learning_rate=settings["learning_rate"],
+        weight_decay=settings["weight_decay"],
+        max_gradient_norm=1.0,
+        validate_every=_ROUNDS * epochs_a_round // 2,
+    )
+    training.train(
+        network,
+        lambda batch: _loss(network(batch.features), batch, spans),
+        epochs(),
+        schedule,
+        validate=lambda samples: offer(samples * settings["batch_size"], network.export(VALUE)),
+        report=lambda done, total: data.report("adp: values", done, total),
+    )
+
+
+def _span_means(model: SiteModel, cells: int) -> Tensor | None:
+    """(cells, spans): takes the mean over each run of cells that one lot fills."""
+    if not model.has_lots:
+        return None
+    share = model.problem.lot_kwh / max(model.storage.usable_kwh, 1e-9)
+    length = int(np.clip(round(share * cells), 1, cells))
+    offsets = torch.arange(cells)[:, np.newaxis] - torch.arange(1 - length, cells)
+    return ((offsets >= 0) & (offsets < length)) / length
+
+
+def _loss(outputs: Tensor, batch: Batch, spans: Tensor | None) -> Tensor:
+    """A squared error that weighs most where it would change the step's decision.
+
+    Its weights depend on the estimate alone, so the minimum stays at the mean of the targets.
+    """
+    values, targets = outputs.clamp(-10, 10).sinh(), batch.targets
+    if spans is not None:
+        values, targets = values @ spans, targets @ spans
+    with torch.no_grad():
+        slopes = (1 + values.square()).sqrt()
+        gaps = (values - batch.thresholds[..., :1]).abs()
+        for number in range(1, batch.thresholds.shape[-1]):
+            gaps = gaps.minimum((values - batch.thresholds[..., number, np.newaxis]).abs())
+        weights = _FAR_WEIGHT + 1 / (1 + (gaps / (_NEAR * slopes)).square())
+        errors = ((values - targets) / slopes).clamp(-_LINEAR_BEYOND, _LINEAR_BEYOND)
+        gradient = weights * errors / slopes
+    return (values * gradient).mean()
