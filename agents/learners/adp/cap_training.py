@@ -42,6 +42,7 @@ def train_caps(
     """Train the cap networks, and `offer` them before and at the end."""
     rng, sites = np.random.default_rng(data.seed), data.sites
     updates, members, remixes = settings["cap_updates"], settings["networks"], settings["remixes"]
+    remixes = remixes if settings["learn"] else 1
     cases = (remixed(sites, n % len(sites), settings["storage_spread"], rng) for n in range(remixes))
     pool = deque((next(cases) for _ in range(min(_POOL, remixes))), _POOL)
     sample = np.concatenate([case.inputs.features[::37] for case in pool])
@@ -63,7 +64,7 @@ def train_caps(
             yield [Batch(*padded)]
 
     schedule = training.Schedule(
-        epochs=updates,
+        epochs=updates if settings["learn"] else 0,
         learning_rate=_LEARNING_RATE,
         weight_decay=_WEIGHT_DECAY,
         max_gradient_norm=1.0,

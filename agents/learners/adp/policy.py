@@ -137,7 +137,7 @@ class Policy:
         sell = outlook.sell_eur_per_mwh[:, :1] if layout.shows_sell_price else buy
         if model.has_lots:
             bought_kwh = model.purchases_kwh
-            costs_eur = order_costs_eur(model.physics(outlook, 1), outlook.level_kwh, marginal)
+            costs_eur = order_costs_eur(model.physics(outlook), outlook.level_kwh, marginal)
             costs_eur += np.where(bought_kwh > 0, buy, sell) * (bought_kwh / 1000)
             if most_kw is not None:
                 above_kwh = bought_kwh - most_kw[:, np.newaxis] * layout.step_hours

@@ -178,7 +178,7 @@ def train_values(
                 yield (experience.batch(*shape) for _ in range(_UPDATES_AN_EPOCH))
 
     schedule = training.Schedule(
-        epochs=_ROUNDS * epochs_a_round,
+        epochs=_ROUNDS * epochs_a_round if settings["learn"] else 0,
         learning_rate=settings["learning_rate"],
         weight_decay=settings["weight_decay"],
         max_gradient_norm=1.0,
