@@ -81,6 +81,7 @@ METHODS = {
     "ppo-plain": _learner(".learners.plain_ppo", MODEL_FREE, "ppo-plain-untrained", pools=True),
     "imitation": _learner(".learners.imitation", MODEL_BASED, None),
     "learned": _learner(".learners.learned", PLANNER, "smpc"),
+    "adp": _learner(".learners.adp", MODEL_BASED, "adp-untrained", pools=True, transfers=True),
 }
 # Agents under other settings, which have names so that one benchmark can hold both.
 VARIANTS: dict[str, tuple[str, Settings]] = {

@@ -18,6 +18,7 @@ QUICK = {
     "sac": {"steps": 12_000, "num_envs": 32, "learning_starts": 1000, "checkpoints": 2},
     "imitation": {"rounds": 2, "epochs": 10, "width": 64, "batch_size": 64},
     "learned": {"networks": 1, "levels": 201},
+    "adp": {"networks": 1, "width": 48, "updates": 500, "cap_updates": 40, "remixes": 4},
 }
 # Enough to run every line.
 TOKEN = {
@@ -34,6 +35,7 @@ TOKEN = {
     "imitation": QUICK["imitation"] | {"epochs": 1},
     "learned": {"networks": 2, "updates": 20, "levels": 21, "paths": 3, "tune": False}
     | {"cap_updates": 5, "remixed_steps": 1000},
+    "adp": {"networks": 2, "width": 8, "updates": 10, "cap_updates": 2, "remixes": 2},
     "smpc": {"levels": 21, "paths": 3, "tune": False},
     "mpc": {"levels": 201, "tune": False},
     "sdp": {"levels": 101, "states": 3, "paths": 3, "tune": False},

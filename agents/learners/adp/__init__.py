@@ -20,14 +20,14 @@ from .value_features import signature
 
 DEFAULTS: Settings = {
     "learn": True,
-    "networks": 2,
+    "networks": 1,
     "width": 96,
     "layers": 2,
-    "updates": 8000,
-    "batch_size": 256,
+    "updates": 3000,
+    "batch_size": 512,
     "learning_rate": 3e-3,
     "weight_decay": 0.1,
-    "trace_hours": 4.0,
+    "trace_hours": 2.0,
     "cap_updates": 400,
     "remixes": 100,
     "storage_spread": 0.4,
@@ -50,7 +50,8 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
 
     def offer(samples: int, learnt: Weights) -> None:
         weights = fixed | learnt
-        validator.offer(samples, Policy(data.model, weights), weights, _STANDARD_ERRORS)
+        policies = [Policy(site.model, weights) for site in data.sites]
+        validator.offer(samples, policies, weights, _STANDARD_ERRORS)
 
     with networks.reproducible(data.seed):
         if layout.charges:
@@ -74,7 +75,8 @@ def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int
                 "tariff, or train adp on this site."
             )
         return Policy(model, weights)
-    for (name, own), trained in zip(signature(model.layout).items(), weights[_SIGNATURE]):
+    shown = signature(model.layout).items()
+    for (name, own), trained in zip(shown, weights[_SIGNATURE], strict=True):
         if own != trained:
             raise AgentError(
                 f"The agent was trained on another kind of scenario: {name} was {trained:g} and "

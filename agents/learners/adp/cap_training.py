@@ -43,7 +43,9 @@ def train_caps(
     rng, sites = np.random.default_rng(data.seed), data.sites
     updates, members, remixes = settings["cap_updates"], settings["networks"], settings["remixes"]
     remixes = remixes if settings["learn"] else 1
-    cases = (remixed(sites, n % len(sites), settings["storage_spread"], rng) for n in range(remixes))
+    cases = (
+        remixed(sites, n % len(sites), settings["storage_spread"], rng) for n in range(remixes)
+    )
     pool = deque((next(cases) for _ in range(min(_POOL, remixes))), _POOL)
     sample = np.concatenate([case.inputs.features[::37] for case in pool])
     network = Ensemble(sample, members, _WIDTH, _WIDTH, TIME_KNOTS * LEVEL_KNOTS)
@@ -60,7 +62,9 @@ def train_caps(
                 chosen = rng.integers(len(pool), size=_STRETCHES)
                 found = [_gradient(own, pool[number], rng) for number in chosen]
                 parts.append([torch.from_numpy(np.vstack(one)) for one in zip(*found, strict=True)])
-            padded = (torch.nn.utils.rnn.pad_sequence(list(one), True) for one in zip(*parts, strict=True))
+            padded = (
+                torch.nn.utils.rnn.pad_sequence(list(one), True) for one in zip(*parts, strict=True)
+            )
             yield [Batch(*padded)]
 
     schedule = training.Schedule(

@@ -42,7 +42,9 @@ def case_of(site: TrainingData, steps: Ints, charge: int) -> Case:
     return _case(site, site.model, SiteData.of(site.scenario), steps, charge)
 
 
-def remixed(sites: Sequence[TrainingData], own: int, spread: float, rng: np.random.Generator) -> Case:
+def remixed(
+    sites: Sequence[TrainingData], own: int, spread: float, rng: np.random.Generator
+) -> Case:
     """A site with its weeks moved, another's load blended in, and another storage.
 
     The storage's energy and power each change by a factor of up to `exp(spread)`.

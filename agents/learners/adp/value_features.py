@@ -5,6 +5,8 @@ not move, and energy as a share of the storage. So one network serves other mark
 The level is no input: the network gives the marginal value at every level at once.
 """
 
+import json
+import zlib
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -21,6 +23,7 @@ _HALF_LIVES_HOURS = (0.25, 1, 3, 12)
 _COARSE_HOURS = (0, 0.5, 1, 2, 3, 4, 6, 8, 11, 14, 18, 24)
 _FINE_HOURS = (*range(17), 18, 20, 22, 24)
 _RANKED_HOURS = (3, 6, 12)
+_SIGNAL_EDGES = (0, 1, 3, 6, 12, 24)  # in 24ths of the values that are shown
 _DAY_AHEAD_HOURS = 14
 _SAMPLES_A_DAY = 96
 _SINE_AND_COSINE = np.array([0, np.pi / 2], np.float32)
@@ -46,6 +49,10 @@ def signature(layout: Layout) -> dict[str, float]:
         "load_steps": layout.load_steps,
         "hides_load": layout.hides_load,
         "demand_charge": layout.charges > 0,
+        "lots": layout.lot_kw is not None,
+        "the signals' checksum": zlib.crc32(
+            json.dumps(layout.signal_sizes, sort_keys=True).encode()
+        ),
     }
 
 
@@ -68,6 +75,11 @@ class ValueFeatures:
         self._hourly = np.hstack([_recent_means(*hourly), _block_means(*hourly, (0, 2, 4, 8))])
         turns = np.outer(np.linspace(0, 2 * np.pi, 24 * 60, endpoint=False), _TURNS_A_DAY)
         self._waves = np.hstack([np.sin(turns), np.cos(turns)]).astype(np.float32)
+        self._signals = {
+            name: _block_means(size, 24 / size, _SIGNAL_EDGES) / np.float32(scales[name])
+            for name, size in sorted((layout.signal_sizes or {}).items())
+            if (scales := layout.signal_scales)
+        }
         self._constants = np.array(
             [
                 np.arcsinh(battery.max_in_kw / self._usable_kwh),
@@ -98,6 +110,8 @@ class ValueFeatures:
             columns += self._day_ahead_prices(outlook, centre, spread)
         if layout.load_steps:
             columns += self._loads(outlook, free_kw)
+        for name, pooling in self._signals.items():
+            columns.append(np.arcsinh(layout.signal(outlook, name) @ pooling))
         if outlook.calendar.size:
             columns.append(outlook.calendar[:, 1:3])  # whether today and tomorrow are holidays
         features = np.concatenate(columns, axis=1, dtype=np.float32, casting="unsafe")

@@ -5,7 +5,9 @@ a further kWh earned later under the network's own decisions, as a lambda-return
 round's targets hold foresight.
 """
 
+import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -28,14 +30,16 @@ from .value_features import ValueFeatures, ValueInputs
 MAX_STEPS = 1_500_000
 _CHUNK_ROWS = 512
 _ROUNDS = 10
-_UPDATES_AN_EPOCH = 50
+_MAX_UPDATES_AN_EPOCH = 50
 _FLOW_CELLS, _LOT_CELLS = 20, 100
 # A kWh above the free purchase costs as if it raised the peak for so long.
 _PEAK_HOURS = 2.0
 # The weight of an error far from the current price, and how near counts as near, in spreads.
 _FAR_WEIGHT, _NEAR = 0.2, 0.3
 # Errors count in full up to so many spreads. Less would undervalue the spikes.
-_LINEAR_BEYOND = 10.0
+_LINEAR_BEYOND = 50.0
+# This much of the mean error is added to each row's priority.
+_EVEN_SHARE = 0.5
 
 # From a site's data and some steps that follow each other to the free purchase at each, in kW.
 FreePurchase = Callable[[TrainingData, Ints], Floats]
@@ -47,6 +51,7 @@ class Batch(NamedTuple):
     features: Tensor
     targets: Tensor
     thresholds: Tensor  # the marginal values at which the step's decision changes
+    weights: Tensor  # undo the priority by which the row was drawn
 
 
 class _Episode(NamedTuple):
@@ -90,6 +95,7 @@ class Experience:
         self.inputs = ValueInputs(*map(np.concatenate, zip(*inputs, strict=True)))
         self.thresholds = self._in_spreads(np.concatenate(thresholds), slice(None))
         self.targets = np.zeros((rows, cells_of(data.model)), np.float32)
+        self._priorities = np.ones(rows, np.float32)
 
     def sweep(self, network: Perceptrons | None, trace_hours: float) -> None:
         """Renew the targets for a network's decisions, or with none for perfect foresight."""
@@ -116,13 +122,21 @@ class Experience:
                 flow_targets(physics, sweep, targets)
             else:
                 order_targets(physics, model.purchases_kwh, sweep, targets)
+            estimates = self._in_spreads(believed[:, ::4], rows) if network else np.float32(0)
             self.targets[rows] = self._in_spreads(targets, rows)
+            errors = np.square(targets[:, ::4] - estimates) / (1 + np.square(estimates))
+            self._priorities[rows] = np.sqrt(errors.mean(axis=1)).clip(max=_LINEAR_BEYOND)
+        self._priorities += _EVEN_SHARE * self._priorities.mean() + 1e-6
 
-    def batch(self, *shape: int) -> Batch:
-        """Rows drawn with replacement."""
-        rows = torch.randint(len(self.targets), shape).numpy()
-        parts = self.inputs.features, self.targets, self.thresholds
-        return Batch(*(torch.from_numpy(part.take(rows, axis=0)) for part in parts))
+    def batches(self, count: int, *shape: int) -> Iterator[Batch]:
+        """Rows with a large error are drawn more often and weigh less, as spikes are rare."""
+        totals, draws = self._priorities.cumsum(dtype=np.float64), count * math.prod(shape)
+        places = (np.arange(draws) + float(torch.rand(()))) * (totals[-1] / draws)
+        drawn = np.searchsorted(totals[:-1], places)[torch.randperm(draws).numpy()]
+        weights = self._priorities.mean() / self._priorities[:, np.newaxis]
+        parts = self.inputs.features, self.targets, self.thresholds, weights
+        for rows in drawn.reshape(count, *shape):
+            yield Batch(*(torch.from_numpy(part.take(rows, axis=0)) for part in parts))
 
     def _believed(self, network: Perceptrons, model: SiteModel, at: Ints) -> Floats32:
         rows = slice(at[0], at[-1] + 1)
@@ -166,16 +180,18 @@ def train_values(
     width, members = settings["width"], settings["networks"]
     sample = features[:: len(features) // 20_000 + 1]
     network = Ensemble(sample, members, *[width] * settings["layers"], cells)
-    epochs_a_round = max(settings["updates"] // (_ROUNDS * _UPDATES_AN_EPOCH), 1)
+    epochs_a_round = math.ceil(settings["updates"] / (_ROUNDS * _MAX_UPDATES_AN_EPOCH))
+    updates_an_epoch = math.ceil(settings["updates"] / (_ROUNDS * epochs_a_round))
     spans = _span_means(data.model, cells)
 
     def epochs() -> Iterator[Iterator[Batch]]:
         for number in range(_ROUNDS):
             trained = Perceptrons(network.export(VALUE), VALUE) if number else None
             experience.sweep(trained, settings["trace_hours"])
+            count = epochs_a_round * updates_an_epoch
+            batches = experience.batches(count, members, settings["batch_size"])
             for _ in range(epochs_a_round):
-                shape = members, settings["batch_size"]
-                yield (experience.batch(*shape) for _ in range(_UPDATES_AN_EPOCH))
+                yield islice(batches, updates_an_epoch)
 
     schedule = training.Schedule(
         epochs=_ROUNDS * epochs_a_round if settings["learn"] else 0,
@@ -219,5 +235,5 @@ def _loss(outputs: Tensor, batch: Batch, spans: Tensor | None) -> Tensor:
             gaps = gaps.minimum((values - batch.thresholds[..., number, np.newaxis]).abs())
         weights = _FAR_WEIGHT + 1 / (1 + (gaps / (_NEAR * slopes)).square())
         errors = ((values - targets) / slopes).clamp(-_LINEAR_BEYOND, _LINEAR_BEYOND)
-        gradient = weights * errors / slopes
+        gradient = batch.weights * weights * errors / slopes
     return (values * gradient).mean()
