@@ -48,7 +48,7 @@ FINGERPRINTS = {
     "Peak-v0": "c16205dbc6ded0a6bc51890fa5367cbd8a51889af3facf946ad775390366b293",
     "Markov-v0": "2ae12db7e3855e1ee10b1a8a32280f91f408e858dd990595ebccaf537c56166a",
     "SimBenchPeak-v0": "19304a531a39bceccc0baa142499c80db5778a38a37789605072ee48068ccdeb",
-    "FontanaHomes-v0": "8899ac973315b93c1e431f3101adfc6983abee91c63535a1a3c7ba877041f260",
+    "FontanaHomes-v0": "c67dd46756801d465f0577fab8b3eb380c6e3866d23087bad7e67f01ba7cf1d9",
     "NewYorkRealTime-v0": "eeb68d468dc8f42af534e62f0ee881559735ce187159f03dc19bee8ddc82ee21",
     "VictoriaRealTime-v0": "efc60ef34837604805dcde37df58b8e38773d277f4218b35b855e102ae84df59",
     "GermanBattery-v0": "4ad7f62ae6519f7bc0b64c11820977d1132ecd522fc2d6e32937ca6d210d0c68",

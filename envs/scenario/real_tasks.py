@@ -62,6 +62,7 @@ def _homes(table: pd.DataFrame) -> list[RealSite]:
         series = {
             "load": table[f"home_{home}_load_kw"],
             "generation": table[f"home_{home}_pv_kw"],
+            "carbon": table["carbon_kg_per_mwh"],
         }
         if home in FONTANA_TRAINING_HOMES:
             sites.append(RealSite(f"home-{home}", "train", series | {"train": "2016-08:2017-07"}))
