@@ -77,9 +77,7 @@ def unpack(packed: dict[str, Any]) -> Scenario | Portfolio:
     except (LookupError, TypeError, AttributeError) as error:
         raise ScenarioError(f"The stored portfolio is damaged ({error}); store it again.") from None
     if portfolio.fingerprint != packed.get("fingerprint"):
-        raise ScenarioError(
-            "The stored portfolio does not match its fingerprint, so it was changed; store it again."
-        )
+        raise ScenarioError("The stored portfolio does not match its fingerprint; store it again.")
     return portfolio
 
 

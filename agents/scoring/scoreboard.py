@@ -40,6 +40,14 @@ class Scoreboard:
         return self.yardstick.scenario.fingerprint
 
     @property
+    def sites(self) -> dict[str, "Scoreboard"]:
+        """Each test site's own scoreboard, by name. One scenario is one site."""
+        return {
+            site: Scoreboard(optimum, {name: one.sites[site] for name, one in self.scores.items()})
+            for site, optimum in self.yardstick.sites.items()
+        }
+
+    @property
     def ranked(self) -> list[Score]:
         """The largest share first, and else the cheapest."""
         scores = self.scores.values()

@@ -24,10 +24,11 @@ from .changes import (
 )
 from .declaration import is_none
 from .definition import Scenario
-from .portfolio import Portfolio
+from .portfolio import Portfolio, naming_site
 from .real_tasks import sites_of
 from .settings import SETTINGS
 from .signals import Signal
+from .site_tables import SiteEntry, entries_in, portfolio_from
 from .sources import OPTIONAL_ROLES, POWER_ROLES, ROLES, Files, Synthetic, Zone
 from .tables import lower_keys
 
@@ -45,7 +46,7 @@ _PRICE_KEYS = (*_FILE_KEYS, "zone", "period", "synthetic_seed", "process")
 _SIGNAL_KEYS = tuple(name for name in names_of(Signal) if name != "series")
 # The keys of each table. "" is the top of the file.
 _KEYS = {
-    "": ("format", "preset", *_declared_in(""), "site", "data"),
+    "": ("format", "preset", *_declared_in(""), "site", "data", "sites"),
     **PARTS,
     "site": ("load_kw", "generation_kw", *_declared_in("site")),
     "data": _declared_in("data"),
@@ -81,7 +82,12 @@ def load_scenario(scenario: ScenarioLike = "battery", **changes: Any) -> Scenari
         return Scenario(**changed(settings_of(scenario), changes)) if changes else scenario
     if (task := task_id(scenario)) in REAL_TASKS:
         return _real_task(task, changes)
-    return Scenario(**changed(_settings(_path_of(scenario)), changes))
+    path = _path_of(scenario)
+    settings = _settings(path)
+    if entries := settings.pop("sites", None):
+        own = (one._replace(settings=changed(one.settings, changes)) for one in entries)
+        return portfolio_from(own, changes.get("name", path.stem))
+    return Scenario(**changed(settings, changes))
 
 
 def load_portfolio(scenario: ScenarioLike, **changes: Any) -> Portfolio:
@@ -102,15 +108,13 @@ def load_site(scenario: ScenarioLike, **changes: Any) -> Scenario:
 
 def _real_task(task: str, changes: Table) -> Scenario | Portfolio:
     preset, sites = _settings(REAL_TASKS[task].path), sites_of(task)
-    scenarios = {}
-    for site in sites:
-        own = site.changes | {"name": site.name if len(sites) > 1 else task}
-        scenarios[site.name] = Scenario(**changed(changed(preset, own), changes))
-    if len(sites) == 1:
-        return scenarios[sites[0].name]
-    train = {site.name: scenarios[site.name] for site in sites if site.role != "test"}
-    test = {site.name: scenarios[site.name] for site in sites if site.role != "train"}
-    return Portfolio(train, test, task)
+    entries = [
+        SiteEntry(name, role, changed(changed(preset, own | {"name": name}), changes))
+        for name, role, own in sites
+    ]
+    if len(entries) == 1:
+        return Scenario(**entries[0].settings | {"name": changes.get("name", task)})
+    return portfolio_from(entries, task)
 
 
 def _path_of(scenario: object) -> Path:
@@ -127,7 +131,10 @@ def _path_of(scenario: object) -> Path:
 
 
 def _settings(path: Path) -> Table:
-    """The arguments for `Scenario`. No data is read yet, as the caller may name other data."""
+    """The arguments for `Scenario`. No data is read yet, as the caller may name other data.
+
+    With `[[sites]]`, those of each site are under `sites`.
+    """
     document = read_toml(path)
     try:
         return _from_toml(document, path)
@@ -142,19 +149,39 @@ def _from_toml(document: Table, path: Path) -> Table:
             f"format is {quoted(version)}, and this release reads {FORMAT}; upgrade storagegym."
         )
     top = _checked(document, "")
-    storage, market, site, data = (
-        _checked(top.pop(name, {}), name) for name in ("storage", "market", "site", "data")
-    )
     top.pop("format", None)
+    entries = entries_in(top) if "sites" in top else []
+    top.pop("sites", None)
     base: Table = {"storage": Storage(0), "market": Market()}
+    has_storage = "preset" in top or _has_capacity(top)
     if "preset" in top:
         preset = top.pop("preset")
         if (parent := preset_path(preset)) is None:
             raise ScenarioError(unknown("preset", preset, PRESETS))
         base = _settings(parent)
-    elif "capacity_kwh" not in storage:
+    settings = _laid_over(base, top | {"name": path.stem}, path)
+    is_sized = entries and all(_has_capacity(one.settings) for one in entries)
+    if not (has_storage or is_sized):
         raise ScenarioError('[storage] needs capacity_kwh; or start from preset = "battery".')
+    if not entries:
+        return settings
+    sites = []
+    for name, role, table in entries:
+        with naming_site(name):
+            own = _laid_over(settings, _checked(table, "") | {"name": name}, path)
+        sites.append(SiteEntry(name, role, own))
+    return {"sites": sites}
 
+
+def _has_capacity(top: Table) -> bool:
+    return "capacity_kwh" in _checked(top.get("storage", {}), "storage")
+
+
+def _laid_over(base: Table, top: Table, path: Path) -> Table:
+    """The arguments for `Scenario`, changed by the tables of a file or of one of its sites."""
+    storage, market, site, data = (
+        _checked(top.pop(name, {}), name) for name in ("storage", "market", "site", "data")
+    )
     for role in ROLES:
         if role in data and f"{role}_kw" in site:
             raise ScenarioError(f"Both {role}_kw in [site] and [data.{role}] are given; keep one.")
@@ -169,7 +196,7 @@ def _from_toml(document: Table, path: Path) -> Table:
         top["tariff"] = tariff | {"urdb": urdb | {"file": _beside(path.parent, urdb["file"])}}
     if isinstance(signals := data.get("signals"), dict):
         data["signals"] = {name: signal_from(one, path.parent) for name, one in signals.items()}
-    return changed(base, top | storage | market | site | data | {"name": path.stem})
+    return changed(base, top | storage | market | site | data)
 
 
 def _checked(table: object, name: str) -> Table:

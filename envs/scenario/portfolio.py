@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -105,7 +105,7 @@ class Portfolio:
         if self.is_single:
             return self.first.provenance
         origins = _names_by_text({name: [site.provenance] for name, site in self.sites.items()})
-        head = f"{len(self.train)} training and {len(self.test)} test sites"
+        head = f"sites: {len(self.train)} to train on and {len(self.test)} to test on"
         if len(origins) == 1:
             return f"{head}; {self.first.provenance}"
         synthetic = sum(site.is_synthetic for site in self.sites.values())
@@ -158,19 +158,24 @@ class Portfolio:
         """What a message calls a site: nothing, where there is one plain scenario."""
         return None if self.is_single else site
 
-    @contextmanager
-    def naming(self, site: str) -> Iterator[None]:
-        """Say at which site an error arose."""
-        try:
-            yield
-        except ValueError as error:
-            if not self.is_single and type(error).__module__.startswith("storagegym"):
-                error.args = (f"Site {site}: {error}",)
-            raise
+    def naming(self, site: str) -> AbstractContextManager[None]:
+        """Say at which site an error arose, unless there is one plain scenario."""
+        return nullcontext() if self.is_single else naming_site(site)
 
     def __repr__(self) -> str:
         train, test = (_listed(list(sites)) or "none" for sites in (self.train, self.test))
         return f"<Portfolio {self.name}: trains on {train}; tests on {test}>"
+
+
+@contextmanager
+def naming_site(site: str) -> Iterator[None]:
+    """Put a site's name before the message of any of this library's errors."""
+    try:
+        yield
+    except ValueError as error:
+        if type(error).__module__.startswith("storagegym"):
+            error.args = (f"Site {site}: {error}",)
+        raise
 
 
 def _checked_sites(role: str, sites: Any) -> dict[str, Scenario]:

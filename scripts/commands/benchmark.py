@@ -93,9 +93,9 @@ def benchmark(
     is_real = _is_real(suite, suite_name)
     if (tasks or quick) and not suite:
         raise UsageError(f"{'--quick' if quick else '--tasks'} is for a suite; add --suite.")
-    if suite and given.values["scenario"] is not None:
+    if suite and (given.values["scenario"] is not None or given.values["site"] is not None):
         raise UsageError("A suite has several scenarios; name them with --tasks.")
-    scenario = None if suite else given.scenario()
+    scenario = None if suite else given.sites()
     if agents is None and scenario is None:
         names = list(REAL_AGENTS if is_real else SUITE_AGENTS)
     elif agents is None:

@@ -15,7 +15,7 @@ from ..options.scenario import LOAD, PRICES, Given, with_options
 from ..output import Output
 from ..speed import environment, reading, sites, solvers
 
-_GROUPS = "rbdp,exact,scaling,sites,charges,environment,reading"
+_GROUPS = "rbdp,exact,scaling,sites,charges,environment,portfolio,reading"
 
 
 @with_options(PRICES | LOAD)
@@ -48,6 +48,7 @@ def speed(
         "sites": lambda: sites.without_lots(presets),
         "charges": lambda: sites.with_charges(presets),
         "environment": environment.measure,
+        "portfolio": environment.measure_portfolio,
         "reading": reading.measure,
     }
     rows = []

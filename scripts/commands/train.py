@@ -7,7 +7,8 @@ import typer
 
 from ... import agents
 from ...agents import AgentError, save_agent
-from ...agents.catalog import settings_of, why_not_method
+from ...agents.catalog import METHODS, settings_of, why_not_method
+from ...envs import Portfolio
 from .. import console
 from ..options import shared as options
 from ..options.flags import option
@@ -39,10 +40,10 @@ def train(
     as_json: options.AsJson = False,
 ) -> None:
     """Train one agent on the training period, and save it for `evaluate`."""
-    scenario = given.scenario()
+    scenario = given.sites()
     changes = options.agent_settings([agent], settings, steps, tensorboard).get(agent)
     settings_of(agent, changes)  # before a folder is made for a mistyped name
-    if reason := why_not_method(agent, scenario):
+    if reason := why_not_method(agent, Portfolio.of(scenario).first):
         raise AgentError(reason)
     out = out or Path("results", agent)
     output = Output.of(context, as_json, out)
@@ -50,7 +51,14 @@ def train(
         trained = agents.train(agent, scenario, seed=seed, settings=changes, progress=progress)
     save_agent(trained, out)
     share = max((point.validation_share for point in trained.curve), default=float("nan"))
-    lines = [f"Trained {agent} on {trained.trained_on['train']} ({scenario.provenance})."]
+    if not trained.is_for_portfolio:
+        lines = [f"Trained {agent} on {trained.trained_on['train']} ({scenario.provenance})."]
+    elif METHODS[agent].pools:
+        lines = [f"Trained {agent} on {scenario.name} ({scenario.provenance})."]
+    else:
+        lines = [
+            f"{agent} is fitted on each site's history when it plays there; its settings are kept."
+        ]
     if trained.curve:
         lines.append(
             f"On the validation period it takes {console.figure(share, '.1%')} of the savings of "

@@ -9,7 +9,8 @@ from typing import Any
 
 from ...agents import Agent, Wrapped, load_agent
 from ...agents.catalog import NAMES
-from ...envs import Scenario
+from ...envs import Portfolio, Scenario
+from ...envs.scenario.catalog import REAL_TASKS, task_id
 from ..console import UsageError
 from .scenario import Given, announced
 
@@ -59,10 +60,12 @@ def own_policies(name: str, policy: Any, agents: Sequence[str]) -> dict[str, Any
     return {f"{name} (yours)" if name in agents else name: policy}
 
 
-def scenario_for(policy: Any, given: Given) -> Scenario:
+def scenario_for(policy: Any, given: Given) -> Scenario | Portfolio:
     """Unless one is named, a saved agent plays the scenario that it was trained on."""
     if not isinstance(policy, Agent) or given.values["scenario"] is not None:
-        return given.scenario()
+        return given.sites()
+    if policy.is_for_portfolio and (task := task_id(policy.trained_on["name"])) in REAL_TASKS:
+        return Given(given.values | {"scenario": task}).sites()
     with given.naming_flags():
         return announced(policy.scenario(**given.changes()))
 

@@ -15,9 +15,10 @@ import typer
 
 from ...data import DataError, ReadOptions
 from ...data.synthetic.series import SYNTHETIC_PERIOD
-from ...envs import PRESETS, Files, Scenario, Signal, load_scenario
+from ...envs import PRESETS, Files, Portfolio, Scenario, Signal, load_scenario
+from ...envs.errors import unknown
 from ...envs.scenario.declaration import settings_in
-from ...envs.scenario.files import signal_from
+from ...envs.scenario.files import load_site, signal_from
 from ...envs.scenario.settings import SETTINGS
 from ...envs.scenario.sources import ROLES, Role, Source, SourceError, resolve
 from ...envs.scenario.task import DEFAULT_PUBLICATION, TaskSettings
@@ -86,6 +87,7 @@ SITE = {
         "NAME|FILE",
         f"A preset ({', '.join(PRESETS)}), a task's id, or a TOML file. The default is battery.",
     ),
+    "site": _option(str, "NAME", "Of a portfolio, only this site, as a scenario of its own."),
     **PRICES,
     **LOAD,
     **_file("generation", str, "FILE|KW", "The site's PV. Likewise --generation-unit and so on."),
@@ -210,10 +212,25 @@ class Given:
             changes[key.strip().replace("-", "_")] = _toml_value(text)
         return changes
 
-    def scenario(self, **overrides: Any) -> Scenario:
+    def sites(self, **overrides: Any) -> Scenario | Portfolio:
+        """The scenario or the portfolio, or the one site of it that `--site` names."""
         changes = self.changes() | overrides
         with self.naming_flags():
-            return announced(load_scenario(self.values["scenario"] or "battery", **changes))
+            loaded: Scenario | Portfolio = load_scenario(
+                self.values["scenario"] or "battery", **changes
+            )
+        if (name := self.values.get("site")) is not None:
+            if not isinstance(loaded, Portfolio):
+                raise UsageError(f"--site is for a portfolio, and {loaded.name} is one site.")
+            if name not in loaded.sites:
+                raise UsageError(unknown("site", name, loaded.sites))
+            loaded = loaded.sites[name]
+        noted(loaded.notes)
+        return loaded
+
+    def scenario(self, **overrides: Any) -> Scenario:
+        """Like `sites`, for a command that takes one site."""
+        return load_site(self.sites(**overrides))
 
     def one_horizon(self, for_agents: bool = False) -> Scenario:
         """Like `scenario`, but six synthetic years are more than anyone means to plan at once."""

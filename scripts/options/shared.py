@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from ...agents import AGENTS, read_settings
 from ...agents.catalog import base_of
-from ...envs import Scenario
+from ...envs import Portfolio, Scenario
 from ..console import UsageError
 from .flags import flag, option
 
@@ -56,9 +56,9 @@ def agent_names(text: str) -> list[str]:
     return list(AGENTS) if names == ["all"] else names
 
 
-def with_forecast_agent(names: list[str], scenario: Scenario) -> list[str]:
+def with_forecast_agent(names: list[str], scenario: Scenario | Portfolio) -> list[str]:
     """A price forecast is scored by what `mpc` earns with it, so `mpc` must play."""
-    return names if scenario.price_forecast is None else [*names, "mpc"]
+    return names if Portfolio.of(scenario).first.price_forecast is None else [*names, "mpc"]
 
 
 def agent_settings(

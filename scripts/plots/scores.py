@@ -7,27 +7,34 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from ...agents import Estimate, Score, Scoreboard
+from ...agents.catalog import ORACLES
 from ..console import figure
 from . import drawing
 from .drawing import BLUE, GREEN, LEAST_SHARE, ORANGE, RED, SHARE_LABEL, canvas, literal
 from .plans import Timeline
 
 _MARKED_STEPS = 8
+_MARKERS = "osD^v"
+_NAMED_SITES = 40
 
 
 def plot_against_optimum(score: Score, episode: int | None = None, run: int = 0) -> Figure:
     """One test episode beside its optimum; by default that with the median regret."""
-    optimum, scenario = score.yardstick, score.yardstick.scenario
+    optimum = score.yardstick
     if episode is None:
         regrets_eur = score.costs_eur[run] - [plan.cost_eur for plan in optimum.plans]
         episode = int(np.argsort(regrets_eur)[regrets_eur.size // 2])
     plan, best = score.plan(episode, run), optimum.plans[episode]
     start, stop = optimum.starts[episode], optimum.stops[episode]
+    site, own, _ = optimum.episodes[episode]
+    scenario = own.site
     problem = scenario.episode(start, stop)
     timeline = Timeline(problem, scenario.times[start:stop])
 
     regret = f"{plan.cost_eur - best.cost_eur:,.2f} {problem.currency}"
     title = f"{score.name} pays {regret} more than the optimum"
+    if len(optimum.sites) > 1:
+        title += f" at {site}"
     # Two lines of the state of charge share an axis; two heat maps cannot.
     heights = [1, 1.2, 1.2, 1.2, 0.7] if timeline.by_day else [1, 1.2, 1.2, 0.7]
     picture = canvas(9, 2 * len(heights), title, scenario.is_synthetic)
@@ -61,6 +68,27 @@ def plot_shares(board: Scoreboard) -> Figure:
     axis = picture.subplots()
     draw_estimates(axis, {score.name: score.share_estimate for score in board.ranked})
     axis.set(xlim=(LEAST_SHARE, 1.02), xlabel=f"{SHARE_LABEL}; 95% interval")
+    return picture
+
+
+def plot_sites(board: Scoreboard) -> Figure:
+    """The five leading agents' shares at each test site, the best site of the leader first."""
+    scores = [score for score in board.ranked if score.name not in ORACLES] or board.ranked
+    sites = scores[0].by_site["savings_share"].sort_values(ascending=False).index
+    height_in = 1.6 + 0.3 * min(len(sites), _NAMED_SITES)
+    picture = canvas(8, height_in, "Share by site", board.yardstick.scenario.is_synthetic)
+    axis = picture.subplots()
+    for score, marker in zip(scores, _MARKERS, strict=False):
+        shares = score.by_site.loc[sites, "savings_share"].clip(LEAST_SHARE)
+        label = literal(score.name)
+        axis.plot(shares, range(len(sites)), marker, label=label, alpha=0.8, clip_on=False)
+    if len(sites) <= _NAMED_SITES:
+        axis.set_yticks(range(len(sites)), [literal(site) for site in sites])
+    else:
+        axis.set(yticks=[], ylabel=f"{len(sites)} sites")
+    axis.set(xlim=(LEAST_SHARE, 1.02), ylim=(len(sites) - 0.4, -0.6), xlabel=SHARE_LABEL)
+    axis.xaxis.set_major_formatter(PercentFormatter(1))
+    picture.legend(loc="outside right center", frameon=False)
     return picture
 
 

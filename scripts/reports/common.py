@@ -1,13 +1,14 @@
 """What several reports say about their scenario, and their shared formats."""
 
 import math
+from itertools import islice
 from typing import Any
 
 import pandas as pd
 
 from ...agents import Estimate, Scoreboard
 from ...data import csv_text
-from ...envs import Scenario
+from ...envs import Portfolio, Scenario
 from ...envs.scenario.description import describe
 from ...envs.scenario.tariffs.terms import Timed
 from ...rbdp.sizing.usage import is_net_metered
@@ -23,7 +24,7 @@ _DAYS_OF_ALL_SEASONS = 330
 _SEASONAL_RATIO = 1.25
 
 
-def money(amount: float, scenario: Scenario, spec: str = ",.2f") -> str:
+def money(amount: float, scenario: Scenario | Portfolio, spec: str = ",.2f") -> str:
     return f"{figure(amount, spec)} {scenario.currency}"
 
 
@@ -35,7 +36,7 @@ def interval(estimate: Estimate, *boards: Scoreboard, spec: str = "z.1f") -> str
     return "undefined" if math.isnan(low) else f"{100 * low:{spec}} to {100 * high:{spec}}"
 
 
-def labelled_csv(table: pd.DataFrame, scenario: Scenario) -> str:
+def labelled_csv(table: pd.DataFrame, scenario: Scenario | Portfolio) -> str:
     """A table travels alone, so it says itself if its data is synthetic or its money not euros."""
     table = table.round(dict.fromkeys(table.select_dtypes("float"), 9))
     if scenario.currency != "EUR":
@@ -79,8 +80,13 @@ def net_meter_notes(scenario: Scenario) -> list[str]:
 
 
 def season_notes(board: Scoreboard) -> list[str]:
-    """A caution if a seasonal site is scored on part of a year."""
-    scenario, steps = board.yardstick.scenario, scored_steps(board)
+    """A caution if a seasonal site is scored on part of a year. Of a portfolio, the first."""
+    if isinstance(scenario := board.yardstick.scenario, Portfolio):
+        notes = (
+            f"{site}: {note}" for site, own in board.sites.items() for note in season_notes(own)
+        )
+        return list(islice(notes, 1))
+    steps = scored_steps(board)
     days = len(steps) * scenario.problem.step_hours / 24
     cause = _seasonal_part(scenario)
     if cause is None or days >= _DAYS_OF_ALL_SEASONS:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jinja2
 from matplotlib.figure import Figure
 
-from ...envs import Scenario
+from ...envs import Portfolio, Scenario
 from ..console import Table
 from ..output import Output
 from ..plots import drawing
@@ -35,13 +35,15 @@ def render(
     notes: Sequence[str],
     sections: Sequence[Section],
     settings: Mapping[str, Any],
-    subject: Scenario | Mapping[str, Scenario],
+    subject: Scenario | Portfolio | Mapping[str, Scenario | Portfolio],
     output: Output,
 ) -> str:
     """The answer first, then warnings and notes, the sections, and how to repeat the run.
 
-    `subject` is the scenario, or a suite's scenarios by task.
+    `subject` is the scenario, the portfolio, or a suite's scenarios by task.
     """
+    if isinstance(subject, Portfolio):
+        subject = subject.sites
     if isinstance(subject, Scenario):
         settings = {**settings, "timezone": subject.timezone, "currency": subject.currency}
         tariff = tariff_terms(subject)

@@ -11,6 +11,7 @@ import pandas as pd
 from ...agents import Score, Scoreboard
 from ...agents.catalog import ORACLES
 from ...agents.scoring.scoreboard import YARDSTICK
+from ...envs import Portfolio
 from ...envs.scenario.description import describe
 from .. import console, plots
 from ..console import Table, figure
@@ -20,6 +21,7 @@ from .ageing import ageing_section
 from .common import interval, money
 from .forecast import forecast_answer, forecast_sections, forecast_table
 from .page import Section
+from .sites import MEAN_OF_SITES, hardest_site, portfolio_heading, site_sections, site_share_table
 from .tariff import billed_peaks_kw, billing_periods, standing_lines
 
 _LEADING_AGENTS = 5
@@ -34,6 +36,8 @@ def present_scores(
     answer = [_answer(controllers[0]), *_optimum_lines(board)]
     parts: list[str | Table] = [_heading(board), _score_table(board), *answer[1:], YARDSTICK]
     parts += _track_lines(board)
+    if isinstance(scenario, Portfolio):
+        parts += [site_share_table(board, [score.name for score in controllers]), MEAN_OF_SITES]
     if len(board.scores) > 1:
         parts.append(_difference_table(board))
     if (learning := tracks.learning_table({"": board})).rows:
@@ -54,8 +58,10 @@ def present_scores(
     tables = {"scores": board.table(), "differences": board.differences(), "decisions": decisions}
     if board.forecast:
         tables["forecast"] = board.forecast.table()
+    if isinstance(scenario, Portfolio):
+        tables["sites"] = board.by_site()
     facts = describe(scenario)
-    settings = {"train": facts["train"], "test": facts["test"]} | facts["rules"]
+    settings = {key: facts[key] for key in ("train", "test") if key in facts} | facts["rules"]
     settings |= {name: own for name, own in (agent_settings or {}).items() if own}
     settings["fingerprint"] = board.fingerprint
     title = f"Controllers against the optimum: {scenario.name}"
@@ -69,8 +75,9 @@ def _sections(board: Scoreboard, ranked: list[Score], decisions: pd.DataFrame) -
     scenario, leading = board.yardstick.scenario, ranked[:_LEADING_AGENTS]
     learners = [score for score in ranked if score.runs[0].curve]
     sections = forecast_sections(board.forecast, board) if board.forecast else []
+    drawn = "seeds, sites" if isinstance(scenario, Portfolio) else "seeds"
     text = (
-        f"{YARDSTICK} Intervals are from a bootstrap over seeds and episodes. "
+        f"{YARDSTICK} Intervals are from a bootstrap over {drawn} and episodes. "
         f"{' '.join(_track_lines(board))}"
     )
     if "learned" in board.scores:
@@ -82,14 +89,22 @@ def _sections(board: Scoreboard, ranked: list[Score], decisions: pd.DataFrame) -
         sections.append(Section("Paired differences", text, _difference_table(board)))
     if (learning := tracks.learning_table({"": board})).rows:
         sections.append(Section("What learning added", tracks.LEARNING, learning))
-    if scenario.tariff.demand:
+    # A portfolio is shown in detail at one site.
+    hardest, at = hardest_site(ranked[0]), ""
+    if isinstance(scenario, Portfolio):
+        sections += site_sections(board, scenario, ranked)
+        at = f" at {hardest}, the hardest site"
+    detail = board.sites[hardest]
+    if detail.yardstick.site.tariff.demand:
+        table = _peak_table(detail, [score.sites[hardest] for score in leading])
         text = "The peak that each period is billed for, as a mean over an agent's seeds."
-        sections.append(Section("Peak shaving", text, _peak_table(board, leading)))
+        sections.append(Section(f"Peak shaving{at}", text, table))
     cycles = {score.name: (score.cycles, score.cycles_by_depth) for score in board.ranked}
     sections.append(ageing_section(cycles))
     for score in dict.fromkeys([ranked[0], *learners[:1]]):
         text = "The test episode with the median regret, beside the optimum."
-        sections.append(Section(f"What {score.name} did", text, plots.plot_against_optimum(score)))
+        picture = plots.plot_against_optimum(score.sites[hardest])
+        sections.append(Section(f"What {score.name} did{at}", text, picture))
     # An agent that loses money would dwarf the others.
     names = [score.name for score in leading if score.savings_share > 1e-6] or [ranked[0].name]
     by_hour = plots.plot_regret_by_hour(
@@ -122,17 +137,22 @@ def _answer(best: Score) -> str:
 
 
 def _heading(board: Scoreboard) -> str:
-    scenario, steps = board.yardstick.scenario, common.scored_steps(board)
+    optimum = next(iter(board.yardstick.sites.values()))
+    scenario, steps = optimum.site, range(optimum.starts[0], optimum.stops[-1])
     count, rule, foresight = len(board.yardstick.plans), scenario.episode_rule, scenario.foresight
     lengths = {"month": "a month", "all": f"{len(steps) * scenario.problem.step_hours:,g} h"}
     length = lengths[rule.kind] if rule.kind else f"{rule.hours:g} h"
+    episodes = f"{count} test {'episode' if count == 1 else 'episodes'}"
+    if isinstance(portfolio := board.yardstick.scenario, Portfolio):
+        heading = portfolio_heading(portfolio)
+    else:
+        heading, episodes = common.heading(scenario, steps), f"{episodes} of {length}"
     facts = [
-        f"{count} test {'episode' if count == 1 else 'episodes'} of {length}",
+        episodes,
         f"foresight {foresight}" if isinstance(foresight, str) else f"foresight {foresight:g} h",
     ]
     if scenario.load_foresight == "none":
         facts.append("load and PV hidden")
-    heading = common.heading(scenario, steps)
     return f"{heading}\n{', '.join(facts)}; fingerprint {board.fingerprint[:16]}"
 
 
@@ -140,8 +160,9 @@ def _optimum_lines(board: Scoreboard) -> list[str]:
     optimum, scenario = board.yardstick, board.yardstick.scenario
     savings_eur = optimum.no_storage_eur - optimum.optimum_eur
     share = f" ({optimum.gap_eur / savings_eur:.3%} of the savings)" if savings_eur > 0.005 else ""
+    pays = "the test sites pay" if len(optimum.sites) > 1 else "the site pays"
     return [
-        f"With no storage the site pays {money(optimum.no_storage_eur, scenario)}. The "
+        f"With no storage {pays} {money(optimum.no_storage_eur, scenario)}. The "
         f"perfect-foresight optimum pays {money(optimum.optimum_eur, scenario)} and saves "
         f"{money(savings_eur, scenario)}.",
         f"Its proven gap is {money(optimum.gap_eur, scenario)}{share}: no policy can pay less than "
@@ -162,7 +183,7 @@ def _score_table(board: Scoreboard) -> Table:
             f"Cost {scenario.currency}": figure(score.cost_eur),
             f"Regret {scenario.currency}": figure(score.regret_eur),
         }
-        if scenario.tariff.demand:
+        if any(own.site.tariff.demand for own in board.yardstick.sites.values()):
             row["Of it on peaks"] = figure(score.regret_by_part_eur["demand"])
         if score.emissions_kg is not None:
             row["Emissions kg"] = figure(score.emissions_kg, ",.0f")
@@ -177,11 +198,11 @@ def _peak_table(board: Scoreboard, scores: list[Score]) -> Table:
     optimum = board.yardstick
     rows = []
     for episode, (start, stop) in enumerate(zip(optimum.starts, optimum.stops, strict=True)):
-        problem = optimum.scenario.episode(start, stop)
+        problem = optimum.site.episode(start, stop)
         columns = [[problem.no_storage], [optimum.plans[episode]]]
         columns += [[run[episode] for run in score.plans] for score in scores]
         peaks_kw = [np.mean([billed_peaks_kw(plan) for plan in plans], axis=0) for plans in columns]
-        periods = billing_periods(optimum.scenario, problem, start)
+        periods = billing_periods(optimum.site, problem, start)
         for period, *row_kw in zip(periods, *peaks_kw, strict=True):
             rows.append((period.title, *(figure(peak_kw, ",.1f") for peak_kw in row_kw)))
     return Table(("Peak in kW", "No storage", "Optimum", *(score.name for score in scores)), rows)

@@ -17,6 +17,7 @@ from ..output import Output
 from ..results.machine import machine
 from . import common, page, tracks
 from .page import Section
+from .sites import site_share_table
 
 _BOOTSTRAP = "Intervals are from a bootstrap over seeds and test episodes, stratified by task."
 
@@ -193,12 +194,7 @@ def _aggregate_table(standings: Standings) -> Table:
 def _site_table(standings: Standings, task: str) -> Table:
     board = standings.boards[task]
     names = [name for name in standings.agents if name in board.scores]
-    rows = []
-    for site, optimum in board.yardstick.sites.items():
-        saved = common.money(optimum.no_storage_eur - optimum.optimum_eur, optimum.site)
-        shares = (board.scores[name].sites[site].savings_share for name in names)
-        rows.append((site, saved, *(figure(share, ".1%") for share in shares)))
-    return Table((task, "Optimum saves", *names), rows)
+    return site_share_table(board, names, task)
 
 
 def _share_table(standings: Standings) -> Table:

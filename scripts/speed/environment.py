@@ -1,18 +1,21 @@
 """How fast the environment steps, against Gymnasium's CartPole. Resets are included."""
 
+import multiprocessing
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import gymnasium
 
-from ...envs import Shaped
-from ..timing import Measurement, best_s
+from ...envs import Portfolio, Shaped, Synthetic, load_scenario
+from ..timing import Measurement, best_s, peak_memory_mb
 
 _IDS = "CartPole-v1", *(f"storagegym.envs:{name}-v0" for name in ("Storage", "Grid", "Home"))
 _SINGLE_STEPS = 20_160
 _SHAPED_STEPS = 3360
 _BATCH_STEPS = 1014
 _BATCH = 1024
+_SITES = 100
 _ROUNDS = 7
 
 
@@ -23,6 +26,31 @@ def measure() -> list[Measurement]:
         *_ratios("One unwrapped environment", "unwrapped CartPole", singles, _SINGLE_STEPS, 3),
         *_ratios(f"{_BATCH:,} environments", "vector CartPole", batches, _BATCH_STEPS, 0.7),
         _shaped_over_plain(_IDS[1]),
+    ]
+
+
+def measure_portfolio() -> list[Measurement]:
+    """In a new process, whose peak memory is then that of the portfolio alone."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_portfolio_over_one).result()
+
+
+def _portfolio_over_one() -> list[Measurement]:
+    """Each site is `peak` with its own storage, and its own year of loads in quarter-hours."""
+    sites = {
+        f"site {seed}": load_scenario(
+            "peak", load=Synthetic(seed), capacity_kwh=175 + seed, period="2023"
+        )
+        for seed in range(_SITES)
+    }
+    portfolios = Portfolio(sites), Portfolio({"site 0": sites["site 0"]})
+    envs = [gymnasium.make_vec(_IDS[1], _BATCH, scenario=one) for one in portfolios]
+    many_s, one_s = best_s(*(_walk(env, _BATCH_STEPS) for env in envs), rounds=_ROUNDS)
+    rate = _BATCH * _BATCH_STEPS / many_s
+    what = f"{_BATCH:,} environments on {_SITES} sites ({rate:,.0f} steps/s) over those on one"
+    return [
+        (what, one_s / many_s, "at least 0.7"),
+        ("  peak memory of the process in MB", peak_memory_mb(), "under 1,500"),
     ]
 
 

@@ -3,7 +3,6 @@
 import math
 import multiprocessing
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -11,7 +10,6 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -22,7 +20,7 @@ from ...rbdp.arrays import Floats, Ints
 from ...rbdp.jit import kernel
 from ...rbdp.model.discrete import discrete_model
 from ..console import UsageError
-from ..timing import Measurement, best_s
+from ..timing import Measurement, best_s, peak_memory_mb
 
 _FIRST_RUN = """
 import gymnasium
@@ -234,7 +232,4 @@ def _solve_and_watch(
 ) -> tuple[Plan, float, float]:
     began_s = time.perf_counter()
     plan = solve(problem, method, **options)
-    # Linux only. getrusage would count the memory of the parent, which a child inherits.
-    status = Path("/proc/self/status")
-    peak = re.search(r"VmHWM:\s*(\d+)", status.read_text() if status.exists() else "")
-    return plan, time.perf_counter() - began_s, int(peak[1]) * 1024 / 1e6 if peak else math.nan
+    return plan, time.perf_counter() - began_s, peak_memory_mb()
