@@ -22,13 +22,13 @@ _FIT_STEPS = 10_000
 
 
 def fit(data: TrainingData, settings: Settings) -> Fit:
-    trial = data.trial(_FIT_STEPS)
-
-    def cost_eur(weights: Weights) -> float:
-        return float(trial(controller(data.model, settings, weights, 0)).sum())
-
-    choices = [{"ranks": np.array(ranks)} for ranks in product(_CHARGE_RANKS, _DISCHARGE_RANKS)]
-    return Fit(min(choices, key=cost_eur))
+    """All choices play side by side, each on the same episodes."""
+    choices = np.array(list(product(_CHARGE_RANKS, _DISCHARGE_RANKS)))
+    starts = data.fit_episodes(_FIT_STEPS)
+    trial = data.trial(_FIT_STEPS, np.tile(starts, len(choices)))
+    by_row = {"ranks": choices.repeat(starts.size, axis=0).T}
+    costs_eur = trial(controller(data.model, settings, by_row, 0)).reshape(len(choices), -1)
+    return Fit({"ranks": choices[costs_eur.sum(axis=1).argmin()]})
 
 
 def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Controller:
