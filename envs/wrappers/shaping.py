@@ -28,7 +28,7 @@ _NODES_WITH_LOTS, _NODES = 64, 24
 _FADING_HOURS = 2.0
 # A plan pays this share of the demand charge in each step above the cap.
 _CHARGE_SHARE = 0.1
-_SITE_PARTS = "storage_size", "efficiencies", "demand_eur_per_kw"
+_PASSED_PARTS = "storage_size", "efficiencies", "demand_eur_per_kw", "signals"
 _WHOLE_RANGE = np.array([-1.0, 1.0])
 
 
@@ -128,9 +128,9 @@ class Shaper:
         self.has_menu = self.changes_actions and options.actions == "menu"
 
         self._blocks = block_sizes(first.constants, first.workspace(), layout.orders)
-        # In a portfolio, the features end with the storage's size, as the observation has it.
-        self._site_columns = np.r_[tuple(layout.parts[name] for name in _SITE_PARTS)]
-        self._size = sum(self._blocks.values()) + self._site_columns.size
+        # The features end with a portfolio's storage and any signals, as the observation has them.
+        self._passed_columns = np.r_[tuple(layout.parts[name] for name in _PASSED_PARTS)]
+        self._size = sum(self._blocks.values()) + self._passed_columns.size
         self._allocate(0)
         self._buy_prices(first, np.zeros((1, layout.size), np.float32))  # a wrong one fails here
 
@@ -250,8 +250,8 @@ class Shaper:
                 advance(handle, slots[own], seen, prices, purchases_kwh[own], paid, shown)
                 rewards[own] = paid
                 features[own] = shown
-        if columns := self._site_columns.size:
-            features[:, -columns:] = rows[:, self._site_columns].clip(-LIMIT, LIMIT)
+        if columns := self._passed_columns.size:
+            features[:, -columns:] = rows[:, self._passed_columns].clip(-LIMIT, LIMIT)
         return features if self._options.features else rows
 
     def _by_site(self, slots: Ints) -> Iterator[tuple[int, Ints]]:

@@ -3,7 +3,7 @@ import pytest
 
 from storagegym.agents import AgentError, evaluate, load_agent, save_agent, train
 from storagegym.data import DataError, DataWarning
-from storagegym.envs import ScenarioError, Signal, StorageEnv, load_scenario
+from storagegym.envs import ScenarioError, Shaped, Signal, StorageEnv, load_scenario
 from storagegym.envs.packing import pack, unpack
 from storagegym.rbdp import solve
 from tests.envs.helpers import price_series
@@ -51,6 +51,11 @@ def test_a_signal_shows_what_its_rule_says_and_nothing_later(rule, leads):
     assert layout.signal(outlook, "a constant") == 7
     np.testing.assert_equal(run(windy(raised_from(WIND, steps[-1] + 1)), 5), got)
     assert not np.array_equal(run(windy(raised_from(WIND, steps[-1])), 5)[-1][0], got[-1][0])
+
+
+def test_the_learners_features_end_with_the_signals():
+    env = Shaped(StorageEnv(site(signals={"wind": Signal(WIND, 1, scale=100)}), split="test"))
+    np.testing.assert_allclose(env.reset(seed=0)[0][-2:], WIND[START : START + 2] / 100, rtol=1e-6)
 
 
 def test_a_signal_tells_nothing_of_the_time_after_the_episode_or_before_the_data():
