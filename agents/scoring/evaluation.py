@@ -141,7 +141,8 @@ def _runs(policy: Any, portfolio: Portfolio, progress: Progress | None) -> SiteR
     wrapped, runs = wrapped_of(policy), {}
     for site, scenario in as_observed(portfolio).test.items():
         with portfolio.naming(site):
-            runs[site] = play_wrapped(wrapped, scenario, scored_starts(scenario), progress)
+            starts, label = scored_starts(scenario), portfolio.label(site)
+            runs[site] = play_wrapped(wrapped, scenario, starts, progress, site=label)
     if footprints := [footprint_of(*drawn) for drawn in training_steps(wrapped.policy)]:
         for site, scenario in portfolio.test.items():
             steps = scored_steps(scenario)

@@ -51,12 +51,14 @@ def play_wrapped(
     starts: Ints,
     progress: Progress | None,
     intercept: Callable[[Any], Any] | None = None,
+    site: str | None = None,
 ) -> Run:
     """One episode after another, in the order of time.
 
     Each action passes through `intercept` on its way from the wrappers to the environment.
+    `site` is the scenario's name in a portfolio, which `info` gives as it does in training.
     """
-    sealed = SealedEnv(StorageEnv(scenario, split="test"), intercept)
+    sealed = SealedEnv(StorageEnv(scenario, split="test"), intercept, site)
     env = _wrap(sealed, wrapped.wrappers)
     policy = _Policy(wrapped, env, sealed.layout)
     track = _track(wrapped, env)

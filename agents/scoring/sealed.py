@@ -43,10 +43,13 @@ class SealedEnv(StorageEnv):
 
     is_scored = True
 
-    def __init__(self, env: StorageEnv, intercept: Callable[[Any], Any] | None = None) -> None:
+    def __init__(
+        self, env: StorageEnv, intercept: Callable[[Any], Any] | None, site: str | None
+    ) -> None:
         self.__env = env
         self._intercept = intercept
         self._key = "purchase_kwh" if env.scenario.market.has_lots else "storage_kwh"
+        self._info = {} if site is None else {"site": site}
         self._start: int | None = None
         self.scenario = cast(Scenario, _Veil(env.scenario, "scenario", _OPEN_IN_SCENARIO))
         self.episodes = cast(Any, _Veil(env.episodes, "episodes", _OPEN_IN_SIMULATOR))
@@ -80,6 +83,7 @@ class SealedEnv(StorageEnv):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         result = self.__env.reset(seed=seed, options=options)
+        result[1].update(self._info)
         self.np_random = self.__env.np_random
         # A wrapper may reset before scoring begins, as long as it takes no step.
         is_other = self._start is not None and self.__env.episodes.start(0) != self._start
@@ -93,6 +97,7 @@ class SealedEnv(StorageEnv):
         result = self.__env.step(self._intercept(action) if self._intercept else action)
         self.executed_kwh.append(result[4][self._key])
         self.corrected += result[4]["corrected"]
+        result[4].update(self._info)
         return result
 
     def __reduce_ex__(self, protocol: object) -> NoReturn:

@@ -7,7 +7,7 @@ import gymnasium
 import pytest
 
 from storagegym.agents import AgentError, evaluate
-from storagegym.envs import DailyBids, Layout, RegretReward, Scenario, load_scenario
+from storagegym.envs import DailyBids, Layout, Portfolio, RegretReward, Scenario, load_scenario
 from storagegym.rbdp import solve
 from tests.envs.helpers import price_series
 
@@ -73,6 +73,19 @@ def test_the_rules_stay_open():
 
     evaluate(rest, AUCTION, wrappers=at_reset(read))
     assert set(seen) == {(AUCTION.storage, AUCTION.market, 24)}
+
+
+def test_a_wrapper_is_told_the_site_as_in_training():
+    sites = set()
+
+    class Noting(gymnasium.Wrapper):
+        def step(self, action):
+            result = self.env.step(action)
+            sites.add(result[4]["site"])
+            return result
+
+    evaluate(rest, Portfolio({"a": AUCTION}, {"b": AUCTION, "c": AUCTION}), wrappers=Noting)
+    assert sites == {"b", "c"}
 
 
 def test_our_own_wrappers_still_play():
