@@ -46,7 +46,7 @@ def observer_of(history: History) -> Observer:
     layout, windows = history.layout, []
     # Parts with one source share its copy, and so the processor's cache. An id is unique only
     # while its object lives, so the source is kept too.
-    scaled: dict[tuple[int, float], tuple[Floats, Floats32]] = {}
+    scaled: dict[tuple[int, float, int], tuple[Floats, Floats32]] = {}
     for name, part in PARTS.items():
         place, unit = layout.parts[name], part.unit(layout)
         if place.start == place.stop:
@@ -58,9 +58,9 @@ def observer_of(history: History) -> Observer:
             source, size, stride = (
                 one if isinstance(one, parts.Samples) else (one, share, part.stride(layout))
             )
-            if (key := (id(source), unit)) not in scaled:
+            if (key := (id(source), unit, stride)) not in scaled:
                 values = np.atleast_2d(source / unit).clip(-LIMIT, LIMIT).astype(np.float32)
-                scaled[key] = source, values
+                scaled[key] = source, values if stride == 1 else _dealt(values[0], stride)
             windows.append(Window(part.window, start, size, stride, scaled[key][1]))
             start += size
     return Observer(
@@ -75,6 +75,11 @@ def observer_of(history: History) -> Observer:
         has_fixed_prices=history.has_fixed_prices,
         sells_on_forecast=not history.site.has_own_sell_series,
     )
+
+
+def _dealt(series: Floats32, stride: int) -> Floats32:
+    """(stride, columns), so that the values of a window lie side by side in one row."""
+    return np.pad(series, (0, -series.size % stride)).reshape(-1, stride).T.copy()
 
 
 def observations_at(
@@ -147,7 +152,7 @@ def fill(
                 into[place + charge] = min(peaks_kwh[charge] / observer.peak_unit_kwh, LIMIT)
         elif kind >= parts.DAY_AHEAD:
             values = into[place : place + size]
-            _fill_strided(observer, window, moment, source[0], now, steps_left, values)
+            _fill_strided(observer, window, moment, source, now, steps_left, values)
         else:
             given = 0
             if kind != parts.USUAL_PRICES:
@@ -165,28 +170,28 @@ def _fill_strided(
     observer: Observer,
     window: Window,
     moment: Any,
-    series: Floats32,
+    source: Floats32,
     now: int,
     steps_left: int,
     into: Floats32,
 ) -> None:
-    kind, stride = window.kind, window.stride
-    published = min(moment.day_ahead_steps, steps_left)
+    kind, stride, size = window.kind, window.stride, into.size
+    at, row = divmod(now, stride)
+    if kind == parts.PAST_SAMPLES:
+        copy(into, 0, source[row], at - size, size)
+        return
+    reach = steps_left if kind == parts.SAMPLES else min(moment.day_ahead_steps, steps_left)
+    known = (reach + stride - 1) // stride
     if kind == parts.DAY_AHEAD_KNOWN:
-        into[0] = min((published + stride - 1) // stride / observer.day_ahead_size, 1.0)
-    elif kind == parts.DAY_AHEAD:
-        lead = 0
-        for place in range(into.size):
-            if lead >= published:
-                lead -= observer.day_steps
-            into[place] = series[now + lead]
-            lead += stride
-    elif kind == parts.PAST_SAMPLES:
-        for place in range(into.size):
-            into[place] = series[now - (into.size - place) * stride]
-    else:
-        for place in range(into.size):
-            into[place] = series[now + place * stride] if place * stride < steps_left else 0.0
+        into[0] = min(known / observer.day_ahead_size, 1.0)
+        return
+    copy(into, 0, source[row], at, min(known, size))
+    day = observer.day_steps // stride
+    for place in range(known, size):
+        if kind == parts.SAMPLES:
+            into[place] = 0.0
+        else:
+            into[place] = into[place - day] if place >= day else source[row, at + place - day]
 
 
 @inlined

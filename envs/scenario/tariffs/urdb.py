@@ -122,6 +122,7 @@ class _Reader:
     def __init__(self, record: Record) -> None:
         self.record = record
         self.unstated: dict[str, str] = {}
+        self._unpriced: list[str] = []
         rules = str(record.get("dgrules", "")).strip().lower()
         self._rules = rules or ("net metering" if record.get("usenetmetering") is True else "")
 
@@ -147,6 +148,8 @@ class _Reader:
                 "Under net metering, a sale is taken to earn the buy price of its hour. A lower "
                 "price for a month's or a year's surplus is not billed; [tariff.sell] sets another."
             )
+        if self._unpriced:
+            yield f"There is no rate in {', '.join(self._unpriced)}, so it counts as 0."
         service = self.record.get("servicetype", "Bundled")
         if str(service).lower() in ("delivery", "energy"):
             yield f"Its servicetype is {service}, so it is only a part of a site's bill."
@@ -236,6 +239,8 @@ class _Reader:
                 raise ScenarioError(f"Period {period} of {name} is used and has no price; add one.")
             if strange := {key for tier in tiers for key in tier} - _TIER_KEYS:
                 raise ScenarioError(unknown(f"key in {name}:", min(strange), sorted(_TIER_KEYS)))
+            if "rate" not in tiers[0] and name in self.record:
+                self._unpriced.append(f"period {period} of {name}")
             if len({(_price(tier), _number("sell", tier.get("sell", 0))) for tier in tiers}) > 1:
                 self._note("tiers", name)
         return [tiers[0] if tiers else {} for tiers in structure]

@@ -126,6 +126,7 @@ def test_all_such_terms_are_named_at_once_and_none_that_bills_nothing():
     ("fields", "message"),
     [
         ({"energyattrs": [{"Rider": "0.01 a kWh"}]}, "not read.*energyattrs"),
+        ({"flatdemandstructure": [[{"rate": None}], [{"rate": 7}]]}, "no rate in period 0"),
         ({"newcharge": 3}, "not read.*newcharge"),
         ({"servicetype": "Delivery"}, "only a part"),
         ({"dgrules": "Net Metering"}, "earn the buy price"),
