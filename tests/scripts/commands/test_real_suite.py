@@ -40,16 +40,16 @@ def stand_ins(no_data, monkeypatch):
 
 
 def test_it_ranks_by_the_mean_shows_each_site_and_says_what_it_left_out(run, stand_ins):
-    ended = run("benchmark --suite real --quick --jobs 1 --agents threshold,idle")
+    ended = run("benchmark --suite real --quick --jobs 1 --agents rule,idle")
     assert ended.status == 0, ended.err
     folder = Path("results/suite-real-quick")
     summary = json.loads((folder / "suite.json").read_text())
     assert (summary["headline"], list(summary["left_out"])) == ("mean", LEFT_OUT)
-    shares = [task["agents"]["threshold"]["savings_share"] for task in summary["tasks"].values()]
-    assert summary["agents"]["threshold"]["mean"] == pytest.approx(sum(shares) / 3)
+    shares = [task["agents"]["rule"]["savings_share"] for task in summary["tasks"].values()]
+    assert summary["agents"]["rule"]["mean"] == pytest.approx(sum(shares) / 3)
 
     page = (folder / "report.html").read_text()
-    assert f"threshold leads with a mean over the tasks of {sum(shares) / 3:.1%}" in page
+    assert f"rule leads with a mean over the tasks of {sum(shares) / 3:.1%}" in page
     for text in ended.out + ended.err, page:
         assert f"Left out for want of data: {', '.join(LEFT_OUT)}" in text
         assert DATASETS["new_york"].files["RTP_NYC_2010_2019.mat"].origin in text
