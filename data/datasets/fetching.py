@@ -80,6 +80,7 @@ def _fetch_file(dataset: Dataset, name: str) -> None:
 
     def download(url: str, draft: str, _pooch: object) -> None:
         """pooch moves the draft into place only if this returns."""
+        Path(draft).unlink()  # pooch makes it private, and a cache may be shared
         if dataset.fetch is None:
             _download(url, Path(draft))
         else:

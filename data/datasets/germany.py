@@ -1,6 +1,8 @@
 """German day-ahead prices, from the price download."""
 
+import sys
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -27,7 +29,7 @@ def _read(paths: Mapping[str, Path]) -> pd.DataFrame:
 
 
 def _fetch(target: Path) -> None:
-    prices = download_prices("DE-LU", _PERIOD).series
+    prices = download_prices("DE-LU", _PERIOD, progress=partial(print, file=sys.stderr)).series
     table = pd.DataFrame({"time": prices.index, "price_eur_per_mwh": prices.to_numpy()})
     target.write_text(csv_text(table), encoding="utf-8")
 

@@ -185,6 +185,8 @@ def _score_table(board: Scoreboard) -> Table:
         }
         if any(own.site.tariff.demand for own in board.yardstick.sites.values()):
             row["Of it on peaks"] = figure(score.regret_by_part_eur["demand"])
+        if not math.isnan(score.attainable_share):
+            row["Of bellman's"] = figure(score.attainable_share, ".1%")
         if score.emissions_kg is not None:
             row["Emissions kg"] = figure(score.emissions_kg, ",.0f")
         row["Corrected"] = figure(score.corrected_orders, ",.0f")

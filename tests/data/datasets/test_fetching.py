@@ -96,6 +96,7 @@ def test_a_data_set_is_fetched_and_credited_once(publisher, capsys):
         assert all(pool.map(lambda _: loads_right(), range(3)))
     assert publisher.asked == ["/toy/a.csv", "/toy/b.csv"]
     assert state_of(DATASETS["toy"]) == "cached"
+    assert cached()[0].stat().st_mode == (publisher.folder / "a.csv").stat().st_mode
     said = capsys.readouterr()
     assert (said.out, said.err.count("Credit: The tests. Terms: Free.")) == ("", 1)
 

@@ -40,7 +40,7 @@ def test_addresses_and_checksums_are_the_recorded_ones(real_data):
 def test_downloaded_german_prices_are_checked_by_their_values(
     real_prices, tmp_path, monkeypatch, change_eur
 ):
-    def download(zone, period):
+    def download(zone, period, progress):
         prices = period.cut(real_prices).copy()
         prices.iloc[1000] += change_eur
         return Download(prices, "a stand-in")
