@@ -52,8 +52,8 @@ class Rollout:
         """Each episode, checked and billed by the simulator."""
         plans = []
         for start, length, row in zip(self.starts, self.lengths, self.orders, strict=True):
-            problem = scenario.problem.window(start, start + length)
-            physics = scenario.physics.window(start, start + length)
+            problem = scenario.window(start, start + length)
+            physics = scenario.episode_physics(start, start + length)
             if isinstance(physics, ContinuousModel):
                 plans.append(replay_continuous(problem, physics, row[:length].astype(np.float64)))
             else:

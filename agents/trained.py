@@ -32,6 +32,7 @@ LIBRARIES = ("storagegym", "gymnasium", "numpy", "numba")
 LEARNING_LIBRARIES = ("torch", "stable-baselines3", "sb3-contrib")
 # An agent observes its level and the time that is left, and `_rescaled` converts the scales.
 _MAY_DIFFER = (
+    "limits",  # they are observed
     "initial_kwh",
     "episode",
     "episode_hours",

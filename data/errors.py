@@ -5,6 +5,10 @@ class DataError(ValueError):
     """Input that cannot be used. The message names the cause and the cure."""
 
 
+class NoSuchColumnError(DataError):
+    """A table lacks the column that was asked for."""
+
+
 class DataWarning(UserWarning):
     """Input that was read on an assumption, or changed, in a way the user should know of."""
 

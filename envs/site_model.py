@@ -82,7 +82,7 @@ class SiteModel:
     def physics(self, outlook: Outlook) -> DiscreteModel:
         """With lots: a row for the current step of each observation. Costs leave out the price."""
         rows = outlook.level_kwh.size
-        if self.site.has_constant_load:
+        if self.site.has_alike_steps:
             if rows not in self._tables:
                 powers_kw = self.problem.load_kw, self.problem.generation_kw
                 self._tables[rows] = self._tabulate(*(kw.repeat(rows) for kw in powers_kw))

@@ -57,7 +57,7 @@ def audit(
     if load_includes_storage:
         loaded, log = _without_storage(loaded, log)
     contest = _contest(loaded, log.steps) if agents else None
-    problem = loaded.problem.window(log.steps.start, log.steps.stop)
+    problem = loaded.window(log.steps.start, log.steps.stop)
     if reason := doubt_of_sign(problem, log, metered(problem, log.charge_kw, log.discharge_kw)):
         other = "discharging" if positive == "charging" else "charging"
         cure = f"If a positive value is {other}, set positive='{other}' (--positive {other})."
@@ -76,7 +76,7 @@ def audit(
 
 
 def _audited(scenario: Scenario, log: Log, progress: Progress | None) -> Audit:
-    problem = scenario.problem.window(log.steps.start, log.steps.stop)
+    problem = scenario.window(log.steps.start, log.steps.stop)
     found = metered(problem, log.charge_kw, log.discharge_kw)
     round_trip, model_round_trip = round_trips(problem, log, found)
     return Audit(

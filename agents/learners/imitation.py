@@ -161,7 +161,7 @@ class Collector:
         rollout = self._rollout()
         parts = []
         for slot, (start, stop) in enumerate(zip(self._starts, self._stops, strict=True)):
-            problem = self._data.scenario.problem.window(start, stop)
+            problem = self._data.scenario.window(start, stop)
             steps = rollout.rows(slot + self._starts.size * np.arange(problem.steps))
             if slot not in self._experts:
                 self._experts[slot] = rough_cost_to_go(_without_charges(problem, steps.free_kw))

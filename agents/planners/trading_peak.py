@@ -26,7 +26,7 @@ def fit_headroom(data: TrainingData) -> Weights:
         return {}
     starts = data.tuning_starts(_MOST_STEPS)
     spans = zip(starts.tolist(), data.stops_of(starts).tolist(), strict=True)
-    episodes = [data.scenario.problem.window(*span) for span in spans]
+    episodes = [data.scenario.window(*span) for span in spans]
     values = ValueFunction(data.model, _NODES)
     tried_kw = _SHARES_OF_POWER[:, np.newaxis] * LinearBattery.of(data.model.site).max_in_kw
     moves = [np.ones(charges, np.bool_)]

@@ -283,6 +283,50 @@ class History:
         rates += [0.0] * (self.layout.charges - len(rates))
         return [self._every_day(rate) for rate in rates]
 
+    @cached_property
+    def limits(self) -> dict[str, Floats]:
+        """By the names of their parts. They are known beyond the data too."""
+        storage, hours = self.site.storage, self.site.step_hours
+        limits, found = self.site.limits_on(self._calendar_ahead), {}
+        own = {
+            "max_charge_kw": storage.most_in_kw(hours),
+            "max_discharge_kw": storage.most_out_kw(hours),
+            "min_level_kwh": storage.min_level_kwh,
+            "max_level_kwh": storage.capacity_kwh,
+            "min_purchase_kw": -np.inf,
+            "max_purchase_kw": np.inf,
+        }
+        for name, value in own.items():
+            values = limits.tighten(name, np.full(self._times.size, value))[self._first :]
+            found[name] = self.padded(np.where(np.isfinite(values), values, 0.0))
+            if "purchase" in name:
+                found[f"has_{name.removesuffix('_kw')}"] = self.padded(np.isfinite(values))
+        return found
+
+    @property
+    def budget_scales(self) -> Floats:
+        """One over each whole budget in kWh; 1 for one that only other sites have."""
+        scales = np.ones(self.layout.budgets)
+        for number, budget in enumerate(self.site.cycle_limits):
+            whole_kwh = budget.cycles * self.site.storage.usable_kwh
+            scales[number] = 1 / whole_kwh if whole_kwh else 0.0
+        return scales
+
+    @property
+    def budget_times(self) -> list[Floats]:
+        """For each budget, the share of the longest period that is left, and that of one step."""
+        layout = self.layout
+        tables = [np.zeros((2, self._width)) for _ in range(layout.budgets)]
+        for table, budget in zip(tables, self.site.cycle_limits, strict=False):
+            table[1] = share = 1 / budget.longest_steps(layout.step_hours, layout.episode_steps)
+            steps = budget.periods(self._calendar_ahead).steps_to_end[self._first :]
+            table[0] = self.padded(np.minimum(steps * share, 1.0))
+        return tables
+
+    @property
+    def _calendar_ahead(self) -> Calendar:
+        return Calendar(self._times, self._data.calendar.step)
+
     def _every_day(self, *values: float) -> Floats:
         return np.tile(np.array(values, np.float64), (self.clock.midnights.size, 1))
 

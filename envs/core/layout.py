@@ -42,7 +42,7 @@ class Layout:
         sets_meter: The action is a target at the meter, and not the storage's power.
         charge_kw: Without lots, the power that an action of 1 stands for. Likewise
             `discharge_kw` for -1.
-        charges: The number of demand charges.
+        charges: The number of demand charges. Likewise `budgets` of cycle limits.
         price_scale_eur_per_mwh: The unit of prices in an observation: 100 in euros, dollars or
             pounds, and more in a smaller currency.
         day_ahead_size: How many day-ahead prices are shown ahead, `hour_steps` apart; 0 for none.
@@ -70,6 +70,10 @@ class Layout:
     price_scale_eur_per_mwh: float = EURO_PRICE_SCALE
     day_ahead_size: int = 0
     shows_site: bool = False
+    shows_power_limits: bool = False
+    shows_level_limits: bool = False
+    shows_purchase_limits: bool = False
+    budgets: int = 0
     signal_sizes: dict[str, int] | None = field(default=None, hash=False)
     signal_scales: dict[str, float] | None = field(default=None, hash=False)
 
@@ -84,6 +88,7 @@ class Layout:
         storage, hours, has_lots = site.storage, site.step_hours, site.market.has_lots
         hides_load = task.load_foresight == "none" and not site.has_constant_load
         load_hours = 0 if hides_load else PUBLISHED_HOURS
+        needs_generation = task.show_generation or not has_lots or site.inverter_kw < math.inf
         layout = cls(
             foresight=task.foresight,
             step_hours=hours,
@@ -96,9 +101,13 @@ class Layout:
             lot_kw=site.market.lot_kw,
             hides_load=hides_load,
             shows_sell_price=site.has_sell_price,
-            shows_generation=site.generation_kw is None and (task.show_generation or not has_lots),
+            shows_generation=site.generation_kw is None and needs_generation,
             shows_forecast=task.has_price_forecast,
             charges=len(site.tariff.demand),
+            shows_power_limits=site.has_limit("max_charge_kw", "max_discharge_kw"),
+            shows_level_limits=site.has_limit("min_level_kwh", "max_level_kwh"),
+            shows_purchase_limits=site.has_limit("min_purchase_kw", "max_purchase_kw"),
+            budgets=len(site.cycle_limits),
             price_scale_eur_per_mwh=task.price_scale_eur_per_mwh or price_scale_of(site.currency),
             day_ahead_size=_day_ahead_size(task, hours) if task.has_day_ahead else 0,
             signal_sizes={name: len(one.leads(hours)) for name, one in task.signals.items()}
@@ -133,7 +142,7 @@ class Layout:
 
     @property
     def billed_steps(self) -> int:
-        """How far ahead the steps that a demand charge counts are shown."""
+        """How far ahead the limits, and the steps that a demand charge counts, are shown."""
         return steps_in(PUBLISHED_HOURS, self.step_hours)
 
     @property

@@ -83,11 +83,11 @@ def _dealt(series: Floats32, stride: int) -> Floats32:
 
 
 def observations_at(
-    pool: Ints, size: int, steps: Ints, steps_left: Ints, level_kwh: float, peaks_kwh: Floats
+    pool: Ints, size: int, steps: Ints, steps_left: Ints, level_kwh: float, tallies_kwh: Floats
 ) -> Floats32:
     """One state's observations at some steps, from a pool that begins with an `Observer`."""
     observations = np.empty((steps.size, size), np.float32)
-    _observe_all(pool, steps, steps_left, float(level_kwh), peaks_kwh, observations)
+    _observe_all(pool, steps, steps_left, float(level_kwh), tallies_kwh, observations)
     return observations
 
 
@@ -98,11 +98,11 @@ def pool_of(history: History) -> Ints:
 
 @borrowing
 def _observe_all(
-    pool: Ints, steps: Ints, steps_left: Ints, level_kwh: float, peaks_kwh: Floats, into: Floats32
+    pool: Ints, steps: Ints, steps_left: Ints, level_kwh: float, tallies_kwh: Floats, into: Floats32
 ) -> None:
     observer = record_at(pool, 0, _OBSERVER)
     for row in range(steps.size):
-        fill(pool, observer, steps[row], steps_left[row], level_kwh, peaks_kwh, into[row])
+        fill(pool, observer, steps[row], steps_left[row], level_kwh, tallies_kwh, into[row])
 
 
 @inlined
@@ -112,10 +112,10 @@ def fill(
     step: int,
     steps_left: int,
     level_kwh: float,
-    peaks_kwh: Floats,
+    tallies_kwh: Floats,
     into: Floats32,
 ) -> None:
-    """Write one whole observation."""
+    """Write one whole observation. The tallies are the peaks, and then the budgets left."""
     moment = vector(pool, observer.moments, MOMENT)[step]
     known = min(moment.known_steps, steps_left)
     forecast = max(min(moment.forecast_steps, steps_left), known)
@@ -149,10 +149,17 @@ def fill(
             into[place] = forecast / observer.ahead_steps
         elif kind == parts.PEAKS:
             for charge in range(size):
-                into[place + charge] = min(peaks_kwh[charge] / observer.peak_unit_kwh, LIMIT)
+                into[place + charge] = min(tallies_kwh[charge] / observer.peak_unit_kwh, LIMIT)
         elif kind >= parts.DAY_AHEAD:
             values = into[place : place + size]
-            _fill_strided(observer, window, moment, source, now, steps_left, values)
+            if kind == parts.BUDGETS:
+                for budget in range(size):
+                    left_kwh = max(tallies_kwh[tallies_kwh.size - size + budget], 0.0)
+                    values[budget] = left_kwh * source[0, budget]
+            elif kind == parts.BUDGET_TIME:
+                values[0] = min(source[0, now], steps_left * source[1, now])
+            else:
+                _fill_strided(observer, window, moment, source, now, steps_left, values)
         else:
             given = 0
             if kind != parts.USUAL_PRICES:

@@ -4,6 +4,7 @@ Its place, its decoding and its filling follow from a field's `Part`. A new one 
 shown only under a new setting, so that saved agents keep their observations.
 """
 
+from collections.abc import Callable
 from functools import partial
 from operator import attrgetter
 from typing import Annotated, Any, NamedTuple, get_type_hints
@@ -13,6 +14,8 @@ import numpy as np
 from ...rbdp.arrays import Floats, Floats32, Ints
 from .parts import (
     AHEAD,
+    BUDGET_TIME,
+    BUDGETS,
     BUY_PRICES,
     BY_DAY,
     DAY_AHEAD,
@@ -48,6 +51,16 @@ _by_hour = partial(Part, shown=_DAY_AHEAD, stride=attrgetter("hour_steps"))
 _day_ahead = partial(
     _by_hour, source=lambda h: h.day_ahead, unit=attrgetter("price_scale_eur_per_mwh")
 )
+
+
+def _limit(name: str, kind: str, unit: Callable[[Any], float] = _POWER) -> Part:
+    shown = attrgetter(f"shows_{kind}_limits")
+    return Part(AHEAD, lambda h: h.limits[name], attrgetter("billed_steps"), unit, shown)
+
+
+_level_limit = partial(_limit, kind="level", unit=lambda layout: layout.capacity_kwh or 1.0)
+_has_limit = partial(_limit, kind="purchase", unit=lambda layout: 1.0)
+_by_budget = partial(Part, size=attrgetter("budgets"))
 
 
 class Outlook(NamedTuple):
@@ -196,6 +209,29 @@ class Outlook(NamedTuple):
     ] = _ABSENT
     """All signals in the order of their names; `Layout.signal` picks one. They are 0 before the
     data and after the episode."""
+
+    max_charge_kw: Annotated[Floats32, _limit("max_charge_kw", "power")] = _ABSENT
+    """For the next 36 hours, the tighter of the storage's own limit and that of `limits`."""
+    max_discharge_kw: Annotated[Floats32, _limit("max_discharge_kw", "power")] = _ABSENT
+    """Like `max_charge_kw`."""
+    min_level_kwh: Annotated[Floats32, _level_limit("min_level_kwh")] = _ABSENT
+    """Like `max_charge_kw`, for the end of each step."""
+    max_level_kwh: Annotated[Floats32, _level_limit("max_level_kwh")] = _ABSENT
+    """Like `min_level_kwh`."""
+    min_purchase_kw: Annotated[Floats32, _limit("min_purchase_kw", "purchase")] = _ABSENT
+    """For the next 36 hours, that of `limits`, and 0 where they set none."""
+    max_purchase_kw: Annotated[Floats32, _limit("max_purchase_kw", "purchase")] = _ABSENT
+    """Like `min_purchase_kw`."""
+    has_min_purchase: Annotated[Floats32, _has_limit("has_min_purchase")] = _ABSENT
+    """1 where `min_purchase_kw` holds, and otherwise 0."""
+    has_max_purchase: Annotated[Floats32, _has_limit("has_max_purchase")] = _ABSENT
+    """Like `has_min_purchase`."""
+    budget_left: Annotated[Floats32, _by_budget(BUDGETS, lambda h: h.budget_scales)] = _ABSENT
+    """For each cycle limit, shortest period first, what is left as a share of its `cycles`."""
+    budget_time_left: Annotated[Floats32, _by_budget(BUDGET_TIME, lambda h: h.budget_times)] = (
+        _ABSENT
+    )
+    """For each, the time until its period or the episode ends, as a share of the longest period."""
 
     def rows(self, chosen: Ints | slice) -> "Outlook":
         """Some of the batch."""

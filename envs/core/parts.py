@@ -26,6 +26,8 @@ DAY_AHEAD = 11  # published values from the current step on, and then their last
 DAY_AHEAD_KNOWN = 12  # has no source
 SAMPLES = 13  # as IN_EPISODE, with a stride
 PAST_SAMPLES = 14  # as PAST_DAY, with a stride
+BUDGETS = 15  # what is left of each budget, times the source
+BUDGET_TIME = 16  # as AHEAD, but at most the steps left times the source's second row
 
 
 class Samples(NamedTuple):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ...rbdp import checks
 from ...rbdp.arrays import Floats, Floats32
 from ..errors import ScenarioError
 from ..scenario.calendar import Calendar
@@ -27,6 +28,7 @@ def observe(
     level_kwh: float,
     peak_kw: Sequence[float] = (),
     *,
+    cycles_used: Sequence[float] = (),
     steps_left: int = _NO_END_STEPS,
     prices: pd.Series | None = None,
     sell_prices: pd.Series | float | None = None,
@@ -41,13 +43,24 @@ def observe(
 
     The series are those of a `Scenario`, at the site's step. Each must reach as far as the task
     knows it, and whatever lies beyond changes nothing. History counts from where all have begun.
-    `peak_kw` holds each demand charge's peak so far.
+    `peak_kw` holds each demand charge's peak so far. `cycles_used` holds, for each of the site's
+    `cycle_limits`, the cycles of the running period.
     """
     layout = Layout.for_task(site, task)
     if len(peak_kw) != layout.charges:
         raise ScenarioError(
             f"peak_kw has {len(peak_kw)} values; give {layout.charges}, one a demand charge."
         )
+    if len(cycles_used) != len(site.cycle_limits):
+        budgets = ", ".join(map(str, site.cycle_limits))
+        raise ScenarioError(
+            f"cycles_used has {len(cycles_used)} values; give {len(site.cycle_limits)}, one for "
+            f"the running period of each cycle limit ({budgets or 'the site has none'})."
+        )
+    left_kwh = np.ones(layout.budgets)
+    for number, (budget, used) in enumerate(zip(site.cycle_limits, cycles_used, strict=True)):
+        left = budget.cycles - checks.number("cycles_used", used, at_least=0)
+        left_kwh[number] = left * site.storage.usable_kwh
     now = now.tz_convert(site.timezone)
     shown = {name: (signals or {}).get(name) for name in task.signals}
     carbon = carbon if site.carbon_eur_per_t else None
@@ -98,7 +111,7 @@ def observe(
         steps=calendar.times.get_indexer(pd.DatetimeIndex([now])).astype(np.int64),
         steps_left=np.array([max(steps_left, 0)], np.int64),
         level_kwh=level_kwh,
-        peaks_kwh=np.maximum(peak_kw, paid_kw) * site.step_hours,
+        tallies_kwh=np.append(np.maximum(peak_kw, paid_kw) * site.step_hours, left_kwh),
     )[0]
     for name, place in layout.parts.items():
         if np.isnan(observation[place]).any():

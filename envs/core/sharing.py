@@ -19,6 +19,10 @@ WIDENED = (
     "shows_generation",
     "charges",
     "shows_site",
+    "shows_power_limits",
+    "shows_level_limits",
+    "shows_purchase_limits",
+    "budgets",
 )
 # Those that only set a site's own units.
 OWN_SCALES = ("capacity_kwh", "charge_kw", "discharge_kw")

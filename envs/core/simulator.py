@@ -79,7 +79,7 @@ class BatchSimulator:
                 paid_kwh[charge] = rate.paid_kw * self.layout.step_hours
         self._state = State(
             episodes=np.zeros((num_envs, 1), EPISODE).view(np.int64),
-            peaks_kwh=np.zeros((num_envs, self.layout.charges)),
+            tallies_kwh=np.ones((num_envs, self.layout.charges + self.layout.budgets)),
             mask=np.ones((num_envs, self.layout.orders), np.int8),
             bounds=np.zeros((num_envs, 2)),
             viable_edges_kwh=self._viability.edges_kwh,
@@ -114,7 +114,7 @@ class BatchSimulator:
         self._first = (
             self._pool,
             state.episodes[0],
-            state.peaks_kwh[0],
+            state.tallies_kwh[0],
             state.mask[0],
             state.bounds[0],
             state.viable_edges_kwh[row],
@@ -244,7 +244,7 @@ class BatchSimulator:
         self, action: Any, plays: bool = True
     ) -> tuple[Floats32, float, bool, bool, Info]:
         """Likewise `step` and `info`. It is written for speed: a step takes about a microsecond."""
-        pool, episodes, peaks_kwh, mask, bounds, edges_kwh, ends, observation = self._first
+        pool, episodes, tallies_kwh, mask, bounds, edges_kwh, ends, observation = self._first
         if self._has_lots:
             order, share = one_whole(action), None
         else:
@@ -255,7 +255,7 @@ class BatchSimulator:
             plays,
             pool,
             episodes,
-            peaks_kwh,
+            tallies_kwh,
             mask,
             bounds,
             edges_kwh,
@@ -281,7 +281,7 @@ class BatchSimulator:
     def previews(
         self, steps: ArrayLike, steps_left: ArrayLike, variant: Problem | None = None
     ) -> Floats32:
-        """What the first site shows at some steps, with no level and no peak. For fitting.
+        """What the first site shows at some steps, with no level, peak or cycle. For fitting.
 
         A `variant` is the scenario's problem with another load and generation.
         """
@@ -299,7 +299,10 @@ class BatchSimulator:
             site.check_start(at.max(), 1)
         left = whole_numbers(steps_left).clip(0, scenario.episode_steps)
         left = np.minimum(left, scenario.problem.steps - at)
-        return observations_at(pool, self.layout.size, at, left, 0.0, np.zeros(self.layout.charges))
+        whole_kwh = [one.cycles * scenario.storage.usable_kwh for one in scenario.cycle_limits]
+        whole_kwh += [1.0] * (self.layout.budgets - len(whole_kwh))
+        tallies_kwh = np.append(np.zeros(self.layout.charges), whole_kwh)
+        return observations_at(pool, self.layout.size, at, left, 0.0, tallies_kwh)
 
     def _advance(self, indices: Ints, actions: NDArray[Any], plays: bool) -> Outcome:
         count = indices.size
@@ -341,7 +344,13 @@ class BatchSimulator:
         self._episodes[indices] = np.array(records, EPISODE)
         self._starts[indices] = firsts
         if self.layout.charges:
-            self._state.peaks_kwh[indices] = self._paid_kwh[rows]
+            self._state.tallies_kwh[indices, : self.layout.charges] = self._paid_kwh[rows]
+        if self.layout.budgets:
+            for index, row, start, stop in zip(indices, rows, firsts, lasts, strict=True):
+                left_kwh = self._state.tallies_kwh[index, self.layout.charges :]
+                opening_kwh = viability.opening_kwh(row, start, stop)
+                left_kwh[:] = 1.0  # as a budget that only other sites have is shown
+                left_kwh[: opening_kwh.size] = opening_kwh
         state = self._state
         has_grown = (
             state.viable_edges_kwh is not viability.edges_kwh

@@ -10,10 +10,12 @@ from ...rbdp.arrays import Floats, Ints
 from ...rbdp.jit import inlined
 from ...rbdp.model.continuous import ContinuousModel
 from ...rbdp.model.discrete import DiscreteModel
+from ...rbdp.model.levels import level_limits_kwh
 from ...rbdp.model.meter import Terms
 from ..scenario.definition import Scenario
 from ..scenario.part_years import billed_anew_at
 from .actions import Controls
+from .budgets import budgets_of
 from .history import History, SiteData, coming_periods
 from .observing import Observer, observer_of
 from .pool import record_dtype, table, vector
@@ -36,6 +38,7 @@ class SiteRow(NamedTuple):
     continuous: ContinuousModel | None
     no_storage_eur: Floats
     charges: NDArray[np.void]  # (steps, charges)
+    budgets: NDArray[np.void]  # (steps, budgets)
     controls: Controls
     lot_kwh: float
     min_lots: int
@@ -51,8 +54,15 @@ def row_of(scenario: Scenario, first_step: int, within: range | None = None) -> 
         periods = [within] if within else [scenario.train_steps, scenario.test_steps]
         problem = billed_anew_at(problem, [one.start for one in periods])
     history = History(scenario.site, scenario.task, data, first_step)
+    if len(model.level_limits_kwh):
+        # Each episode has its own way back into the levels, which its viable rows hold.
+        model = model._replace(
+            level_limits_kwh=level_limits_kwh(problem),
+            min_level_kwh=0.0,
+            final_kwh=problem.final_kwh,
+        )
     discrete = model if isinstance(model, DiscreteModel) else None
-    if discrete and scenario.has_constant_load:  # one row stays in the processor's cache
+    if discrete and scenario.site.has_alike_steps:  # one row stays in the processor's cache
         discrete = discrete.window(0, 1)._replace(cost_eur=discrete.cost_eur)
     return SiteRow(
         observer=observer_of(history),
@@ -60,6 +70,7 @@ def row_of(scenario: Scenario, first_step: int, within: range | None = None) -> 
         continuous=model if isinstance(model, ContinuousModel) else None,
         no_storage_eur=problem.no_storage_step_eur,
         charges=_charges(problem, data.periods, history.layout.charges),
+        budgets=budgets_of(scenario),
         controls=history.layout.controls,
         lot_kwh=problem.lot_kwh if discrete else 0.0,
         min_lots=problem.market.min_lots if discrete else 0,

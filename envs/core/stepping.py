@@ -3,7 +3,7 @@
 Levels and energy bills come from `rbdp.model`, as the solvers' do.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +13,14 @@ from ...rbdp.jit import borrowing, brief, inlined, prefetch
 from ...rbdp.model.continuous import ContinuousModel, allowed_range_kwh, shift_of
 from ...rbdp.model.discrete import DiscreteModel, transition
 from ...rbdp.model.losses import StorageParameters, count_up_to, decay
-from ...rbdp.model.meter import settle, step_at
+from ...rbdp.model.meter import purchase_range_kwh, settle, step_at
 from ..errors import ScenarioError
 from .actions import action_of, storage_kwh_of
+from .budgets import BUDGET, affordable_range_kwh, mask_affordable, spend
 from .history import MOMENT
 from .observing import fill
 from .pool import record_at, record_dtype, table, vector
-from .sites import CHARGE, SITE, SiteRow, continuous_model_of, discrete_model_of
+from .sites import CHARGE, SITE, continuous_model_of, discrete_model_of
 
 # An action may miss its bounds by this much unflagged: float32 cannot hit them.
 _SLACK = 1e-6
@@ -54,7 +55,7 @@ class State(NamedTuple):
     """A row for each sub-environment, or one such row."""
 
     episodes: Ints  # the words of an `EPISODE`
-    peaks_kwh: Floats  # for each demand charge
+    tallies_kwh: Floats  # each demand charge's peak, and then what is left of each budget
     mask: NDArray[np.int8]  # for each discrete action
     bounds: Floats  # without lots, the least and the most action
     # The rows of these two are `Viability`'s.
@@ -86,7 +87,7 @@ def step_one(
     plays: bool,
     pool: Ints,
     episodes: Ints,
-    peaks_kwh: Floats,
+    tallies_kwh: Floats,
     mask: NDArray[np.int8],
     bounds: Floats,
     viable_edges_kwh: Floats,
@@ -98,7 +99,7 @@ def step_one(
     The other is None, so numba leaves its branch out. A `State` comes as its fields, since numba
     is slow to look up the type of a tuple.
     """
-    env = State(episodes, peaks_kwh, mask, bounds, viable_edges_kwh, viable_ends)
+    env = State(episodes, tallies_kwh, mask, bounds, viable_edges_kwh, viable_ends)
     episode = record_at(episodes, 0, EPISODE)
     if plays and episode.steps_left == 0:
         raise ScenarioError("No episode is running; call reset() first.")
@@ -130,7 +131,7 @@ def step_many(
             continue
         env = State(
             state.episodes[index],
-            state.peaks_kwh[index],
+            state.tallies_kwh[index],
             state.mask[index],
             state.bounds[index],
             state.viable_edges_kwh[episode.viable_row],
@@ -168,7 +169,7 @@ def _prefetch(pool: Ints, episode: Episode, has_lots: bool) -> None:
 @inlined
 def _observe(pool: Ints, episode: Episode, env: State, into: Floats32) -> None:
     observer = record_at(pool, episode.site, SITE).observer
-    fill(pool, observer, episode.step, episode.steps_left, episode.level_kwh, env.peaks_kwh, into)
+    fill(pool, observer, episode.step, episode.steps_left, episode.level_kwh, env.tallies_kwh, into)
 
 
 @inlined
@@ -176,7 +177,7 @@ def _account(
     pool: Ints,
     storage: StorageParameters,
     episode: Episode,
-    peaks_kwh: Floats,
+    tallies_kwh: Floats,
     purchase_kwh: float,
     cost_eur: float,
 ) -> tuple[float, float, float]:
@@ -189,13 +190,13 @@ def _account(
     episode.step += 1
     episode.steps_left -= 1
     charges = table(pool, site.charges, CHARGE)
-    for number in range(peaks_kwh.size):
+    for number in range(charges.shape[1]):
         charge = charges[step, number]
-        rise_kwh = max(purchase_kwh - peaks_kwh[number], 0.0) if charge.eur_per_kwh else 0.0
+        rise_kwh = max(purchase_kwh - tallies_kwh[number], 0.0) if charge.eur_per_kwh else 0.0
         cost_eur += charge.paid_eur + charge.eur_per_kwh * rise_kwh
-        peaks_kwh[number] += rise_kwh
+        tallies_kwh[number] += rise_kwh
         if charge.restart_kwh >= 0:
-            peaks_kwh[number] = charge.restart_kwh
+            tallies_kwh[number] = charge.restart_kwh
     level_kwh = min(max(episode.level_kwh, storage.min_level_kwh), storage.capacity_kwh)
     is_last = episode.steps_left == 0
     if is_last:
@@ -216,20 +217,33 @@ def _advance_discrete(pool: Ints, episode: Episode, env: State, asked: int, play
     result = 0.0, 0.0, 0.0, episode.level_kwh, 0.0, False, False
     if plays:
         order = _nearest_allowed(env.mask, asked)
-        episode.level_kwh = transition(model, _shift_row(model, episode), order, episode.level_kwh)
+        row = _shift_row(model, episode)
+        episode.level_kwh = transition(model, row, order, episode.level_kwh)
+        _spend(pool, site, episode, env, model.shift_kwh[row, order])
         purchase_kwh = (order + site.min_lots) * site.lot_kwh
         reward_eur, cost_eur, level_kwh = _account(
-            pool, model, episode, env.peaks_kwh, purchase_kwh, model.cost_eur[episode.step, order]
+            pool, model, episode, env.tallies_kwh, purchase_kwh, model.cost_eur[episode.step, order]
         )
         ended = episode.steps_left == 0
         result = reward_eur, purchase_kwh, 0.0, level_kwh, cost_eur, order != asked, ended
-    _mask_orders(model, episode, env)
+    if site.budgets.columns and episode.steps_left:
+        _mask_affordable(model, site, episode, env)
+    else:
+        _mask_orders(model, episode, env)
     return result
 
 
 @inlined
+def _spend(pool: Ints, site: Any, episode: Episode, env: State, shift_kwh: float) -> None:
+    if site.budgets.columns:
+        budgets = table(pool, site.budgets, BUDGET)
+        left_kwh = env.tallies_kwh[site.charges.columns :]
+        spend(budgets, episode.step, episode.steps_left - 1, shift_kwh, left_kwh)
+
+
+@inlined
 def _shift_row(model: DiscreteModel, episode: Episode) -> int:
-    """Under a constant load all steps move the level alike, and the table has one row."""
+    """Where all steps are alike, the table has one row."""
     return min(episode.step, len(model.shift_kwh) - 1)
 
 
@@ -272,6 +286,16 @@ def _mask_orders(model: DiscreteModel, episode: Episode, env: State) -> None:
 
 
 @inlined
+def _mask_affordable(model: DiscreteModel, site: Any, episode: Episode, env: State) -> None:
+    """`_mask_orders` under cycle limits."""
+    start, stop = env.viable_ends[episode.steps_left - 1], env.viable_ends[episode.steps_left]
+    stairs = env.viable_edges_kwh[start:stop]
+    left_kwh = env.tallies_kwh[site.charges.columns :][: site.budgets.columns]
+    row = _shift_row(model, episode)
+    mask_affordable(model, row, episode.level_kwh, stairs, left_kwh, env.mask)
+
+
+@inlined
 def _advance_continuous(
     pool: Ints, episode: Episode, env: State, action: float, plays: bool
 ) -> Result:
@@ -287,14 +311,17 @@ def _advance_continuous(
         step = step_at(model.site, episode.step)
         storage_kwh = storage_kwh_of(site.controls, action, step.need_kwh)
         storage_kwh = min(max(storage_kwh, episode.least_kwh), episode.most_kwh)
-        episode.level_kwh = decay(model, episode.level_kwh) + shift_of(model, storage_kwh)
+        shift_kwh = shift_of(model, storage_kwh)
+        episode.level_kwh = decay(model, episode.level_kwh) + shift_kwh
+        _spend(pool, site, episode, env, shift_kwh)
         purchase_kwh, cost_eur = settle(model.terms, step, storage_kwh)
         knows_price = vector(pool, site.observer.moments, MOMENT)[episode.step].known_steps > 0
         reward_eur, cost_eur, level_kwh = _account(
-            pool, model, episode, env.peaks_kwh, purchase_kwh, cost_eur
+            pool, model, episode, env.tallies_kwh, purchase_kwh, cost_eur
         )
         if not knows_price:  # what is curtailed would tell its sign
-            purchase_kwh = max(step.need_kwh + storage_kwh, model.terms.lowest_kwh)
+            lowest_kwh = purchase_range_kwh(model.terms, step, storage_kwh)[0]
+            purchase_kwh = max(step.need_kwh + storage_kwh, lowest_kwh)
         ended = episode.steps_left == 0
         result = reward_eur, purchase_kwh, storage_kwh, level_kwh, cost_eur, not is_allowed, ended
     _bound_actions(model, site, episode, env)
@@ -307,13 +334,20 @@ def _action_at(level: float, levels: int) -> float:
 
 
 @inlined
-def _bound_actions(model: ContinuousModel, site: SiteRow, episode: Episode, env: State) -> None:
+def _bound_actions(model: ContinuousModel, site: Any, episode: Episode, env: State) -> None:
     """Work out the bounds and the mask. An ended episode allows all."""
     least, most = -1.0, 1.0
     if episode.steps_left:
         step = step_at(model.site, episode.step)
-        low_kwh = env.viable_edges_kwh[2 * episode.steps_left - 2]
-        high_kwh = env.viable_edges_kwh[2 * episode.steps_left - 1]
+        width = 2 + 2 * site.budgets.columns
+        place = width * (episode.steps_left - 1)
+        low_kwh, high_kwh = env.viable_edges_kwh[place], env.viable_edges_kwh[place + 1]
+        if site.budgets.columns:
+            row = env.viable_edges_kwh[place : place + width]
+            kept_kwh = decay(model, episode.level_kwh)
+            low_kwh, high_kwh = affordable_range_kwh(
+                row, kept_kwh, env.tallies_kwh[site.charges.columns :]
+            )
         least_kwh, most_kwh = allowed_range_kwh(model, step, episode.level_kwh, low_kwh, high_kwh)
         episode.least_kwh, episode.most_kwh = least_kwh, most_kwh
         least = action_of(site.controls, least_kwh, step.need_kwh)

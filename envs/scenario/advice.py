@@ -12,6 +12,7 @@ from ...data import MARKET_TIMEZONE, step_of
 from ...data.series import describe_step
 from .alignment import has_values
 from .data import SiteData
+from .limits import LimitSchedule
 from .settings import Settings
 from .sources import POWER_ROLES, Role, Source
 from .tariffs.pricing import uncovered_share
@@ -24,6 +25,11 @@ def warnings_on(settings: Settings, data: SiteData) -> Iterator[str]:
     yield from _demand_step(settings, data)
     yield from _prices_for_a_kwh(settings)
     yield from _free_energy(settings, data)
+    if settings.limits and not any(one.covers(data.calendar).any() for one in settings.limits):
+        yield (
+            f"None of the limits falls within the data, {data.calendar.label(0)} to "
+            f"{data.calendar.label(data.calendar.steps)}; check their dates."
+        )
     if settings.day_ahead is not None and settings.foresight == "published":
         yield (
             "Day-ahead prices are given, and the billed prices are shown a day ahead too, as "
@@ -48,10 +54,26 @@ def notes_on(settings: Settings, data: SiteData, sources: Mapping[Role, Source])
     if not settings.needs_market and has_values(settings.prices):
         yield "The tariff is fixed, so the market prices do not enter the bill."
     yield from _unequal_powers(settings)
+    yield from _limits(settings, data)
     yield from _publication(settings, data)
     yield from _metering(settings, data)
     if any(has_values(sources[role]) for role in POWER_ROLES):
         yield from _synthetic_parts(settings, sources)
+
+
+def _limits(settings: Settings, data: SiteData) -> Iterator[str]:
+    for limit in settings.limits:
+        covered = limit.covers(data.calendar)
+        if not covered.any():
+            yield f"This limit holds in no step of the data: {limit}."
+        elif isinstance(limit, LimitSchedule) and not covered.all():
+            yield f"This limit covers {covered.mean():.0%} of the data, and no more: {limit}."
+    for budget in settings.cycle_limits:
+        if budget.is_prorated:
+            yield (
+                f"An episode or a plan that holds part of a {budget.every} has that share of the "
+                f"{budget}. With prorate = false it has them all."
+            )
 
 
 def how_to_fix_the_tariff(settings: Settings) -> str:

@@ -46,6 +46,7 @@ FINGERPRINTS = {
     "Auction-v0": "223d8358d2989e56cd6035c2c513e33b7648ed44d656ad501c6127500fde82e7",
     "Home-v0": "b8ef0b72f52a5826f55cffb0221fcd5e4069757d81e2be96c3f89c9137abbc98",
     "Peak-v0": "c16205dbc6ded0a6bc51890fa5367cbd8a51889af3facf946ad775390366b293",
+    "Warranty-v0": "2a4829384e44f7d2b32d0042d9d4c0a9957376b73602f642210e3b1395aad9c9",
     "Markov-v0": "2ae12db7e3855e1ee10b1a8a32280f91f408e858dd990595ebccaf537c56166a",
     "SimBenchPeak-v0": "19304a531a39bceccc0baa142499c80db5778a38a37789605072ee48068ccdeb",
     "FontanaHomes-v0": "c67dd46756801d465f0577fab8b3eb380c6e3866d23087bad7e67f01ba7cf1d9",
@@ -54,8 +55,8 @@ FINGERPRINTS = {
     "GermanBattery-v0": "4ad7f62ae6519f7bc0b64c11820977d1132ecd522fc2d6e32937ca6d210d0c68",
     "GermanAuction-v0": "02cd9534b0088d465bc7b5de4b86b5fcd9b330a4725c7f5fee5a1a6bcd0e84bd",
 }
-# Markov-v0 is in no suite.
-_PRESET_OF = TASKS | {"Markov-v0": "reference/markov"}
+# These two are in no suite.
+_PRESET_OF = TASKS | {"Markov-v0": "reference/markov", "Warranty-v0": "warranty"}
 
 
 def task_id(name: object) -> str | None:
@@ -63,7 +64,7 @@ def task_id(name: object) -> str | None:
     if not isinstance(name, str):
         return None
     word = name.strip().lower().removeprefix("storagegym.envs:")
-    return next((task for task in FINGERPRINTS if word in (task.lower(), TASKS.get(task))), None)
+    return next((one for one in FINGERPRINTS if word in (one.lower(), _PRESET_OF.get(one))), None)
 
 
 def preset_path(name: object) -> Path | None:

@@ -14,17 +14,20 @@ from ...data import DataError, DataWarning, Period
 from ...data.alignment import NoOverlapError
 from ...rbdp import Problem
 from ...rbdp.arrays import Floats
-from ...rbdp.model.continuous import ContinuousModel
-from ...rbdp.model.discrete import DiscreteModel, order_lots
+from ...rbdp.model.continuous import ContinuousModel, continuous_model
+from ...rbdp.model.discrete import DiscreteModel, discrete_model, order_lots
 from ...rbdp.model.extras import Extras
 from ...rbdp.model.simulation import model_of
 from ..errors import ScenarioError
 from . import advice, identity, validation
 from .alignment import Aligned, Recipe, has_values, on_one_grid
+from .budgets import Periods, cycle_limits_of
 from .calendar import Calendar
 from .data import DataSettings, SiteData
 from .declaration import settings_in
 from .episodes import EpisodeRule
+from .limit_files import dated
+from .limits import limits_on
 from .settings import SETTINGS, Settings
 from .signals import SignalRule, role_of
 from .site import Site, SiteSettings
@@ -63,7 +66,9 @@ class Scenario(Settings):
         self._read()
         self._align()
         validation.check_side_series(self, self.data)
+        self._set("limits", tuple(dated(self.limits, self.calendar, self.timezone)))
         self._settle_export()
+        validation.check_limits(self, self.calendar)
         validation.check_surplus(self, self.problem)
         if (forecast := self.forecast_eur_per_mwh) is not None:
             market = self.rates.market_eur_per_mwh
@@ -110,8 +115,8 @@ class Scenario(Settings):
     def sources(self) -> dict[Role, Source]:
         """Those that count. Under a fixed tariff, prices do only if nothing else has times."""
         found = self.given_sources
-        dated = [role for role, source in found.items() if has_values(source) and not is_side(role)]
-        if not self.needs_market and dated != ["prices"]:
+        timed = [role for role, source in found.items() if has_values(source) and not is_side(role)]
+        if not self.needs_market and timed != ["prices"]:
             del found["prices"]
         return found
 
@@ -194,8 +199,18 @@ class Scenario(Settings):
             final_value_eur_per_mwh=self.final_value_eur_per_mwh,
             demand_charges=demand_charges(self.tariff, self.calendar),
             currency=self.currency,
+            limits=limits_on(self.limits, self.calendar),
+            cycle_limits=cycle_limits_of(
+                self.cycle_limits, self.budget_periods, 0, self.calendar.steps
+            ),
+            inverter_kw=self.inverter_kw,
             extras=self._extras(),
         )
+
+    @cached_property
+    def budget_periods(self) -> list[Periods]:
+        """Those of each of `cycle_limits`."""
+        return [budget.periods(self.calendar) for budget in self.cycle_limits]
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -272,7 +287,24 @@ class Scenario(Settings):
                 f"from 0 to {self.calendar.steps}."
             )
         self.episode_rule.check_billing(int(start), stop)
-        return self.problem.window(int(start), stop)
+        return self.window(int(start), stop)
+
+    def window(self, start: int, stop: int) -> Problem:
+        """Any steps as one horizon. Part of a period has its share of a cycle budget."""
+        problem = self.problem.window(start, stop)
+        if not self.cycle_limits:
+            return problem
+        limits = cycle_limits_of(self.cycle_limits, self.budget_periods, start, stop)
+        return replace(problem, cycle_limits=limits)
+
+    def episode_physics(self, start: int, stop: int) -> DiscreteModel | ContinuousModel:
+        """`physics` for some steps, with the way back from a start outside their levels."""
+        if not len(self.physics.level_limits_kwh):
+            return self.physics.window(start, stop)
+        problem = self.problem.window(start, stop)
+        if self.market.has_lots:
+            return discrete_model(problem, self.site.orders)
+        return continuous_model(problem)
 
     def dates(self, steps: range) -> Period:
         """The days that some steps touch."""

@@ -24,6 +24,7 @@ from .changes import (
 )
 from .declaration import is_none
 from .definition import Scenario
+from .limit_files import within_folder
 from .portfolio import Portfolio, naming_site
 from .real_tasks import sites_of
 from .settings import SETTINGS
@@ -182,6 +183,8 @@ def _laid_over(base: Table, top: Table, path: Path) -> Table:
     storage, market, site, data = (
         _checked(top.pop(name, {}), name) for name in ("storage", "market", "site", "data")
     )
+    if "limits" in top:
+        top["limits"] = within_folder(top["limits"], path.parent)
     for role in ROLES:
         if role in data and f"{role}_kw" in site:
             raise ScenarioError(f"Both {role}_kw in [site] and [data.{role}] are given; keep one.")

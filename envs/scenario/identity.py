@@ -35,6 +35,8 @@ def _plain(value: Any) -> Any:
     """As JSON can hold it. None stands for no limit."""
     if callable(value):
         return FUNCTION
+    if isinstance(value, tuple) and value and hasattr(value[0], "as_table"):
+        return [one.as_table() for one in value]
     return None if value in (math.inf, -math.inf) else as_table(value)
 
 

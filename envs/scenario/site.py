@@ -1,16 +1,21 @@
 """A site: its storage, grid connection and tariff. It holds no time series."""
 
+import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ...data import MARKET_TIMEZONE
 from ...data.errors import quoted
 from ...data.series import zone_named
-from ...rbdp import DemandCharge, Market, Problem, ProblemError, Storage
+from ...rbdp import DemandCharge, Limits, Market, Problem, ProblemError, Storage
 from ..errors import ScenarioError
-from .declaration import Check, Flag, boolean, number, setting
+from .budgets import checked_budgets
+from .calendar import Calendar
+from .declaration import Check, Flag, boolean, is_none, number, setting
+from .limits import checked_limits, limits_on
 from .tariffs.terms import Rate, Tariff, part_from
 
 
@@ -85,6 +90,24 @@ class SiteSettings:
         table="site",
         flag=Flag(None, bool),
     )
+    inverter_kw: float = setting(
+        "The inverter that the generation and the storage share; by default no limit.",
+        math.inf,
+        lambda name, given: number(at_least=0, unlimited=True)(
+            name, None if is_none(given) else given
+        ),
+        table="site",
+        flag=Flag("KW", float),
+    )
+    limits: Any = setting(
+        "Limits on power, level and purchase by time: dicts with the keys of `[[limits]]` in a "
+        "scenario file, a path, a DataFrame with times, or a `Limits`.",
+        (),
+        checked_limits,
+    )
+    cycle_limits: Any = setting(
+        "Budgets of equivalent full cycles: dicts with `cycles` and `every`.", (), checked_budgets
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -115,6 +138,26 @@ class Site(SiteSettings):
         return self.load_kw is not None and self.generation_kw is not None
 
     @property
+    def has_alike_steps(self) -> bool:
+        """Every step allows the same moves and levels, so one row of a table serves for all."""
+        starts_within = self.initial_kwh >= self.storage.min_level_kwh
+        return self.has_constant_load and not self.limits and starts_within
+
+    @property
+    def has_limits(self) -> bool:
+        """Limits by time, an inverter, or a rule on grid charging or export. Budgets are apart."""
+        is_free = self.market.grid_charging and self.market.storage_export
+        return bool(self.limits) or self.inverter_kw < math.inf or not is_free
+
+    def has_limit(self, *names: str) -> bool:
+        """Whether `limits` ever set one of these fields of `Limits`."""
+        return any(name in limit.names for limit in self.limits for name in names)
+
+    def limits_on(self, calendar: Calendar) -> Limits:
+        """One value for each step."""
+        return limits_on(self.limits, calendar)
+
+    @property
     def needs_market(self) -> bool:
         """False under a fixed tariff, which takes no market prices."""
         return self.tariff.needs_market(self.has_own_sell_series)
@@ -135,7 +178,8 @@ class Site(SiteSettings):
     ) -> Problem:
         """The site over a horizon that is one billing period, selling at the buy price.
 
-        Load and generation are by default the site's constants, and zero where they vary.
+        Load and generation are by default the site's constants, and zero where they vary. It has
+        no calendar, and so neither `limits` nor `cycle_limits`.
         """
         return Problem(
             self.storage,
@@ -153,6 +197,7 @@ class Site(SiteSettings):
                 for rate in self.tariff.demand
             ],
             currency=self.currency,
+            inverter_kw=self.inverter_kw,
         )
 
 

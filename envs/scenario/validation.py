@@ -7,11 +7,12 @@ from numbers import Real
 import numpy as np
 
 from ...data import DataError, DataWarning
-from ...rbdp import Problem
+from ...rbdp import InfeasibleError, Problem
 from ...rbdp.arrays import Floats, Ints
 from ..errors import ScenarioError
 from .calendar import Calendar
 from .data import SiteData
+from .limits import limits_on
 from .settings import Settings
 from .signals import role_of
 from .sources import is_side
@@ -111,15 +112,54 @@ def check_side_series(settings: Settings, data: SiteData) -> None:
             )
 
 
+def check_limits(settings: Settings, calendar: Calendar) -> None:
+    """Limits that contradict each other, named by their time."""
+    limits, storage, market = (
+        limits_on(settings.limits, calendar),
+        settings.storage,
+        settings.market,
+    )
+    own = {
+        "level_kwh": (storage.min_level_kwh, storage.capacity_kwh),
+        "purchase_kw": (market.min_purchase_kw, market.hard_limit_kw),
+    }
+    for name, (least, most) in own.items():
+        low, high = np.atleast_1d(
+            limits.tighten(f"min_{name}", least), limits.tighten(f"max_{name}", most)
+        )
+        low, high = np.broadcast_arrays(low, high)
+        if (low > high).any():
+            step = int((low > high).argmax())
+            is_capacity = name == "level_kwh" and high[step] == most
+            raise InfeasibleError(
+                f"At step {step} ({calendar.label(step)}), min_{name} ({low[step]:g}) is above "
+                f"{'capacity_kwh' if is_capacity else f'max_{name}'} ({high[step]:g}); lower the "
+                "one or raise the other."
+            )
+
+
 def check_surplus(settings: Settings, problem: Problem) -> None:
     """A surplus that the storage must take would show in the action bounds before it comes."""
-    floor_kw = problem.market.min_purchase_kw
-    if settings.load_foresight == "known" or floor_kw == -math.inf:
+    if settings.load_foresight == "known":
+        return
+    limits = problem.limits
+    if limits.max_purchase_kw is not None or np.max(limits.tighten("min_purchase_kw", 0.0)) > 0:
+        raise _reveals_load(
+            "limits that cap the purchase or demand one",
+            "max_purchase_kw with overrun_eur_per_mwh in [market] for a soft limit",
+        )
+    if not problem.spill and problem.inverter_kw < math.inf and problem.generation_kw.any():
+        raise _reveals_load("an inverter whose surplus has nowhere to go", "spill = true")
+    floors_kw = np.broadcast_to(
+        limits.tighten("min_purchase_kw", problem.market.min_purchase_kw), problem.steps
+    )
+    if floors_kw.max() == -math.inf:
         return
     free = "min_purchase_kw = -inf for free export"
-    if (problem.load_kw < floor_kw).any():
+    step = (problem.load_kw - floors_kw).argmin()
+    if (load_kw := problem.load_kw[step]) < (floor_kw := floors_kw[step]):
         raise _reveals_load(
-            f"a load below min_purchase_kw ({problem.load_kw.min():g} against {floor_kw:g} kW)",
+            f"a load below min_purchase_kw ({load_kw:g} against {floor_kw:g} kW)",
             f"{free}, give the surplus as generation with spill = true",
         )
     if not problem.spill and (problem.generation_kw.any() or (problem.load_kw < 0).any()):

@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from ...errors import DataError, quoted
+from ...errors import DataError, NoSuchColumnError, quoted
 from ...series import Flags
 from ..cells import words
 from ..cells.grid import Column
@@ -127,7 +127,9 @@ def _wished(table: TimedTable, wishes: list[str]) -> list[int]:
         fits = [found[place] for place in matching(wish, titles, loosely=not is_place)]
         found = fits or [place for place in found if is_place and place == int(wish) - 1]
         if not found:
-            raise DataError(f"No column of values matches {quoted(wish)}. {_offer(table, numeric)}")
+            raise NoSuchColumnError(
+                f"No column of values matches {quoted(wish)}. {_offer(table, numeric)}"
+            )
     return [place for place in found if place in numeric] or found[:1]
 
 

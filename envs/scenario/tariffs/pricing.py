@@ -88,6 +88,11 @@ def uncovered_share(tariff: Tariff, calendar: Calendar) -> float:
     return float((~_covered(tariff.buy.window, calendar, tariff.holidays)).mean())
 
 
+def touched_steps(window: Timed, calendar: Calendar) -> Flags:
+    """Those of which any part lies in the window. A holiday counts as the weekday that it is."""
+    return np.asarray(_covered((window,), calendar, ()).any(axis=1))
+
+
 def _covered(windows: tuple[Timed, ...], calendar: Calendar, holidays: tuple[str, ...]) -> Flags:
     """(steps, parts of a step): those in any of the windows."""
     clock = _Clock(calendar, windows, holidays)
