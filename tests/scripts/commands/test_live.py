@@ -12,6 +12,7 @@ from storagegym.envs import load_scenario
 from storagegym.rbdp import solve
 from storagegym.scripts.stream import MAX_LINE_BYTES
 from tests.envs.helpers import price_series
+from tests.test_project import ROOT, blocks
 
 GRID = "--scenario grid --prices prices.csv"
 NOW = {"now": "2024-02-05 14:00", "level_kwh": 500}
@@ -78,6 +79,19 @@ def test_a_stream_follows_its_files_and_its_lines(run, agent, monkeypatch):
     assert fresh["warnings"] == []
     assert half_written["storage_kw"] == 1000
     assert "Earlier readings are kept" in half_written["warnings"][0]
+
+
+def test_the_guides_commands_lead_from_a_meter_file_to_set_points(run, monkeypatch):
+    guide = ROOT / "docs/guides/live.md"
+    exec(blocks(guide, "python")[0], {})
+    Path("house.toml").write_text(blocks(guide, "toml")[0])
+    requests = io.BytesIO(blocks(guide, "json")[0].encode())
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(requests))
+    for line in "".join(blocks(guide, "sh")).splitlines():
+        ended = run(line.removeprefix("storagegym ").removesuffix(" < requests.jsonl"))
+        assert (ended.status, "Warning" in ended.err) == (0, False), ended.err
+    answers = [json.loads(line) for line in ended.out.splitlines()]
+    assert [answer["warnings"] for answer in answers] == [[], []]
 
 
 def test_audit_reads_a_log_and_reports_a_better_battery(run):
