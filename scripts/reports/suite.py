@@ -10,7 +10,7 @@ from ...agents.catalog import ORACLES
 from ...agents.scoring.scoreboard import YARDSTICK
 from ...agents.scoring.standings import HEADLINES
 from ...data import Period, csv_text
-from ...envs import Portfolio
+from ...envs import FINGERPRINTS, Portfolio
 from .. import console, plots
 from ..console import Table, figure
 from ..output import Output
@@ -59,7 +59,8 @@ def present_standings(
 
 def _notes(board: Scoreboard) -> list[str]:
     scenario = board.yardstick.scenario
-    seasons = [] if isinstance(scenario, Portfolio) else common.season_notes(board)
+    # The advice to choose another test period does not suit a versioned task.
+    seasons = [] if board.fingerprint in FINGERPRINTS.values() else common.season_notes(board)
     return [*scenario.notes, *board.yardstick.billing_notes, *seasons]
 
 

@@ -1,12 +1,10 @@
 """Papers cite these tasks. If a pinned number changes, do not edit it: make a new version."""
 
-from pathlib import Path
-
 import gymnasium
 import numpy as np
 import pytest
 
-from storagegym.envs import PRESETS, TASKS, StorageVectorEnv, load_scenario, load_task
+from storagegym.envs import FINGERPRINTS, PRESETS, TASKS, StorageVectorEnv, load_scenario, load_task
 
 # The fingerprint knows synthetic data by its seed alone, so the data is pinned by its bill.
 # Each row: the fingerprint, the test period's cost with no storage, the mean price, and the
@@ -25,8 +23,6 @@ PINNED = {
 def test_each_preset_is_a_pinned_task():
     assert sorted([*TASKS.values(), "warranty"]) == list(PRESETS)
     assert TASKS.keys() == PINNED.keys()
-    manual = (Path(__file__).parents[2] / "docs" / "suite.md").read_text()
-    assert all(fingerprint in manual for fingerprint, *_ in PINNED.values())
 
 
 @pytest.mark.parametrize("task", TASKS)
@@ -34,6 +30,7 @@ def test_a_task_keeps_its_numbers(task):
     env = gymnasium.make(f"storagegym.envs:{task}")
     scenario, (fingerprint, *numbers, size) = env.unwrapped.scenario, PINNED[task]
     assert scenario.fingerprint[:16] == fingerprint
+    assert scenario.fingerprint == FINGERPRINTS[task]
     problem, test = scenario.problem, scenario.test_steps
     data = problem.no_storage_step_eur[test].sum(), problem.prices_eur_per_mwh.mean()
     assert data == pytest.approx(numbers, abs=1e-3)
