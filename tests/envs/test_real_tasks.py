@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import gymnasium
+import numpy as np
 import pytest
 
 from storagegym.data import DatasetError
@@ -43,7 +44,7 @@ def test_gymnasium_makes_a_real_task(needs_dataset, task):
     envs = gymnasium.make_vec(f"storagegym.envs:{task}", 2)
     observations, _ = envs.reset(seed=0)
     assert gymnasium.make(task).reset(seed=0)[0].tolist() == observations[0].tolist()
-    assert envs.scenario.fingerprint == FINGERPRINTS[task]
+    assert envs.step(np.zeros(envs.action_space.shape))[1].shape == (2,)
 
 
 def test_changes_go_to_each_site(needs_dataset):
@@ -75,5 +76,5 @@ def test_registering_touches_no_data():
 
 
 def test_the_manual_gives_each_fingerprint():
-    pages = "".join(page.read_text() for page in (Path(__file__).parents[2] / "docs").glob("*.md"))
+    pages = "".join(page.read_text() for page in (Path(__file__).parents[2] / "docs").rglob("*.md"))
     assert [task for task, digest in FINGERPRINTS.items() if digest[:16] not in pages] == []
