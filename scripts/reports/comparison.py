@@ -108,7 +108,7 @@ class Comparison:
         for key, (name, spec) in _ENERGY.items():
             values = self._before.get(key, 0.0), self._after.get(key, 0.0)
             applies = self._has_pv if key.startswith("self_") else max(values) > 1e-6
-            if key.endswith("kwh") and max(values) < 100:
+            if key.endswith(("kwh", "kg")) and max(values) < 100:
                 spec = ",.1f"
             if applies:
                 rows.append((name, *(figure(value, spec) for value in values)))

@@ -96,8 +96,8 @@ def _answer(plan: Plan, scenario: Scenario) -> list[str]:
     return [
         f"Cost {money(plan.cost_eur, scenario)} against {money(plan.no_storage_eur, scenario)} "
         f"with no storage: it saves {money(plan.savings_eur, scenario)}.",
-        *standing_lines([plan], scenario.currency),
         proof,
+        *standing_lines([plan], scenario.currency),
         common.PERFECT_FORESIGHT,
     ]
 
