@@ -16,12 +16,16 @@ _CYCLES_FOR_ROUND_TRIP = 10
 
 
 def round_trips(problem: Problem, log: Log, found: Metered) -> tuple[float, float]:
-    """Discharged over charged energy: as metered, and as the model would for the same charging."""
+    """Discharged over charged energy: as metered, and as the model would for the same charging.
+
+    Both count what the model gained from start to end as if it had been discharged.
+    """
     charged_kwh, discharged_kwh = _energies_kwh(problem, log)
     if charged_kwh <= 0:
         return math.nan, math.nan
     curve = problem.storage.discharge_efficiency
     efficiency = DISCHARGE_EFFICIENCY.values(curve, np.array([log.discharge_kw.max() / 2])).item()
+    discharged_kwh += (found.plan.level_kwh[-1] - problem.initial_kwh) * efficiency
     modelled_kwh = discharged_kwh + (found.spare_kwh - found.lacking_kwh) * efficiency
     return discharged_kwh / charged_kwh, modelled_kwh / charged_kwh
 
@@ -49,6 +53,8 @@ def findings_of(problem: Problem, log: Log, found: Metered) -> dict[str, str]:
         "final_level": _final_level(problem, found),
         "connection": _connection(problem, log, found),
         "lots": _lots(problem, found),
+        "limits": _limits(problem, log, found),
+        "cycles": _cycles(problem, log),
     }
     return {subject: text for subject, text in sentences.items() if text}
 
@@ -122,8 +128,8 @@ def _final_level(problem: Problem, found: Metered) -> str | None:
     else:
         effect = "The battery gets no credit for the difference"
     return (
-        f"By the model, the battery ends with about {level_kwh:,.1f} kWh, and the optimum need "
-        f"keep {final_kwh:,g} kWh (final_kwh). {effect}."
+        f"By the model, the battery ends with about {level_kwh:,.1f} kWh, and the optimum with "
+        f"at least {final_kwh:,g} kWh (final_kwh). {effect}."
     )
 
 
@@ -157,3 +163,46 @@ def _lots(problem: Problem, found: Metered) -> str | None:
         f"The site buys amounts that are no whole lots of {problem.market.lot_kw:g} kW, to which "
         'the optimum is held. If the site has no lots, set lot_kw = "none".'
     )
+
+
+def _limits(problem: Problem, log: Log, found: Metered) -> str | None:
+    hours, market, level_kwh = problem.step_hours, problem.market, found.plan.level_kwh
+    purchase_kw = found.plan.purchase_kwh / hours
+    most_kw = max(log.charge_kw.max(), log.discharge_kw.max())
+    slack_kw = _POWER_SLACK * most_kw + ROUNDING_KWH / hours
+    slack_kwh = _LEVEL_SLACK * problem.storage.usable_kwh
+    # Each is eased by a meter's error towards the side that its limit allows.
+    reached = {
+        "max_charge_kw": log.storage_kw - slack_kw,
+        "max_discharge_kw": -log.storage_kw - slack_kw,
+        "min_level_kwh": level_kwh + slack_kwh,
+        "max_level_kwh": level_kwh - slack_kwh,
+        "min_purchase_kw": purchase_kw + slack_kw,
+        "max_purchase_kw": purchase_kw - slack_kw,
+    }
+    broken = {name: problem.limits.tighten(name, own) != own for name, own in reached.items()}
+    broken["inverter_kw"] = np.abs(problem.load_kw - purchase_kw) > problem.inverter_kw + slack_kw
+    if not market.grid_charging:
+        broken["grid_charging"] = np.minimum(log.storage_kw, purchase_kw) > slack_kw
+    if not market.storage_export:
+        broken["storage_export"] = np.maximum(log.storage_kw, purchase_kw) < -slack_kw
+    counts = [f"{name} in {steps.sum():,}" for name, steps in broken.items() if steps.any()]
+    if not counts:
+        return None
+    return (
+        f"The battery breaks limits that the optimum keeps: {', '.join(counts)} of "
+        f"{problem.steps:,} steps."
+    )
+
+
+def _cycles(problem: Problem, log: Log) -> str | None:
+    storage, hours, sentences = problem.storage, problem.step_hours, []
+    drawn_kwh = storage.drawn_kwh(-log.discharge_kw * hours, hours)
+    for limit in problem.cycle_limits:
+        cycles = limit.spent_kwh(drawn_kwh) / (storage.usable_kwh or math.inf)
+        if over := int((cycles > limit.cycles * (1 + _LEVEL_SLACK) + 1e-3).sum()):
+            sentences.append(
+                f"The battery passes its budget of {limit.cycles:.4g} cycles in {over:,} of "
+                f"{cycles.size:,} periods, with up to {cycles.max():.4g}."
+            )
+    return " ".join(sentences) or None

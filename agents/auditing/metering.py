@@ -39,20 +39,30 @@ def metered(problem: Problem, charge_kw: Floats, discharge_kw: Floats) -> Metere
 
 
 def _purchases_kwh(problem: Problem, storage_kwh: Floats) -> Floats:
-    """As for the site without a storage, a surplus that it cannot sell is worth nothing."""
-    terms = problem.terms._replace(lowest_kwh=min(problem.terms.lowest_kwh, 0.0))
+    """No limit changes what the log did. A surplus that the site cannot sell is worth nothing."""
+    load_kwh = problem.load_kw * problem.step_hours
+    # The inverter clips the generation, but never what the log says has passed it.
+    clipped_kwh = load_kwh + np.minimum(-problem.inverter_kw * problem.step_hours, storage_kwh)
+    export_kw = problem.limits.tighten("min_purchase_kw", problem.market.min_purchase_kw)
+    lowest_kwh = np.maximum(np.minimum(export_kw, 0.0) * problem.step_hours, clipped_kwh)
     if not (problem.market.has_lots and problem.spill):
-        return meter.purchases_kwh(terms, problem.site, storage_kwh)
+        site = problem.site.copy()
+        if problem.has_step_limits:
+            site[:, meter.LOWEST] = lowest_kwh
+        terms = problem.terms._replace(
+            lowest_kwh=min(problem.terms.lowest_kwh, 0.0), storage_export=True
+        )
+        return meter.purchases_kwh(terms, site, storage_kwh)
     # Such a site buys whole lots, and lets go what it cannot use; more, if it is paid to.
     lot_kwh = problem.lot_kwh
-    need_kwh = np.maximum(problem.site[:, meter.NEED] + storage_kwh, terms.lowest_kwh)
+    need_kwh = np.maximum(problem.site[:, meter.NEED] + storage_kwh, lowest_kwh)
     least_kwh = np.ceil((need_kwh - ROUNDING_KWH) / lot_kwh) * lot_kwh
-    covering_kwh = (
-        np.ceil((problem.load_kw * problem.step_hours - ROUNDING_KWH) / lot_kwh) * lot_kwh
+    covering_kwh = np.ceil((load_kwh - ROUNDING_KWH) / lot_kwh) * lot_kwh
+    most_kwh = np.minimum(
+        covering_kwh, np.floor(problem.site[:, meter.HIGHEST] / lot_kwh) * lot_kwh
     )
-    most_kwh = np.minimum(covering_kwh, problem.site[:, meter.HIGHEST] // lot_kwh * lot_kwh)
     spills = (least_kwh - need_kwh > ROUNDING_KWH) | (
-        problem.site[:, meter.NEED] + storage_kwh < terms.lowest_kwh - ROUNDING_KWH
+        problem.site[:, meter.NEED] + storage_kwh < lowest_kwh - ROUNDING_KWH
     )
     most_kwh = np.where(spills, np.maximum(most_kwh, least_kwh), least_kwh)
     choices_kwh = np.array([least_kwh, np.clip(0.0, least_kwh, most_kwh), most_kwh])

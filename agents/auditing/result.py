@@ -23,7 +23,7 @@ class Audit:
         problem: The scenario's over the time of the log.
         plan: The log with its bill. Its levels are the model's estimate, and were not metered.
         optimum: The perfect-foresight optimum, with its proven bound.
-        round_trip: The energy discharged over the energy charged, as metered.
+        round_trip: The energy discharged over the energy charged, with what is left at the end.
         model_round_trip: What the model would have given back of the same charging.
         findings: Where the log and the model disagree: a sentence for any of `power`,
             `round_trip`, `capacity`, `final_level`, `connection`, `lots`, `limits` and `cycles`.

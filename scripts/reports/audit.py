@@ -12,7 +12,7 @@ from .ageing import ageing_section
 from .common import money
 from .comparison import BILL_PARTS
 from .page import Section
-from .tariff import billed_peaks_kw, billing_periods
+from .tariff import billed_peaks_kw, billing_periods, standing_lines
 
 FORMAT = 1
 _WORST_DAYS = 10
@@ -56,6 +56,7 @@ def _answer(audit: Audit) -> list[str]:
         f"{money(audit.plan.cost_eur, scenario)}. Without the battery it would have paid "
         f"{money(audit.plan.no_storage_eur, scenario)}."
     )
+    lines += standing_lines([audit.plan], scenario.currency)
     if audit.beats_the_model:
         lines.append(
             "That is more than the storage in the settings can save, so the real battery is better "
@@ -70,8 +71,11 @@ def _answer(audit: Audit) -> list[str]:
         name, best = min(audit.agents.items(), key=lambda entry: entry[1].cost_eur)
         days = scenario.dates(audit.compared.log.steps)
         saved = money(best.yardstick.no_storage_eur - best.cost_eur, scenario)
+        when = "In the same time"
+        if audit.compared.log.steps != audit.log.steps:
+            when = f"From {days.first_day} to {days.last_day}"
         lines.append(
-            f"From {days.first_day} to {days.last_day}, the controller {name} would have saved "
+            f"{when}, the controller {name} would have saved "
             f"{saved}, against the battery's {money(audit.compared.savings_eur, scenario)}."
         )
     return lines
@@ -83,10 +87,12 @@ def _sections(audit: Audit) -> list[Section]:
         contest = next(iter(audit.agents.values())).yardstick.site
         learnt, scored = contest.dates(contest.train_steps), contest.dates(contest.test_steps)
         text = (
-            f"All from {scored.first_day} to {scored.last_day}. The controllers run the storage in "
-            "the settings, in a simulation in which they know only what the settings show them. "
-            f"Those that were named learnt on {learnt.first_day} to {learnt.last_day}."
+            f"All from {scored.first_day} to {scored.last_day}. The controllers are simulated "
+            "with the storage in the settings. Unless trained before, they learnt on "
+            f"{learnt.first_day} to {learnt.last_day}."
         )
+        if contest.load_foresight == "known" and not contest.has_constant_load:
+            text += " They know the coming load and PV, which flatters them (--load-foresight)."
         text = " ".join([text, *next(iter(audit.agents.values())).yardstick.billing_notes])
         sections.append(Section("Other controllers", text, _controllers(audit, audit.compared)))
     text = "Energy counts on the day that it passes the meter"
@@ -103,29 +109,33 @@ def _sections(audit: Audit) -> list[Section]:
         rows = [
             {
                 "Day": f"{day:%a %Y-%m-%d}",
-                f"Battery saved {currency}": figure(row["savings_eur"]),
-                f"Optimum saved {currency}": figure(row["optimum_savings_eur"]),
+                f"Battery {currency}": figure(row["savings_eur"]),
+                f"Optimum {currency}": figure(row["optimum_savings_eur"]),
                 f"Missed {currency}": figure(row["regret_eur"]),
-                "Charged kWh": figure(row["charged_kwh"], ",.1f"),
-                "Discharged kWh": figure(row["discharged_kwh"], ",.1f"),
+                "In kWh": figure(row["charged_kwh"], ",.1f"),
+                "Out kWh": figure(row["discharged_kwh"], ",.1f"),
             }
             for day, row in worst.to_dict("index").items()
         ]
         text = (
-            "Energy that is bought on one day and used on the next shifts some money between them."
+            "What the battery and the optimum saved. Energy that is bought on one day and used "
+            "on the next shifts some money between the two."
         )
         sections.append(Section("The days that lost most", text, Table.of(rows)))
         picture = plot_audit_day(audit, worst.index[0])
         sections.append(Section("The worst day", "Discharging and export are negative.", picture))
-    text = "The round trip is the energy discharged over the energy charged, on the AC side."
+    text = "The round trip is the energy discharged over the energy charged, on the AC side. "
+    text += "What is left at the end counts too."
     sections.append(Section("The battery and its model", text, _against_the_model(audit)))
     problem, optimum = audit.problem, audit.optimum
     by_depth = cycles_by_depth(problem.storage, [problem.initial_kwh, *optimum.level_kwh])
     cycles = {
-        "Battery, estimated": (audit.cycles, audit.cycles_by_depth),
+        "Battery": (audit.cycles, audit.cycles_by_depth),
         "Optimum": (full_cycles(problem, optimum.storage_kwh), by_depth),
     }
-    return [*sections, ageing_section(cycles)]
+    ageing = ageing_section(cycles)
+    text = f"{ageing.text} The battery's depths are estimated from its power."
+    return [*sections, ageing._replace(text=text)]
 
 
 def _bill(audit: Audit) -> Table:

@@ -190,6 +190,11 @@ def _foresight_lines(sizing: Sizing, scenario: Scenario) -> list[str]:
         )
     if scenario.tariff.billing_period == "year":
         lines += filter(None, [part_year_note(scenario.calendar, scored_steps(scenario))])
+    if scenario.load_foresight == "known" and not scenario.has_constant_load:
+        lines.append(
+            f"Here {sizing.agent} knows the coming load and PV, which flatters it; hide them with "
+            "--load-foresight none."
+        )
     learnt, scored = scenario.dates(scenario.train_steps), scenario.dates(scored_steps(scenario))
     lines.append(
         f"For each size, {sizing.agent} learnt on {learnt.first_day} to {learnt.last_day} and was "

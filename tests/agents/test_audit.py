@@ -47,6 +47,25 @@ def test_a_better_battery_is_billed_as_metered_and_named():
     assert found.model_round_trip == pytest.approx(0.95**2, abs=0.005)
 
 
+def test_limits_bind_the_optimum_and_never_the_log():
+    limits = {
+        "limits": [{"hours": "17-22", "max_discharge_kw": 0.5}],
+        "cycle_limits": [{"cycles": 0.3, "every": "day"}],
+        "inverter_kw": 3,
+        "grid_charging": False,
+    }
+    limited = site("home", generation=0.0, **limits)
+    free = audit(site("home", generation=0.0), optimal_log(site("home", generation=0.0)))
+    found = audit(limited, free.log.storage_kw)
+    assert found.savings_eur == pytest.approx(free.savings_eur)
+    assert "budget of 0.3 cycles" in found.findings["cycles"]
+    for name in "max_discharge_kw", "inverter_kw", "grid_charging":
+        assert name in found.findings["limits"]
+    limited = site("home", storage_export=False, **limits)
+    own = audit(limited, optimal_log(limited))
+    assert (f"{own.savings_share:.1%}", own.findings) == ("100.0%", {})
+
+
 def test_a_day_by_hand():
     prices = [100.0] * 12 + [300.0] * 12
     scenario = load_scenario("grid", prices=prices, self_discharge_per_hour=0)
