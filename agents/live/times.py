@@ -46,7 +46,7 @@ def span_text(span: pd.Timedelta) -> str:
     minutes = span / pd.Timedelta(minutes=1)
     if minutes < 120:
         return f"{minutes:.0f} min"
-    return f"{minutes / 60:.3g} h" if minutes < 48 * 60 else f"{minutes / 1440:,.0f} days"
+    return f"{minutes / 60:.3g} h" if minutes < 48 * 60 else f"{minutes // 1440:,.0f} days"
 
 
 def _parsed(given: object) -> pd.Timestamp | None:

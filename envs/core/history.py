@@ -251,7 +251,7 @@ class History:
 
     @property
     def period_left(self) -> list[Floats]:
-        return [self.padded(_share_left(periods)[self._first :]) for periods in self._data.periods]
+        return [self.padded(share_left(periods)[self._first :]) for periods in self._data.periods]
 
     @property
     def needed_peaks_kw(self) -> list[Floats]:
@@ -338,7 +338,7 @@ def coming_periods(periods: Ints) -> Ints:
     return np.asarray(np.append(periods, periods.max() + 1)[following])
 
 
-def _share_left(periods: Ints) -> Floats:
+def share_left(periods: Ints) -> Floats:
     """Of the counted steps of the running billing period."""
     done = np.concatenate([[0], np.cumsum(periods >= 0)])
     sizes, coming = np.append(np.bincount(periods[periods >= 0]), 0), coming_periods(periods)

@@ -12,13 +12,12 @@ from ..scenario.calendar import Calendar
 from ..scenario.site import Site
 from ..scenario.tariffs.pricing import demand_charges, rates_of
 from ..scenario.task import Task
-from .history import History, SiteData
+from .history import History, SiteData, share_left
 from .layout import Layout, steps_in
 from .observing import observations_at, pool_of
 
 _NO_END_STEPS = 2**31
-# A demand charge's calendar must hold all of the running billing period, or of the next one.
-_BILLING_REACH = pd.Timedelta(days=367)
+_YEAR, _MONTH = pd.Timedelta(days=367), pd.Timedelta(days=40)
 
 
 def observe(
@@ -113,6 +112,10 @@ def observe(
         level_kwh=level_kwh,
         tallies_kwh=np.append(np.maximum(peak_kw, paid_kw) * site.step_hours, left_kwh),
     )[0]
+    if site.tariff.demand:
+        observation[layout.parts["period_left"]][: len(paid_kw)] = _periods_left(
+            site, now, calendar.step
+        )
     for name, place in layout.parts.items():
         if np.isnan(observation[place]).any():
             raise ScenarioError(
@@ -127,15 +130,22 @@ def _calendar_around(
 ) -> Calendar:
     """Steps from `first` or earlier to beyond all that is shown. One of them starts `now`."""
     step = pd.Timedelta(hours=layout.step_hours).round("s")
-    reach = _BILLING_REACH // step if layout.charges else 0
-    before = max((now - first) // step, reach)
+    before = (now - first) // step
     after = (
         max(
             layout.ahead_steps,
             2 * layout.billed_steps,
             steps_in(ahead_hours, layout.step_hours),
-            reach,
         )
         + 1
     )
     return Calendar(pd.date_range(now - before * step, periods=before + after, freq=step), step)
+
+
+def _periods_left(site: Site, now: pd.Timestamp, step: pd.Timedelta) -> list[float]:
+    """On a calendar of its own, which holds all of the running billing period or of the next."""
+    is_short = all(one.every in ("day", "month") and not one.months for one in site.tariff.demand)
+    reach = (_MONTH if is_short else _YEAR) // step
+    calendar = Calendar(pd.date_range(now - reach * step, periods=2 * reach, freq=step), step)
+    charges = demand_charges(site.tariff, calendar)
+    return [share_left(one.numbered(calendar.steps))[reach] for one in charges]

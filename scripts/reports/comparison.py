@@ -73,7 +73,7 @@ class Comparison:
                 "curtailed, and self-sufficiency the share of the load that is not bought."
             )
         sections.append(Section(f"Energy{suffix}", text, self._energy()))
-        sections.append(ageing_section({"With storage": (self._cycles, self._by_depth)}, suffix))
+        sections.append(ageing_section({"Storage": (self._cycles, self._by_depth)}, suffix))
         if problem.steps * problem.step_hours >= 48 and problem.step_hours <= 6:
             day = plot_usual_day(problem, plan, self._scenario.times, is_synthetic=is_synthetic)
             sections.append(Section(f"The mean day{suffix}", "Export is negative.", day))
