@@ -26,9 +26,12 @@ _NO_CAP_KW = 1e12
 def fit(data: TrainingData, settings: Settings) -> Fit:
     if not data.model.layout.charges:
         return Fit()
-    trial, peaks = data.trial(0, data.tuning_starts(_FIT_STEPS)), fit_peaks(data)
-    choices = [peaks | {"factor": np.array([factor])} for factor in _FACTORS]
-    return Fit(min(choices, key=lambda own: trial(controller(data.model, settings, own, 0)).sum()))
+    starts, peaks = data.tuning_starts(_FIT_STEPS), fit_peaks(data)
+    # All factors play in one batch, each in rows of its own.
+    by_row = peaks | {"factor": np.repeat(_FACTORS, starts.size)[:, np.newaxis]}
+    trial = data.trial(0, np.tile(starts, len(_FACTORS)))
+    costs_eur = trial(controller(data.model, settings, by_row, 0)).reshape(len(_FACTORS), -1)
+    return Fit(peaks | {"factor": np.array([_FACTORS[costs_eur.sum(axis=1).argmin()]])})
 
 
 def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Controller:

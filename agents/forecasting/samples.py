@@ -35,17 +35,23 @@ def horizon_steps(layout: Layout) -> int:
     return min(steps, layout.episode_steps)
 
 
-def history(data: TrainingData, days: int | None = None) -> History:
-    """No step of the validation slice is among what followed.
+def history(
+    data: TrainingData,
+    days: int | None = None,
+    most_values: int = _MAX_SAMPLE_VALUES,
+    with_validation: bool = False,
+) -> History:
+    """Outlooks at random steps, or with `days` one an hour on at most so many days.
 
-    With `days`, one outlook an hour on at most so many days, spread over the period.
+    Unless `with_validation`, no step of the validation slice is among what followed.
     """
     episodes, period = data.episodes(1), data.scenario.train_steps
     layout = episodes.layout
     horizon = horizon_steps(layout)
     steps = np.arange(period.start, period.stop - horizon + 1)
-    held_out = np.append(0, np.cumsum(~data.fit_steps))
-    steps = steps[held_out[steps + horizon] == held_out[steps]]
+    if not with_validation:
+        held_out = np.append(0, np.cumsum(~data.fit_steps))
+        steps = steps[held_out[steps + horizon] == held_out[steps]]
     if not steps.size:
         raise AgentError(
             "The training period is too short to fit a forecast; give a week or more before the "
@@ -62,8 +68,8 @@ def history(data: TrainingData, days: int | None = None) -> History:
             np.linspace(0, known_days.size - 1, min(days, known_days.size)).astype(int)
         ]
         steps = steps[(np.diff(hours, prepend=-1) != 0) & np.isin(hours // 24, chosen)]
-    elif steps.size * layout.size > _MAX_SAMPLE_VALUES:
-        steps = np.random.default_rng(0).choice(steps, _MAX_SAMPLE_VALUES // layout.size, False)
+    elif steps.size * layout.size > most_values:
+        steps = np.random.default_rng(0).choice(steps, most_values // layout.size, False)
     outlook = layout.decode(episodes.previews(steps, period.stop - steps))
     prices = data.scenario.problem.prices_eur_per_mwh.astype(np.float32)
     prices = prices[steps[:, np.newaxis] + np.arange(horizon)]

@@ -6,6 +6,7 @@ It plans as `mpc` does, or as `smpc` where the load is hidden. Networks forecast
 
 from ...envs.site_model import SiteModel
 from ..contract import Fit, Settings, Weights
+from ..forecasting import real_time
 from ..forecasting.forecaster import FORECASTERS
 from ..planners import mpc, smpc
 from ..planners.planner import Planner
@@ -50,8 +51,8 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
             weights = capped
     validator = Validator(data)
     validator.offer(0, planner(weights), weights)
-    # A given forecast knows more than past prices can tell.
-    if model.site.needs_market and not model.layout.shows_forecast:
+    # The networks see past prices in hourly means. A given or a real-time forecast knows more.
+    if model.site.needs_market and not (model.layout.shows_forecast or real_time.KEY in weights):
         weights = weights | fit_prices(data, settings)
         validator.offer(int(data.fit_steps.sum()), planner(weights), weights, _STANDARD_ERRORS)
     return validator.best()

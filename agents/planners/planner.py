@@ -68,15 +68,15 @@ class Planner:
 
         nodes = checks.count("levels", settings["levels"], at_least=2, at_most=MAX_LEVELS)
         replan_steps = 1
+        block_steps = self.forecaster.stages.width
         if not model.has_lots:
-            nodes = min(
-                nodes, _MANY_PATHS_LEVELS if paths > 1 or layout.charges else _ONE_PATH_LEVELS
-            )
+            is_rough = paths > 1 or chain or layout.charges or block_steps > 1
+            nodes = min(nodes, _MANY_PATHS_LEVELS if is_rough else _ONE_PATH_LEVELS)
         elif "replan_steps" in weights:
             replan_steps = min(int(weights["replan_steps"][0]), self.forecaster.steps)
         mixing = self.risk_parameters.mixing(layout.step_hours)
         transitions = chain.transitions if chain else None
-        self._values = ValueFunction(model, nodes, mixing, transitions, replan_steps)
+        self._values = ValueFunction(model, nodes, mixing, transitions, replan_steps, block_steps)
         self.action_set = ActionSet(model, nodes)
         self.guard = PeakGuard(model, self.risk_parameters, weights) if layout.charges else None
 
@@ -101,9 +101,9 @@ class Planner:
         risk, forecaster = self.risk_parameters, self.forecaster
         paths = forecaster.paths(outlook, self.paths, risk.spread, risk.hedge, self._price_errors)
         prices = np.array([paths.buy_eur_per_mwh[:, 0, 0], paths.sell_eur_per_mwh[:, 0, 0]])
-        settled_steps = forecaster.settled_steps(outlook)
+        stages, settled_steps = forecaster.stages, forecaster.settled_steps(outlook)
         if self.guard is None:
-            return Lookahead(prices, self._values.after_step(outlook, paths, settled_steps))
+            return Lookahead(prices, self._values.after_step(outlook, paths, stages, settled_steps))
         peak = self.guard.peak_state(outlook, paths.net_kw.mean(axis=2))
         reserves_kwh = self.guard.reserves_kwh(peak, paths.net_kw)
         peak_costs = self.guard.peak_costs(outlook, peak, paths.net_kw, reserves_kwh[:, 0])
@@ -113,6 +113,6 @@ class Planner:
             generation_kw=paths.generation_kw.mean(axis=2, keepdims=True),
         )
         values_eur = self._values.after_step(
-            outlook, mean, settled_steps, peak.caps_kw, reserves_kwh
+            outlook, mean, stages, settled_steps, peak.caps_kw, reserves_kwh
         )
         return Lookahead(prices, values_eur, peak, peak_costs)

@@ -7,7 +7,7 @@ from functools import partial
 
 from ...envs.site_model import SiteModel
 from ..contract import Fit, Settings, Weights
-from ..forecasting.forecaster import FORECASTERS
+from ..forecasting.forecaster import FORECASTERS, SiteForecaster
 from ..training_data import TrainingData
 from .planner import Planner
 from .risk_parameters import RiskParameters
@@ -18,8 +18,8 @@ _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6)
 _MIXINGS = (0.03, 0.1, 0.3, 0.6, 1.0)
 # A day that sets a peak is, by that alone, one that was forecast too low.
 _UNDER_CHARGE = RiskParameters(spread=1.4, hedge=0.2)
-# With lots, each path needs a fine grid of levels.
-_MAX_PATHS_WITH_LOTS = 8
+# With lots each path needs a fine grid of levels, and at short steps there are many plans to make.
+_FEW_PATHS = 8
 
 
 def fit(data: TrainingData, settings: Settings) -> Fit:
@@ -35,6 +35,6 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
 
 def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Planner:
     paths = settings["paths"]
-    if model.has_lots:
-        paths = min(paths, _MAX_PATHS_WITH_LOTS)
+    if model.has_lots or SiteForecaster(model, settings, weights).stages.width > 1:
+        paths = min(paths, _FEW_PATHS)
     return Planner(model, settings, weights, paths)

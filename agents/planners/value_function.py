@@ -2,9 +2,11 @@
 
 Each sample path has its own values. Between steps a path jumps to a random one with the
 probability `mixing`: at 0 a path is known once it has begun, and at 1 the steps are independent.
-With lots, hidden prices may follow a Markov chain instead.
+Hidden prices may follow a Markov chain instead. Far ahead, a stage may be a block of steps, which is
+planned as one longer step of the same site.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from ...rbdp.arrays import Floats, Ints
 from ...rbdp.jit import borrowing, copy, fill, kernel
 from ...rbdp.model.meter import Step, plain_step
 from ..forecasting.forecaster import SamplePaths
+from ..forecasting.stages import Stages
 
 # With lots, a kWh above the cap counts as a peak that is held for this long.
 PEAK_HOURS = 2.0
@@ -28,7 +31,10 @@ _TERMINAL_SHARE = 0.8
 
 
 class _Horizons(NamedTuple):
-    """The first four are (batch, steps, paths), with one path if all are alike."""
+    """The first four are (batch, steps, paths), with one path if all are alike.
+
+    Here and in the kernels, a step is a stage.
+    """
 
     buy_eur_per_mwh: Floats
     sell_eur_per_mwh: Floats
@@ -40,7 +46,15 @@ class _Horizons(NamedTuple):
     common_steps: Ints  # before the paths part
 
 
+class _Site(NamedTuple):
+    """For one length of a step."""
+
+    rules: Rules
+    grid: Grid
+
+
 class _Parameters(NamedTuple):
+    single_steps: int  # before the blocks begin
     mixing: float
     chain: Floats  # [a, b] is the probability of state b after a; empty under `mixing`
     shortfall_eur_per_kwh: float
@@ -61,12 +75,21 @@ class ValueFunction:
         mixing: float = 1.0,
         chain: Floats | None = None,
         replan_steps: int = 1,
+        block_steps: int = 1,
     ) -> None:
         rate = float(sum(charge.eur_per_kw for charge in model.problem.demand_charges))
         self._model = model
-        self._rules = rules_of(model, rate / PEAK_HOURS if model.has_lots else 0.0)
-        self._grid = make_grid(self._rules, nodes, decays_below=True)
+        self._block_steps = block_steps
+        rules = far_rules = rules_of(model, rate / PEAK_HOURS if model.has_lots else 0.0)
+        if block_steps > 1:
+            coarse = replace(model.site, step_hours=block_steps * model.site.step_hours)
+            far_rules = rules_of(SiteModel(coarse, model.task), 0.0)
+        grid, far = (make_grid(one, nodes, decays_below=True) for one in (rules, far_rules))
+        # Both work on the same values, so they share the wider margin.
+        self._grid = grid._replace(margin=far.margin, moves=far.moves, windows=far.windows)
+        self._near, self._far = _Site(rules, self._grid), _Site(far_rules, far)
         self._parameters = _Parameters(
+            single_steps=block_steps,
             mixing=mixing,
             chain=np.empty((0, 0)) if chain is None else np.array(chain, np.float64, order="C"),
             shortfall_eur_per_kwh=_SHORTFALL_SHARE * rate,
@@ -79,6 +102,7 @@ class ValueFunction:
         self,
         outlook: Outlook,
         paths: SamplePaths,
+        stages: Stages,
         settled_steps: Ints,
         caps_kw: Floats | float = np.inf,
         reserves_kwh: Floats | None = None,
@@ -87,8 +111,9 @@ class ValueFunction:
         if self._last and (age := self._age(self._last[0], outlook)):
             values_eur: Floats = self._last[1][age]
         else:
-            common_steps = settled_steps if paths.net_kw.shape[2] == 1 else 1
-            plan_eur = self.solve(paths, outlook.steps_left, common_steps, caps_kw, reserves_kwh)
+            common = stages.within(settled_steps) if paths.net_kw.shape[2] == 1 else 1
+            left = stages.within(outlook.steps_left)
+            plan_eur = self.solve(paths, left, common, caps_kw, reserves_kwh)
             self._last = outlook, plan_eur
             values_eur = plan_eur[0]
         if reserves_kwh is None:
@@ -109,9 +134,15 @@ class ValueFunction:
         caps_kw: Floats | float,
         reserves_kwh: Floats | None = None,
     ) -> Floats:
-        """(replan_steps, batch, nodes): the values after each of the first steps."""
-        model, hours = self._model, self._model.layout.step_hours
+        """(replan_steps, batch, nodes): the values after each of the first stages.
+
+        `steps_left` and `common_steps` count stages.
+        """
+        model, width = self._model, self._block_steps
         batch, steps, price_paths = paths.buy_eur_per_mwh.shape
+        lengths = np.where(np.arange(steps) < width, 1, width)[:, np.newaxis]
+        hours = lengths * model.layout.step_hours
+        spare_kwh = lengths * model.spare_kwh(paths.net_kw, paths.generation_kw)
         load_paths = paths.net_kw.shape[2]
         if reserves_kwh is None or model.has_lots:
             reserves_kwh = np.zeros(1)
@@ -126,8 +157,8 @@ class ValueFunction:
             buy_eur_per_mwh=shaped(paths.buy_eur_per_mwh, steps, price_paths),
             sell_eur_per_mwh=shaped(paths.sell_eur_per_mwh, steps, price_paths),
             need_kwh=shaped(paths.net_kw * hours, steps, load_paths),
-            spare_kwh=shaped(model.spare_kwh(paths.net_kw, paths.generation_kw), steps, load_paths),
-            caps_kwh=shaped(caps_kw * hours, steps),
+            spare_kwh=shaped(spare_kwh, steps, load_paths),
+            caps_kwh=shaped(caps_kw * hours[:, 0], steps),
             reserves_kwh=shaped(reserves_kwh, steps),
             steps_left=shaped(steps_left).astype(np.int64),
             common_steps=shaped(common_steps).clip(1).astype(np.int64),
@@ -135,7 +166,7 @@ class ValueFunction:
         count = max(price_paths, load_paths, len(self._parameters.chain))
         values_eur = np.zeros((2, count, self._grid.nodes + 2 * self._grid.margin))
         into = np.zeros((self._replan_steps, batch, self._grid.nodes))
-        _induct(self._rules, self._grid, self._parameters, horizons, values_eur, into)
+        _induct(self._near, self._far, self._parameters, horizons, values_eur, into)
         return into
 
     def _age(self, then: Outlook, now: Outlook) -> int:
@@ -155,25 +186,26 @@ class ValueFunction:
 
 @borrowing
 def _induct(
-    rules: Rules, grid: Grid, given: _Parameters, horizons: _Horizons, room: Floats, into: Floats
+    near: _Site, far: _Site, given: _Parameters, horizons: _Horizons, room: Floats, into: Floats
 ) -> None:
-    values, scratch = room[0], room[1]
+    values, scratch, grid = room[0], room[1], near.grid
     for row in range(horizons.steps_left.size):
         steps = min(horizons.caps_kwh.shape[1], horizons.steps_left[row])
         common_steps = horizons.common_steps[row]
-        penalty = _terminate(rules, grid, given.euro, horizons, row, steps, values)
+        penalty = _terminate(near.rules, grid, given.euro, horizons, row, steps, values)
         for at in range(steps - 1, -1, -1):
             if at < len(into):
                 copy(into[at, row], 0, values[0], grid.margin, grid.nodes)
             if at == 0:
                 break
+            site = near if at < given.single_steps else far
             for path in range(len(values) if at >= common_steps else 1):
                 own = values[path]
                 _pay_shortfall(
                     grid, horizons.reserves_kwh[row, at], given.shortfall_eur_per_kwh, own
                 )
-                step = _step_of(rules, horizons, row, at, path)
-                step_back(rules, grid, step, horizons.caps_kwh[row, at], penalty, own)
+                step = _step_of(site.rules, horizons, row, at, path)
+                step_back(site.rules, site.grid, step, horizons.caps_kwh[row, at], penalty, own)
             if len(values) == 1 or at < common_steps:
                 continue
             if at == common_steps:  # each path is as likely as any other

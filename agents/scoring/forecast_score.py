@@ -14,7 +14,8 @@ from ...envs.core.simulator import BatchSimulator
 from ...rbdp import Progress
 from ...rbdp.arrays import Bools, Floats
 from ..contract import Settings, Weights
-from ..forecasting.prices import horizon_steps, predict, ridge_forecaster
+from ..forecasting.forecaster import fitted_prices
+from ..forecasting.prices import horizon_steps, predict
 from ..trained import train
 from .evaluation import run_agent
 from .score import Estimate, Score
@@ -139,7 +140,7 @@ def _said_at_midnight(scenario: Scenario, weights: Weights, steps: range) -> tup
     scored = np.arange(steps.start, steps.stop)
     midnights, day = np.unique(edges[edges.searchsorted(scored, "right") - 1], return_inverse=True)
     outlook = episodes.layout.decode(episodes.previews(midnights, total - midnights))
-    buy = predict(ridge_forecaster(weights), outlook, horizon_steps(episodes.layout))
+    buy = predict(fitted_prices(episodes.layout, weights), outlook, horizon_steps(episodes.layout))
     lead = scored - midnights[day]
     counts = (lead >= outlook.known_steps[day]) & (lead < buy.shape[1])
     judged = scored[counts]
