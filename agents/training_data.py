@@ -75,6 +75,10 @@ class TrainingData:
             edges = np.union1d(edges, self._cuts(range(*edges)))
         return np.column_stack([edges[:-1], edges[1:]])
 
+    @property
+    def episode_count(self) -> int:
+        return len(self._spans)
+
     def _cuts(self, run: range) -> Ints:
         """Each billing period's start; or else each week's, but none within 3 days of an end."""
         scenario = self.scenario

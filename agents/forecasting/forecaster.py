@@ -49,6 +49,8 @@ class SiteForecaster:
                 raise AgentError(f"{name} must be a function of an outlook and a number of steps.")
         self._model, self._settings, self._weights = model, settings, weights
         self._prices = settings.get("forecaster") or fitted_prices(model.layout, weights)
+        if not (model.site.needs_market or settings.get("forecaster")):
+            self._prices = prices.known_or_usual  # a fixed tariff hides nothing
         self.steps = horizon_steps(model.layout)
         self.stages = Stages(self.steps, 1)
         if _COARSE_KEY in weights:

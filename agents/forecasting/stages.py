@@ -36,5 +36,5 @@ class Stages:
         return sums
 
     def by_step(self, values: NDArray[Any], steps: int) -> NDArray[Any]:
-        """From (batch, stages) to (batch, steps). The last stage goes on as far as needed."""
+        """The other way round. The last stage goes on as far as needed."""
         return values[:, self.starts.searchsorted(np.arange(steps), side="right") - 1]

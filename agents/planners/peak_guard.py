@@ -22,6 +22,7 @@ class PeakState(NamedTuple):
     free_kw: Floats  # (batch, charges): up to this, a purchase raises no charge
     caps_kw: Floats  # (batch, steps): the same for each step ahead, over all charges
     forecast_kw: Floats  # (batch, steps): the net load that all this rests on
+    steps_left: Ints
 
 
 class PeakCosts(NamedTuple):
@@ -41,7 +42,9 @@ class PeakGuard:
         self.rates = np.array([charge.eur_per_kw for charge in model.problem.demand_charges])
 
     def peak_state(self, outlook: Outlook, net_kw: Floats) -> PeakState:
-        """`net_kw` is the forecast, (batch, steps)."""
+        """`net_kw` is the forecast, (batch, steps), or its paths."""
+        paths_kw = np.atleast_3d(net_kw)
+        net_kw = paths_kw.mean(axis=2)
         needed_kw = (1 + self._risk.margin) * np.minimum(
             self._forecaster.coming_kw(outlook, 0.5), self._forecaster.credible_kw(outlook)
         )
@@ -50,7 +53,8 @@ class PeakGuard:
         levels_kwh = outlook.level_kwh - low_kwh, self._model.site.final_kwh - low_kwh
         ending_kw = refilling_caps_kw(self._battery, net_kw, outlook.steps_left, *levels_kwh)
         sure_kw = np.maximum(outlook.peak_kw, ending_kw[:, np.newaxis])
-        free_kw = np.maximum(sure_kw, needed_kw * (1 - 2 * self._risk.width) + self._headroom_kw)
+        likely_kw = self.likely_free_kw(outlook, needed_kw, paths_kw)
+        free_kw = np.maximum(sure_kw, likely_kw + self._headroom_kw)
         billed = self._billed(outlook, net_kw.shape[1])
         return PeakState(
             sure_kw=sure_kw,
@@ -58,7 +62,12 @@ class PeakGuard:
             free_kw=free_kw,
             caps_kw=np.where(billed, free_kw[..., np.newaxis], np.inf).min(axis=1),
             forecast_kw=net_kw,
+            steps_left=outlook.steps_left,
         )
+
+    def likely_free_kw(self, outlook: Outlook, needed_kw: Floats, net_kw: Floats) -> Floats:
+        """(batch, charges): the purchase that the period's peak will all but surely pass."""
+        return needed_kw * (1 - 2 * self._risk.width)
 
     def _billed(self, outlook: Outlook, steps: int) -> Floats32:
         """(batch, charges, steps). Beyond what is shown, the last day repeats."""

@@ -17,6 +17,7 @@ from ...rbdp.arrays import Floats, Floats32
 from ..contract import Limits, Settings, Weights
 from ..forecasting.forecaster import PriceErrors, SiteForecaster
 from .candidates import ActionSet, Candidates
+from .holding_guard import HOLDING_KEY, HoldingGuard
 from .peak_guard import PeakCosts, PeakGuard, PeakState
 from .risk_parameters import RiskParameters
 from .value_function import ValueFunction, interpolate
@@ -78,7 +79,8 @@ class Planner:
         transitions = chain.transitions if chain else None
         self._values = ValueFunction(model, nodes, mixing, transitions, replan_steps, block_steps)
         self.action_set = ActionSet(model, nodes)
-        self.guard = PeakGuard(model, self.risk_parameters, weights) if layout.charges else None
+        guard = HoldingGuard if HOLDING_KEY in weights else PeakGuard
+        self.guard = guard(model, self.risk_parameters, weights) if layout.charges else None
 
     def __call__(self, observations: Floats32, limits: Limits) -> NDArray[Any]:
         weighed = self.weigh(self.model.layout.decode(observations), limits)
@@ -104,7 +106,7 @@ class Planner:
         stages, settled_steps = forecaster.stages, forecaster.settled_steps(outlook)
         if self.guard is None:
             return Lookahead(prices, self._values.after_step(outlook, paths, stages, settled_steps))
-        peak = self.guard.peak_state(outlook, paths.net_kw.mean(axis=2))
+        peak = self.guard.peak_state(outlook, paths.net_kw)
         reserves_kwh = self.guard.reserves_kwh(peak, paths.net_kw)
         peak_costs = self.guard.peak_costs(outlook, peak, paths.net_kw, reserves_kwh[:, 0])
         # Those two hold what the spread of the load means for the peak, so energy needs the mean.

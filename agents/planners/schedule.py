@@ -8,6 +8,7 @@ from ...envs import Outlook
 from ...rbdp.arrays import Floats
 from ...rbdp.model.continuous import undo_shift
 from ...rbdp.model.losses import decay
+from ..forecasting.forecaster import SamplePaths
 from .planner import Planner
 from .value_function import ValueFunction, interpolate
 
@@ -31,7 +32,9 @@ def schedule_of(
     """
     model, risk, guard = planner.model, planner.risk_parameters, planner.guard
     hours, storage, actions = model.layout.step_hours, model.storage, planner.action_set
-    paths = planner.forecaster.paths(outlook, 1, spread=0.0, hedge=0.0)
+    stages = planner.forecaster.stages
+    by_stage = planner.forecaster.paths(outlook, 1, spread=0.0, hedge=0.0)
+    paths = SamplePaths(*(stages.by_step(one, int(stages.lengths.sum())) for one in by_stage))
     steps = min(paths.net_kw.shape[1], int(outlook.steps_left[0]))
     ahead = planner.look_ahead(outlook)
     caps_kw, reserves_kwh, eur_per_kw = np.full(paths.net_kw.shape[:2], np.inf), None, 0.0

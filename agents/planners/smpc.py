@@ -9,6 +9,7 @@ from ...envs.site_model import SiteModel
 from ..contract import Fit, Settings, Weights
 from ..forecasting.forecaster import FORECASTERS, SiteForecaster
 from ..training_data import TrainingData
+from .holding_guard import HOLDING_KEY
 from .planner import Planner
 from .risk_parameters import RiskParameters
 from .tuning import fit_planner, hides_peak, search_space, tuned
@@ -18,7 +19,8 @@ _HEDGES = (-0.4, -0.2, 0.0, 0.2, 0.4, 0.6)
 _MIXINGS = (0.03, 0.1, 0.3, 0.6, 1.0)
 # A day that sets a peak is, by that alone, one that was forecast too low.
 _UNDER_CHARGE = RiskParameters(spread=1.4, hedge=0.2)
-# With lots each path needs a fine grid of levels, and at short steps there are many plans to make.
+# With lots each path needs a fine grid of levels, at short steps there are many plans to make, and
+# at a new site there are few days to draw from.
 _FEW_PATHS = 8
 
 
@@ -35,6 +37,7 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
 
 def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int) -> Planner:
     paths = settings["paths"]
-    if model.has_lots or SiteForecaster(model, settings, weights).stages.width > 1:
+    is_coarse = SiteForecaster(model, settings, weights).stages.width > 1
+    if model.has_lots or is_coarse or HOLDING_KEY in weights:
         paths = min(paths, _FEW_PATHS)
     return Planner(model, settings, weights, paths)

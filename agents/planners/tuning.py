@@ -9,6 +9,7 @@ from ...envs import Layout
 from ..contract import Controller, Settings, Weights
 from ..forecasting.forecaster import fit_forecasts
 from ..training_data import TrainingData
+from .holding_guard import HOLDING_KEY, HOLDING_RISK, fit_holding
 from .risk_parameters import RiskParameters
 from .trading_peak import fit_headroom
 
@@ -16,6 +17,7 @@ SearchSpace = dict[str, Sequence[float]]
 _MARGINS = (-0.09, -0.06, -0.03, 0.0, 0.03, 0.06, 0.1, 0.15)
 # Peaks are rare, so they need more steps to tell two settings apart.
 _TUNING_STEPS, PEAK_TUNING_STEPS = 6_000, 25_000
+_LEAST_EPISODES = 3
 
 
 def fit_planner(data: TrainingData, settings: Settings, with_price_paths: bool) -> Weights:
@@ -23,6 +25,7 @@ def fit_planner(data: TrainingData, settings: Settings, with_price_paths: bool) 
     # With lots, a plan is kept for up to an hour while nothing new is learnt.
     replan_steps = max(round(1 / data.model.layout.step_hours), 1)
     weights = fit_forecasts(data, settings, with_price_paths) | fit_headroom(data)
+    weights |= fit_holding(data, settings)
     return weights | {"replan_steps": np.array([replan_steps])}
 
 
@@ -53,8 +56,11 @@ def tuned(
     A coordinate search: each steps along its values while that gains more than a standard error.
     Under a demand charge with a hidden load it only steps up: a few months hold too few peaks to
     show that less hedging is safe, and one missed peak costs far more than the hedge.
+    One episode or two cannot tell settings apart at all, so they leave `first` as it is.
     """
-    if not space:
+    if HOLDING_KEY in weights:
+        return weights | HOLDING_RISK.weights
+    if not space or data.episode_count < _LEAST_EPISODES:
         return weights | first.weights
     layout = data.model.layout
     most_steps = PEAK_TUNING_STEPS if layout.charges else _TUNING_STEPS

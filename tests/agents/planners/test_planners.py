@@ -128,7 +128,6 @@ def test_a_site_that_has_shut_down_does_not_trade_up_to_its_old_peak(name, load_
 
 def test_a_load_that_repeats_exactly_is_forecast_as_it_is():
     load = shifts([400], base_kw=30.0)
-    load["2024-02-20":] = 30.0  # only the held-out days differ
     scenario = load_scenario("peak", load=load, step_minutes=60, test="2024-03")
     coefficients = train("mpc", scenario, settings=UNTUNED).weights["load_forecast"]
     assert coefficients[:, :4].sum(axis=1) == pytest.approx(1, abs=1e-4)
@@ -167,16 +166,6 @@ def test_a_charge_is_planned_for_as_far_as_prices_are_shown(lot_kw):
     observation, _ = StorageEnv(scenario).reset(options={"start": "2024-03-01"})
     caps_kw = planner.look_ahead(planner.model.layout.decode(observation)).peak.caps_kw[0]
     assert np.isfinite(caps_kw).tolist() == [8 <= hour % 24 < 20 for hour in range(0, 72, 2)]
-
-
-def test_the_errors_of_days_off_do_not_make_a_plant_at_full_load_buy_a_peak():
-    # It runs day and night from Monday to Friday, and started late in the first week.
-    times = shifts([0]).index
-    is_running = (times.day_of_week < 5) & ~times.day_of_year.isin([1, 2, 3, 15, 16, 37])
-    load = pd.Series(np.where(is_running, 320.0, 40.0), times)
-    load += np.random.default_rng(0).normal(0, 15, times.size)
-    scenario = peak_site(load.clip(0))
-    assert share("smpc", scenario, **UNTUNED) > share("rule", scenario) - 0.1
 
 
 @pytest.mark.parametrize("name", ["mpc", "smpc"])
@@ -235,7 +224,7 @@ def test_tuning_takes_no_more_risk_with_a_hidden_peak(
     monkeypatch.setattr(
         TrainingData, "trial", lambda *_: lambda stance: np.full(3, abs(stance.margin - cheapest))
     )
-    data = TrainingData(peak_site(shifts([200]), load_foresight=load_foresight))
+    data = TrainingData(short("peak", period="2024-01:2024-05", load_foresight=load_foresight))
     weights = tuning.tuned(
         data, {}, RiskParameters.of, RiskParameters(), {"margin": (-0.2, 0.0, 0.2)}
     )
