@@ -52,8 +52,11 @@ class HoldingGuard(PeakGuard):
     def likely_free_kw(self, outlook: Outlook, needed_kw: Floats, net_kw: Floats) -> Floats:
         usual_kw = usual_net_kw(outlook)[:, : net_kw.shape[1], np.newaxis]
         net_kw = net_kw[:, : usual_kw.shape[1]]
-        net_kw = net_kw + self._profile_share * (usual_kw - net_kw.mean(axis=2, keepdims=True))
         batch, steps, paths = net_kw.shape
+        forecast_kw = net_kw.mean(axis=2, keepdims=True)
+        # Around their mean, one day off among the paths would lift all the others.
+        errors_kw = net_kw - np.sort(net_kw, axis=2)[..., [paths // 2]]
+        net_kw = forecast_kw + self._profile_share * (usual_kw - forecast_kw) + errors_kw
         by_path_kw = net_kw.transpose(0, 2, 1).reshape(-1, steps)
         stored_kwh = np.maximum(outlook.level_kwh - self._model.storage.min_level_kwh, 0.0)
         stored_kwh = stored_kwh[:, np.newaxis]
