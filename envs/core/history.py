@@ -152,7 +152,7 @@ class History:
         begins = self.clock.minute_of_day % 60 < round(60 * self.site.step_hours, 6)
         for clock in self._market_clocks:  # no mean may reach into a day that is not published
             begins[clock.midnights] = True
-        hours = np.cumsum(begins[self._first : self._steps])
+        hours = np.cumsum(begins[self._first : self._steps], dtype=np.int64)
         hours -= hours[0]
         means = np.bincount(hours, prices[self._first :]) / np.bincount(hours)
         return self.padded(means[hours], means[0])

@@ -26,6 +26,7 @@ from .calendar import Calendar
 from .data import DataSettings, SiteData
 from .declaration import settings_in
 from .episodes import EpisodeRule
+from .frames import frame_of
 from .limit_files import dated
 from .limits import limits_on
 from .settings import SETTINGS, Settings
@@ -79,9 +80,10 @@ class Scenario(Settings):
     def site(self) -> Site:
         """The storage, the grid connection and the tariff, without any series."""
         problem = self.problem
-        filled_in = {"initial_kwh": problem.initial_kwh, "final_kwh": problem.final_kwh}
         return Site(
-            **self._values_in(SiteSettings) | filled_in,
+            **self._values_in(
+                SiteSettings, initial_kwh=problem.initial_kwh, final_kwh=problem.final_kwh
+            ),
             step_hours=problem.step_hours,
             load_kw=float(problem.load_kw[0]) if self.load.is_constant else None,
             generation_kw=float(problem.generation_kw[0]) if self.generation.is_constant else None,
@@ -101,9 +103,8 @@ class Scenario(Settings):
     def task(self) -> Task:
         """What a controller knows and when, what it decides, and how long an episode lasts."""
         rule = self.episode_rule
-        filled_in = {"episode_kind": rule.kind, "episode_hours": rule.hours}
         return Task(
-            **self._values_in(TaskSettings) | filled_in,
+            **self._values_in(TaskSettings, episode_kind=rule.kind, episode_hours=rule.hours),
             publication=Publication.of(self.published_at, self.timezone),
             has_price_forecast=self.price_forecast is not None,
             has_day_ahead=self.day_ahead is not None,
@@ -214,25 +215,8 @@ class Scenario(Settings):
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        """The buy price, load and generation, and any other prices that apply, a row a step."""
-        problem, rates = self.problem, self.rates
-        columns = {
-            "price_eur_per_mwh": problem.prices_eur_per_mwh,
-            "load_kw": problem.load_kw,
-            "generation_kw": problem.generation_kw,
-        }
-        if self._sells_apart:
-            columns["sell_price_eur_per_mwh"] = rates.sell_eur_per_mwh
-        if self.needs_market and (rates.market_eur_per_mwh != problem.prices_eur_per_mwh).any():
-            columns["market_price_eur_per_mwh"] = rates.market_eur_per_mwh
-        if self.forecast_eur_per_mwh is not None:
-            columns["price_forecast_eur_per_mwh"] = self.forecast_eur_per_mwh
-        if self.day_ahead is not None:
-            columns["day_ahead_eur_per_mwh"] = self.values_of("day_ahead")
-        if self.carbon is not None:
-            columns["carbon_kg_per_mwh"] = self.values_of("carbon")
-        columns |= {role_of(name): self.values_of(role_of(name)) for name in self.signals or ()}
-        return pd.DataFrame(columns, index=self.times)
+        """The buy price, load and generation, and any other series that is given, a row a step."""
+        return frame_of(self.problem, self.data, self.needs_market)
 
     @cached_property
     def physics(self) -> DiscreteModel | ContinuousModel:
@@ -351,12 +335,12 @@ class Scenario(Settings):
     def _extras(self) -> Extras | None:
         carbon = None if self.carbon is None else self.values_of("carbon")
         standing = standing_eur(self.tariff.standing, self.calendar)
-        if carbon is None and standing is None:
-            return None
-        return Extras(carbon, self.carbon_eur_per_t, standing)
+        is_plain = carbon is None and standing is None
+        return None if is_plain else Extras(carbon, self.carbon_eur_per_t, standing)
 
-    def _values_in(self, part: type) -> dict[str, Any]:
-        return {one.attribute: getattr(self, one.attribute) for one in settings_in(part)}
+    def _values_in(self, part: type, **filled_in: Any) -> dict[str, Any]:
+        values = {one.attribute: getattr(self, one.attribute) for one in settings_in(part)}
+        return values | filled_in
 
     def _read(self) -> None:
         for role in ROLES:
@@ -371,13 +355,8 @@ class Scenario(Settings):
 
     def _align(self) -> None:
         sources = {role: one for role, one in self.sources.items() if not is_side(role)}
-        recipe = Recipe(
-            sources,
-            self.step_minutes,
-            self.reuse_profile,
-            self.timezone,
-            self.tariff.interval_minutes,
-        )
+        interval = self.tariff.interval_minutes
+        recipe = Recipe(sources, self.step_minutes, self.reuse_profile, self.timezone, interval)
         if self._aligned is not None and self._aligned.recipe == recipe:
             return
         try:

@@ -129,7 +129,8 @@ class PeakDaySampler:
         before, after = _running_maxima(needed, int(self._peaks.period_days[self._charge]))
         # The first days have no past to show.
         days = np.arange(min(LEAST_KNOWN_DAYS, needed.size - 1), needed.size)
-        margins = (needed - np.minimum(before[:, _NEAR_DAYS], after[:, _NEAR_DAYS]))[days]
+        near = min(_NEAR_DAYS, before.shape[1] - 1)  # a daily charge has no other days
+        margins = (needed - np.minimum(before[:, near], after[:, near]))[days]
         days = random.permutation(days[margins >= min(-_NEAR_UNITS, margins.max())])
         days = days[: max(_MAX_OBSERVED_VALUES // (layout.size * layout.day_steps), 1)]
 
