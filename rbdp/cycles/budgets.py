@@ -7,8 +7,12 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..checks import set_fields
 from ..effort import Effort
+from ..model.discrete import discrete_model
+from ..model.faults import cycle_slack_kwh
 from ..model.plan import Plan
 from ..model.problem import Problem
+
+_MOST_SCALE = 100.0
 
 
 class Budgets:
@@ -47,10 +51,10 @@ class Budgets:
         return np.asarray(np.append(prices_eur_per_kwh, 0.0)[self.of_step].sum(axis=0))
 
     def fitted(self, drawn_kwh: Floats) -> Floats:
-        """The draws, scaled down wherever they pass a budget."""
+        """The draws, each scaled so that the tightest of its budgets is just used up."""
         spent_kwh = self.spent_kwh(drawn_kwh)
-        shares = np.ones(self.kwh.size + 1)
-        np.divide(self.kwh, spent_kwh, out=shares[:-1], where=spent_kwh > self.kwh)
+        shares = np.full(self.kwh.size + 1, _MOST_SCALE)
+        np.divide(self.kwh, spent_kwh, out=shares[:-1], where=spent_kwh * _MOST_SCALE > self.kwh)
         return np.asarray(drawn_kwh * shares[self.of_step].min(axis=0))
 
     def transfers_eur(self, prices_eur_per_kwh: Floats, plan: Plan) -> Floats:
@@ -60,6 +64,26 @@ class Budgets:
         refunds_eur = prices_eur_per_kwh * self.spent_kwh(drawn_kwh)
         np.subtract.at(transfers_eur, self.last_steps, refunds_eur)
         return transfers_eur
+
+
+def in_whole_draws(problem: Problem) -> Problem:
+    """With lots, the same problem with less room for a relaxation to spend a budget's remainder.
+
+    Where every order draws a multiple of the smallest draw, budgets are rounded down to one too.
+    """
+    shifts_kwh = discrete_model(problem).shift_kwh
+    draws_kwh = -shifts_kwh[shifts_kwh < 0]
+    if not (draws_kwh.size and problem.storage.usable_kwh):
+        return problem
+    multiples = draws_kwh / draws_kwh.min()
+    if np.abs(multiples - multiples.round()).max() > 1e-12:
+        return problem
+    unit_kwh, usable_kwh = float(draws_kwh.min()), problem.storage.usable_kwh
+    limits = []
+    for limit in problem.cycle_limits:
+        most_kwh = limit.cycles * usable_kwh + cycle_slack_kwh(problem, limit.cycles)
+        limits.append(replace(limit, cycles=most_kwh // unit_kwh * unit_kwh / usable_kwh))
+    return replace(problem, cycle_limits=tuple(limits))
 
 
 class _PricedProblem(Problem):

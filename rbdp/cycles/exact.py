@@ -32,15 +32,15 @@ from ..model.problem import Problem
 from ..model.simulation import replay, simulate
 from ..programs.running import MILP_TIME_LIMIT_S, explain_infeasible, relax, solve_program
 from . import beam
-from .budgets import Budgets, inner_effort, priced
+from .budgets import Budgets, in_whole_draws, inner_effort, priced
 
 Solver = Callable[[Problem, Effort, Progress | None], Plan]
 
-_MAX_ROUNDS = 40
+_MAX_ROUNDS = 100
 # Rounds end when this many in a row have closed less than this share of the gap.
-_PATIENCE, _LEAST_GAIN = 6, 0.1
+_PATIENCE, _LEAST_GAIN = 10, 0.05
 # On this few steps the MILP is faster than more rounds. With lots, on more it gets nowhere.
-_SHORT_STEPS, _MOST_MILP_STEPS = 200, 2000
+_SHORT_STEPS, _MOST_MILP_STEPS = 48, 2000
 # What the first beam and the last may spend, in steps * orders * plans.
 _BEAM_WORK = 2**21, 2**24
 
@@ -63,7 +63,8 @@ class _Rounds:
     def __init__(
         self, problem: Problem, effort: Effort, progress: Progress | None, solver: Solver
     ) -> None:
-        self._problem = problem
+        self._stated = problem
+        self._problem = problem = in_whole_draws(problem) if problem.market.has_lots else problem
         self._free = replace(problem, cycle_limits=())
         self._effort = effort
         self._progress = progress
@@ -94,41 +95,45 @@ class _Rounds:
 
     def _attempts(self) -> Iterator[Callable[[], None]]:
         """The cheapest first. Each is chosen once the one before it has fallen short."""
-        problem, best = self._problem, self.best
+        problem = self._problem
         is_linear, has_lots = not problem.storage.has_curves, problem.market.has_lots
         if is_linear:
             yield self._by_lp
             yield self._by_prices
             yield partial(self._by_beam, _BEAM_WORK[0]) if has_lots else self._by_directions
         if not is_linear or (problem.steps > _SHORT_STEPS and self._effort.gap):
-            gaps_eur: list[float] = []
-            for number in range(_MAX_ROUNDS):
-                self._move_prices()
-                yield self._by_prices
-                if not has_lots:
-                    yield partial(self._plan_within, self._mean_drawn_kwh)
-                elif not is_linear and number == _PATIENCE:
-                    yield partial(self._by_beam, _BEAM_WORK[0])
-                gaps_eur.append(best.plan.gap_eur if best.plan else math.inf)
-                if (
-                    number > 2 * _PATIENCE
-                    and gaps_eur[-1] > (1 - _LEAST_GAIN) * gaps_eur[-_PATIENCE]
-                ):
-                    break
-            if has_lots:
-                yield partial(self._by_beam, _BEAM_WORK[1])
+            yield from self._price_rounds()
+        if has_lots:
+            yield partial(self._by_beam, _BEAM_WORK[1])
         is_hopeless = has_lots and problem.steps > _MOST_MILP_STEPS
-        if is_linear and (not is_hopeless or best.plan is None or self._effort.time_limit_s):
+        if is_linear and (not is_hopeless or self.best.plan is None or self._effort.time_limit_s):
             yield self._by_milp
+
+    def _price_rounds(self) -> Iterator[Callable[[], None]]:
+        is_linear, has_lots = not self._problem.storage.has_curves, self._problem.market.has_lots
+        gaps_eur = [math.inf] * _PATIENCE
+        for number in range(_MAX_ROUNDS):
+            self._move_prices()
+            yield self._by_prices
+            if not has_lots:
+                yield partial(self._plan_within, self._mean_drawn_kwh)
+            elif not is_linear and number == _PATIENCE:
+                yield partial(self._by_beam, _BEAM_WORK[0])
+            if self.best.plan:
+                gaps_eur.append(self.best.plan.cost_eur - self._priced_eur)
+                if gaps_eur[-1] > (1 - _LEAST_GAIN) * gaps_eur[-1 - _PATIENCE]:
+                    break
+        if is_linear and not has_lots:
+            yield self._by_directions
 
     def _by_lp(self) -> None:
         if (relaxation := relax(self._problem, self._seconds_left(), self._progress)) is None:
-            raise explain_infeasible(self._problem)
+            raise explain_infeasible(self._stated)
         self._relaxed = relaxation.plan
         self._prices = self.best_prices = relaxation.prices_eur_per_kwh
         self._priced_eur = -math.inf
-        self._strides = np.maximum(self._prices, self._prices.mean() + 1e-6) / 16
-        self.best.raise_bound(relaxation.plan.lower_bound_eur)
+        if self.best.raise_bound(relaxation.plan.lower_bound_eur) and self._prices.any():
+            self._strides = np.maximum(self._prices, self._prices[self._prices > 0].mean()) / 8
         if not self._problem.market.has_lots:
             self._plan_within(self._drawn_for(relaxation.delivered_kwh))
 
@@ -157,12 +162,16 @@ class _Rounds:
         self._signs = signs
 
     def _by_directions(self) -> None:
-        """The LP again, with each step kept to the direction that it has in the priced plan."""
-        moved_kwh = self._best_priced.storage_kwh
+        """The LP again, with storage and meter kept to their directions in the priced plan."""
+        moved_kwh, bought_kwh = self._best_priced.storage_kwh, self._best_priced.purchase_kwh
+        buy = self._problem.prices_eur_per_mwh + self._problem.market.fee_eur_per_mwh
+        may_resell = self._problem.sale_prices_eur_per_mwh > buy
         directed = _tightened(
             self._problem,
             max_charge_kw=np.where(moved_kwh < 0, 0.0, math.inf),
             max_discharge_kw=np.where(moved_kwh > 0, 0.0, math.inf),
+            min_purchase_kw=np.where(may_resell & (bought_kwh >= 0), 0.0, -math.inf),
+            max_purchase_kw=np.where(may_resell & (bought_kwh < 0), 0.0, math.inf),
         )
         if relaxation := relax(directed, self._seconds_left(), self._progress):
             self._plan_within(self._drawn_for(relaxation.delivered_kwh))
@@ -203,7 +212,7 @@ class _Rounds:
             self._offer(replay(energy, model, found.orders))
         if not problem.demand_charges:
             if found.lower_eur == math.inf and self.best.plan is None:
-                raise _too_few_cycles(problem)
+                raise _too_few_cycles(self._stated)
             self.best.raise_bound(found.lower_eur)
 
     def _by_milp(self) -> None:
@@ -232,9 +241,9 @@ class _Rounds:
         return left_s if left_s < math.inf else None
 
 
-def _tightened(problem: Problem, **most: Floats) -> Problem:
+def _tightened(problem: Problem, **by_step: Floats) -> Problem:
     limits = problem.limits
-    tighter = {name: limits.tighten(name, values) for name, values in most.items()}
+    tighter = {name: limits.tighten(name, values) for name, values in by_step.items()}
     return replace(problem, limits=replace(limits, **tighter))
 
 

@@ -14,6 +14,7 @@ from .. import checkpoints
 from ..arrays import Floats, Ints
 from ..checkpoints import Checkpoints, Progress, block_steps
 from ..model.discrete import DiscreteModel
+from ..model.levels import final_range_kwh
 from . import cells as kernels
 from .cells import MOST_TICKS, NEVER, OFFSET, ORIGIN, TILE, WIDTH, Cells, Ticks
 from .ending import bound_margin_kwh
@@ -44,8 +45,7 @@ def is_leaky(model: DiscreteModel) -> bool:
 def suits_cells(model: DiscreteModel) -> bool:
     is_linear = not model.decay_curve_kwh.size
     has_orders = not np.isnan(model.shift_kwh).all(axis=1).any()
-    has_even_levels = not model.level_limits_kwh.size
-    return is_linear and has_orders and has_even_levels and not is_leaky(model)
+    return is_linear and has_orders and not is_leaky(model)
 
 
 def most_cells(model: DiscreteModel, max_pieces: int) -> int:
@@ -110,7 +110,8 @@ class CellBound:
         # No round level lies on an edge, where rounding could put it in either cell.
         origin_kwh = self._lowest_kwh - width_kwh / math.pi
         edges_kwh = origin_kwh + width_kwh * np.arange(self._count(origin_kwh, width_kwh) + 1)
-        edges_kwh = edges_kwh.clip(model.final_kwh - self._margin_kwh, self._highest_kwh)
+        low_kwh, high_kwh = final_range_kwh(model)
+        edges_kwh = edges_kwh.clip(low_kwh - self._margin_kwh, high_kwh + self._margin_kwh)
         line_eur = model.final_value_eur_per_kwh * (model.final_kwh - edges_kwh)
         offset_eur = float(line_eur.min())
         ticks = (np.minimum(line_eur[:-1], line_eur[1:]) - offset_eur) / self._tick_eur

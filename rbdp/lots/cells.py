@@ -23,6 +23,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Ints
 from ..jit import borrowing, fill, inlined
 from ..model.discrete import DiscreteModel
+from ..model.levels import level_range_kwh
 
 _TILE_BITS = 9
 TILE = 1 << _TILE_BITS
@@ -82,8 +83,9 @@ def recurse(
             least = min(least, ahead[tile, 0])
         reference = references[step]
         full = _place(model, step, reference, cells, margin_kwh, is_bound, least, moves)
-        above_kwh = model.capacity_kwh + margin_kwh - frames[step, ORIGIN]
-        stop = TILE + int(above_kwh / frames[step, WIDTH]) + 1
+        low_kwh, high_kwh = level_range_kwh(model, step)
+        first = TILE + int((low_kwh - margin_kwh - frames[step, ORIGIN]) / frames[step, WIDTH])
+        stop = TILE + int((high_kwh + margin_kwh - frames[step, ORIGIN]) / frames[step, WIDTH]) + 1
         for tile in range(len(own)):
             start = tile * TILE
             exact, exact_ticks = 0, 0
@@ -94,6 +96,9 @@ def recurse(
             own[tile, 0], own[tile, 1] = _finish(
                 row, start, inside, scratch.loose, is_bound, later, exact, exact_ticks
             )
+            if inside and start < first:  # below the step's limit; the least may stay too low
+                fill(row[start : min(first, start + TILE)], NEVER)
+                own[tile, 1] = NEVER
 
 
 @inlined
@@ -114,7 +119,7 @@ def _place(
     next_kwh, width_kwh = frames[step + 1, ORIGIN], frames[step + 1, WIDTH]
     lands = (retention * lowest_kwh + model.shift_kwh[step, reference] - next_kwh) / width_kwh
     origin_kwh = lowest_kwh - (lands - np.floor(lands)) * width_kwh / retention
-    full = TILE + int((model.capacity_kwh - next_kwh) / width_kwh)
+    full = TILE + int((level_range_kwh(model, step + 1)[1] - next_kwh) / width_kwh)
     reference_eur = model.cost_eur[step, reference]
     cheapest = 0.0
     for order in range(len(moves)):
