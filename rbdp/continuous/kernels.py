@@ -21,6 +21,8 @@ from .step_cost import step_cost
 DONE, INFEASIBLE, ROWS_FULL, WORK_FULL = range(4)
 # Up to this many corners, a row may keep those that lie on a straight line.
 _FEW_CORNERS = 16
+# The ramps of `step_cost` are this narrow, even where many lie side by side.
+_JUMP_TOLERANCES = 64
 
 
 class Rows(NamedTuple):
@@ -90,10 +92,12 @@ def _before_decay(
 
 @inlined
 def _steepest(line: Floats, count: int, least_width: float) -> float:
+    """Narrower segments are jumps. Their ends are placed exactly, so they lose nothing."""
     steepest = 0.0
     for corner in range(1, count):
-        width = max(line[corner, X] - line[corner - 1, X], least_width)
-        steepest = max(steepest, abs(line[corner, Y] - line[corner - 1, Y]) / width)
+        width = line[corner, X] - line[corner - 1, X]
+        if width > least_width:
+            steepest = max(steepest, abs(line[corner, Y] - line[corner - 1, Y]) / width)
     return steepest
 
 
@@ -157,7 +161,7 @@ def recurse(
         # A chord over part of a segment strays at most twice as far as the segment's own.
         lost_eur = 2 * precision.storage_error_kwh * _steepest_eur_per_kwh(model, step)
         if precision.level_error_kwh:
-            eur_per_kwh = _steepest(work[0], count, model.tolerance_kwh)
+            eur_per_kwh = _steepest(work[0], count, _JUMP_TOLERANCES * model.tolerance_kwh)
             lost_eur += 2 * precision.level_error_kwh * eur_per_kwh
         count = _before_decay(model, at, work[0], count, bends_kwh, work[1])
         if count == 0:

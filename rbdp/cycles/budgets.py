@@ -1,4 +1,4 @@
-"""The budgets of all cycle limits in one array, and the problem with a price in their place."""
+"""The budgets of all cycle limits in one array, and the easier problems that stand in for one."""
 
 from dataclasses import dataclass, fields, replace
 
@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..checks import set_fields
 from ..effort import Effort
+from ..model import curves
 from ..model.discrete import discrete_model
 from ..model.faults import cycle_slack_kwh
 from ..model.plan import Plan
@@ -84,6 +85,26 @@ def in_whole_draws(problem: Problem) -> Problem:
         most_kwh = limit.cycles * usable_kwh + cycle_slack_kwh(problem, limit.cycles)
         limits.append(replace(limit, cycles=most_kwh // unit_kwh * unit_kwh / usable_kwh))
     return replace(problem, cycle_limits=tuple(limits))
+
+
+def linearised(problem: Problem, plan: Plan) -> Problem:
+    """The problem with each curve replaced by its mean over a plan."""
+    storage = problem.storage
+    if not storage.has_curves:
+        return problem
+    power_kw = plan.storage_kwh / problem.step_hours
+
+    def mean(kind: curves.Fraction, points: Floats) -> float:
+        points = points[points > 0] if (points > 0).any() else np.full(1, 1e-6)
+        return float(np.average(kind.values(getattr(storage, kind.name), points), weights=points))
+
+    linear = replace(
+        storage,
+        charge_efficiency=mean(curves.CHARGE_EFFICIENCY, power_kw),
+        discharge_efficiency=mean(curves.DISCHARGE_EFFICIENCY, -power_kw),
+        self_discharge_per_hour=mean(curves.SELF_DISCHARGE, plan.level_kwh),
+    )
+    return replace(problem, storage=linear)
 
 
 class _PricedProblem(Problem):

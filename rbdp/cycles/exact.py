@@ -31,8 +31,9 @@ from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.simulation import replay, simulate
 from ..programs.running import MILP_TIME_LIMIT_S, explain_infeasible, relax, solve_program
+from ..units import units_of
 from . import beam
-from .budgets import Budgets, in_whole_draws, inner_effort, priced
+from .budgets import Budgets, in_whole_draws, inner_effort, linearised, priced
 
 Solver = Callable[[Problem, Effort, Progress | None], Plan]
 
@@ -77,8 +78,9 @@ class _Rounds:
         spread_eur = np.ptp([problem.prices_eur_per_mwh, problem.sale_prices_eur_per_mwh]) / 1000
         self._strides = np.full(self._prices.size, max(float(spread_eur) / 16, 1e-6))
         self._signs = np.zeros(self._prices.size)
-        self._mean_drawn_kwh = np.zeros(problem.steps)
-        self.best = Incumbent(problem, effort)
+        self._mixed_kwh = np.zeros(problem.steps)
+        # HiGHS may pass a budget or a level by its tolerance.
+        self.best = Incumbent(problem, effort, 1e-6 * units_of(problem).eur)
         self.limit = "the shadow prices on cycles that it tries"
 
     def run(self) -> None:
@@ -97,10 +99,9 @@ class _Rounds:
         """The cheapest first. Each is chosen once the one before it has fallen short."""
         problem = self._problem
         is_linear, has_lots = not problem.storage.has_curves, problem.market.has_lots
-        if is_linear:
-            yield self._by_lp
-            yield self._by_prices
-            yield partial(self._by_beam, _BEAM_WORK[0]) if has_lots else self._by_directions
+        yield self._by_lp
+        yield self._by_prices
+        yield partial(self._by_beam, _BEAM_WORK[0]) if has_lots else self._by_directions
         if not is_linear or (problem.steps > _SHORT_STEPS and self._effort.gap):
             yield from self._price_rounds()
         if has_lots:
@@ -110,32 +111,38 @@ class _Rounds:
             yield self._by_milp
 
     def _price_rounds(self) -> Iterator[Callable[[], None]]:
-        is_linear, has_lots = not self._problem.storage.has_curves, self._problem.market.has_lots
+        has_lots = self._problem.market.has_lots
         gaps_eur = [math.inf] * _PATIENCE
-        for number in range(_MAX_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             self._move_prices()
             yield self._by_prices
             if not has_lots:
-                yield partial(self._plan_within, self._mean_drawn_kwh)
-            elif not is_linear and number == _PATIENCE:
-                yield partial(self._by_beam, _BEAM_WORK[0])
+                yield partial(self._plan_within, self._mixed_kwh)
             if self.best.plan:
                 gaps_eur.append(self.best.plan.cost_eur - self._priced_eur)
                 if gaps_eur[-1] > (1 - _LEAST_GAIN) * gaps_eur[-1 - _PATIENCE]:
                     break
-        if is_linear and not has_lots:
+        if not has_lots:
             yield self._by_directions
 
     def _by_lp(self) -> None:
-        if (relaxation := relax(self._problem, self._seconds_left(), self._progress)) is None:
-            raise explain_infeasible(self._stated)
+        """With curves the LP is that of a like storage, and only guesses prices and a plan."""
+        linear = linearised(self._problem, self._relaxed)
+        is_bound = not self._problem.storage.has_curves
+        if (relaxation := relax(linear, self._seconds_left(), self._progress)) is None:
+            if is_bound:
+                raise explain_infeasible(self._stated)
+            return
         self._relaxed = relaxation.plan
-        self._prices = self.best_prices = relaxation.prices_eur_per_kwh
-        self._priced_eur = -math.inf
-        if self.best.raise_bound(relaxation.plan.lower_bound_eur) and self._prices.any():
-            self._strides = np.maximum(self._prices, self._prices[self._prices > 0].mean()) / 8
+        self._prices = prices = relaxation.prices_eur_per_kwh
+        if relaxation.plan.lower_bound_eur > self.best.lower_eur and prices.any():
+            self._strides = np.maximum(prices, prices[prices > 0].mean()) / 8
+        if is_bound:
+            self.best.raise_bound(relaxation.plan.lower_bound_eur)
         if not self._problem.market.has_lots:
-            self._plan_within(self._drawn_for(relaxation.delivered_kwh))
+            self._mixed_kwh = self._drawn_for(relaxation.delivered_kwh)
+            self._plan_within(self._mixed_kwh)
+        self.best_prices, self._priced_eur = prices, -math.inf
 
     def _by_prices(self) -> None:
         relaxed = priced(self._problem, self._budgets.by_step(self._prices))
@@ -149,7 +156,7 @@ class _Rounds:
             self._priced_eur, self.best_prices, self._best_priced = lower_eur, self._prices, plan
         self._drawn_kwh = self._budgets.drawn_kwh(plan)
         # The optimum mixes the plans at prices just too high and just too low.
-        self._mean_drawn_kwh = self._mean_drawn_kwh + (self._drawn_kwh - self._mean_drawn_kwh) / 4
+        self._mixed_kwh = self._mixed_kwh + (self._drawn_kwh - self._mixed_kwh) / 4
         self._offer(plan)
 
     def _move_prices(self) -> None:
@@ -167,7 +174,7 @@ class _Rounds:
         buy = self._problem.prices_eur_per_mwh + self._problem.market.fee_eur_per_mwh
         may_resell = self._problem.sale_prices_eur_per_mwh > buy
         directed = _tightened(
-            self._problem,
+            linearised(self._problem, self._best_priced),
             max_charge_kw=np.where(moved_kwh < 0, 0.0, math.inf),
             max_discharge_kw=np.where(moved_kwh > 0, 0.0, math.inf),
             min_purchase_kw=np.where(may_resell & (bought_kwh >= 0), 0.0, -math.inf),

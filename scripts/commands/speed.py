@@ -15,7 +15,7 @@ from ..options.scenario import LOAD, PRICES, Given, with_options
 from ..output import Output
 from ..speed import environment, reading, sites, solvers
 
-_GROUPS = "rbdp,exact,scaling,sites,charges,environment,portfolio,reading"
+_GROUPS = "rbdp,exact,scaling,sites,charges,limits,environment,portfolio,reading"
 
 
 @with_options(PRICES | LOAD)
@@ -47,6 +47,7 @@ def speed(
         "scaling": lambda: solvers.scaling(cases),
         "sites": lambda: sites.without_lots(presets),
         "charges": lambda: sites.with_charges(presets),
+        "limits": lambda: sites.with_limits(presets),
         "environment": environment.measure,
         "portfolio": environment.measure_portfolio,
         "reading": reading.measure,

@@ -1,12 +1,14 @@
-"""How fast `exact` is without lots and under demand charges, against HiGHS's LP."""
+"""How fast `exact` is without lots, under demand charges and under limits, against HiGHS's LP."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+
 from ...envs import Scenario, Synthetic, load_scenario
-from ...rbdp import DemandCharge, Problem, solve
+from ...rbdp import CycleLimit, DemandCharge, Limits, Market, Problem, Storage, solve
 from ..timing import Measurement, best_s
 from .solvers import in_new_process, repeated, whole_years
 
@@ -32,6 +34,23 @@ class Sites:
     def grid_quarters(self) -> Scenario:
         period = None if self.quarter_prices else "2024"
         return load_scenario("grid", prices=self.quarter_prices, step_minutes=15, period=period)
+
+    def warranted_year(self) -> Problem:
+        """Two hours of storage, out of service for a week, with 1.5 cycles a day and 500 in all."""
+        scenario = load_scenario("grid", prices=self.prices, step_minutes=60, period=self.years[-1])
+        dates = scenario.times.strftime("%m%d").astype(int).to_numpy()
+        power_kw = np.where((dates >= 902) & (dates <= 908), 0, math.inf)
+        return Problem(
+            Storage(20_000, 10_000, 0.95, 0.95, max_discharge_kw=10_000),
+            scenario.problem.prices_eur_per_mwh,
+            market=Market(None, min_purchase_kw=-math.inf),
+            limits=Limits(max_charge_kw=power_kw, max_discharge_kw=power_kw),
+            cycle_limits=[CycleLimit(1.5, dates), CycleLimit(500)],
+        )
+
+    def home_year(self) -> Problem:
+        year = self.years[-1]
+        return load_scenario("home", prices=self.prices, step_minutes=60, period=year).problem
 
     def peak(self, period: str) -> Problem:
         load = self.load or Synthetic()
@@ -79,9 +98,21 @@ def with_charges(sites: Sites) -> list[Measurement]:
     return rows
 
 
-def _against_lp(problem: Problem, name: str, target: str) -> Measurement:
+def with_limits(sites: Sites) -> list[Measurement]:
+    warranted, year = sites.warranted_year(), sites.years[-1]
+    outage = replace(warranted, cycle_limits=())
+    hybrid = replace(sites.home_year(), inverter_kw=4)
+    return [
+        _against_lp(outage, f"20 MWh, {year}, a week's outage", "at least 50"),
+        _against_lp(hybrid, f"home, {year}, a 4 kW inverter", "at least 50"),
+        _against_lp(warranted, f"20 MWh, {year}, outage and cycle limits", "at least 0.33", 3),
+        ("  proven gap in % of the savings", 100 * solve(warranted).gap_share, "at most 0.1"),
+    ]
+
+
+def _against_lp(problem: Problem, name: str, target: str, rounds: int = 25) -> Measurement:
     (lp_s,) = best_s(partial(_afresh, problem, "lp"), rounds=3)
-    (own_s,) = best_s(partial(_afresh, problem), rounds=25)
+    (own_s,) = best_s(partial(_afresh, problem), rounds=rounds)
     return f"LP ({lp_s:.2f} s) over exact ({own_s:.4f} s), {name}", lp_s / own_s, target
 
 

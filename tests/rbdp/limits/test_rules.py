@@ -25,7 +25,9 @@ with_and_without_lots = pytest.mark.parametrize("market", MARKETS, ids=["any", "
 
 def site(market=MARKETS[0], **changes):
     settings = {"load_kw": 2, "initial_kwh": 5, "market": market} | changes
-    return Problem(settings.pop("storage", Storage(10, 4, max_discharge_kw=4)), [300, 200, 100], **settings)
+    return Problem(
+        settings.pop("storage", Storage(10, 4, max_discharge_kw=4)), [300, 200, 100], **settings
+    )
 
 
 def ruled(market, changes):

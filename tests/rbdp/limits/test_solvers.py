@@ -116,7 +116,7 @@ def test_a_cycle_spent_too_early_is_regretted_where_it_is_spent():
 
 @pytest.mark.parametrize("lots", [False, True])
 def test_cycle_limits_work_with_an_efficiency_curve(lots):
-    """A flat curve hides that the storage is linear, so neither LP nor MILP can help."""
+    """With a curve, neither LP nor MILP proves anything. A flat one still has a known optimum."""
     linear = Problem(
         battery(1000, 400),
         wavy_prices(24),
