@@ -58,7 +58,13 @@ def audit(
         loaded, log = _without_storage(loaded, log)
     contest = _contest(loaded, log.steps) if agents else None
     problem = loaded.window(log.steps.start, log.steps.stop)
-    if reason := doubt_of_sign(problem, log, metered(problem, log.charge_kw, log.discharge_kw)):
+    if storage_kw is not None and log.charge_kw.any() != log.discharge_kw.any():
+        warn(
+            "The log has only one sign, so it shows one direction. If the other has a column of "
+            "its own, give charge_kw and discharge_kw (--charge-column, --discharge-column).",
+            DataWarning,
+        )
+    elif reason := doubt_of_sign(problem, log, metered(problem, log.charge_kw, log.discharge_kw)):
         other = "discharging" if positive == "charging" else "charging"
         cure = f"If a positive value is {other}, set positive='{other}' (--positive {other})."
         if storage_kw is None:

@@ -8,6 +8,7 @@ import typer
 
 from ... import agents as library
 from ...agents import AGENTS
+from ...data import DataError
 from ...envs import Files
 from ...envs.scenario.sources import Source, resolve
 from .. import console
@@ -17,6 +18,12 @@ from ..options.flags import flag, option
 from ..options.scenario import EXPERIMENT, Given, reading_options, with_options
 from ..output import Output
 from ..reports.audit import present_audit
+
+_COLUMN_FLAGS = {
+    "storage_kw": "--log-column",
+    "charge_kw": "--charge-column",
+    "discharge_kw": "--discharge-column",
+}
 
 
 @with_options(EXPERIMENT | reading_options("log"))
@@ -60,8 +67,14 @@ def audit(
     sources: dict[str, Source] = {}
     for name, column in columns.items():
         chosen = Files(files.paths, replace(files.options, column=column))
-        with given.naming_flags("log"):
-            sources[name] = resolve("load", chosen, scenario.timezone)
+        try:
+            with given.naming_flags("log"):
+                sources[name] = resolve("load", chosen, scenario.timezone)
+        except DataError as error:
+            message = str(error).replace("--log-column", _COLUMN_FLAGS[name])
+            if "--log-column" in message:
+                message += " For a column each way, name --charge-column and --discharge-column."
+            raise DataError(message) from None
     notes = dict.fromkeys(note for source in sources.values() for note in source.notes)
     named = [name.strip() for name in (agents or "").split(",") if name.strip()]
     output = Output.of(context, as_json, out)

@@ -136,6 +136,8 @@ def test_a_log_that_does_not_fit_is_named():
         audit(scenario, log_kw[:960])
     with pytest.warns(DataWarning, match="steps of 1 h"):
         audit(scenario, log_kw.resample("h").mean())
+    with pytest.warns(DataWarning, match="only one sign"):
+        audit(scenario, log_kw.clip(upper=0))
     refused = {
         "covers 2023-03": {"storage_kw": log_kw.shift(-366, freq="24h")},
         "no finite value": {"storage_kw": log_kw.mask(log_kw > 50)},
