@@ -1,5 +1,6 @@
 """`storagegym decide`: the set-point for now, once or for each line of a stream."""
 
+import gc
 import json
 import sys
 import warnings
@@ -104,6 +105,7 @@ def _state(source: object) -> list[tuple[int, int] | None]:
 
 def _serve(controller: LiveController, readings: _Readings) -> None:
     controller.warm_up()
+    gc.freeze()  # or each full collection would walk all that was imported, and delay an answer
     console.note("Ready. Write one JSON object a line.")
     for number, line in enumerate(stream.lines_of(sys.stdin.buffer), 1):
         answer: dict[str, Any] = {"line": number}
@@ -121,6 +123,7 @@ def _serve(controller: LiveController, readings: _Readings) -> None:
             except (ValueError, OSError) as error:
                 answer |= {"format": stream.FORMAT, "error": str(error)}
         print(json.dumps(answer), flush=True)
+    gc.unfreeze()
 
 
 def _clock() -> pd.Timestamp:
