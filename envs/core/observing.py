@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...rbdp.arrays import Floats, Floats32, Ints
-from ...rbdp.jit import borrowing, copy, inlined
+from ...rbdp.jit import borrowing, copy, inlined, prefetch
 from . import parts
 from .history import FIXED, FORECAST, MOMENT, PRICE, USUAL, History
 from .layout import CLOCK, KNOWN, LEVEL, LIMIT, TIME_LEFT
@@ -103,6 +103,22 @@ def _observe_all(
     observer = record_at(pool, 0, _OBSERVER)
     for row in range(steps.size):
         fill(pool, observer, steps[row], steps_left[row], level_kwh, tallies_kwh, into[row])
+
+
+@inlined
+def prefetch_windows(pool: Ints, observer: Observer, step: int) -> None:
+    """Ask for both ends of what `fill` will copy. Many sites' series do not stay in the cache."""
+    windows = vector(pool, observer.windows, _WINDOW)
+    for number in range(windows.size):
+        window = windows[number]
+        if window.kind == parts.BY_DAY or window.kind >= parts.USUAL_PRICES:
+            continue
+        source = table(pool, window.source, np.float32)
+        is_past = window.kind in (parts.PAST_DAY, parts.YESTERDAY)
+        start = step if is_past else step + observer.day_steps
+        for row in range(FORECAST if window.kind >= parts.BUY_PRICES else 1):
+            prefetch(source, row * source.shape[1] + start)
+            prefetch(source, row * source.shape[1] + start + window.size)
 
 
 @inlined

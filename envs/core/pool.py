@@ -45,27 +45,42 @@ def pack(rows: Iterable[Any], count: int = 1) -> Ints:
 
     Each row is copied in before the next is asked for, so a generator keeps the memory low.
     """
-    packer, records = _Packer(), np.empty(0)
+    packer = _Packer()
     for number, row in enumerate(rows):
         if number == 0:
             records = np.zeros(count, record_dtype(type(row)))
             packer.append(records)
         packer.fill(records[number], row)
-    packer.content[: records.nbytes] = records.tobytes()
-    return np.frombuffer(packer.content, np.int64)
+        packer.flush(count - number)
+    packer.pool.view(np.uint8)[: records.nbytes] = records.view(np.uint8)
+    return packer.pool[: packer.words]
 
 
 class _Packer:
     def __init__(self) -> None:
-        self.content = bytearray()
+        self.pool = np.zeros(0, np.int64)
+        self.words = 0
+        self._waiting: dict[int, NDArray[Any]] = {}
         self._starts: dict[bytes, int] = {}
 
     def append(self, array: NDArray[Any]) -> int:
-        """The word at which it starts."""
-        start = len(self.content) // _WORD_BYTES
-        self.content += array.tobytes()
-        self.content += bytes(-len(self.content) % _WORD_BYTES)
+        """The word at which it will start."""
+        start = self.words
+        self._waiting[start] = array
+        self.words += -(-array.nbytes // _WORD_BYTES)
         return start
+
+    def flush(self, rows_left: int) -> None:
+        """Copy in one row's arrays. If the pool is full, make room for so many rows like it."""
+        if self.words > self.pool.size:
+            used = min(self._waiting)
+            # Room that stays unused is never touched, and so takes no memory.
+            larger = np.zeros(max(used + rows_left * (self.words - used), 2 * used), np.int64)
+            larger[:used] = self.pool[:used]
+            self.pool = larger
+        for start, array in self._waiting.items():
+            self.pool[start:].view(np.uint8)[: array.nbytes] = array.ravel().view(np.uint8)
+        self._waiting.clear()
 
     def add(self, value: NDArray[Any] | list[Any]) -> Extent:
         """An array of one or two axes, or a list of named tuples."""

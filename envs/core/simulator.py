@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ...rbdp import Problem, checks
@@ -25,7 +26,6 @@ MAX_ENVS = 2**20
 # A batch holds an observation about four times: the last, the next, and its space's two bounds.
 _BYTES_PER_VALUE = 4 * np.dtype(np.float32).itemsize
 
-_STEP_WORD = EPISODE.names.index("step")  # type: ignore[union-attr]
 
 Info = dict[str, Any]
 
@@ -70,7 +70,7 @@ class BatchSimulator:
         self._has_lots = self.scenario.market.has_lots
         self._is_discrete = self.layout.orders > 0
         self._first_name: str | None = None
-        self._first_offset = 0
+        self._first_times: Iterator[pd.Timestamp] = iter(())
         self._indices = np.arange(num_envs)
         self._starts = np.full(num_envs, -1)
         self._paid_kwh = np.zeros((len(scenarios), self.layout.charges))
@@ -219,12 +219,12 @@ class BatchSimulator:
             "cost_eur": outcome.cost_eur,
             "corrected": outcome.corrected,
         }
-        steps, (stamps, offsets) = self._episodes["step"][indices], self._times
+        steps = np.ascontiguousarray(self._episodes["step"][indices])
         if self.sites:
             sites = self._episodes["site"][indices]
             info["site"] = self._names[sites]
-            steps = steps + offsets[sites]
-        info["time"] = stamps[steps]
+            steps = steps + self._times.offsets[sites]
+        info["time"] = self._times.at(steps)
         if not self._has_lots:
             info["storage_kwh"] = outcome.storage_kwh
             info["action_bounds"] = self._state.bounds[indices].copy()
@@ -236,7 +236,9 @@ class BatchSimulator:
         """`reset` for the first sub-environment alone, as `gymnasium.Env.reset` returns it."""
         self._start(self._indices[:1], [start], sites=None if site is None else [site])
         self._first_name = self._names[site or 0] if self.sites else None
-        self._first_offset = self._times.offsets.item(site or 0)
+        first = self._times.offsets.item(site or 0) + start
+        last = first + self._episodes["steps_left"].item(0)
+        self._first_times = iter(self._times.stamps[first : last + 1].tolist())
         observation, _, _, _, info = self.step_first(0, plays=False)
         return observation, info
 
@@ -267,7 +269,7 @@ class BatchSimulator:
             "level_kwh": level_kwh,
             "cost_eur": cost_eur,
             "corrected": corrected,
-            "time": self._times.stamps.item(self._first_offset + episodes.item(_STEP_WORD)),
+            "time": next(self._first_times),
         }
         if self._first_name:
             info["site"] = self._first_name

@@ -1,5 +1,6 @@
 """The table of sites that the kernels take. One site is a table of one row."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,7 +69,7 @@ def row_of(scenario: Scenario, first_step: int, within: range | None = None) -> 
         observer=observer_of(history),
         discrete=discrete,
         continuous=model if isinstance(model, ContinuousModel) else None,
-        no_storage_eur=problem.no_storage_step_eur,
+        no_storage_eur=copy.copy(problem).no_storage_step_eur,  # so its plan is not kept
         charges=_charges(problem, data.periods, history.layout.charges),
         budgets=budgets_of(scenario),
         controls=history.layout.controls,

@@ -18,7 +18,7 @@ from ..errors import ScenarioError
 from .actions import action_of, storage_kwh_of
 from .budgets import BUDGET, affordable_range_kwh, mask_affordable, spend
 from .history import MOMENT
-from .observing import fill
+from .observing import fill, prefetch_windows
 from .pool import record_at, record_dtype, table, vector
 from .sites import CHARGE, SITE, continuous_model_of, discrete_model_of
 
@@ -124,9 +124,12 @@ def step_many(
     """`step_one` for each of `indices`. One whose episode has ended is not played."""
     for place in range(indices.size):
         coming = indices[min(place + _PREFETCHED_ENVS, indices.size - 1)]
-        _prefetch(pool, record_at(state.episodes, coming, EPISODE), orders is not None)
+        ahead = record_at(state.episodes, coming, EPISODE)
+        _prefetch(pool, ahead, orders is not None)
         index = indices[place]
         episode = record_at(state.episodes, index, EPISODE)
+        if ahead.site != episode.site:
+            prefetch_windows(pool, record_at(pool, ahead.site, SITE).observer, ahead.step + 1)
         if plays and episode.steps_left == 0:
             continue
         env = State(

@@ -9,14 +9,31 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...rbdp.arrays import Ints
+from ...rbdp.jit import borrowing, prefetch
 from ..scenario.definition import Scenario
 
 
 class Times(NamedTuple):
-    """The start of a site's step is `stamps[offsets[site] + step]`, up to the end of its data."""
+    """The start of a site's step is `stamps[offsets[site] + step]`, up to the end of its data.
+
+    Attributes:
+        distances: In words, from this array to each stamp's object. Only for prefetching.
+    """
 
     stamps: NDArray[Any]
     offsets: Ints
+    distances: Ints
+
+    def at(self, places: Ints) -> NDArray[Any]:
+        """`stamps[places]`. Counting a reference to each would wait for the memory every time."""
+        _prefetch_objects(self.distances, places)
+        return np.asarray(self.stamps[places])
+
+
+@borrowing
+def _prefetch_objects(distances: Ints, places: Ints) -> None:
+    for place in places:
+        prefetch(distances, distances[place])
 
 
 def times_of(scenarios: Sequence[Scenario]) -> Times:
@@ -30,7 +47,10 @@ def times_of(scenarios: Sequence[Scenario]) -> Times:
         offsets[key] = size
         size += table.size
     stamps = tables[keys[0]] if len(tables) == 1 else np.concatenate(list(tables.values()))
-    return Times(stamps, np.array([offsets[key] for key in keys]))
+    distances = np.fromiter(map(id, stamps), np.int64, stamps.size)
+    distances -= distances.ctypes.data
+    distances //= distances.itemsize
+    return Times(stamps, np.array([offsets[key] for key in keys]), distances)
 
 
 @lru_cache(maxsize=4)

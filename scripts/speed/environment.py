@@ -7,7 +7,7 @@ from typing import Any
 
 import gymnasium
 
-from ...envs import Portfolio, Shaped, Synthetic, load_scenario
+from ...envs import Portfolio, Shaped, load_scenario
 from ..timing import Measurement, best_s, peak_memory_mb
 
 _IDS = "CartPole-v1", *(f"storagegym.envs:{name}-v0" for name in ("Storage", "Grid", "Home"))
@@ -16,6 +16,7 @@ _SHAPED_STEPS = 3360
 _BATCH_STEPS = 1014
 _BATCH = 1024
 _SITES = 100
+_PORTFOLIO_STEPS = 338
 _ROUNDS = 7
 
 
@@ -30,26 +31,32 @@ def measure() -> list[Measurement]:
 
 
 def measure_portfolio() -> list[Measurement]:
-    """In a new process, whose peak memory is then that of the portfolio alone."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_portfolio_over_one).result()
+    """Each case in a new process, whose peak memory is then that of its portfolio alone."""
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+        return [row for rows in pool.map(_portfolio_over_one, ("home", "peak")) for row in rows]
 
 
-def _portfolio_over_one() -> list[Measurement]:
-    """Each site is `peak` with its own storage, and its own year of loads in quarter-hours."""
-    sites = {
-        f"site {seed}": load_scenario(
-            "peak", load=Synthetic(seed), capacity_kwh=175 + seed, period="2023"
+def _portfolio_over_one(preset: str) -> list[Measurement]:
+    """The sites share a year of market prices. Each has its own storage, load and PV."""
+    base = load_scenario(preset, period="2023")
+    frame, sites = base.frame, {}
+    for number in range(_SITES):
+        scale = 1 + number / _SITES
+        sites[f"site {number}"] = load_scenario(
+            preset,
+            prices=frame["market_price_eur_per_mwh"],
+            load=scale * frame["load_kw"],
+            generation=frame["generation_kw"] / scale,
+            capacity_kwh=scale * base.storage.capacity_kwh,
         )
-        for seed in range(_SITES)
-    }
     portfolios = Portfolio(sites), Portfolio({"site 0": sites["site 0"]})
     envs = [gymnasium.make_vec(_IDS[1], _BATCH, scenario=one) for one in portfolios]
-    many_s, one_s = best_s(*(_walk(env, _BATCH_STEPS) for env in envs), rounds=_ROUNDS)
-    rate = _BATCH * _BATCH_STEPS / many_s
-    what = f"{_BATCH:,} environments on {_SITES} sites ({rate:,.0f} steps/s) over those on one"
+    many_s, one_s = best_s(*(_walk(env, _PORTFOLIO_STEPS) for env in envs), rounds=_ROUNDS)
+    rate = _BATCH * _PORTFOLIO_STEPS / many_s
+    what = f"{_BATCH:,} environments on {_SITES} sites like {preset} ({rate:,.0f} steps/s)"
     return [
-        (what, one_s / many_s, "at least 0.7"),
+        (f"{what} over those on one", one_s / many_s, "at least 0.7"),
         ("  peak memory of the process in MB", peak_memory_mb(), "under 1,500"),
     ]
 

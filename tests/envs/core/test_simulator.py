@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from storagegym.envs import Outlook, ScenarioError, StorageEnv, StorageVectorEnv, load_scenario
+from storagegym.envs.core.observing import Window
+from storagegym.envs.core.pool import pack, record_dtype
 from storagegym.envs.core.simulator import BatchSimulator
 from tests.envs.helpers import price_series, short
 
@@ -82,6 +84,15 @@ def most_bytes_during(call):
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def test_a_pool_keeps_equal_arrays_once_and_grows_for_longer_rows():
+    sources = [np.arange(size, dtype=np.float32)[np.newaxis] for size in (3, 3, 999, 3, 5000)]
+    pool = pack((Window(0, 0, 0, 1, source) for source in sources), len(sources))
+    extents = np.frombuffer(pool, record_dtype(Window), len(sources))["source"]
+    assert len(set(extents["start"])) == 3
+    for (start, _, columns), source in zip(extents, sources, strict=True):
+        assert np.array_equal(pool[start:].view(np.float32)[:columns], source[0])
 
 
 def test_a_batch_too_large_is_refused_before_it_is_allocated():
