@@ -27,7 +27,8 @@ from .standings import Standings
 
 SUITE_AGENTS = ("threshold", "rule", "mpc", "sdp", "smpc", "ppo", "learned")
 REAL_SUITE = "real"
-REAL_AGENTS = ("threshold", "rule", "mpc", "sdp", "smpc")
+# Few enough for ten minutes on two cores.
+REAL_AGENTS = ("threshold", "rule", "mpc", "smpc")
 QUICK_SETTINGS: Mapping[str, Settings] = {
     "mpc": {"levels": 501, "tune": False},
     "sdp": {"levels": 201, "states": 5, "paths": 8, "tune": False},
@@ -64,7 +65,7 @@ def benchmark_suite(
             The word `real` in their place means `REAL_TASKS`, less those whose data is not to be
             had: they get a `DataWarning`, and stand in the result's `left_out`.
         agents: Names from `AGENTS`. Each plays the tasks that it can. For `real`, the default
-            is the baselines and planners.
+            is `threshold`, `rule`, `mpc` and `smpc`.
         quick: Train briefly, and keep to the last year of each task's training period. This
             is for trying things out: it never touches a test period or a test site.
         policies: Your own, by name, as `evaluate` takes them. In the place of one, a dict

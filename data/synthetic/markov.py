@@ -54,7 +54,7 @@ def price_chain() -> PriceChain:
     deviations = np.append(_ORDINARY_EUR_PER_MWH, np.full(spikes, _AFTER_SPIKE_EUR_PER_MWH))
     surprises = _ORDINARY_EUR_PER_MWH - _PERSISTENCE * deviations[:, np.newaxis]
     to_ordinary = _normalised(np.exp(-0.5 * (surprises / _NOISE_EUR_PER_MWH) ** 2))
-    to_spikes = _normalised(0.5 ** np.arange(spikes))
+    to_spikes = _normalised(0.5 ** np.arange(spikes, dtype=np.float64))
     by_hour = np.where(np.isin(hours + 1, _PEAK_HOURS), _PEAK_SPIKE_CHANCE, _SPIKE_CHANCE)
     spiking = np.outer(by_hour, np.exp(deviations / _SPIKE_SCALE_EUR_PER_MWH))[..., np.newaxis]
     spiking[:, -spikes:] = _LASTING_SPIKE_CHANCE
