@@ -14,6 +14,7 @@ import safetensors.numpy
 
 from ..data import read_text, write_atomically
 from ..data.files import read_bytes
+from ..envs.errors import unknown
 from .catalog import settings_of
 from .contract import AgentError, Checkpoint
 from .trained import Agent
@@ -22,6 +23,7 @@ from .trained import Agent
 # 3 marks an agent for a portfolio; any other is still written as 2.
 FORMAT = 3
 INDEX_NAME = "agent.json"
+PRETRAINED = ("pretrained:peak",)
 MAX_WEIGHTS_BYTES = 2**30
 # What parsing and then reading a damaged or too deeply nested document can raise.
 DAMAGED_JSON = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
@@ -60,10 +62,12 @@ def save_agent(agent: Agent, folder: str | os.PathLike[str]) -> None:
 def load_agent(folder: str | os.PathLike[str]) -> Agent:
     """Read what `save_agent` or `storagegym train` wrote. It runs no pickle.
 
+    `"pretrained:peak"` names the agent that comes with the package.
+
     Raises:
         AgentError: The folder holds no agent, a damaged one, or one of a later release.
     """
-    path = Path(folder).expanduser()
+    path = _pretrained(str(folder)) if is_pretrained(folder) else Path(folder).expanduser()
     path = path if path.name == INDEX_NAME else path / INDEX_NAME
     if not os.path.isfile(path):  # noqa: PTH113 (never raises)
         raise AgentError(f"{folder} holds no {INDEX_NAME}; name a folder that train wrote.")
@@ -75,6 +79,17 @@ def load_agent(folder: str | os.PathLike[str]) -> Agent:
     except (*DAMAGED_JSON, safetensors.SafetensorError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise AgentError(f"{path} is damaged ({cause}). Copy it again, or train again.") from None
+
+
+def is_pretrained(name: object) -> bool:
+    """Whether a name is that of an agent within the package, rather than of a folder."""
+    return isinstance(name, str) and name.startswith("pretrained:")
+
+
+def _pretrained(name: str) -> Path:
+    if name not in PRETRAINED:
+        raise AgentError(unknown("pretrained agent", name, PRETRAINED))
+    return Path(__file__).parent / "pretrained" / name.partition(":")[2]
 
 
 def _agent_of(index: dict[str, Any], folder: Path) -> Agent:

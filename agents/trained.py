@@ -39,6 +39,7 @@ _MAY_DIFFER = (
     "episode_steps",
     "price_scale_eur_per_mwh",
 )
+_KIND = "foresight", "step_hours", "lot_kw"
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,10 @@ class Agent:
     def observed(self, scenario: Scenario) -> Scenario:
         """The scenario with the observation that it was trained on, which may be a portfolio's."""
         entry = METHODS[self.name]
-        is_tied = self.is_for_portfolio and entry.pools and not entry.transfers
+        is_tied = self.is_for_portfolio and entry.pools
+        if entry.transfers:  # it may play another kind of site, whose observation stays its own
+            shown = Layout.of(scenario)
+            is_tied &= all(self.layout[key] == getattr(shown, key) for key in _KIND)
         return widened(scenario, self.layout) if is_tied else scenario
 
     def controller(self, scenario: Scenario) -> Controller:

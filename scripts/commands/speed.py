@@ -13,9 +13,9 @@ from ..options import shared as options
 from ..options.flags import option
 from ..options.scenario import LOAD, PRICES, Given, with_options
 from ..output import Output
-from ..speed import environment, reading, sites, solvers
+from ..speed import agents, environment, reading, sites, solvers
 
-_GROUPS = "rbdp,exact,scaling,sites,charges,limits,environment,portfolio,reading"
+_GROUPS = "rbdp,exact,scaling,sites,charges,limits,environment,portfolio,agents,reading"
 
 
 @with_options(PRICES | LOAD)
@@ -28,7 +28,7 @@ def speed(
         Path | None, option("FILE", "Prices in quarter-hours, for sites.")
     ] = None,
 ) -> None:
-    """Measure the solvers, the environment and the reader against reference implementations.
+    """Measure the solvers, the environment, adp and the reader against reference implementations.
 
     It takes the first and the last whole year of the prices, and synthetic data if none is given.
     """
@@ -50,6 +50,7 @@ def speed(
         "limits": lambda: sites.with_limits(presets),
         "environment": environment.measure,
         "portfolio": environment.measure_portfolio,
+        "agents": agents.measure,
         "reading": reading.measure,
     }
     rows = []
@@ -65,6 +66,6 @@ def speed(
     Output.of(context, as_json).show(
         {"data": cases.provenance, "measurements": listed},
         notes,
-        f"Solvers' data: {cases.provenance}. The environment and the reader run on synthetic data.",
+        f"Solvers' data: {cases.provenance}. All else runs on synthetic data.",
         Table(("What", "Measured", "Target"), cells),
     )

@@ -9,6 +9,7 @@ from typing import Any
 
 from ...agents import Agent, Wrapped, load_agent
 from ...agents.catalog import NAMES
+from ...agents.saving import is_pretrained
 from ...envs import Portfolio, Scenario
 from ...envs.scenario.catalog import REAL_TASKS, task_id
 from ..console import UsageError
@@ -31,7 +32,9 @@ def named_policy(
     is_path = Path(reference).exists()
     name = reference
     policy: Any = reference
-    if ":" in reference and not is_path:
+    if is_pretrained(reference):
+        policy = load_agent(reference)
+    elif ":" in reference and not is_path:
         policy = _imported(reference, "--policy")
     elif is_path or reference not in NAMES:
         policy = load_agent(reference)

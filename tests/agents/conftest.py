@@ -18,7 +18,7 @@ QUICK = {
     "sac": {"steps": 12_000, "num_envs": 32, "learning_starts": 1000, "checkpoints": 2},
     "imitation": {"rounds": 2, "epochs": 10, "width": 64, "batch_size": 64},
     "learned": {"networks": 1, "levels": 201},
-    "adp": {"networks": 1, "width": 48, "updates": 500, "cap_updates": 40, "remixes": 4},
+    "adp": {"networks": 1, "width": 48, "updates": 500, "batch_size": 128},
 }
 # Enough to run every line.
 TOKEN = {

@@ -15,23 +15,13 @@ from ...contract import AgentError, Fit, Settings, Weights
 from ...training_data import TrainingData
 from ..validation import Validator
 from .inference import CAP, VALUE, has_network
-from .policy import Policy
+from .policy import HURDLE, Policy
+from .settings import DEFAULTS, settings_for
 from .value_features import signature
 
-DEFAULTS: Settings = {
-    "learn": True,
-    "networks": 1,
-    "width": 96,
-    "layers": 2,
-    "updates": 3000,
-    "batch_size": 512,
-    "learning_rate": 3e-3,
-    "weight_decay": 0.1,
-    "trace_hours": 2.0,
-    "cap_updates": 400,
-    "remixes": 100,
-    "storage_spread": 0.4,
-}
+__all__ = ["DEFAULTS", "controller", "fit"]
+
+_HURDLES, _HURDLE_STEPS = (0.0, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0), 30_000
 _SIGNATURE = "signature"
 # A later checkpoint is dropped only if it loses by more than this on the validation episodes.
 _STANDARD_ERRORS = 2.0
@@ -43,8 +33,7 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
     from .cap_training import free_purchase_kw, train_caps
     from .value_training import train_values
 
-    if not settings["trace_hours"]:
-        raise AgentError("For adp, trace_hours is 0; give a number above 0.")
+    settings = settings_for(data.model, settings)
     layout, validator = data.model.layout, Validator(data)
     fixed: Weights = {}
 
@@ -61,6 +50,10 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
             free = partial(free_purchase_kw, fixed) if layout.charges else None
             fixed = fixed | {_SIGNATURE: np.array(list(signature(layout).values()), np.float64)}
             train_values(data, settings, free, offer)
+    best = validator.best()
+    if layout.budgets and settings["learn"] and has_network(best.weights, VALUE):
+        fixed = _with_best_hurdle(data, best.weights)
+        offer(best.curve[-1].samples, {})
     return validator.best()
 
 
@@ -83,6 +76,15 @@ def controller(model: SiteModel, settings: Settings, weights: Weights, seed: int
                 f"is {own:g}. Use such a scenario, or train on this one."
             )
     return Policy(model, weights)
+
+
+def _with_best_hurdle(data: TrainingData, weights: Weights) -> Weights:
+    """The networks know no cycle limit, so a price on cycling is picked by replaying."""
+    trials = [(site.model, site.trial(_HURDLE_STEPS // len(data.sites))) for site in data.sites]
+    return min(
+        (weights | {HURDLE: np.array([hurdle])} for hurdle in _HURDLES),
+        key=lambda own: sum(trial(Policy(model, own)).sum() for model, trial in trials),
+    )
 
 
 def _can_trade(site: TrainingData) -> bool:

@@ -15,7 +15,7 @@ from .. import training
 from .cap_features import LEVEL_KNOTS, TIME_KNOTS
 from .ensemble import Ensemble
 from .inference import CAP, Perceptrons
-from .policy import free_kw
+from .policy import NO_LIMIT_KW, free_kw
 from .remix import Case, case_of, remixed
 from .shaving import Run, shave
 
@@ -23,7 +23,7 @@ _WIDTH = 32
 _POOL = 40
 # An update takes so many stretches of sites, and in each so many periods that start on some day.
 _STRETCHES, _PERIODS = 12, 6
-_STRETCH_PERIODS = 1.6
+_START_DAYS = 18
 _NOISE = 0.03
 _MAX_NORM = 10.0
 _LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.05
@@ -40,9 +40,10 @@ def train_caps(
     data: TrainingData, settings: Settings, offer: Callable[[int, Weights], None]
 ) -> None:
     """Train the cap networks, and `offer` them before and at the end."""
-    rng, sites = np.random.default_rng(data.seed), data.sites
-    updates, members, remixes = settings["cap_updates"], settings["networks"], settings["remixes"]
-    remixes = remixes if settings["learn"] else 1
+    rng = np.random.default_rng(data.seed)
+    sites = [site for site in data.sites if site.model.site.tariff.demand]
+    updates, members = settings["cap_updates"], settings["cap_networks"]
+    remixes = settings["remixes"] if settings["learn"] else 1
     cases = (
         remixed(sites, n % len(sites), settings["storage_spread"], rng) for n in range(remixes)
     )
@@ -89,7 +90,7 @@ def _gradient(
     network: Perceptrons, case: Case, rng: np.random.Generator
 ) -> tuple[Floats32, Floats32]:
     """The features of the steps that some periods' peaks depend on, and the gradient there."""
-    length = min(int(_STRETCH_PERIODS * case.period_steps), case.net_kw.size)
+    length = min(case.period_steps + _START_DAYS * case.day_steps, case.net_kw.size)
     first = case.day_steps * rng.integers((case.net_kw.size - length) // case.day_steps + 1)
     rows = slice(first, first + length)
     run = _run(network, case, rows)
@@ -110,7 +111,7 @@ def _run(network: Perceptrons, case: Case, rows: slice) -> Run:
 
 def free_purchase_kw(weights: Weights, site: TrainingData, steps: Ints) -> Floats:
     """`policy.free_kw` along an episode in which the storage only shaves peaks."""
-    network, least_kw = Perceptrons(weights, CAP), np.full(steps.size, np.inf)
+    network, least_kw = Perceptrons(weights, CAP), np.full(steps.size, NO_LIMIT_KW)
     for charge, rate in enumerate(site.model.site.tariff.demand):
         case = case_of(site, steps, charge)
         run = _run(network, case, slice(None))

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import silu
 
 from ....rbdp.arrays import Floats32
 from ...contract import Weights
@@ -36,7 +37,7 @@ class Ensemble(nn.Module):
         """From (members, batch, inputs) to (members, batch, outputs)."""
         hidden = (inputs - self._mean) / self._deviation
         for number, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
-            hidden = torch.baddbmm(bias, hidden.relu() if number else hidden, weight)
+            hidden = torch.baddbmm(bias, silu(hidden) if number else hidden, weight)
         return hidden
 
     def export(self, name: str, members: slice = slice(None)) -> Weights:

@@ -14,7 +14,7 @@ def has_network(weights: Weights, name: str) -> bool:
 
 
 class Perceptrons:
-    """The mean of several multilayer perceptrons with ReLU activations.
+    """The mean of several multilayer perceptrons with SiLU activations.
 
     Layer `n` is `{name}.weight{n}`, (members, inputs, outputs), and `{name}.bias{n}`.
     """
@@ -30,7 +30,8 @@ class Perceptrons:
         hidden = inputs
         for number, (weight, bias) in enumerate(self._layers):
             if number:
-                np.maximum(hidden, 0, out=hidden)
+                hidden /= 2  # x * sigmoid(x), by tanh, which cannot overflow
+                hidden += hidden * np.tanh(hidden)
             hidden = hidden @ weight
             hidden += bias
         mean: Floats32 = hidden.sum(axis=0) / len(hidden)

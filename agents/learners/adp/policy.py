@@ -17,27 +17,29 @@ from .shaving import Run, caps_kw
 from .trading import best_flows_kwh, order_costs_eur
 from .value_features import ValueFeatures, ValueInputs
 
+# Under a cycle limit, what moving a MWh costs, in spreads, while the budget is spent evenly.
+HURDLE = "hurdle"
 # In units of `CapInputs`: how far below the anchor a purchase is free, and how near to that the
 # load must come for trading to stop.
 _FREE_BELOW_ANCHOR, _ALERT = 0.2, 0.25
-# Where no charge counts, so many units above the anchor stand for no limit.
-_UNBILLED_UNITS = 10.0
+# Where no charge counts. It is finite, as it enters the features.
+NO_LIMIT_KW = 1e12
 # At an episode's end, this share of the usual load is counted on to use up the stored energy.
 _SURE_LOAD = 0.85
 
 
 def marginal_values(network: Perceptrons, inputs: ValueInputs, has_lots: bool) -> Floats32:
     """(batch, cells) in EUR/MWh. Without lots they are made to fall with the level."""
-    outputs = np.sinh(np.minimum(np.maximum(network(inputs.features), -10), 10))
+    outputs = network(inputs.features)
     if not has_lots:
-        outputs = -np.sort(-outputs, axis=1)
+        outputs = -np.sort(np.sinh(-np.minimum(np.maximum(outputs, -10), 10)), axis=1)
     return inputs.centre_eur_per_mwh + inputs.spread_eur_per_mwh * outputs
 
 
 def free_kw(inputs: CapInputs, peak_kw: NDArray[Any], is_billed: Bools) -> Floats:
     """The purchase that the billing period is likely to pay for anyway."""
-    units = np.where(is_billed, -_FREE_BELOW_ANCHOR, _UNBILLED_UNITS)
-    return np.asarray(np.maximum(inputs.anchor_kw + units * inputs.unit_kw, peak_kw))
+    likely_kw = np.maximum(inputs.anchor_kw - _FREE_BELOW_ANCHOR * inputs.unit_kw, peak_kw)
+    return np.where(is_billed, likely_kw.astype(np.float64), NO_LIMIT_KW)
 
 
 class Caps(NamedTuple):
@@ -56,6 +58,7 @@ class Policy:
         self._battery = LinearBattery.of(model.site)
         self._features = ValueFeatures(model)
         self._values = Perceptrons(weights, VALUE) if has_network(weights, VALUE) else None
+        self._hurdle = float(weights[HURDLE][0]) if HURDLE in weights else 0.0
         self._caps = Perceptrons(weights, CAP) if model.layout.charges else None
 
     def __call__(self, observations: Floats32, limits: Limits) -> NDArray[Any]:
@@ -132,12 +135,20 @@ class Policy:
         """The action whose cost, less the value of the level after it, is least."""
         assert self._values is not None
         model, layout = self._model, self._model.layout
-        marginal = marginal_values(self._values, self._features(outlook, most_kw), model.has_lots)
+        inputs = self._features(outlook, most_kw)
+        marginal = marginal_values(self._values, inputs, model.has_lots)
+        hurdles = np.zeros(len(marginal))
+        if layout.budgets:
+            # Cycling costs more as a budget runs out sooner than its period.
+            paces = outlook.budget_time_left / np.maximum(outlook.budget_left, 1e-3)
+            hurdles += self._hurdle * inputs.spread_eur_per_mwh[:, 0] * paces.max(axis=1) ** 2
         buy = outlook.ahead_eur_per_mwh[:, :1]
         sell = outlook.sell_eur_per_mwh[:, :1] if layout.shows_sell_price else buy
         if model.has_lots:
             bought_kwh = model.purchases_kwh
-            costs_eur = order_costs_eur(model.physics(outlook), outlook.level_kwh, marginal)
+            costs_eur = order_costs_eur(
+                model.physics(outlook), outlook.level_kwh, marginal, hurdles
+            )
             costs_eur += np.where(bought_kwh > 0, buy, sell) * (bought_kwh / 1000)
             if most_kw is not None:
                 above_kwh = bought_kwh - most_kw[:, np.newaxis] * layout.step_hours
@@ -154,5 +165,5 @@ class Policy:
             room_kwh = most_kw * layout.step_hours - steps[:, meter.NEED]
             reach_kwh[:, 1] = room_kwh.clip(reach_kwh[:, 0], reach_kwh[:, 1])
         flows = model.flows._replace(site=steps)
-        storage_kwh = best_flows_kwh(flows, outlook.level_kwh, reach_kwh, marginal)
+        storage_kwh = best_flows_kwh(flows, outlook.level_kwh, reach_kwh, marginal, hurdles)
         return model.toward(outlook, limits, storage_kwh)

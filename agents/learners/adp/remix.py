@@ -12,6 +12,7 @@ import numpy as np
 from ....envs.core.history import History, SiteData
 from ....envs.core.observing import observations_at, pool_of
 from ....envs.core.peaks import LinearBattery
+from ....envs.scenario.tariffs.terms import PERIOD_DAYS
 from ....envs.site_model import SiteModel
 from ....rbdp import Storage
 from ....rbdp.arrays import Floats, Floats32, Ints
@@ -20,9 +21,9 @@ from .cap_features import CapInputs, Loads, cap_inputs
 
 _CHUNK_ROWS = 512
 _MAX_DAYS = 366
-_PERIOD_DAYS = {"month": 30, "year": 365}
 # How often another site's load is added, and its largest share.
 _BLEND_CHANCE, _BLEND_SHARE = 0.5, 0.5
+_MIRROR_CHANCE, _WARP, _SHUFFLE_WEEKS = 0.3, 0.3, 1.0
 # The logarithm of the load drifts by the day as an AR(1) process, with up to this deviation.
 _DRIFT, _DRIFT_CORRELATION = 0.06, 0.8
 
@@ -58,6 +59,9 @@ def remixed(
         share = rng.uniform(0, _BLEND_SHARE)
         other_kw *= np.abs(load_kw).max() / max(np.abs(other_kw).max(), 1e-9)
         load_kw = (1 - share) * load_kw + share * other_kw
+    # A power of the load makes its peaks sharper or flatter.
+    top_kw = max(np.abs(load_kw).max(), 1e-9)
+    load_kw *= np.maximum(load_kw / top_kw, 0.01) ** (np.exp(rng.uniform(-_WARP, _WARP)) - 1)
     days = steps.size // day + 2
     fading = _DRIFT_CORRELATION ** np.arange(30) * (1 - _DRIFT_CORRELATION**2) ** 0.5
     drift = np.convolve(rng.normal(0, rng.uniform(0, _DRIFT), days), fading)[:days]
@@ -78,14 +82,14 @@ def remixed(
         max_discharge_kw=battery.max_out_kw * power,
     )
     resized = replace(model.site, storage=storage, initial_kwh=0.0, final_kwh=0.0)
-    charge = int(rng.integers(model.layout.charges))
+    charge = int(rng.integers(len(model.site.tariff.demand)))
     return _case(site, SiteModel(resized, model.task), data, steps, charge)
 
 
 def _moved(site: TrainingData, steps: Ints, rng: np.random.Generator) -> Floats:
     """(2, steps): load and generation from the weeks to fit on, from a drawn week on.
 
-    Half the time the weeks run backwards, so that a trend goes both ways.
+    Neighbouring weeks swap places, and sometimes the load runs backwards in time.
     """
     period, problem = site.scenario.train_steps, site.scenario.problem
     week = min(7 * site.model.layout.day_steps, len(period))
@@ -94,8 +98,12 @@ def _moved(site: TrainingData, steps: Ints, rng: np.random.Generator) -> Floats:
         weeks = weeks[is_free]
     # There and back again, which leaves no jump where the data ends.
     order = np.concatenate([weeks, weeks[::-1]])
+    order = order[np.argsort(np.arange(len(order)) + rng.normal(0, _SHUFFLE_WEEKS, len(order)))]
     chosen = np.resize(np.roll(order, rng.integers(len(order)), axis=0), steps.size)
-    return np.array([problem.load_kw[chosen], problem.generation_kw[chosen]])
+    load_kw = problem.load_kw[chosen]
+    if rng.random() < _MIRROR_CHANCE:
+        load_kw = load_kw[::-1]
+    return np.array([load_kw, problem.generation_kw[chosen]])
 
 
 def _case(site: TrainingData, model: SiteModel, data: SiteData, steps: Ints, charge: int) -> Case:
@@ -114,5 +122,5 @@ def _case(site: TrainingData, model: SiteModel, data: SiteData, steps: Ints, cha
         net_kw=np.where(data.periods[charge][steps] >= 0, net_kw, -np.inf).astype(np.float32),
         inputs=CapInputs(*map(np.concatenate, zip(*parts, strict=True))),
         day_steps=layout.day_steps,
-        period_steps=_PERIOD_DAYS[model.site.tariff.demand[charge].every] * layout.day_steps,
+        period_steps=int(PERIOD_DAYS[model.site.tariff.demand[charge].every]) * layout.day_steps,
     )

@@ -17,8 +17,8 @@ from ....rbdp.model.losses import StorageParameters, decay
 from ....rbdp.model.meter import Step, settle, step_at
 
 _CORNERS = 8
-# The sweep's grid splits each cell, since interpolating at every step blurs the level.
-_SPLITS = 3
+# Of two equal choices, the smaller move wins.
+_TIE_EUR_PER_MWH = 1e-6
 
 
 class Sweep(NamedTuple):
@@ -31,6 +31,7 @@ class Sweep(NamedTuple):
         trace: The lambda of the lambda-return. 1 counts only what was really earned.
         hindsight: Act on the real values instead, as with perfect foresight.
         shortfall: The worth of energy below the final level, after the last step.
+        splits: The sweep cuts each cell into so many, as interpolating at every step blurs levels.
     """
 
     believed: Floats32
@@ -40,6 +41,7 @@ class Sweep(NamedTuple):
     trace: float
     hindsight: bool
     shortfall: float
+    splits: int
 
 
 @inlined
@@ -91,9 +93,16 @@ def _corners_kwh(
 
 @kernel
 def best_flows_kwh(
-    model: ContinuousModel, levels_kwh: Floats, reach_kwh: Floats, marginal: Floats32
+    model: ContinuousModel,
+    levels_kwh: Floats,
+    reach_kwh: Floats,
+    marginal: Floats32,
+    hurdles: Floats,
 ) -> Floats:
-    """Without lots, what the storage should take. `model.site` has a row for each decision."""
+    """Without lots, what the storage should take. `model.site` has a row for each decision.
+
+    `hurdles` are a further cost in EUR/MWh on moving the level.
+    """
     cells = marginal.shape[1]
     cell_kwh = max(model.capacity_kwh - model.min_level_kwh, 1e-9) / cells
     best_kwh, values_eur = np.empty(levels_kwh.size), np.empty(cells + 1)
@@ -109,16 +118,19 @@ def best_flows_kwh(
             count += least < tried_kwh[count] < most
         best_eur = math.inf
         for storage_kwh in tried_kwh[:count]:
-            later_eur = _at(values_eur, (stored_kwh + shift_of(model, storage_kwh)) / cell_kwh)
-            # Of two equal choices, the smaller move wins.
-            cost_eur = settle(model.terms, step, storage_kwh)[1] + 1e-9 * abs(storage_kwh)
+            shift_kwh = shift_of(model, storage_kwh)
+            later_eur = _at(values_eur, (stored_kwh + shift_kwh) / cell_kwh)
+            cost_eur = settle(model.terms, step, storage_kwh)[1]
+            cost_eur += (hurdles[row] + _TIE_EUR_PER_MWH) / 1000 * abs(shift_kwh)
             if cost_eur - later_eur < best_eur:
                 best_eur, best_kwh[row] = cost_eur - later_eur, storage_kwh
     return best_kwh
 
 
 @kernel
-def order_costs_eur(model: DiscreteModel, levels_kwh: Floats, marginal: Floats32) -> Floats:
+def order_costs_eur(
+    model: DiscreteModel, levels_kwh: Floats, marginal: Floats32, hurdles: Floats
+) -> Floats:
     """With lots, (decisions, orders): the model's cost less the value of the level after it."""
     cells = marginal.shape[1]
     cell_kwh = max(model.capacity_kwh - model.min_level_kwh, 1e-9) / cells
@@ -129,16 +141,22 @@ def order_costs_eur(model: DiscreteModel, levels_kwh: Floats, marginal: Floats32
             stored_kwh = transition(model, row, order, levels_kwh[row]) - model.min_level_kwh
             if not math.isnan(stored_kwh):
                 later_eur = _at(values_eur, stored_kwh / cell_kwh)
-                costs_eur[row, order] = model.cost_eur[row, order] - later_eur
+                moving_eur = hurdles[row] / 1000 * abs(model.shift_kwh[row, order])
+                costs_eur[row, order] = model.cost_eur[row, order] + moving_eur - later_eur
     return costs_eur
 
 
 @inlined
-def _final_values(model: StorageParameters, sweep: Sweep, node_kwh: float, into: Floats) -> None:
+def _final_values(
+    model: StorageParameters, sweep: Sweep, node_kwh: float, lot_kwh: float, into: Floats
+) -> None:
+    """With lots, even the smallest shortfall takes a whole one to make up."""
     for node in range(into.size):
         above_kwh = model.min_level_kwh + node * node_kwh - model.final_kwh
-        rate = model.final_value_eur_per_kwh if above_kwh > 0 else sweep.shortfall / 1000
-        into[node] = above_kwh * rate
+        if above_kwh >= -model.tolerance_kwh:
+            into[node] = above_kwh * model.final_value_eur_per_kwh
+        else:
+            into[node] = (above_kwh - lot_kwh) * sweep.shortfall / 1000
 
 
 @inlined
@@ -161,14 +179,14 @@ def flow_targets(model: ContinuousModel, sweep: Sweep, targets: Floats32) -> Non
     The believed values fall with the level, so each linear piece of the step's cost is used up
     to the level at which its price meets them.
     """
-    nodes = targets.shape[1] * _SPLITS + 1
+    nodes = targets.shape[1] * sweep.splits + 1
     node_kwh = max(model.capacity_kwh - model.min_level_kwh, 1e-9) / (nodes - 1)
     real, believed, earned = np.empty(nodes), np.empty(nodes), np.empty(nodes)
     corners_kwh, places, kept = np.empty(_CORNERS), np.empty(nodes), np.empty(nodes)
     for node in range(nodes):
         level_kwh = decay(model, model.min_level_kwh + node * node_kwh)
         kept[node] = (level_kwh - model.min_level_kwh) / node_kwh
-    _final_values(model, sweep, node_kwh, real)
+    _final_values(model, sweep, node_kwh, 0.0, real)
     for at in range(len(targets) - 1, -1, -1):
         _look_back(sweep, at, node_kwh, real, believed, targets)
         step, free_kwh = step_at(model.site, at), sweep.free_kwh[at]
@@ -203,24 +221,27 @@ def order_targets(
     model: DiscreteModel, purchases_kwh: Floats, sweep: Sweep, targets: Floats32
 ) -> None:
     """`flow_targets` with lots, whose values need not be concave."""
-    nodes = targets.shape[1] + 1
+    nodes = targets.shape[1] * sweep.splits + 1
     node_kwh = max(model.capacity_kwh - model.min_level_kwh, 1e-9) / (nodes - 1)
     real, believed, earned = np.empty(nodes), np.empty(nodes), np.empty(nodes)
-    _final_values(model, sweep, node_kwh, real)
+    best_eur, places = np.empty(nodes), np.zeros(nodes)
+    lot_kwh = purchases_kwh[min(purchases_kwh.size - 1, 1)] - purchases_kwh[0]
+    _final_values(model, sweep, node_kwh, lot_kwh, real)
     for at in range(len(targets) - 1, -1, -1):
         _look_back(sweep, at, node_kwh, real, believed, targets)
-        for node in range(nodes):
-            best_eur, earned[node] = math.inf, math.nan
-            for order in range(model.cost_eur.shape[1]):
+        best_eur[:], earned[:] = math.inf, math.nan
+        for order in range(model.cost_eur.shape[1]):
+            above_kwh = max(purchases_kwh[order] - sweep.free_kwh[at], 0.0)
+            cost_eur = model.cost_eur[at, order] + sweep.overrun / 1000 * above_kwh
+            for node in range(nodes):
                 after_kwh = transition(model, at, order, model.min_level_kwh + node * node_kwh)
-                place = (after_kwh - model.min_level_kwh) / node_kwh
-                if not -1e-6 <= place <= nodes - 1 + 1e-6:
-                    continue
-                above_kwh = max(purchases_kwh[order] - sweep.free_kwh[at], 0.0)
-                cost_eur = model.cost_eur[at, order] + sweep.overrun / 1000 * above_kwh
-                if cost_eur - _at(believed, place) < best_eur:
-                    best_eur = cost_eur - _at(believed, place)
-                    earned[node] = _at(real, place) - cost_eur
+                place = (after_kwh - model.min_level_kwh) * (1 / node_kwh)
+                if -1e-6 <= place <= nodes - 1 + 1e-6:
+                    net_eur = cost_eur - _at(believed, place)
+                    if net_eur < best_eur[node]:
+                        best_eur[node], earned[node], places[node] = net_eur, -cost_eur, place
+        for node in range(nodes):
+            earned[node] += _at(real, places[node])
         _fill_gaps(earned)
         real, earned = earned, real
 

@@ -24,6 +24,8 @@ _COARSE_HOURS = (0, 0.5, 1, 2, 3, 4, 6, 8, 11, 14, 18, 24)
 _FINE_HOURS = (*range(17), 18, 20, 22, 24)
 _RANKED_HOURS = (3, 6, 12)
 _SIGNAL_EDGES = (0, 1, 3, 6, 12, 24)  # in 24ths of the values that are shown
+_MARGIN_HOURS = 10
+_AFTER_THE_END = -3.0  # in spreads: nothing can be sold then
 _DAY_AHEAD_HOURS = 14
 _SAMPLES_A_DAY = 96
 _SINE_AND_COSINE = np.array([0, np.pi / 2], np.float32)
@@ -32,7 +34,10 @@ _TURNS_A_DAY = np.array([1, 2, 3, 24, 48])
 
 
 class ValueInputs(NamedTuple):
-    """A network's output `z` stands for a marginal value of `centre + spread * sinh(z)`."""
+    """A network's output `z` stands for a marginal value of `centre + spread * sinh(z)`.
+
+    With lots it is `centre + spread * z`: the value has steps, which a linear layer adds up best.
+    """
 
     features: Floats32  # (batch, inputs)
     centre_eur_per_mwh: Floats32  # (batch, 1)
@@ -49,6 +54,7 @@ def signature(layout: Layout) -> dict[str, float]:
         "load_steps": layout.load_steps,
         "hides_load": layout.hides_load,
         "demand_charge": layout.charges > 0,
+        "power_limits": layout.shows_power_limits,
         "lots": layout.lot_kw is not None,
         "the signals' checksum": zlib.crc32(
             json.dumps(layout.signal_sizes, sort_keys=True).encode()
@@ -70,7 +76,9 @@ class ValueFeatures:
         self._coarse = _block_means(day, hours, _COARSE_HOURS)
         self._totals = _running_totals(day, hours / self._usable_kwh, hours, _COARSE_HOURS[2:])
         self._fine = _block_means(day, hours, _FINE_HOURS)
-        self._retained = np.float32(min(model.flows.retention, 1)) ** np.arange(1, day + 1, 1, "f")
+        self._leads = np.arange(1, day + 1, dtype=np.float32)
+        self._retained = np.float32(min(model.flows.retention, 1)) ** self._leads
+        self._round_trip = battery.stored_kwh_per_kw / battery.drawn_kwh_per_kw
         hourly = day // layout.hour_steps, hours * layout.hour_steps
         self._hourly = np.hstack([_recent_means(*hourly), _block_means(*hourly, (0, 2, 4, 8))])
         turns = np.outer(np.linspace(0, 2 * np.pi, 24 * 60, endpoint=False), _TURNS_A_DAY)
@@ -84,7 +92,7 @@ class ValueFeatures:
             [
                 np.arcsinh(battery.max_in_kw / self._usable_kwh),
                 np.arcsinh(battery.max_out_kw / self._usable_kwh),
-                5 * battery.stored_kwh_per_kw / battery.drawn_kwh_per_kw,
+                5 * self._round_trip,
                 model.site.final_kwh / self._usable_kwh,
             ],
             np.float32,
@@ -112,6 +120,11 @@ class ValueFeatures:
             columns += self._loads(outlook, free_kw)
         for name, pooling in self._signals.items():
             columns.append(np.arcsinh(layout.signal(outlook, name) @ pooling))
+        if layout.shows_power_limits:
+            limits_kw = outlook.max_charge_kw, outlook.max_discharge_kw
+            columns += [
+                kw[:, : layout.day_steps] @ self._coarse / self._usable_kwh for kw in limits_kw
+            ]
         if outlook.calendar.size:
             columns.append(outlook.calendar[:, 1:3])  # whether today and tomorrow are holidays
         features = np.concatenate(columns, axis=1, dtype=np.float32, casting="unsafe")
@@ -172,11 +185,20 @@ class ValueFeatures:
             usual = np.roll(outlook.usual_eur_per_mwh, -1, axis=1)
             prices = np.concatenate([prices, usual[:, shown:]], axis=1)
         gains = (prices * self._retained - centre) / spread
-        hourly = np.arcsinh(3 * gains @ self._fine)
+        gains[self._leads >= outlook.steps_left[:, np.newaxis]] = _AFTER_THE_END
+        by_hour = gains @ self._fine
+        hourly = np.arcsinh(3 * by_hour)
+        # What a round trip earns from now to the dearest hours, and from the cheapest to now.
+        ranked = np.sort(by_hour[:, :_MARGIN_HOURS], axis=1)
+        loss = (1 - self._round_trip) * centre / spread
+        buying = self._round_trip * ranked[:, -5:] - loss
+        selling = ranked[:, :3] + loss
         columns = [
             np.minimum(outlook.known_steps[:, np.newaxis] / day, 1),
             np.arcsinh(10 * gains[:, :_LAST_STEPS]),
             hourly,
+            np.arcsinh(10 * buying),
+            np.arcsinh(10 * selling),
             np.maximum.accumulate(hourly, axis=1)[:, 1::2],
             np.minimum.accumulate(hourly, axis=1)[:, 1::2],
             *(np.sort(hourly[:, :hours], axis=1) for hours in _RANKED_HOURS),
@@ -228,8 +250,8 @@ class ValueFeatures:
         columns.append(np.arcsinh(2 * np.minimum(forecast_kw, 0) @ self._totals))
         if free_kw is not None:
             free = free_kw[:, np.newaxis].astype(np.float32)
-            columns.append(np.arcsinh((now_kw - free) * per_kw))
-            columns.append(np.arcsinh((forecast_kw - free) @ self._coarse * per_kw))
+            above_kw = np.concatenate([now_kw, forecast_kw @ self._coarse], axis=1) - free
+            columns.append(np.arcsinh(np.maximum(above_kw * per_kw, -20)))
         return columns
 
 

@@ -27,17 +27,17 @@ from .policy import marginal_values
 from .trading import Sweep, flow_targets, order_targets
 from .value_features import ValueFeatures, ValueInputs
 
-MAX_STEPS = 1_500_000
+_MAX_STEPS, _MAX_TARGETS = 1_500_000, 30_000_000
 _CHUNK_ROWS = 512
 _ROUNDS = 10
 _MAX_UPDATES_AN_EPOCH = 50
-_FLOW_CELLS, _LOT_CELLS = 20, 100
+_FLOW_CELLS, _LOT_CELLS = 20, 400
+_FLOW_SPLITS, _LOT_SPLITS = 3, 1
+_SPANS_A_BATCH = 96
 # A kWh above the free purchase costs as if it raised the peak for so long.
 _PEAK_HOURS = 2.0
-# The weight of an error far from the current price, and how near counts as near, in spreads.
-_FAR_WEIGHT, _NEAR = 0.2, 0.3
 # Errors count in full up to so many spreads. Less would undervalue the spikes.
-_LINEAR_BEYOND = 50.0
+_LINEAR_BEYOND = 25.0
 # This much of the mean error is added to each row's priority.
 _EVEN_SHARE = 0.5
 
@@ -69,11 +69,12 @@ class Experience:
         self._episodes: list[_Episode] = []
         inputs: list[ValueInputs] = []
         thresholds, rows = [], 0
+        most_steps = min(_MAX_STEPS, _MAX_TARGETS // cells_of(data.model))
         for done, site in enumerate(data.sites):
             data.report("adp: features", done, len(data.sites))
             simulator, features = site.episodes(1), ValueFeatures(site.model)
             layout, problem = site.model.layout, site.scenario.problem
-            starts = site.fit_episodes(MAX_STEPS // len(data.sites))
+            starts = site.fit_episodes(most_steps // len(data.sites))
             for start, stop in zip(starts.tolist(), site.stops_of(starts).tolist(), strict=True):
                 steps = np.arange(start, stop)
                 free_kw = free(site, steps) if free else np.full(steps.size, np.inf)
@@ -96,6 +97,10 @@ class Experience:
         self.thresholds = self._in_spreads(np.concatenate(thresholds), slice(None))
         self.targets = np.zeros((rows, cells_of(data.model)), np.float32)
         self._priorities = np.ones(rows, np.float32)
+        # Takes the mean over each fifth of the cells.
+        cells = self.targets.shape[1]
+        bands = np.eye(min(cells, 5), dtype=np.float32)[np.arange(cells) * min(cells, 5) // cells]
+        self._bands = bands / bands.sum(axis=0)
 
     def sweep(self, network: Perceptrons | None, trace_hours: float) -> None:
         """Renew the targets for a network's decisions, or with none for perfect foresight."""
@@ -116,15 +121,16 @@ class Experience:
                 trace=float(np.exp(-model.layout.step_hours / trace_hours)) if network else 1.0,
                 hindsight=network is None,
                 shortfall=float(centre[0] + 2 * spread[0]) + model.site.market.fee_eur_per_mwh,
+                splits=_LOT_SPLITS if model.has_lots else _FLOW_SPLITS,
             )
             physics = site.scenario.physics.window(steps.start, steps.stop)
             if isinstance(physics, ContinuousModel):
                 flow_targets(physics, sweep, targets)
             else:
                 order_targets(physics, model.purchases_kwh, sweep, targets)
-            estimates = self._in_spreads(believed[:, ::4], rows) if network else np.float32(0)
+            estimates = self._in_spreads(believed @ self._bands, rows) * bool(network)
             self.targets[rows] = self._in_spreads(targets, rows)
-            errors = np.square(targets[:, ::4] - estimates) / (1 + np.square(estimates))
+            errors = np.square(targets @ self._bands - estimates) / (1 + np.square(estimates))
             self._priorities[rows] = np.sqrt(errors.mean(axis=1)).clip(max=_LINEAR_BEYOND)
         self._priorities += _EVEN_SHARE * self._priorities.mean() + 1e-6
 
@@ -150,14 +156,21 @@ class Experience:
 
 def cells_of(model: SiteModel) -> int:
     """Into how many parts the usable capacity is cut. Lots make the value bumpy."""
-    if not model.has_lots:
-        return _FLOW_CELLS
-    battery, site = LinearBattery.of(model.site), model.site
-    lots = battery.usable_kwh / model.problem.lot_kwh
+    if _is_on_lattice(model):
+        return round(model.storage.usable_kwh / model.problem.lot_kwh)
+    return _LOT_CELLS if model.has_lots else _FLOW_CELLS
+
+
+def _is_on_lattice(model: SiteModel) -> bool:
+    """Whether the level is always one of a few whole numbers of lots."""
+    if not (model.has_lots and model.site.has_constant_load and model.flows.retention == 1):
+        return False
+    battery, problem = LinearBattery.of(model.site), model.problem
+    need_kwh = (problem.load_kw[0] - problem.generation_kw[0]) * problem.step_hours
+    start_kwh = problem.initial_kwh - model.storage.min_level_kwh
+    lots = np.array([battery.usable_kwh, need_kwh, start_kwh]) / problem.lot_kwh
     is_lossless = battery.stored_kwh_per_kw == battery.drawn_kwh_per_kw
-    if is_lossless and model.flows.retention == 1 and site.has_constant_load and lots.is_integer():
-        return int(np.clip(lots, 1, _LOT_CELLS))
-    return _LOT_CELLS
+    return bool(is_lossless and 1 <= lots[0] <= _LOT_CELLS and not (lots % 1).any())
 
 
 def _thresholds(model: SiteModel, prices: Floats) -> Floats:
@@ -202,7 +215,7 @@ def train_values(
     )
     training.train(
         network,
-        lambda batch: _loss(network(batch.features), batch, spans),
+        lambda batch: _loss(network(batch.features), batch, spans, settings["focus"]),
         epochs(),
         schedule,
         validate=lambda samples: offer(samples * settings["batch_size"], network.export(VALUE)),
@@ -211,29 +224,37 @@ def train_values(
 
 
 def _span_means(model: SiteModel, cells: int) -> Tensor | None:
-    """(cells, spans): takes the mean over each run of cells that one lot fills."""
+    """(cells, spans): takes the mean over each run of cells that one lot fills or empties."""
     if not model.has_lots:
         return None
-    share = model.problem.lot_kwh / max(model.storage.usable_kwh, 1e-9)
-    length = int(np.clip(round(share * cells), 1, cells))
-    offsets = torch.arange(cells)[:, np.newaxis] - torch.arange(1 - length, cells)
-    return ((offsets >= 0) & (offsets < length)) / length
+    battery, spans = LinearBattery.of(model.site), []
+    for kwh_per_kw in battery.stored_kwh_per_kw, battery.drawn_kwh_per_kw:
+        share = model.site.market.whole_lot_kw * kwh_per_kw / max(battery.usable_kwh, 1e-9)
+        length = min(max(share * cells, 1.0), cells)
+        starts = torch.linspace(0, cells - length, round(cells - length) + 1)
+        ends = torch.arange(1, cells + 1)[:, np.newaxis]
+        covered = (ends - starts).clamp(0, 1) - (ends - starts - length).clamp(0, 1)
+        spans.append(covered / length)
+    return torch.cat(spans, dim=1)
 
 
-def _loss(outputs: Tensor, batch: Batch, spans: Tensor | None) -> Tensor:
+def _loss(outputs: Tensor, batch: Batch, spans: Tensor | None, focus: float) -> Tensor:
     """A squared error that weighs most where it would change the step's decision.
 
-    Its weights depend on the estimate alone, so the minimum stays at the mean of the targets.
+    That is within about `focus` spreads of a threshold. The weights depend on the estimate alone,
+    so the minimum stays at the mean of the targets.
     """
-    values, targets = outputs.clamp(-10, 10).sinh(), batch.targets
-    if spans is not None:
-        values, targets = values @ spans, targets @ spans
+    if spans is None:
+        values, targets = outputs.clamp(-10, 10).sinh(), batch.targets
+    else:
+        drawn = spans[:, torch.randperm(spans.shape[1])[:_SPANS_A_BATCH]]
+        values, targets = outputs @ drawn, batch.targets @ drawn
     with torch.no_grad():
         slopes = (1 + values.square()).sqrt()
         gaps = (values - batch.thresholds[..., :1]).abs()
         for number in range(1, batch.thresholds.shape[-1]):
             gaps = gaps.minimum((values - batch.thresholds[..., number, np.newaxis]).abs())
-        weights = _FAR_WEIGHT + 1 / (1 + (gaps / (_NEAR * slopes)).square())
+        weights = focus / 2 + 1 / (1 + (gaps / (focus * slopes)).square())
         errors = ((values - targets) / slopes).clamp(-_LINEAR_BEYOND, _LINEAR_BEYOND)
         gradient = batch.weights * weights * errors / slopes
     return (values * gradient).mean()
