@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..rbdp import DemandCharge
+from ..rbdp import DemandCharge, Limits
 from ..rbdp.arrays import Bools, Floats, Floats32, Ints
 from ..rbdp.model.continuous import ContinuousModel, continuous_model
 from ..rbdp.model.discrete import DiscreteModel, discrete_model
+from ..rbdp.model.limits import UNLIMITED
 from .core.layout import Layout
 from .core.outlook import Outlook
 from .scenario.definition import Scenario
@@ -34,7 +35,9 @@ class SiteModel:
         self.layout = Layout.for_task(site, task)
         self.storage = site.storage
         self.has_lots = site.market.has_lots
-        self.problem = site.problem(np.zeros(1))
+        # A start below the levels is the environment's matter, whose bounds lead back to them.
+        initial_kwh = max(site.initial_kwh, site.storage.min_level_kwh)
+        self.problem = replace(site.problem(np.zeros(1)), initial_kwh=initial_kwh)
         if lacking := self.layout.charges - len(site.tariff.demand):  # only other sites have them
             charges = [*self.problem.demand_charges, *[DemandCharge(eur_per_kw=0)] * lacking]
             self.problem = replace(self.problem, demand_charges=charges)
@@ -79,19 +82,34 @@ class SiteModel:
         spare_kw = np.maximum(self._likely_generation_kw(net_kw, generation_kw), 0.0)
         return spare_kw * self.layout.step_hours
 
+    def limits_shown(self, outlook: Outlook, steps: int) -> dict[str, Floats]:
+        """The fields of `Limits` that are observed, each (batch, steps) as far as it is shown."""
+        found = {}
+        for name, unlimited in UNLIMITED.items():
+            if (shown := getattr(outlook, name)[:, :steps]).size:
+                found[name] = shown.astype(np.float64).round(4)  # as for the load in `physics`
+                if "purchase" in name:
+                    holds = getattr(outlook, f"has_{name.removesuffix('_kw')}")[:, :steps] > 0
+                    found[name] = np.where(holds, found[name], unlimited)
+        return found
+
     def physics(self, outlook: Outlook) -> DiscreteModel:
         """With lots: a row for the current step of each observation. Costs leave out the price."""
         rows = outlook.level_kwh.size
         if self.site.has_alike_steps:
             if rows not in self._tables:
                 powers_kw = self.problem.load_kw, self.problem.generation_kw
-                self._tables[rows] = self._tabulate(*(kw.repeat(rows) for kw in powers_kw))
+                self._tables[rows] = self._tabulate(
+                    powers_kw[0].repeat(rows), powers_kw[1].repeat(rows)
+                )
             return self._tables[rows]
         # Rounding undoes the float32 of an observation, so that whole lots stay whole.
         net_kw = self.net_kw(outlook, 1)[:, 0].round(4)
         generation_kw = self._likely_generation_kw(net_kw, self.generation_kw(outlook, 1)[:, 0])
         load_kw = (net_kw + generation_kw).round(4)
-        return self._tabulate(load_kw, load_kw - net_kw)
+        shown = self.limits_shown(outlook, 1)
+        limits = Limits(**{name: one[:, 0] for name, one in shown.items() if "level" not in name})
+        return self._tabulate(load_kw, load_kw - net_kw, limits)
 
     def reach_kwh(self, outlook: Outlook, limits: NDArray[Any]) -> Floats:
         """Without lots, (batch, 2): the least and the most that the storage may take now."""
@@ -124,10 +142,16 @@ class SiteModel:
             return shown_kw
         return np.maximum(self.site.least_load_kw - net_kw, 0.0)
 
-    def _tabulate(self, load_kw: Floats, generation_kw: Floats) -> DiscreteModel:
+    def _tabulate(
+        self, load_kw: Floats, generation_kw: Floats, limits: Limits | None = None
+    ) -> DiscreteModel:
         prices = np.zeros(load_kw.size)
         problem = replace(
-            self.problem, prices_eur_per_mwh=prices, load_kw=load_kw, generation_kw=generation_kw
+            self.problem,
+            prices_eur_per_mwh=prices,
+            load_kw=load_kw,
+            generation_kw=generation_kw,
+            limits=limits,
         )
         return discrete_model(problem, self.layout.orders)
 

@@ -12,7 +12,7 @@ from .console import UsageError
 
 FORMAT = 1
 MAX_LINE_BYTES = 2**20
-_KEYS = "now", "level_kwh", "peak_kw", "schedule", "id", "signals", *ROLES
+_KEYS = "now", "level_kwh", "peak_kw", "cycles_used", "schedule", "id", "signals", *ROLES
 _FIGURES = "storage_kw", "purchase_kw", "curtailed_kw", "level_kwh"
 _EXAMPLE = '{"now": "2024-06-12 14:15", "level_kwh": 6.2, "load": 1.4}'
 

@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from ...envs import Outlook
+from ...envs.planning.pacing import PEAK_HOURS
 from ...envs.site_model import SiteModel
 from ...rbdp import CostToGo, Problem
 from ...rbdp.arrays import Floats, Floats32, Ints
@@ -29,7 +30,6 @@ from ..forecasting.prices import fit_ridge, history
 from ..planners.candidates import ActionSet
 from ..planners.planner import Lookahead, Planner
 from ..planners.risk_parameters import RiskParameters
-from ..planners.value_function import PEAK_HOURS
 from ..playing import play
 from ..training_data import TrainingData
 from . import networks, training

@@ -12,10 +12,12 @@ import pandas as pd
 from ...data import DataError, DataWarning
 from ...data.series import nanoseconds_of
 from ...envs import Outlook, ScenarioLike
-from ...envs.core.readings import observe
+from ...envs.core.budgets import Allowances, allowances_from_now
+from ...envs.core.readings import budgets_left_kwh, observe
 from ...envs.errors import unknown
+from ...envs.scenario.calendar import Calendar
 from ...envs.scenario.sources import POWER_ROLES, ROLES, SIGNAL_PREFIX
-from ...rbdp import InfeasibleError, ProblemError, checks
+from ...rbdp import InfeasibleError, Problem, ProblemError, checks
 from ..catalog import method_of
 from ..contract import warn
 from ..planners.planner import Planner
@@ -93,16 +95,18 @@ class LiveController:
         now: Any,
         level_kwh: float,
         peak_kw: Sequence[float] | float = (),
+        cycles_used: Sequence[float] | float = (),
         **readings: Any,
     ) -> Decision:
         """As the function `decide`. New readings replace those of the same steps."""
         time = step_start(time_of("now", now, self.site.timezone), self._step)
         cautions: list[str] = []
         level_kwh, peaks_kw = self._level_kwh(level_kwh, cautions), self._peaks_kw(peak_kw)
+        budgets_left_kwh(self.site, cycles_used)  # refused before any reading is kept
         self.read(time, **readings)
         cautions += self._ignored.values()
         self._ignored = {}
-        decision = self._decided(time, level_kwh, peaks_kw, self._records, cautions)
+        decision = self._decided(time, level_kwh, peaks_kw, cycles_used, self._records, cautions)
         # By the earlier of two calls, so that one mistyped date does not cost the history.
         first_ns = min(self._last_ns, time.value) - HISTORY.value
         self._records = {role: one.since(first_ns) for role, one in self._records.items()}
@@ -116,8 +120,9 @@ class LiveController:
         zeros = Record(nanoseconds_of(past), np.zeros(len(past)))
         records = {role: zeros for role, constant in self._roles.items() if constant is None}
         peaks_kw = [0.0] * len(self.site.tariff.demand)
+        used = [0.0] * len(self.site.cycle_limits)
         with contextlib.suppress(InfeasibleError):  # as a site with no load may be
-            _ = self._decided(time, self.site.initial_kwh, peaks_kw, records, []).schedule
+            _ = self._decided(time, self.site.initial_kwh, peaks_kw, used, records, []).schedule
 
     def read(self, now: Any, **readings: Any) -> None:
         """Take readings without deciding. None is kept unless all can be read."""
@@ -142,6 +147,7 @@ class LiveController:
         time: pd.Timestamp,
         level_kwh: float,
         peaks_kw: list[float],
+        cycles_used: Sequence[float] | float,
         records: Mapping[str, Record],
         cautions: list[str],
     ) -> Decision:
@@ -158,13 +164,22 @@ class LiveController:
             time,
             level_kwh,
             peaks_kw,
+            cycles_used=cycles_used,
             steps_left=layout.episode_steps,
             signals=signals,
             **series,
         )
         outlook = layout.decode(observation)
         cautions += window.cautions(outlook)
-        choice = self._choice(window, outlook, level_kwh, cautions)
+        calendar = Calendar(
+            pd.date_range(time, periods=layout.billed_steps, freq=self._step), self._step
+        )
+        allowances = None
+        if self.site.cycle_limits:
+            left_kwh = budgets_left_kwh(self.site, cycles_used)
+            allowances = allowances_from_now(self.site, calendar, left_kwh)
+        horizon = self._horizon(window, outlook, level_kwh, calendar)
+        choice = self._choice(horizon, allowances, cautions)
         action = np.asarray(self._act(observation[np.newaxis], choice.limits)).item()
         step = choice.plan_of(action)
         storage_kw, purchase_kw = step.storage_kwh.item() / hours, step.purchase_kwh.item() / hours
@@ -183,26 +198,32 @@ class LiveController:
             _plan=plan,
         )
 
-    def _choice(
-        self, window: Window, outlook: Outlook, level_kwh: float, cautions: list[str]
-    ) -> Choice:
+    def _horizon(
+        self, window: Window, outlook: Outlook, level_kwh: float, calendar: Calendar
+    ) -> Problem:
         """Over the load that is known. A hidden one hinders no action, so the present one holds."""
         layout, steps = self._model.layout, self._model.layout.billed_steps
         known = np.arange(steps).clip(max=max(layout.load_steps, 1) - 1) + window.at
         powers_kw = [window.values[r][known] if r in window.values else None for r in POWER_ROLES]
         buy = np.full(steps, outlook.ahead_eur_per_mwh[0, 0], np.float64)
         sell = np.full(steps, outlook.sell_eur_per_mwh[0, 0]) if self.site.has_sell_price else None
-        horizon = replace(
+        return replace(
             self.site.problem(buy, *powers_kw),
             sell_prices_eur_per_mwh=sell,
             initial_kwh=level_kwh,
             final_kwh=0.0,
+            limits=self.site.limits_on(calendar),
         )
+
+    def _choice(
+        self, horizon: Problem, allowances: Allowances | None, cautions: list[str]
+    ) -> Choice:
         try:
-            return Choice(self._model, horizon)
+            return Choice(self._model, horizon, allowances)
         except InfeasibleError as ahead:
             try:
-                choice = Choice(self._model, horizon.window(0, 1))
+                first = allowances and Allowances(allowances.kwh[:1], allowances.opens[:1])
+                choice = Choice(self._model, horizon.window(0, 1), first)
             except InfeasibleError as error:
                 raise InfeasibleError(
                     f"No set-point keeps the site's limits now: {error}"
@@ -249,6 +270,7 @@ def decide(
     level_kwh: float,
     peak_kw: Sequence[float] | float = (),
     *,
+    cycles_used: Sequence[float] | float = (),
     scenario: ScenarioLike | None = None,
     **readings: Any,
 ) -> Decision:
@@ -260,6 +282,8 @@ def decide(
         now: An aware time, or one on the site's clock. The step that holds it is decided.
         level_kwh: The stored energy now.
         peak_kw: For each demand charge, the highest purchase so far in its billing period.
+        cycles_used: For each cycle limit, shortest period first, the equivalent full cycles so far
+            in its running period.
         scenario: The site, for an agent that brings none. Its own series count as readings,
             unless they are synthetic.
         readings: `prices`, `load`, `generation`, `sell_prices`, `price_forecast`, `day_ahead`,
@@ -273,7 +297,8 @@ def decide(
     Warns:
         DataWarning: For each of `Decision.warnings`.
     """
-    decision = LiveController(agent, scenario).decide(now, level_kwh, peak_kw, **readings)
+    controller = LiveController(agent, scenario)
+    decision = controller.decide(now, level_kwh, peak_kw, cycles_used, **readings)
     for text in decision.warnings:
         warn(text, DataWarning)
     return decision

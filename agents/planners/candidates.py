@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...envs import Outlook
-from ...envs.planning.moves import TIE_EUR_PER_KWH
+from ...envs.planning.limits import DRAW_PRICE, limited, limits_ahead, needs_table
+from ...envs.planning.moves import TIE_EUR_PER_KWH, Rules, rules_of
 from ...envs.site_model import SiteModel, cheapest
 from ...rbdp.arrays import Floats
 from ...rbdp.continuous.recursion import precision_of
@@ -40,6 +41,7 @@ class ActionSet:
 
     def __init__(self, model: SiteModel, nodes: int) -> None:
         self._model = model
+        self._rules = rules_of(model, 0.0)
         self._dial = np.linspace(-1, 1, model.layout.orders)  # where each discrete action stands
         nodes_kwh = np.linspace(model.storage.min_level_kwh, model.storage.capacity_kwh, nodes)
         self._targets_kwh = np.append(nodes_kwh, model.site.final_kwh)
@@ -50,14 +52,17 @@ class ActionSet:
 
     def physical_limits(self, outlook: Outlook) -> Limits:
         """Masks or bounds that keep this step's limits, whether or not the episode can finish."""
-        model, storage = self._model, self._model.storage
+        model, storage, rows = self._model, self._model.storage, np.arange(outlook.hour.size)
+        shown = model.limits_shown(outlook, 1)
+        range_kwh = np.empty((rows.size, 2))
+        range_kwh[:, :1] = shown.get("min_level_kwh", storage.min_level_kwh)
+        range_kwh[:, 1:] = shown.get("max_level_kwh", storage.capacity_kwh)
         if model.has_lots:
-            rows = np.arange(outlook.hour.size)
             after_kwh = successors(model.physics(outlook), rows, outlook.level_kwh)
-            within_kwh = after_kwh.clip(storage.min_level_kwh, storage.capacity_kwh)
+            within_kwh = after_kwh.clip(range_kwh[:, :1], range_kwh[:, 1:])
             return np.asarray(np.abs(within_kwh - after_kwh) < 1e-4)
         steps = self._steps(outlook, np.zeros((2, 1)))
-        reach_kwh = _reach_kwh(model.flows, steps, outlook.level_kwh)
+        reach_kwh = _reach_kwh(model.flows, steps, outlook.level_kwh, range_kwh)
         bounds = model.layout.action_for(reach_kwh, model.net_kw(outlook, 1))
         if not model.layout.orders:
             return bounds
@@ -90,24 +95,39 @@ class ActionSet:
             cost_eur = np.where(limits, cost_eur, np.inf)
         return Candidates(actions, self._shares(after_kwh), purchase_kwh, cost_eur)
 
+    def cycles_eur(self, outlook: Outlook, choices: Candidates, limits: Floats) -> Floats | float:
+        """What each choice pays at the shadow price in the first row of the tables of limits."""
+        if not self._model.site.cycle_limits or not limits.size:
+            return 0.0
+        kept_kwh = np.array([decay(self._model.flows, level) for level in outlook.level_kwh])
+        drawn = self._shares(kept_kwh[:, np.newaxis]) - choices.shares
+        return np.asarray(
+            limits[:, :1, DRAW_PRICE] * drawn.clip(0) * self._model.storage.usable_kwh
+        )
+
     def _shares(self, levels_kwh: Floats) -> Floats:
         storage = self._model.storage
         return (levels_kwh - storage.min_level_kwh) / max(storage.usable_kwh, 1e-9)
 
     def _steps(self, outlook: Outlook, prices: Floats) -> Floats:
-        """(batch, 5): the current step as `meter.step_at` reads it."""
+        """(batch, 5 or 9): the current step as `meter.step_at` reads it."""
         model, net_kw = self._model, self._model.net_kw(outlook, 1)[:, 0]
-        steps = np.repeat(model.flows.site, net_kw.size, axis=0)
+        steps = np.full((net_kw.size, meter.LOWEST), self._rules.highest_kwh)
         steps[:, meter.NEED] = net_kw * model.layout.step_hours
         steps[:, meter.SPARE] = model.spare_kwh(net_kw, model.generation_kw(outlook, 1)[:, 0])
         steps[:, meter.BUY], steps[:, meter.SELL] = prices
-        return steps
+        if not needs_table(model):
+            return steps
+        limits = limits_ahead(model, outlook, model.generation_kw(outlook, 1))
+        return _limited_steps(self._rules, steps, limits)
 
     def _tried_kwh(self, outlook: Outlook, steps: Floats, peaks_kwh: Floats) -> Floats:
         flows, need_kwh = self._model.flows, steps[:, [meter.NEED]]
         bends_kwh = np.broadcast_to(self._bends_kwh, (len(steps), self._bends_kwh.size))
         corners_kwh = np.array([0.0, flows.terms.soft_kwh, flows.terms.lowest_kwh]) - need_kwh
         curtailing_kwh = corners_kwh[:, :2] - steps[:, [meter.SPARE]]
+        if steps.shape[1] > meter.LOWEST:
+            corners_kwh[:, 2:] = np.maximum(corners_kwh[:, 2:], steps[:, [meter.LOWEST]] - need_kwh)
         to_targets_kwh = _moves_kwh(flows, outlook.level_kwh, self._targets_kwh)
         return np.column_stack(
             [bends_kwh, corners_kwh, curtailing_kwh, peaks_kwh - need_kwh, to_targets_kwh]
@@ -156,7 +176,19 @@ def _outcomes(
 
 
 @kernel
-def _reach_kwh(flows: ContinuousModel, steps: Floats, levels_kwh: Floats) -> Floats:
+def _limited_steps(rules: Rules, steps: Floats, limits: Floats) -> Floats:
+    """The same with all of a step's columns, under the first row of each table of limits."""
+    wide = np.empty((len(steps), meter.DRAW_PRICE + 1))
+    for row in range(len(steps)):
+        for column, value in enumerate(limited(rules, meter.step_at(steps, row), limits[row], 0)):
+            wide[row, column] = value
+    return wide
+
+
+@kernel
+def _reach_kwh(
+    flows: ContinuousModel, steps: Floats, levels_kwh: Floats, range_kwh: Floats
+) -> Floats:
     """(batch, 2): the least and the most that the storage can take in the current step."""
     reach_kwh = np.empty((levels_kwh.size, 2))
     for row in range(levels_kwh.size):
@@ -164,7 +196,7 @@ def _reach_kwh(flows: ContinuousModel, steps: Floats, levels_kwh: Floats) -> Flo
             flows,
             meter.step_at(steps, row),
             levels_kwh[row],
-            flows.min_level_kwh,
-            flows.capacity_kwh,
+            range_kwh[row, 0],
+            range_kwh[row, 1],
         )
     return reach_kwh

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...envs import Outlook
+from ...envs.planning.limits import no_limits
 from ...envs.site_model import SiteModel
 from ...rbdp import checks
 from ...rbdp.arrays import Floats, Floats32
@@ -39,6 +40,7 @@ class Lookahead(NamedTuple):
     values_eur: Floats  # (batch, nodes): the cost of energy from each level after it
     peak: PeakState | None = None
     peak_costs: PeakCosts = PeakCosts(np.empty(0, np.int64), [])
+    limits: Floats = no_limits(0)  # as in `planning.limits`
 
 
 class ActionValues(NamedTuple):
@@ -94,6 +96,7 @@ class Planner:
             tried_kw = guard.purchases_to_try_kw(ahead.peak, ahead.peak_costs)
         choices = self.action_set.choices(outlook, limits, ahead.prices_eur_per_mwh, tried_kw)
         later_eur = interpolate(ahead.values_eur, choices.shares)
+        later_eur += self.action_set.cycles_eur(outlook, choices, ahead.limits)
         if guard and ahead.peak:
             later_eur += guard.charges_eur(outlook, ahead.peak, ahead.peak_costs, choices)
         return ActionValues(ahead, choices, later_eur)
@@ -105,7 +108,11 @@ class Planner:
         prices = np.array([paths.buy_eur_per_mwh[:, 0, 0], paths.sell_eur_per_mwh[:, 0, 0]])
         stages, settled_steps = forecaster.stages, forecaster.settled_steps(outlook)
         if self.guard is None:
-            return Lookahead(prices, self._values.after_step(outlook, paths, stages, settled_steps))
+            limits = self._values.limits_ahead(outlook, paths, stages)
+            values_eur = self._values.after_step(
+                outlook, paths, stages, settled_steps, limits=limits
+            )
+            return Lookahead(prices, values_eur, limits=limits)
         peak = self.guard.peak_state(outlook, paths.net_kw)
         reserves_kwh = self.guard.reserves_kwh(peak, paths.net_kw)
         peak_costs = self.guard.peak_costs(outlook, peak, paths.net_kw, reserves_kwh[:, 0])
@@ -114,7 +121,8 @@ class Planner:
             net_kw=peak.forecast_kw[..., np.newaxis],
             generation_kw=paths.generation_kw.mean(axis=2, keepdims=True),
         )
+        limits = self._values.limits_ahead(outlook, mean, stages, peak.caps_kw)
         values_eur = self._values.after_step(
-            outlook, mean, stages, settled_steps, peak.caps_kw, reserves_kwh
+            outlook, mean, stages, settled_steps, peak.caps_kw, reserves_kwh, limits
         )
-        return Lookahead(prices, values_eur, peak, peak_costs)
+        return Lookahead(prices, values_eur, peak, peak_costs, limits)

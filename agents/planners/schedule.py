@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...envs import Outlook
+from ...envs.planning.limits import later
 from ...rbdp.arrays import Floats
 from ...rbdp.model.continuous import undo_shift
 from ...rbdp.model.losses import decay
@@ -43,11 +44,11 @@ def schedule_of(
         reserves_kwh = guard.reserves_kwh(ahead.peak, feared.net_kw)
         caps_kw, eur_per_kw = ahead.peak.caps_kw, guard.rates.sum()
     function = ValueFunction(model, ahead.values_eur.shape[1], replan_steps=steps)
-    values_eur = function.solve(paths, outlook.steps_left, 1, caps_kw, reserves_kwh)
+    values_eur = function.solve(paths, outlook.steps_left, 1, caps_kw, reserves_kwh, ahead.limits)
 
     rows = [(storage_kw, purchase_kw, level_kwh)]
     for at in range(1, steps):
-        then = outlook._replace(level_kwh=np.array([level_kwh]))
+        then = later(outlook, at)._replace(level_kwh=np.array([level_kwh]))
         if model.layout.load_steps:
             then = then._replace(net_load_kw=paths.net_kw[:, at].astype(np.float32))
         if model.layout.shows_generation:
@@ -63,6 +64,7 @@ def schedule_of(
         total_eur = (
             choices.cost_eur + interpolate(later_eur, choices.shares) + eur_per_kw * above_kw
         )
+        total_eur += actions.cycles_eur(then, choices, ahead.limits[:, at:])
         if not np.isfinite(total_eur).any():  # the forecast leaves no allowed action
             break
         best = int(np.nanargmin(total_eur))

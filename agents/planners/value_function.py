@@ -2,17 +2,27 @@
 
 Each sample path has its own values. Between steps a path jumps to a random one with the
 probability `mixing`: at 0 a path is known once it has begun, and at 1 the steps are independent.
-Hidden prices may follow a Markov chain instead. Far ahead, a stage may be a block of steps, which is
-planned as one longer step of the same site.
+Hidden prices may follow a Markov chain instead. Far ahead, a stage may be a block of steps, which
+is planned as one longer step of the same site.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...envs import Outlook
+from ...envs.planning.limits import (
+    draw_price,
+    in_stages,
+    limited,
+    needs_table,
+    no_limits,
+    pay_outside,
+)
 from ...envs.planning.moves import Rules, rules_of
+from ...envs.planning.pacing import PEAK_HOURS, TERMINAL_SHARE, Forecast, Pacer
 from ...envs.planning.value_grid import Grid, clamp, make_grid, set_terminal_values, step_back
 from ...envs.site_model import SiteModel
 from ...rbdp.arrays import Floats, Ints
@@ -21,13 +31,9 @@ from ...rbdp.model.meter import Step, plain_step
 from ..forecasting.forecaster import SamplePaths
 from ..forecasting.stages import Stages
 
-# With lots, a kWh above the cap counts as a peak that is held for this long.
-PEAK_HOURS = 2.0
 # What a missing kWh of the reserve costs, as a share of a kW's charge: more than trading earns,
 # and less than a higher peak.
 _SHORTFALL_SHARE = 0.01
-# Beyond the horizon, energy is worth this share of its mean price.
-_TERMINAL_SHARE = 0.8
 
 
 class _Horizons(NamedTuple):
@@ -42,6 +48,7 @@ class _Horizons(NamedTuple):
     spare_kwh: Floats
     caps_kwh: Floats  # (batch, steps)
     reserves_kwh: Floats  # (batch, steps), above the minimum level
+    limits: Floats  # (batch, steps or 0, columns), as in `planning.limits`
     steps_left: Ints
     common_steps: Ints  # before the paths part
 
@@ -96,7 +103,20 @@ class ValueFunction:
             euro=model.layout.euro,
         )
         self._replan_steps = max(replan_steps, 1)
+        self._pacer = Pacer(model)
         self._last: tuple[Outlook, Floats] | None = None
+
+    def limits_ahead(
+        self, outlook: Outlook, paths: SamplePaths, stages: Stages, caps_kw: Floats | None = None
+    ) -> Floats:
+        """By step: the site's limits, and shadow prices that pace its cycles on the mean path."""
+        if not needs_table(self._model):
+            return no_limits(outlook.hour.size)
+        by_step = partial(stages.by_step, steps=int(stages.lengths.sum()))
+        means = {name: by_step(getattr(paths, name).mean(axis=2)) for name in Forecast._fields}
+        return self._pacer.table(
+            outlook, Forecast(**means), np.inf if caps_kw is None else by_step(caps_kw)
+        )
 
     def after_step(
         self,
@@ -106,14 +126,16 @@ class ValueFunction:
         settled_steps: Ints,
         caps_kw: Floats | float = np.inf,
         reserves_kwh: Floats | None = None,
+        limits: Floats | None = None,
     ) -> Floats:
-        """(batch, nodes). Caps and reserves are (batch, steps)."""
-        if self._last and (age := self._age(self._last[0], outlook)):
+        """(batch, nodes). Caps and reserves are (batch, steps); `limits` are `limits_ahead`."""
+        may_keep = not self._model.site.cycle_limits  # their price changes with every step
+        if may_keep and self._last and (age := self._age(self._last[0], outlook)):
             values_eur: Floats = self._last[1][age]
         else:
             common = stages.within(settled_steps) if paths.net_kw.shape[2] == 1 else 1
             left = stages.within(outlook.steps_left)
-            plan_eur = self.solve(paths, left, common, caps_kw, reserves_kwh)
+            plan_eur = self.solve(paths, left, common, caps_kw, reserves_kwh, limits)
             self._last = outlook, plan_eur
             values_eur = plan_eur[0]
         if reserves_kwh is None:
@@ -133,6 +155,7 @@ class ValueFunction:
         common_steps: Ints | int,
         caps_kw: Floats | float,
         reserves_kwh: Floats | None = None,
+        limits: Floats | None = None,
     ) -> Floats:
         """(replan_steps, batch, nodes): the values after each of the first stages.
 
@@ -146,6 +169,7 @@ class ValueFunction:
         load_paths = paths.net_kw.shape[2]
         if reserves_kwh is None or model.has_lots:
             reserves_kwh = np.zeros(1)
+        limits = no_limits(batch) if limits is None else in_stages(limits, lengths[:, 0])
 
         def shaped(values: Floats | Ints | float, *shape: int) -> Floats:
             """The kernel checks no bounds, so a wrong shape must fail here."""
@@ -160,6 +184,7 @@ class ValueFunction:
             spare_kwh=shaped(spare_kwh, steps, load_paths),
             caps_kwh=shaped(caps_kw * hours[:, 0], steps),
             reserves_kwh=shaped(reserves_kwh, steps),
+            limits=shaped(limits, steps if limits.size else 0, limits.shape[2]),
             steps_left=shaped(steps_left).astype(np.int64),
             common_steps=shaped(common_steps).clip(1).astype(np.int64),
         )
@@ -194,6 +219,8 @@ def _induct(
         common_steps = horizons.common_steps[row]
         penalty = _terminate(near.rules, grid, given.euro, horizons, row, steps, values)
         for at in range(steps - 1, -1, -1):
+            for path in range(len(values) if horizons.limits.shape[1] else 0):
+                pay_outside(grid, horizons.limits[row], at, penalty, values[path])
             if at < len(into):
                 copy(into[at, row], 0, values[0], grid.margin, grid.nodes)
             if at == 0:
@@ -230,7 +257,8 @@ def _terminate(
             total += (buy + sell) / 2
             dearest = max(dearest, abs(buy), abs(sell))
     penalty = 100 * (dearest + rules.above_cap_eur_per_kwh + 0.1 * euro)
-    below = above = _TERMINAL_SHARE * total / max(steps * paths, 1)
+    worth = TERMINAL_SHARE * total / max(steps * paths, 1)
+    below = above = worth - draw_price(horizons.limits[row], max(steps - 1, 0))
     if steps == horizons.steps_left[row]:
         below, above = penalty, physics.final_value_eur_per_kwh
     for path in range(len(values)):
@@ -243,13 +271,15 @@ def _step_of(rules: Rules, horizons: _Horizons, row: int, at: int, path: int) ->
     of_price = min(path, horizons.buy_eur_per_mwh.shape[2] - 1)
     of_load = min(path, horizons.need_kwh.shape[2] - 1)
     need_kwh = horizons.need_kwh[row, at, of_load]
-    return plain_step(
+    cap_kwh = np.inf if rules.orders else max(horizons.caps_kwh[row, at], need_kwh)
+    step = plain_step(
         need_kwh=need_kwh,
         spare_kwh=horizons.spare_kwh[row, at, of_load],
         buy_eur_per_mwh=horizons.buy_eur_per_mwh[row, at, of_price],
         sell_eur_per_mwh=horizons.sell_eur_per_mwh[row, at, of_price],
-        highest_kwh=min(rules.highest_kwh, max(horizons.caps_kwh[row, at], need_kwh)),
+        highest_kwh=min(rules.highest_kwh, cap_kwh),
     )
+    return limited(rules, step, horizons.limits[row], at)
 
 
 @borrowing

@@ -18,7 +18,8 @@ from ...rbdp.model.discrete import DiscreteModel, transition
 from ...rbdp.model.levels import final_range_kwh, level_range_kwh
 from ...rbdp.model.losses import count_up_to, undo_decay
 from ...rbdp.model.meter import step_at
-from ..scenario.definition import Scenario
+from ..scenario.calendar import Calendar
+from ..scenario.site import Site
 
 # A budget in one step.
 BUDGET = np.dtype(
@@ -39,13 +40,12 @@ class Allowances(NamedTuple):
     opens: Bools  # the step is that period's first
 
 
-def budgets_of(scenario: Scenario) -> NDArray[np.void]:
+def budgets_of(site: Site, calendar: Calendar) -> NDArray[np.void]:
     """(steps, budgets) of `BUDGET`."""
-    table = np.zeros((scenario.problem.steps, len(scenario.cycle_limits)), BUDGET)
-    for own, budget, periods in zip(
-        table.T, scenario.cycle_limits, scenario.budget_periods, strict=True
-    ):
-        own["whole_kwh"] = budget.cycles * scenario.storage.usable_kwh
+    table = np.zeros((calendar.steps, len(site.cycle_limits)), BUDGET)
+    for own, budget in zip(table.T, site.cycle_limits, strict=True):
+        periods = budget.periods(calendar)
+        own["whole_kwh"] = budget.cycles * site.storage.usable_kwh
         own["step_kwh"] = own["whole_kwh"] / periods.steps if budget.is_prorated else np.inf
         own["steps_to_end"] = periods.steps_to_end
     return table
@@ -70,6 +70,13 @@ def allowances_of(budgets: NDArray[np.void]) -> Allowances:
             else:
                 kwh[at, number] = kwh[at - 1, number]
     return Allowances(kwh, opens)
+
+
+def allowances_from_now(site: Site, calendar: Calendar, left_kwh: Floats) -> Allowances:
+    """With no episode: the running periods have what is left, and later ones their whole."""
+    budgets = budgets_of(site, calendar)
+    opens = allowances_of(budgets).opens
+    return Allowances(np.where(opens.cumsum(axis=0) == 1, left_kwh, budgets["whole_kwh"]), opens)
 
 
 @borrowing

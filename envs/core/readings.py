@@ -27,7 +27,7 @@ def observe(
     level_kwh: float,
     peak_kw: Sequence[float] = (),
     *,
-    cycles_used: Sequence[float] = (),
+    cycles_used: Sequence[float] | float = (),
     steps_left: int = _NO_END_STEPS,
     prices: pd.Series | None = None,
     sell_prices: pd.Series | float | None = None,
@@ -50,16 +50,8 @@ def observe(
         raise ScenarioError(
             f"peak_kw has {len(peak_kw)} values; give {layout.charges}, one a demand charge."
         )
-    if len(cycles_used) != len(site.cycle_limits):
-        budgets = ", ".join(map(str, site.cycle_limits))
-        raise ScenarioError(
-            f"cycles_used has {len(cycles_used)} values; give {len(site.cycle_limits)}, one for "
-            f"the running period of each cycle limit ({budgets or 'the site has none'})."
-        )
     left_kwh = np.ones(layout.budgets)
-    for number, (budget, used) in enumerate(zip(site.cycle_limits, cycles_used, strict=True)):
-        left = budget.cycles - checks.number("cycles_used", used, at_least=0)
-        left_kwh[number] = left * site.storage.usable_kwh
+    left_kwh[: len(site.cycle_limits)] = budgets_left_kwh(site, cycles_used)
     now = now.tz_convert(site.timezone)
     shown = {name: (signals or {}).get(name) for name in task.signals}
     carbon = carbon if site.carbon_eur_per_t else None
@@ -123,6 +115,23 @@ def observe(
                 "the site's step, as far as it is known then."
             )
     return observation
+
+
+def budgets_left_kwh(site: Site, cycles_used: Sequence[float] | float) -> Floats:
+    """What is left of each of the site's cycle limits in its running period."""
+    used = (
+        list(cycles_used) if isinstance(cycles_used, list | tuple | np.ndarray) else [cycles_used]
+    )
+    if len(used) != len(site.cycle_limits):
+        cure = "leave it out, as the site has no cycle limit"
+        if budgets := ", ".join(map(str, site.cycle_limits)):
+            cure = f"give the cycles so far in the running period of each limit: {budgets}"
+        raise ScenarioError(f"cycles_used (--cycles-used) has {len(used)} values; {cure}.")
+    left = [
+        budget.cycles - checks.number("cycles_used", cycles, at_least=0)
+        for budget, cycles in zip(site.cycle_limits, used, strict=True)
+    ]
+    return np.maximum(left, 0.0) * site.storage.usable_kwh
 
 
 def _calendar_around(

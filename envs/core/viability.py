@@ -96,7 +96,7 @@ class _SiteViability:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._initial_kwh = scenario.problem.initial_kwh
-        self._budgets = budgets_of(scenario)
+        self._budgets = budgets_of(scenario.site, scenario.calendar)
         site, physics = scenario.site, scenario.physics
         hides_load = scenario.load_foresight == "none" and not site.has_constant_load
         self._is_blind = hides_load and site.has_limits

@@ -1,6 +1,7 @@
 """The moves of the storage that a plan weighs in one step, as rows of a table.
 
-Costs and losses are those of `rbdp.model`, plus a price on purchases above a cap.
+Costs and losses are those of `rbdp.model`, plus a price on purchases above a cap, and the step's
+shadow price on cycles.
 """
 
 from typing import NamedTuple
@@ -28,6 +29,7 @@ class Rules(NamedTuple):
     min_lots: int
     lot_kwh: float
     highest_kwh: float  # the hard limit on a purchase
+    inverter_kwh: float
     spill: bool
     above_cap_eur_per_kwh: float
     tie_eur_per_kwh: float
@@ -41,6 +43,7 @@ def rules_of(model: SiteModel, above_cap_eur_per_kwh: float) -> Rules:
         min_lots=int(site.market.min_lots) if model.has_lots else 0,
         lot_kwh=float(model.problem.lot_kwh) if model.has_lots else 0.0,
         highest_kwh=float(site.market.hard_limit_kw * site.step_hours),
+        inverter_kwh=float(site.inverter_kw * site.step_hours),
         spill=bool(site.spill),
         above_cap_eur_per_kwh=float(above_cap_eur_per_kwh),
         tie_eur_per_kwh=TIE_EUR_PER_KWH * model.layout.euro,
@@ -60,30 +63,40 @@ def write_move(rules: Rules, step: Step, cap_kwh: float, stored_kwh: float, move
     move[STORED] = stored_kwh
     move[SHIFT] = shift_of(rules.physics, stored_kwh)
     move[COST] = paid_eur + _surcharge_eur(rules, cap_kwh, purchase_kwh, stored_kwh)
+    move[COST] += step.draw_eur_per_kwh * max(-move[SHIFT], 0.0)
     move[SPILLS] = 0.0
 
 
 @borrowing
 def list_orders(rules: Rules, step: Step, cap_kwh: float, moves: Floats) -> int:
-    """With lots: every order. One that breaks a power limit costs infinity.
+    """With lots: every order. One that breaks a limit of power or purchase costs infinity.
 
     This restates a row of `discrete_model`, which needs a `Problem` and takes longer to build
     than a whole plan. A test holds the two equal.
     """
     physics = rules.physics
     slack_kwh = 1e-4 * rules.lot_kwh  # the load comes from an observation, in float32
-    spilling_kwh = max(step.need_kwh + step.spare_kwh, 0.0) + rules.lot_kwh - slack_kwh
+    covered_kwh = max(step.need_kwh + step.spare_kwh, step.lowest_kwh, 0.0)
+    spilling_kwh = covered_kwh + rules.lot_kwh - slack_kwh
     for order in range(rules.orders):
         purchase_kwh = (order + rules.min_lots) * rules.lot_kwh
         stored_kwh = purchase_kwh - step.need_kwh
         spills = rules.spill and (order == 0 or purchase_kwh < spilling_kwh)
+        most_kwh = min(physics.max_in_kwh, step.max_in_kwh)
+        if purchase_kwh > 0 and not physics.terms.grid_charging:
+            most_kwh = 0.0
+        least_kwh = -min(physics.max_out_kwh, step.max_out_kwh)
+        if purchase_kwh < 0 and not physics.terms.storage_export:
+            least_kwh = 0.0
         if spills:
-            stored_kwh = min(stored_kwh, physics.max_in_kwh)
+            stored_kwh = min(stored_kwh, most_kwh)
         paid_eur = cost_eur(physics.terms, step, purchase_kwh, stored_kwh)
         paid_eur += _surcharge_eur(rules, cap_kwh, purchase_kwh, stored_kwh)
-        fits = -physics.max_out_kwh - slack_kwh <= stored_kwh <= physics.max_in_kwh + slack_kwh
+        fits = least_kwh - slack_kwh <= stored_kwh <= most_kwh + slack_kwh
+        fits &= step.lowest_kwh - slack_kwh <= purchase_kwh <= step.highest_kwh + slack_kwh
         moves[order, STORED] = stored_kwh
         moves[order, SHIFT] = shift_of(physics, stored_kwh)
+        paid_eur += step.draw_eur_per_kwh * max(-moves[order, SHIFT], 0.0)
         moves[order, COST] = paid_eur if fits else np.inf
         moves[order, SPILLS] = spills
     return rules.orders
@@ -111,6 +124,8 @@ def is_linear_between_corners(rules: Rules, step: Step) -> bool:
         return False
     if step.spare_kwh <= 0:
         return True
+    if step.lowest_kwh > -np.inf or not terms.storage_export:
+        return False
     has_negative_price = (
         min(step.buy_eur_per_mwh + terms.fee_eur_per_mwh, step.sell_eur_per_mwh) < 0
     )

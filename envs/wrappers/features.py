@@ -37,6 +37,7 @@ class Constants(NamedTuple):
     unit_kwh: float  # a step at full power, or a lot
     power_scale_kw: float
     is_auction: bool
+    has_budgets: bool
     adds_potential: bool
     scales_reward: bool
     units: Floats32  # of each value of an observation
@@ -77,6 +78,7 @@ def advance(
     slots: Ints,
     observations: Floats32,
     prices: Floats32,
+    limits: Floats,
     purchases_kwh: Floats,
     rewards: Floats,
     features: Floats32,
@@ -85,9 +87,10 @@ def advance(
 
         reward = (saving - drift + worth' - worth) / unit
 
-    `prices` are a forecaster's, (slots, steps), or have no columns.
+    `prices` are a forecaster's, (slots, steps), or have no columns. `limits` are those of
+    `planning.limits`, for as many steps or for none.
     """
-    _advance(handle.value, slots, observations, prices, purchases_kwh, rewards, features)
+    _advance(handle.value, slots, observations, prices, limits, purchases_kwh, rewards, features)
 
 
 @inlined
@@ -96,6 +99,7 @@ def _advance(
     slots: Ints,
     observations: Floats32,
     prices: Floats32,
+    limits: Floats,
     purchases_kwh: Floats,
     rewards: Floats,
     features: Floats32,
@@ -106,7 +110,7 @@ def _advance(
         now = batch.valuations[slot]
         forecast_eur = _forecast_saving_eur(context, slot, purchases_kwh[row])
         baseline_eur, unit_eur = now.worth_eur + now.drift_eur, now.unit_eur
-        _observe(context, slot, observations[row], prices[row], features[row])
+        _observe(context, slot, observations[row], prices[row], limits[row], features[row])
         if constants.adds_potential:
             saving_eur = _saving_eur(context, now, rewards[row], forecast_eur)
             rewards[row] = saving_eur + now.worth_eur - baseline_eur
@@ -150,7 +154,12 @@ def _saving_eur(
 
 @inlined
 def _observe(
-    context: Context, slot: int, observation: Floats32, prices: Floats32, features: Floats32
+    context: Context,
+    slot: int,
+    observation: Floats32,
+    prices: Floats32,
+    limits: Floats,
+    features: Floats32,
 ) -> None:
     rules, grid, constants, workspace, batch = context
     scaled, shown, forecast, values = workspace
@@ -166,7 +175,7 @@ def _observe(
     now.buy_eur_per_mwh = forecast[BUY, 0]
     now.sell_eur_per_mwh = forecast[SELL, 0]
     choices_kwh, losses_eur = batch.choices_kwh[slot], batch.losses_eur[slot]
-    _plan(rules, grid, constants, forecast, values, now, choices_kwh, losses_eur)
+    _plan(rules, grid, constants, forecast, limits, values, now, choices_kwh, losses_eur)
 
     spread = _spread_eur_per_mwh(shown, forecast) + constants.euro
     stake_eur = spread * constants.unit_kwh / 1000
@@ -194,6 +203,7 @@ def _plan(
     grid: Grid,
     constants: Constants,
     forecast: Floats32,
+    limits: Floats,
     values: Floats,
     now: Valuation,
     choices_kwh: Floats,
@@ -205,9 +215,13 @@ def _plan(
     steps = min(constants.plan_steps, now.steps_left)
     if steps > 0:
         ends_episode = steps == now.steps_left
-        quick_plan.plan_backward(rules, grid, forecast, steps, ends_episode, constants.euro, values)
+        quick_plan.plan_backward(
+            rules, grid, forecast, limits, steps, ends_episode, constants.euro, values
+        )
         wishes_kwh = choices_kwh[: quick_plan.PLAN] if has_menu else choices_kwh
-        quick_plan.value_choices(rules, grid, forecast, values, now, wishes_kwh, losses_eur)
+        quick_plan.value_choices(rules, grid, forecast, limits, values, now, wishes_kwh, losses_eur)
+        if constants.has_budgets:  # it would depend on earlier actions, and so change the task
+            now.drift_eur = 0.0
     else:
         now.idle_eur = now.worth_eur = now.drift_eur = now.best_kwh = 0.0
         now.below_eur_per_kwh = now.above_eur_per_kwh = 0.0

@@ -14,6 +14,7 @@ from ...rbdp.model.continuous import allowed_range_kwh
 from ...rbdp.model.losses import decay
 from ...rbdp.model.meter import Step, plain_step, settle
 from ..core.actions import Controls, storage_kwh_of
+from ..planning.limits import draw_price, limited, pay_outside
 from ..planning.moves import (
     COST,
     SHIFT,
@@ -194,14 +195,15 @@ def list_wishes(controls: Controls, forecast: Floats32, wishes_kwh: Floats) -> N
 
 
 @inlined
-def _step_at(rules: Rules, forecast: Floats32, at: int) -> Step:
-    return plain_step(
+def _step_at(rules: Rules, forecast: Floats32, limits: Floats, at: int) -> Step:
+    step = plain_step(
         need_kwh=np.float64(forecast[NEED_KWH, at]),
         spare_kwh=max(np.float64(forecast[GENERATION_KWH, at]), 0.0) if rules.spill else 0.0,
         buy_eur_per_mwh=np.float64(forecast[BUY, at]),
         sell_eur_per_mwh=np.float64(forecast[SELL, at]),
         highest_kwh=rules.highest_kwh,
     )
+    return limited(rules, step, limits, at)
 
 
 @borrowing
@@ -209,6 +211,7 @@ def plan_backward(
     rules: Rules,
     grid: Grid,
     forecast: Floats32,
+    limits: Floats,
     steps: int,
     ends_episode: bool,
     euro: float,
@@ -223,14 +226,16 @@ def plan_backward(
         dearest = max(dearest, max(abs(buy) + abs(terms.fee_eur_per_mwh), abs(sell)) / 1000)
     # For a kWh off the grid: more than any trade earns, and yet smooth enough for a potential.
     penalty = 8 * dearest + 2 * rules.above_cap_eur_per_kwh + terms.overrun_eur_per_mwh / 500
-    below = above = mean
+    below = above = mean - draw_price(limits, steps - 1)
     if ends_episode:
         below, above = penalty, physics.final_value_eur_per_kwh
     set_terminal_values(grid, values, physics.final_kwh, below, above)
     penalty += 1e-3 * euro
     for at in range(steps - 1, 0, -1):
-        step, cap_kwh = _step_at(rules, forecast, at), np.float64(forecast[CAP_KWH, at])
+        step, cap_kwh = _step_at(rules, forecast, limits, at), np.float64(forecast[CAP_KWH, at])
+        pay_outside(grid, limits, at, penalty, values)
         step_back(rules, grid, step, cap_kwh, penalty, values)
+    pay_outside(grid, limits, 0, penalty, values)
     fill_margins(grid, values, penalty * grid.spacing_kwh)
 
 
@@ -241,10 +246,9 @@ def _total_eur(grid: Grid, values: Floats, kept_kwh: float, move: Floats) -> flo
 
 @borrowing
 def _best_move(
-    rules: Rules, grid: Grid, forecast: Floats32, values: Floats, kept_kwh: float
+    rules: Rules, grid: Grid, step: Step, cap_kwh: float, values: Floats, kept_kwh: float
 ) -> tuple[float, float]:
     """The least cost from the current step on, and what that puts into the storage."""
-    step, cap_kwh = _step_at(rules, forecast, 0), np.float64(forecast[CAP_KWH, 0])
     if rules.orders:
         count = list_orders(rules, step, cap_kwh, grid.moves)
     else:
@@ -263,6 +267,7 @@ def value_choices(
     rules: Rules,
     grid: Grid,
     forecast: Floats32,
+    limits: Floats,
     values: Floats,
     now: Valuation,
     choices_kwh: Floats,
@@ -273,11 +278,11 @@ def value_choices(
     Each of `choices_kwh` is clipped to what the storage can take, or set to its order's.
     """
     physics, spacing_kwh = rules.physics, grid.spacing_kwh
-    step, cap_kwh = _step_at(rules, forecast, 0), np.float64(forecast[CAP_KWH, 0])
+    step, cap_kwh = _step_at(rules, forecast, limits, 0), np.float64(forecast[CAP_KWH, 0])
     half_kwh = max((grid.low_kwh + physics.capacity_kwh) / 2, physics.final_kwh)
-    half_eur = _best_move(rules, grid, forecast, values, decay(physics, half_kwh))[0]
+    half_eur = _best_move(rules, grid, step, cap_kwh, values, decay(physics, half_kwh))[0]
     kept_kwh = decay(physics, now.level_kwh)
-    best_eur, now.best_kwh = _best_move(rules, grid, forecast, values, kept_kwh)
+    best_eur, now.best_kwh = _best_move(rules, grid, step, cap_kwh, values, kept_kwh)
     now.worth_eur = half_eur - best_eur
     now.idle_eur = settle(physics.terms, step, 0.0)[1]
     now.drift_eur = now.idle_eur + value_at(grid, values, half_kwh, False) - half_eur

@@ -15,7 +15,10 @@ from ..core.actions import action_of, real_numbers, whole_numbers
 from ..core.layout import PUBLISHED_HOURS, Layout, steps_in
 from ..errors import ScenarioError, unknown
 from ..planning.forecasts import Forecaster, buy_prices
+from ..planning.limits import PARTS as LIMIT_PARTS
+from ..planning.limits import needs_table, no_limits
 from ..planning.moves import Rules, rules_of
+from ..planning.pacing import Pacer
 from ..planning.value_grid import Grid, make_grid
 from ..scenario.tariffs.terms import PERIOD_DAYS
 from ..site_model import SiteModel
@@ -28,7 +31,10 @@ _NODES_WITH_LOTS, _NODES = 64, 24
 _FADING_HOURS = 2.0
 # A plan pays this share of the demand charge in each step above the cap.
 _CHARGE_SHARE = 0.1
-_PASSED_PARTS = "storage_size", "efficiencies", "demand_eur_per_kw", "signals"
+_PASSED_PARTS = (
+    *("storage_size", "efficiencies", "demand_eur_per_kw", "signals"),
+    *(*LIMIT_PARTS, "budget_left", "budget_time_left"),
+)
 _WHOLE_RANGE = np.array([-1.0, 1.0])
 
 
@@ -77,6 +83,7 @@ class _Site(NamedTuple):
     rules: Rules
     grid: Grid
     constants_kw: tuple[float, float]  # its constant load and generation
+    pacer: Pacer | None  # if it has limits to plan with
 
     @classmethod
     def of(cls, model: SiteModel, options: Shaping) -> "_Site":
@@ -84,7 +91,8 @@ class _Site(NamedTuple):
         rules = rules_of(model, _CHARGE_SHARE * constants.rates_eur_per_kwh.sum())
         grid = make_grid(rules, _NODES_WITH_LOTS if model.has_lots else _NODES, decays_below=False)
         powers_kw = model.problem.load_kw[0], model.problem.generation_kw[0]
-        return cls(model.layout, constants, rules, grid, powers_kw)
+        pacer = Pacer(model, constants.plan_steps > 1) if needs_table(model) else None
+        return cls(model.layout, constants, rules, grid, powers_kw, pacer)
 
     def workspace(self) -> Workspace:
         layout = self.layout
@@ -241,13 +249,15 @@ class Shaper:
         features = np.empty((slots.size, self._size), np.float32)
         if len(self._sites) == 1:
             prices = self._buy_prices(self._sites[0], rows)
-            advance(self._handles[0], slots, rows, prices, purchases_kwh, rewards, features)
+            limits = self._limits(self._sites[0], rows, prices)
+            advance(self._handles[0], slots, rows, prices, limits, purchases_kwh, rewards, features)
         else:
             for site, own in self._by_site(slots):
                 seen, paid, shown = rows[own], rewards[own], features[own]
                 prices = self._buy_prices(self._sites[site], seen)
                 handle = self._handles[site]
-                advance(handle, slots[own], seen, prices, purchases_kwh[own], paid, shown)
+                limits = self._limits(self._sites[site], seen, prices)
+                advance(handle, slots[own], seen, prices, limits, purchases_kwh[own], paid, shown)
                 rewards[own] = paid
                 features[own] = shown
         if columns := self._passed_columns.size:
@@ -275,6 +285,12 @@ class Shaper:
         prices = buy_prices(forecaster, site.layout.decode(rows), steps, ScenarioError)
         return np.ascontiguousarray(prices, np.float32)
 
+    def _limits(self, site: _Site, rows: Floats32, prices: Floats32) -> Floats:
+        if site.pacer is None:
+            return self._no_limits
+        outlook, steps = site.layout.decode(rows), site.constants.fading.size
+        return site.pacer.table(outlook, site.pacer.usual_forecast(outlook, steps, prices))
+
     def _allocate(self, count: int) -> None:
         choices = self.layout.orders or len(MENU)
         self.batch = Batch(
@@ -288,6 +304,7 @@ class Shaper:
         if count:
             self._set_constants(self._slots, self._constants_kw)
         self._no_prices = np.empty((count, 0), np.float32)
+        self._no_limits = no_limits(count)
         self._rewards = np.zeros(1)
         self._purchases_kwh = np.zeros(1)
         self._handles = self._new_handles()
@@ -320,6 +337,7 @@ def _constants_of(model: SiteModel, options: Shaping) -> Constants:
         unit_kwh=float(max(model.flows.max_in_kwh, lot_kwh) or 1.0),
         power_scale_kw=float(layout.power_scale_kw),
         is_auction=layout.foresight == "auction",
+        has_budgets=bool(model.site.cycle_limits),
         adds_potential=bool(options.potential),
         scales_reward=bool(options.scale),
         units=units,

@@ -37,6 +37,10 @@ def decide(
         list[float] | None,
         option("KW", "The billing period's highest purchase so far. Once for each demand charge."),
     ] = None,
+    cycles_used: Annotated[
+        list[float] | None,
+        option("N", "The running period's cycles so far. Once for each cycle limit."),
+    ] = None,
     now: Annotated[
         str | None, option("TIME", "Such as 2024-06-12T14:15.", default="this computer's clock")
     ] = None,
@@ -49,9 +53,10 @@ def decide(
     as_json: options.AsJson = False,
 ) -> None:
     """Decide the battery's set-point from the readings so far."""
-    if as_stream and (level_kwh is not None or peak_kw or now):
+    if as_stream and (level_kwh is not None or peak_kw or cycles_used or now):
         raise UsageError(
-            "With --stream, each line gives now, level_kwh and peak_kw; leave them out."
+            "With --stream, each line gives now, level_kwh, peak_kw and cycles_used; leave "
+            "them out."
         )
     if not as_stream and level_kwh is None:
         raise UsageError("Give the stored energy with --level-kwh, or lines with --stream.")
@@ -61,7 +66,7 @@ def decide(
     if level_kwh is None:
         _serve(controller, readings)
         return
-    decision = controller.decide(time, level_kwh, peak_kw or ())
+    decision = controller.decide(time, level_kwh, peak_kw or (), cycles_used or ())
     for text in decision.warnings:
         warnings.warn(text, DataWarning, stacklevel=1)
     facts = stream.facts_of(decision, with_schedule=True)

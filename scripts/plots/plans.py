@@ -106,7 +106,44 @@ class Timeline:
             label = "Highest net load" if self.by_day else "Net load"
             axis.stairs(highest_kw, self._bounds, baseline=None, color="k", lw=0.8, label=label)
         self.draw_peaks(axis, plan, color=RED, label="Billed peak")
+        self._draw_power_limits(axis)
         axis.set_ylabel("Grid power (kW)")
+
+    def _draw_power_limits(self, axis: Axes) -> None:
+        """Lines for limits on the purchase, and a shade where the storage's power is cut."""
+        problem, label = self._problem, "Purchase limit"
+        for name, pick in ("min_purchase_kw", np.maximum), ("max_purchase_kw", np.minimum):
+            if name in problem.limits.given:
+                values = np.broadcast_to(problem.limits.given[name], problem.steps)
+                tightest = pick.reduceat(values, self.starts)
+                tightest[np.isinf(tightest)] = np.nan
+                axis.stairs(tightest, self._bounds, baseline=None, color=ORANGE, lw=2, label=label)
+                label = ""
+        in_kw, out_kw = problem.power_limits_kw
+        is_cut = (in_kw < problem.storage.max_charge_kw) | (
+            out_kw < problem.storage.max_discharge_kw
+        )
+        if np.any(is_cut):
+            cut = np.add.reduceat(np.broadcast_to(is_cut, problem.steps), self.starts, dtype=float)
+            shares = cut / np.diff(self.starts, append=problem.steps)
+            label = "Share of the day with less power" if self.by_day else "Storage has less power"
+            style: dict[str, Any] = {"color": GREY, "alpha": 0.25, "lw": 0, "label": label}
+            transform = axis.get_xaxis_transform()
+            axis.fill_between(self._bounds, [*shares, 0], step="post", transform=transform, **style)
+
+    def _draw_level_limits(self, axis: Axes) -> None:
+        """Shade the levels that `limits` rule out."""
+        problem, label = self._problem, "Not allowed"
+        for name, end_kwh in (
+            ("min_level_kwh", 0.0),
+            ("max_level_kwh", problem.storage.capacity_kwh),
+        ):
+            if name in problem.limits.given:
+                limit_kwh = np.broadcast_to(problem.limits.tighten(name, end_kwh), problem.steps)
+                style: dict[str, Any] = {"color": RED, "alpha": 0.2, "lw": 0, "label": label}
+                # A limit is on the end of a step, so that is where its shade is centred.
+                axis.fill_between(self.x, [end_kwh, *limit_kwh], end_kwh, step="mid", **style)
+                label = ""
 
     def draw_peaks(self, axis: Axes, plan: Plan, **style: Any) -> None:
         """A line over each billing period, at its billed peak."""
@@ -123,6 +160,7 @@ class Timeline:
         if not self.by_day:
             axis.plot(self.x, [problem.initial_kwh, *plan.level_kwh], linewidth=1.6, **style)
             axis.axhline(capacity_kwh, color=GREY, linestyle=":", linewidth=1)
+            self._draw_level_limits(axis)
             axis.set_ylabel("State of charge (kWh)")
             return
         # The autumn's double hour shows its mean, and the spring's missing one stays blank.

@@ -13,6 +13,7 @@ from ...envs.scenario.description import describe
 from ...envs.scenario.tariffs.terms import Timed
 from ...rbdp.sizing.usage import is_net_metered
 from ..console import figure
+from .limits import limit_terms
 from .tariff import tariff_terms
 
 PERFECT_FORESIGHT = (
@@ -53,7 +54,8 @@ def heading(scenario: Scenario, steps: range) -> str:
         f"{scenario.problem.step_hours * 60:g} min ({scenario.timezone})",
         f"Data: {scenario.provenance}",
     ]
-    return "\n".join(lines + [f"{part}: {text}" for part, text in tariff_terms(scenario).items()])
+    terms = tariff_terms(scenario) | limit_terms(scenario)
+    return "\n".join(lines + [f"{part}: {text}" for part, text in terms.items()])
 
 
 def horizon_facts(scenario: Scenario) -> dict[str, Any]:

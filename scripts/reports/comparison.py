@@ -9,6 +9,7 @@ from ...rbdp import Plan, Problem, cycles_by_depth, full_cycles, usage_of
 from ..console import Table, figure
 from ..plots import plot_duration_curve, plot_usual_day
 from .ageing import ageing_section
+from .limits import budget_table, budget_use
 from .page import Section
 from .tariff import billed_peaks_kw, billing_periods
 
@@ -42,6 +43,7 @@ class Comparison:
         if plan.emissions_kg is not None:
             self._before["emissions_kg"] = problem.no_storage.emissions_kg
             self._after["emissions_kg"] = plan.emissions_kg
+        self._budgets = budget_use(scenario, problem, plan)
         self._has_pv = not math.isnan(self._before["self_consumption"])
         self._periods = billing_periods(scenario, problem)
         peaks_kw = billed_peaks_kw(problem.no_storage), billed_peaks_kw(plan)
@@ -56,10 +58,17 @@ class Comparison:
         after = self._after | {"cycles": self._cycles, "cycles_by_depth": self._by_depth}
         if self._plan.standing_eur:
             after["standing_eur"] = self._plan.standing_eur
+        if self._budgets:
+            after["cycle_limits"] = self._budgets
         return {"bill": self._plan.bill, **after, "no_storage": before, "peaks": self._peaks}
 
     def tables(self) -> list[Table]:
-        return [table for table in (self._bill(), self._energy(), self._peak_table()) if table.rows]
+        budgets = budget_table(self._scenario, self._budgets)
+        return [
+            table
+            for table in (self._bill(), self._energy(), budgets, self._peak_table())
+            if table.rows
+        ]
 
     def sections(self, suffix: str = "") -> list[Section]:
         problem, plan, is_synthetic = self._problem, self._plan, self._scenario.is_synthetic
@@ -74,6 +83,10 @@ class Comparison:
             )
         sections.append(Section(f"Energy{suffix}", text, self._energy()))
         sections.append(ageing_section({"Storage": (self._cycles, self._by_depth)}, suffix))
+        if self._budgets:
+            text = "In equivalent full cycles. Where periods are used up, more cycles would pay."
+            table = budget_table(self._scenario, self._budgets)
+            sections.append(Section(f"Cycle limits{suffix}", text, table))
         if problem.steps * problem.step_hours >= 48 and problem.step_hours <= 6:
             day = plot_usual_day(problem, plan, self._scenario.times, is_synthetic=is_synthetic)
             sections.append(Section(f"The mean day{suffix}", "Export is negative.", day))

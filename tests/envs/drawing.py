@@ -39,6 +39,14 @@ VALUES = {
     "max_purchase_kw": [math.inf, 400],
     "fee_eur_per_mwh": [0, 20],
     "overrun_eur_per_mwh": ["none", 300],
+    "grid_charging": [True, False],
+    "storage_export": [True, False],
+    "inverter_kw": ["none", 120],
+    "limits": [
+        "none",
+        [{"days": "sun", "max_charge_kw": 50}, {"hours": "12-14", "max_discharge_kw": 0}],
+    ],
+    "cycle_limits": ["none", [{"cycles": 1.5, "every": "day"}, {"cycles": 40, "every": "month"}]],
     "tariff": TARIFFS,
     "timezone": ["Europe/Berlin", "Europe/Helsinki"],
     "currency": ["EUR", "USD"],
@@ -97,6 +105,21 @@ def compatible(drawn):
     tariff = settings["tariff"]
     if settings["lot_kw"] != "none":
         settings |= {"load_foresight": "known", "control": "storage", "action_levels": "none"}
+    if settings["lot_kw"] != "none":  # a load between two lots moves the storage in every step
+        settings |= {
+            "limits": "none",
+            "cycle_limits": "none",
+            "inverter_kw": "none",
+            "storage_export": True,
+        }
+    if (
+        settings["lot_kw"] != "none"
+        or settings["self_discharge_per_hour"]
+        or settings["final_kwh"] > settings["initial_kwh"]
+    ):
+        settings["grid_charging"] = True
+    if settings["inverter_kw"] != "none":
+        settings["spill"] = True
     if settings["load_foresight"] == "none":
         settings["overrun_eur_per_mwh"] = 300
         if settings["foresight"] == "auction":
