@@ -8,7 +8,7 @@ from storagegym.envs.planning.moves import COST, SHIFT, SPILLS, list_orders, rul
 from storagegym.envs.planning.value_grid import make_grid, step_back
 from storagegym.envs.site_model import SiteModel
 from storagegym.rbdp.model.discrete import discrete_model
-from storagegym.rbdp.model.meter import Step, step_at
+from storagegym.rbdp.model.meter import plain_step, step_at
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_a_backup_finds_the_best_move_on_values_that_are_not_convex(nodes, need_
     grid, levels_kwh = make_grid(rules, nodes, decays_below=True), np.linspace(0, 2000, nodes)
     later_eur = np.random.default_rng(nodes).normal(0, 30, nodes)
     values = np.pad(later_eur, grid.margin)
-    step = Step(float(need_kwh), 0.0, float(buy), float(sell), np.inf)
+    step = plain_step(float(need_kwh), 0.0, float(buy), float(sell), np.inf)
     step_back(rules, grid, step, np.inf, 1e6, values)
 
     for level_kwh, value_eur in zip(levels_kwh, values[grid.margin : -grid.margin], strict=True):
