@@ -22,9 +22,9 @@ def sites():
 
 
 def test_the_features_do_not_depend_on_the_currency(sites):
-    weights, steps = train("mpc", sites[0], settings=TOKEN["mpc"]).weights, np.arange(48, 300, 7)
+    steps = np.arange(48, 300, 7)
     dollars, rupiah = (
-        FeatureExtractor(SiteModel.of(site), weights)(
+        FeatureExtractor(SiteModel.of(site), train("mpc", site, settings=TOKEN["mpc"]).weights)(
             BatchSimulator(site, 1).previews(steps, np.full(steps.size, 24))
         )
         for site in sites
