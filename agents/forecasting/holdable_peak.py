@@ -1,8 +1,4 @@
-"""A cap for peak shaving that needs no fitting.
-
-It starts a little below the third highest of the last 28 days' lowest achievable peaks, and
-rises wherever the load of the next 12 hours could not be held from the present level.
-"""
+"""The lowest peak that a storage can hold from its present level, and a load to expect for it."""
 
 import numpy as np
 
@@ -11,15 +7,7 @@ from ...envs.core.peaks import LinearBattery, lowest_peak_kw
 from ...rbdp.arrays import Floats, Floats32
 from ...rbdp.jit import kernel
 
-_RANK = 3
 _FADING_HOURS = 5.0
-# Both are shares of the discharge power.
-_BELOW, _SOFTNESS = 0.1, 0.125
-
-
-def anchor_kw(needs_kw: Floats32) -> Floats:
-    """The third highest along the last axis, which holds the days' lowest achievable peaks."""
-    return np.sort(needs_kw, axis=-1)[..., -_RANK].astype(np.float64)
 
 
 def usual_net_kw(outlook: Outlook) -> Floats:
@@ -54,13 +42,6 @@ def holdable_kw(
         np.array(billed, np.float32, order="C"),
         np.array(stored_kwh, np.float64, order="C"),
     )
-
-
-def starting_cap_kw(battery: LinearBattery, anchor_kw: Floats, holdable_kw: Floats) -> Floats:
-    """A soft maximum of the two, less a tenth of the discharge power."""
-    width_kw = _SOFTNESS * battery.max_out_kw + 1e-9
-    soft_kw = width_kw * np.logaddexp(anchor_kw / width_kw, holdable_kw / width_kw)
-    return np.asarray(soft_kw - _BELOW * battery.max_out_kw)
 
 
 @kernel

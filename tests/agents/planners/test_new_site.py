@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from storagegym.agents import evaluate, train
-from storagegym.agents.forecasting.holdable_peak import anchor_kw, holdable_kw, starting_cap_kw
+from storagegym.agents.forecasting.holdable_peak import holdable_kw
 from storagegym.agents.training_data import TrainingData
 from storagegym.envs.core.peaks import LinearBattery
 from tests.agents.planners.test_planners import UNTUNED, peak_site, share, shifts
@@ -20,12 +20,6 @@ def test_the_holdable_peak_follows_the_level_the_power_and_the_billed_steps():
     billed = np.array([[1, 1, 1], [0, 1, 1]], np.float32)
     caps_kw = holdable_kw(BATTERY, net_kw, billed, np.array([0.0, 20.0, 50.0]))
     assert caps_kw == pytest.approx(np.array([[100, 90, 75], [70, 70, 70]]), abs=0.01)
-
-
-def test_the_starting_cap_is_just_below_the_higher_of_its_two_estimates():
-    usual_kw = anchor_kw(np.array([[60, 90, 10, 80, 70]], np.float32))
-    caps_kw = starting_cap_kw(BATTERY, usual_kw, np.array([20.0, 120.0]))
-    assert caps_kw == pytest.approx([67, 117], abs=0.01)
 
 
 @pytest.fixture(scope="module")
