@@ -161,7 +161,7 @@ class Standings:
 
         Where the mean is the `headline`, its difference follows.
         """
-        rows = [
+        rows: list[tuple[Any, ...]] = [
             (*pair, len(tasks), *self.improvement(*pair), *self.iqm_difference(*pair))
             for pair in permutations(self.agents, 2)
             if (tasks := self.tasks_of(*pair))

@@ -136,7 +136,7 @@ def _for_a_quick_run(task: Scenario | Portfolio) -> Scenario | Portfolio:
 
 def _real_tasks_without_data() -> dict[str, str]:
     """Fetch all data before any work. Returns why a task has none."""
-    reasons = {}
+    reasons: dict[str, str] = {}
     for name in dict.fromkeys(task.dataset for task in REAL_TASKS.values()):
         try:
             load_dataset(name)

@@ -6,6 +6,7 @@ import io
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from filelock import FileLock
 
@@ -89,8 +90,8 @@ def _cached_table(dataset: Dataset, path: Path) -> pd.DataFrame | None:
 
 def _read_table(dataset: Dataset) -> pd.DataFrame:
     table = dataset.read(checked_files(dataset))
-    times = pd.DatetimeIndex(table.index, freq=None, name="time").as_unit("us")
-    table = table.set_axis(times)
+    times = pd.DatetimeIndex(table.index, name="time").as_unit("us")
+    table = table.set_axis(times[np.arange(len(times))])  # without a frequency, as from the cache
     if digest_of_values(table) != dataset.sha256:
         raise DatasetError(
             f"The files of the data set {dataset.name} are intact, but do not read as the pinned "
