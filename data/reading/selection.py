@@ -20,6 +20,7 @@ from .tables.rows import choose_rows
 from .tables.table import Table, TimedTable, check_other_rows
 from .tables.timeline import check_own_times, timeline_of
 from .tables.values import check_not_split, check_width, rejoined, unit_of, values_of
+from .times.clocks import typical_step_s
 from .times.intervals import without_subtotals
 from .times.meter_readings import look_like_totals
 from .times.records import Entries
@@ -128,7 +129,7 @@ def _summed(terms: list[Entries], notes: Notes) -> Entries:
         raise DataError(f"The sum holds a series twice: {listed(titles)}. Check the column option.")
     if len({term.unit.hours for term in terms}) > 1:
         raise DataError(f"{listed(titles)} mix power and energy. Check the column option.")
-    if not terms[0].unit.is_price:
+    if terms[0].unit.kind == "power":
         shares = [KILOWATTS[term.unit.size] / KILOWATTS[terms[0].unit.size] for term in terms]
         terms = [replace(t, values=t.values * s) for t, s in zip(terms, shares, strict=True)]
     joined = reduce(Entries.followed_by, terms)
@@ -141,9 +142,12 @@ def _summed(terms: list[Entries], notes: Notes) -> Entries:
     passes = values.groupby([term[order], *times]).cumcount().to_numpy()
     at_each_time = values.groupby([passes, *times], sort=False)
     are_totals = any(term.are_totals for term in terms)
-    take_turns = not are_totals and (at_each_time.count() > 1).mean() < 0.05
+    fewest = min(np.isfinite(term.values).sum() for term in terms)
+    take_turns = not are_totals and (at_each_time.count() > 1).sum() <= fewest / 4
     if take_turns:
         notes.add(f"{listed(titles)} take turns, so an empty cell counts as zero.")
+    elif not are_totals and len({_step_s(term) for term in terms}) > 1:
+        raise DataError(f"{listed(titles)} have different steps. Read them one by one.")
     sums = at_each_time.sum(min_count=1 if take_turns else len(terms))
     return replace(
         joined.take(at_each_time.cumcount().to_numpy() == 0),
@@ -151,3 +155,7 @@ def _summed(terms: list[Entries], notes: Notes) -> Entries:
         title=" + ".join(titles),
         are_totals=are_totals,
     )
+
+
+def _step_s(entries: Entries) -> int:
+    return typical_step_s(np.sort(entries.wall_s[np.isfinite(entries.values)]))

@@ -47,6 +47,7 @@ DATE_PARTS = (
 )
 NOT_DELIVERY = r"creat|updat|publi|modif|revis|export|issue|emisi|erstellt|geandert|\bstand\b"
 
+# `plain` takes the voicing marks from Japanese kana too.
 PRICE = (
     r"price|preis|prix|prijs|pre[cz]+i?o|\bpris|hinta|cena|day.?ahead|spot|auction"
     r"|\b(rrp|lb?mp|mcp|spp)\b|フライス|価格"

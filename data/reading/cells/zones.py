@@ -12,8 +12,9 @@ from .words import plain
 
 # Zones in words, and North America's "prevailing time", which is the clock as it changes.
 _SPELLED_OUT = (
-    (r"\baustralian (e|c|w)(?:astern|entral|estern) (s|d)(?:tandard|aylight) time", r"a\1\2t"),
-    (r"\b(c|e|w)(?:entral|astern|estern) european (?:summer )?time", r"\1et"),
+    (r"\baus\w* (e|c|w)(?:astern|entral|estern) standard time", r"a\1st"),
+    (r"\baus\w* (e|c)(?:astern|entral) (?:daylight )?time", r"a\1dt"),
+    (r"\b(c|e|w)(?:entral|astern|estern) european (?:summer )?((?:standard )?time)", r"(\1et) \2"),
     (r"\b(e|c|m|p)(?:astern|entral|ountain|acific) standard time", r"(\1st)"),
     (r"\b(e|c|m|p)(?:(?:astern|entral|ountain|acific)(?: dayl\w+| prev\w+)? time|pt\b)", r"\1dt"),
 )

@@ -34,6 +34,8 @@ def terms_of(table: Table, option: str | int | None) -> list[list[str]]:
         texts = [column.distinct()[:100] for column in table.columns if len(column.shapes) < 100]
         if matching(whole, [text for text in chain(names, *texts) if _PLUS.search(text)]):
             terms = [whole]
+        elif not all(map(str.strip, terms)):
+            raise DataError(f"The sum {quoted(whole)} lacks a name. Check the column option.")
     parts = [[term] if "," in term and matching(term, names) else term.split(",") for term in terms]
     return [[name.strip() for name in own if name.strip()] for own in parts]
 

@@ -85,7 +85,7 @@ def _headings(
     """Where each table begins in `rows`, and the names of its columns."""
     is_head = np.zeros(grid.height, dtype=bool)
     for place in numeric:
-        is_head |= grid.columns[place].where(is_worded) & ~grid.columns[place].where(is_number)
+        is_head |= grid.columns[place].where(_could_head)
     is_head &= ~grid.columns[0].where(lambda shape: shape.startswith("#"))
     is_head[rows] = False
     firsts = sorted(set(np.searchsorted(rows, np.flatnonzero(is_head)).tolist()) - {0, len(rows)})
@@ -96,9 +96,8 @@ def _headings(
         top, bottom = np.searchsorted(filled, [rows[first - 1] + 1, rows[first]])
         between = filled[top:bottom].tolist()
         own = header_rows(grid, between, anchor)
-        # A header that is repeated in part or in another letter case is the same.
         pairs = zip(first_names, _names(grid, own), strict=True)
-        headings.append([old if letters(new) in letters(old) else new for old, new in pairs])
+        headings.append([old if _repeats(new, old) else new for old, new in pairs])
         titles.append([row for row in between if row not in own])
     firsts = [0, *firsts]
     # The column after the dates may number the hours.
@@ -114,6 +113,15 @@ def _headings(
                 if place >= anchor + len(timed):
                     heading[place] = f"{label} {heading[place]}".strip()
     return firsts, headings
+
+
+def _could_head(shape: str) -> bool:
+    return not is_number(shape) and (is_worded(shape) or is_only_a_unit(shape))
+
+
+def _repeats(new: str, old: str) -> bool:
+    """Whether a header has only words of an earlier one. `kW` is no part of `kWh`."""
+    return set(letters(new).split()) <= set(letters(old).split())
 
 
 def _labels(grid: Grid, titles: list[list[int]]) -> list[str]:

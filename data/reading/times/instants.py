@@ -225,9 +225,9 @@ def _with_summed_hours_split(attempt: _Attempt, is_expected: bool) -> _Attempt |
     """
     entries, utc_s = attempt.entries, attempt.utc_s
     step_s = typical_step_s(entries.wall_s)
-    if entries.unit.is_price or entries.are_totals or not step_s or HOUR_S % step_s:
+    if entries.unit.kind != "power" or entries.are_totals or not step_s or HOUR_S % step_s:
         return None
-    steps = HOUR_S // step_s
+    steps, cure = HOUR_S // step_s, ""
     ends = np.flatnonzero(np.diff(utc_s) == step_s + HOUR_S) + 1
     gaps_s = utc_s[ends - 1] + (0 if entries.side == "end" else step_s)
     is_autumn = offsets_at(gaps_s - 1, attempt.zone) - offsets_at(gaps_s, attempt.zone) == HOUR_S
@@ -237,13 +237,15 @@ def _with_summed_hours_split(attempt: _Attempt, is_expected: bool) -> _Attempt |
         around = np.append(values[max(end - 2 * steps, 0) : end - steps], values[end : end + steps])
         is_doubled = values[hour].mean() > 1.5 * abs(around.mean())
         summed[hour] = sum(map(bool, (entries.unit.hours, is_doubled, is_expected))) >= 2
+        if summed[end - 1] and not is_doubled:
+            cure = " If one pass is lost instead, set the fill_gaps option."
     if not summed.any():
         return None
     entries = replace(entries, values=np.where(summed, entries.values / 2, entries.values))
     note = (
         f"The hour that autumn repeats in {attempt.zone} stands once, from "
         f"{entries.place(entries.rows[summed.argmax()])}. It is read as the sum of both passes, "
-        "and split evenly."
+        f"and split evenly.{cure}"
     )
     both = entries.followed_by(entries.take(summed))
     return replace(attempt, entries=both, utc_s=np.append(utc_s, utc_s[summed] + HOUR_S), note=note)

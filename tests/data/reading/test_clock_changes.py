@@ -90,6 +90,22 @@ def test_where_the_autumn_hour_is_ambiguous_the_advice_is_right_either_way(saved
     assert_same(follow_advice(read_power, file, timezone=zone)[0], right)
 
 
+def test_an_autumn_hour_that_does_not_look_doubled_can_be_kept_whole(saved):
+    load = days_from(AUTUMN) * 0 + 200
+    once = load.tz_localize(None).groupby(level=0).first()
+    file = saved(once.rename("kWh").to_csv())
+    with pytest.warns(DataWarning, match="split evenly. If one pass is lost.*fill_gaps"):
+        read_power(file, timezone="Europe/Vienna")
+    with pytest.warns(DataWarning, match="Filled 1 step"):
+        assert_same(read_power(file, timezone="Europe/Vienna", fill_gaps="previous"), load)
+
+
+def test_a_plain_number_is_never_halved(saved):
+    degrees, _ = summed_autumn(days_from(AUTUMN) + 200)
+    with pytest.raises(DataError, match="gap"):
+        read_file(saved(degrees.rename("T").to_csv()), "plain", ReadOptions(timezone="CET"))
+
+
 def test_a_price_is_never_halved(saved):
     prices, _ = summed_autumn(days_from(AUTUMN))
     with pytest.raises(DataError, match=r"gap[^.]*\. If the values are lost, set the fill_gaps"):
@@ -120,6 +136,9 @@ def test_a_zone_name_in_each_time(saved, suffix):
         ("MST", "America/Phoenix", True),
         ("Eastern Standard Time", "Etc/GMT+5", True),
         ("Australian Eastern Standard Time", "Australia/Brisbane", False),
+        ("AUS Eastern Standard Time", "Australia/Brisbane", False),
+        ("Australian Central Time", "Australia/Adelaide", False),
+        ("Eastern European Standard Time", "Etc/GMT-2", False),
         ("MST/MDT", "America/Denver", False),
         ("Pacific Time", "America/Los_Angeles", False),
         ("CPT", "America/Chicago", False),

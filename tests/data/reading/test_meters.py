@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from storagegym.data import DataError, DataWarning, read_power, read_prices
+from storagegym.data import DataError, DataWarning, ReadOptions, read_file, read_power, read_prices
 from tests.data.writing import (
     AUTUMN,
     SPRING,
@@ -70,6 +70,14 @@ def test_pages_with_one_header_are_one_table(saved):
         for first in range(0, len(LOAD), 32)
     ]
     assert_same(read_power(saved("".join(pages))), LOAD)
+
+
+@pytest.mark.parametrize(("first", "second"), [("Load (kWh)", "Load (kW)"), ("kWh", "Wh")])
+def test_a_header_that_is_part_of_a_word_of_the_first_is_another(saved, first, second):
+    text = table(LOAD[:96], f"time,{first}", "{iso},{energy}")
+    text += table(LOAD[96:], f"time,{second}", "{iso},{v}")
+    with pytest.warns(DataWarning, match="Another table"):
+        assert_same(read_power(saved(text), first), LOAD[:96])
 
 
 def test_a_table_under_another_header_is_never_dropped_silently(saved):
@@ -169,6 +177,31 @@ def test_an_empty_cell_of_a_sum_is_zero_only_where_the_columns_take_turns(saved)
     frame = pd.DataFrame({"A (kW)": LOAD, "B (kW)": LOAD.mask(LOAD.index == LOAD.index[9])})
     with pytest.raises(DataError, match="gap from 2024-06-14 02:15"):
         read_power(saved(frame.to_csv()), "A + B")
+
+
+def test_a_meter_that_soon_fails_does_not_take_turns(saved):
+    frame = pd.DataFrame({"A (kW)": LOAD, "B (kW)": LOAD[:2].reindex(LOAD.index)})
+    frame.iloc[-1, 1] = 1.5
+    with pytest.raises(DataError, match="gap from 2024-06-14 00:30"):
+        read_power(saved(frame.to_csv()), "A + B")
+
+
+@pytest.mark.parametrize("unit", ["kWh", "kW"])
+def test_series_of_two_steps_are_not_summed(saved, unit):
+    frame = pd.DataFrame({f"A ({unit})": LOAD, f"B ({unit})": LOAD.resample("h").sum()})
+    with pytest.raises(DataError, match="different steps"):
+        read_power(saved(frame.to_csv()), "A + B")
+
+
+def test_plain_numbers_are_summed_as_they_stand(saved):
+    file = saved(table(LOAD, "time,Coal,Gas", "{iso},{v},1.5"))
+    assert_same(read_file(file, "plain", ReadOptions(column="Coal + Gas")).series, LOAD + 1.5)
+
+
+def test_a_sum_with_an_empty_term_takes_no_other_column(saved):
+    file = saved(table(LOAD, "time,Load (kW),Shop", "{iso},{v},1.5"))
+    with pytest.raises(DataError, match="lacks a name"):
+        read_power(file, "Shop + ", unit="kW")
 
 
 def test_the_advice_for_tariff_registers_is_their_sum(saved):
