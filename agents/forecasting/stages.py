@@ -9,7 +9,7 @@ from ...rbdp.arrays import Ints
 
 
 class Stages:
-    """`width` single steps, and then blocks of `width` steps. With a width of 1, nothing changes.
+    """`width` single steps, and then blocks of `width` steps. A width of 1 has only steps.
 
     Attributes:
         starts: The first step of each stage. Steps that fill no last block belong to no stage.
@@ -30,7 +30,7 @@ class Stages:
     def means(self, values: NDArray[Any]) -> NDArray[Any]:
         """From (batch, steps, ...) to (batch, stages, ...)."""
         if self.width == 1:
-            return values
+            return values[:, : self.starts.size]
         sums: NDArray[Any] = np.add.reduceat(values[:, : self.lengths.sum()], self.starts, axis=1)
         sums[:, self._singles :] /= self.width
         return sums

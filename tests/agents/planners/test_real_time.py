@@ -37,6 +37,14 @@ def test_planners_use_day_ahead_prices(markets, name):
     assert told.savings_share > max(0.85, untold.savings_share + 0.1)
 
 
+@pytest.mark.parametrize(("step_minutes", "episode_hours"), [(60, 48), (60, 12), (15, 12)])
+def test_day_ahead_prices_are_used_at_longer_steps(markets, step_minutes, episode_hours):
+    scenario = load_scenario(
+        markets["with"], step_minutes=step_minutes, episode_hours=episode_hours
+    )
+    assert evaluate("mpc", scenario).savings_share > 0.85
+
+
 def test_the_forecast_expects_a_gap_to_fade(markets):
     scenario = markets["with"]
     planner = train("mpc", scenario).controller(scenario)
