@@ -13,6 +13,7 @@ from ..rbdp.sizing import default_capacities_kwh
 from .catalog import settings_of
 from .contract import AgentError, Settings
 from .optimum import NO_SAVINGS_EUR, scored_steps
+from .saving import load_agent
 from .scoring.evaluation import evaluate
 from .trained import check_periods, train
 
@@ -34,10 +35,13 @@ def size_for(
     scenario names neither period, they are those of `learning_first`.
 
     Args:
+        agent: Its name. A pretrained one, such as `pretrained:peak`, is only scored.
         settings: Changes to the agent's defaults.
         options: Those of `rbdp.size`, such as `powers_kw`.
     """
-    settings_of(agent, settings)
+    pretrained = load_agent(agent) if agent.startswith("pretrained:") else None
+    if pretrained is None:
+        settings_of(agent, settings)
     if options.get("method") == "lp" or options.get("simultaneous"):
         raise AgentError("A controller keeps no share of a relaxation; use the method 'exact'.")
     loaded = learning_first(load_site(scenario))
@@ -54,7 +58,8 @@ def size_for(
             initial_kwh=problem.initial_kwh,
             final_kwh=problem.final_kwh,
         )
-        score = evaluate(train(agent, sized, settings=settings, progress=watch), sized)
+        own = pretrained or train(agent, sized, settings=settings, progress=watch)
+        score = evaluate(own, sized)
         possible_eur = score.yardstick.no_storage_eur - score.yardstick.optimum_eur
         if min(possible_eur, optimum.savings_eur) <= NO_SAVINGS_EUR:  # so there is no share
             return optimum.savings_eur - score.regret_eur / share_of_data

@@ -1,5 +1,6 @@
 """`audit`: what a real battery earned, and what it could have."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,8 @@ from ...envs.scenario.files import load_site
 from ...rbdp import Progress, solve
 from ..contract import AgentError, warn
 from ..optimum import scored_steps
-from ..scoring.evaluation import evaluate
+from ..scoring.evaluation import evaluate, name_of
+from ..scoring.score import Score
 from .findings import doubt_of_sign, findings_of, round_trips
 from .log import Log, log_of
 from .metering import metered
@@ -74,11 +76,14 @@ def audit(
     found = _audited(loaded, log, progress)
     if contest is None:
         return found
-    policies = [agents] if isinstance(agents, str) else agents
-    scores = [evaluate(policy, contest, progress=progress) for policy in policies]
+    scores: dict[str, Score] = {}
+    for place, policy in enumerate([agents] if isinstance(agents, str) else agents, 1):
+        name = str(policy) if isinstance(policy, str | os.PathLike) else name_of(policy)
+        name = f"{name} ({place})" if name in scores else name
+        scores[name] = evaluate(policy, contest, name=name, progress=progress)
     steps = scored_steps(contest)
     compared = found if steps == log.steps else _audited(loaded, log.within(steps), progress)
-    return replace(found, agents={score.name: score for score in scores}, compared=compared)
+    return replace(found, agents=scores, compared=compared)
 
 
 def _audited(scenario: Scenario, log: Log, progress: Progress | None) -> Audit:

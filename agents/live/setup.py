@@ -17,6 +17,7 @@ from ...envs.scenario.sources import POWER_ROLES
 from ...envs.site_model import SiteModel
 from ..catalog import AGENTS, ORACLES
 from ..contract import AgentError
+from ..saving import load_agent
 from ..scoring.evaluation import resolved
 from ..trained import Agent
 
@@ -46,7 +47,7 @@ def setup_of(agent: Any, scenario: ScenarioLike | None) -> Setup:
             "agent's folder."
         )
     if scenario is None:
-        own: Agent = resolved(agent, "battery", 0, None)
+        own = agent if isinstance(agent, Agent) else load_agent(agent)
         stand_in = _stand_in(own)
         least_kw = own.trained_on.get("least_load_kw", stand_in.site.least_load_kw)
         orders = own.layout["orders"] if stand_in.market.has_lots else 0

@@ -196,8 +196,11 @@ def _foresight_lines(sizing: Sizing, scenario: Scenario) -> list[str]:
             "--load-foresight none."
         )
     learnt, scored = scenario.dates(scenario.train_steps), scenario.dates(scored_steps(scenario))
+    learning = f" learnt on {learnt.first_day} to {learnt.last_day} and"
+    if sizing.agent.startswith("pretrained:"):
+        learning = ""
     lines.append(
-        f"For each size, {sizing.agent} learnt on {learnt.first_day} to {learnt.last_day} and was "
+        f"For each size, {sizing.agent}{learning} was "
         f"scored on {scored.first_day} to {scored.last_day}. Its share there is taken to hold "
         "for all of the data."
     )
