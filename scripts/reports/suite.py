@@ -204,7 +204,10 @@ def _share_table(standings: Standings) -> Table:
         scores = (board.scores.get(name) for board in standings.boards.values())
         shares = (figure(score.savings_share, ".1%") if score else "-" for score in scores)
         rows.append((name, standings.track(name), *shares))
-    return Table(("Share", "Track", *standings.boards), rows)
+    header = ("Share", "Track", *standings.boards)
+    if standings.headline == "mean":  # the ids of the real tasks are too long for one row
+        header, *rows = zip(header, *rows, strict=True)
+    return Table(header, rows)
 
 
 def _pair_table(standings: Standings, pairs: Iterable[tuple[str, str]]) -> Table:
