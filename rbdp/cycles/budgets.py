@@ -1,6 +1,7 @@
 """The budgets of all cycle limits in one array, and the easier problems that stand in for one."""
 
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -126,8 +127,9 @@ class _PricedProblem(Problem):
 
 def priced(problem: Problem, draw_eur_per_kwh: Floats) -> Problem:
     """The Lagrangian relaxation: no cycle limits, but a price in each step on what is drawn."""
-    settings = {field.name: getattr(problem, field.name) for field in fields(problem)}
-    relaxed = _PricedProblem(**settings | {"cycle_limits": ()})
+    settings: dict[str, Any] = {one.name: getattr(problem, one.name) for one in fields(problem)}
+    settings["cycle_limits"] = ()
+    relaxed = _PricedProblem(**settings)
     set_fields(relaxed, _prices=draw_eur_per_kwh if draw_eur_per_kwh.any() else None)
     return relaxed
 

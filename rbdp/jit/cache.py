@@ -64,8 +64,8 @@ def _ingredients(name: str, value: Any, seen: set[FunctionType]) -> Iterator[str
         yield f"{name}={value!r}"
     elif isinstance(value, type) and issubclass(value, tuple):
         yield f"{value.__name__}{getattr(value, '_fields', '')}"
-        for field in getattr(value, "__annotations__", {}).items():
-            yield from _ingredients(*field, seen)
+        for field, kind in getattr(value, "__annotations__", {}).items():
+            yield from _ingredients(field, kind, seen)
     elif isinstance(value, FunctionType):
         if value not in seen:
             seen.add(value)

@@ -177,7 +177,7 @@ def _most_spilling_lots(problem: Problem) -> Floats:
 def stored_kwh(problem: Problem, model: DiscreteModel, orders: Ints, levels_kwh: Floats) -> Floats:
     """What the storage took in each step of a feasible schedule, on its AC side."""
     market, hours = problem.market, problem.step_hours
-    lots = orders + float(market.min_lots)
+    lots = orders.astype(np.float64) + market.min_lots
     net_kw = lots * market.whole_lot_kw + (problem.generation_kw - problem.load_kw)
     taken_kwh: Floats = np.minimum(net_kw, power_limits_kw(problem, lots)[0]) * hours
     # Where an order spills, the storage took only the share of it that filled it.
