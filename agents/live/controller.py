@@ -201,10 +201,13 @@ class LiveController:
     def _horizon(
         self, window: Window, outlook: Outlook, level_kwh: float, calendar: Calendar
     ) -> Problem:
-        """Over the load that is known. A hidden one hinders no action, so the present one holds."""
+        """Over the load that is known. No later limit may count on hidden load or PV."""
         layout, steps = self._model.layout, self._model.layout.billed_steps
         known = np.arange(steps).clip(max=max(layout.load_steps, 1) - 1) + window.at
         powers_kw = [window.values[r][known] if r in window.values else None for r in POWER_ROLES]
+        for power_kw in powers_kw:
+            if layout.hides_load and power_kw is not None:
+                power_kw[1:] = 0.0
         buy = np.full(steps, outlook.ahead_eur_per_mwh[0, 0], np.float64)
         sell = np.full(steps, outlook.sell_eur_per_mwh[0, 0]) if self.site.has_sell_price else None
         return replace(
@@ -242,7 +245,7 @@ class LiveController:
                 f"level_kwh is {level_kwh:g}, and the storage holds 0 to {storage.capacity_kwh:g} "
                 "kWh; give the stored energy in kWh, not in per cent."
             )
-        within_kwh = min(max(level_kwh, storage.min_level_kwh), storage.capacity_kwh)
+        within_kwh = min(max(level_kwh, 0.0), storage.capacity_kwh)
         if abs(within_kwh - level_kwh) > 1e-6 * storage.capacity_kwh:
             cautions.append(
                 f"level_kwh is {level_kwh:g}, outside the storage's levels; it is taken as "

@@ -66,7 +66,7 @@ class Record:
 
     def at(self, times_ns: Ints) -> Floats:
         """NaN where there is no reading."""
-        return pd.Series(self.values, self.starts_ns).reindex(times_ns).to_numpy(np.float64)
+        return np.asarray(pd.Series(self.values, self.starts_ns).reindex(times_ns), np.float64)
 
 
 def filled(values: Floats, step_ns: int, known_steps: int) -> Floats:

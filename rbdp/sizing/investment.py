@@ -111,7 +111,7 @@ class Investment:
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             low, high = (middle, high) if pays(middle) else (low, middle)
-        return low
+        return float(low)
 
     def _discounted_eur(self, yearly_eur: Sequence[float], rate: float) -> float:
         ends = [*range(len(yearly_eur)), self.lifetime_years]

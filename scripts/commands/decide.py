@@ -120,7 +120,8 @@ def _serve(controller: LiveController, readings: _Readings) -> None:
                 request = stream.request_of(line)
                 if type(request.get("id")) in (int, str):
                     answer["id"] = request["id"]
-                arguments = {"now": _clock()} | stream.arguments_of(request)
+                arguments = stream.arguments_of(request)
+                arguments.setdefault("now", _clock())
                 readings.refresh(arguments["now"], must_read=False)
                 decision = controller.decide(**arguments)
                 answer |= stream.facts_of(decision, request.get("schedule", False))

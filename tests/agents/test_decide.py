@@ -75,6 +75,21 @@ def test_it_decides_as_in_the_environment(agent, name):
     assert_decides_as_in_the_environment(trained(agent, name), site(name), start, steps, every)
 
 
+def test_a_reserve_does_not_count_on_hidden_generation():
+    reserve = [{"hours": "21-23", "min_level_kwh": 8}]
+    limits = {"limits": reserve, "max_charge_kw": 1, "min_level_kwh": 2, "initial_kwh": 0.5}
+    scenario = short("home", inverter_kw=4, **limits)
+    agent = train("idle", scenario)
+    assert_decides_as_in_the_environment(agent, scenario, NOON - 12 * HOUR, 48, 1)
+
+    solar = load_scenario(
+        scenario, grid_charging=False, self_discharge_per_hour=0, initial_kwh=9, max_charge_kw=5
+    )
+    assert_decides_as_in_the_environment(
+        train("mpc", solar, settings={"tune": False}), solar, NOON - 12 * HOUR, 48, 1
+    )
+
+
 def test_it_takes_day_ahead_prices_signals_and_carbon():
     base = short("grid", foresight="none")
     prices = series_of(base)["prices"]
