@@ -25,7 +25,8 @@ class Stages:
 
     def within(self, steps: Ints) -> Ints:
         """How many whole stages fit into so many steps, if the horizon went on."""
-        return np.minimum(steps, self._singles + np.maximum(steps - self._singles, 0) // self.width)
+        blocks = np.maximum(steps - self._singles, 0) // self.width
+        return np.asarray(np.minimum(steps, self._singles + blocks))
 
     def means(self, values: NDArray[Any]) -> NDArray[Any]:
         """From (batch, steps, ...) to (batch, stages, ...)."""
