@@ -39,7 +39,7 @@ class SiteModel:
         initial_kwh = max(site.initial_kwh, site.storage.min_level_kwh)
         self.problem = replace(site.problem(np.zeros(1)), initial_kwh=initial_kwh)
         if lacking := self.layout.charges - len(site.tariff.demand):  # only other sites have them
-            charges = [*self.problem.demand_charges, *[DemandCharge(eur_per_kw=0)] * lacking]
+            charges = self.problem.demand_charges + (DemandCharge(eur_per_kw=0),) * lacking
             self.problem = replace(self.problem, demand_charges=charges)
         self.purchases_kwh: Floats = np.empty(0)
         if self.has_lots:

@@ -17,6 +17,7 @@ from .history import History, SiteData
 from .observing import observations_at, pool_of
 from .pool import pack
 from .sharing import common_layout
+from .site_episodes import SiteEpisodes
 from .sites import SiteRow, row_of
 from .stepping import EPISODE, Outcome, State, new_episode, step_many, step_one
 from .times import Times, times_of
@@ -59,7 +60,7 @@ class BatchSimulator:
         check_memory(self.num_envs, self.layout.size * _BYTES_PER_VALUE)
         first_steps = np.broadcast_to(first_step, len(scenarios)).tolist()
         self._sites = [
-            _SiteEpisodes(scenario, first, within)
+            SiteEpisodes(scenario, first, within)
             for scenario, first in zip(scenarios, first_steps, strict=True)
         ]
         self.sites = dict(zip(names, scenarios, strict=True)) if names else {}
@@ -153,13 +154,13 @@ class BatchSimulator:
 
     def scenario_at(self, index: int) -> Scenario:
         """The site of a sub-environment's episode, or the first before any."""
-        return self._sites[self._episodes["site"][index]].scenario
+        return self._sites[int(self._episodes["site"][index])].scenario
 
     def problem(self, index: int) -> Problem:
         """A sub-environment's episode, hidden data and all."""
         episode = self._episodes[index]
         stop = episode["step"] + episode["steps_left"]
-        return self._sites[episode["site"]].scenario.episode(self.start(index), stop)
+        return self.scenario_at(index).episode(self.start(index), stop)
 
     def steps_covered(self, starts: Sequence[int] | Ints, site: int = 0) -> range:
         """From the first of some episodes of a site to the end of the last."""
@@ -332,7 +333,7 @@ class BatchSimulator:
     ) -> None:
         firsts = whole_numbers(starts, "start").ravel().tolist()
         rows = self._rows(firsts, sites)
-        asked = [None] * len(firsts) if stops is None else whole_numbers(stops, "stop").ravel()
+        asked: Any = [None] * len(firsts) if stops is None else whole_numbers(stops, "stop").ravel()
         lasts = [
             self._sites[row].stop_of(start, stop)
             for row, start, stop in zip(rows, firsts, asked, strict=True)
@@ -373,41 +374,3 @@ class BatchSimulator:
             return [0] * len(starts)
         shows = np.less_equal.outer([site.first_step for site in self._sites], starts)
         return list(shows.argmax(axis=0).tolist())
-
-
-class _SiteEpisodes:
-    """Where a site's episodes may start, and where they stop. The kernels check no bounds."""
-
-    def __init__(self, scenario: Scenario, first_step: int, within: range | None) -> None:
-        self.scenario, self._steps = scenario, scenario.problem.steps
-        self.within = within and range(within.start, min(within.stop, self._steps))
-        self.first_step = checks.count(
-            "first_step", first_step, at_least=0, at_most=self._steps - 1
-        )
-        self.initial_kwh = scenario.problem.initial_kwh
-        self._longest = scenario.episode_steps
-        self._is_fixed = scenario.episode_rule.is_fixed and not scenario.tariff.demand
-        self._stops: dict[int, int] = {}
-
-    def stop_of(self, start: int, asked: int | None = None) -> int:
-        if asked is None and self._is_fixed:
-            self.check_start(start, self._longest)
-            return start + self._longest
-        self.check_start(start, 1)
-        if asked is None:
-            if start not in self._stops:
-                self._stops[start] = self.scenario.episode_stop(start, self.within)
-            return self._stops[start]
-        if not start < asked <= min(start + self._longest, self._steps):
-            raise ScenarioError(f"The steps {start} to {asked} are no part of an episode.")
-        self.scenario.episode_rule.check_billing(start, int(asked))
-        return int(asked)
-
-    def check_start(self, start: int, length: int) -> None:
-        first, last = self.first_step, self._steps - length
-        if not first <= start <= last:
-            times = self.scenario.times
-            raise ScenarioError(
-                f"start is step {start}; a whole episode fits from step {first} "
-                f"({times[first]}) to step {last} ({times[last]})."
-            )

@@ -105,12 +105,13 @@ class Portfolio:
         if self.is_single:
             return self.first.provenance
         origins = _names_by_text({name: [site.provenance] for name, site in self.sites.items()})
-        head = f"sites: {len(self.train)} to train on and {len(self.test)} to test on"
+        train, test = len(self.train), len(self.test)
+        head = f"{train} of {len(self.sites)} sites to train on and {test} to test on"
         if len(origins) == 1:
             return f"{head}; {self.first.provenance}"
         synthetic = sum(site.is_synthetic for site in self.sites.values())
         if synthetic:
-            head += f", {synthetic} with synthetic data"
+            head += f"; synthetic data at {synthetic} of them"
         return f"{head}; at {next(iter(self.sites))}, {self.first.provenance}"
 
     @property

@@ -81,7 +81,7 @@ def portfolio_from(entries: Iterable[SiteEntry], name: str) -> Portfolio:
     read: dict[tuple[str, int], tuple[Any, Source]] = {}
     for site, role, settings in entries:
         keys = {series: (series, id(settings.get(series))) for series in ROLES}
-        known = {series: read[key][1] for series, key in keys.items() if key in read}
+        known: Table = {series: read[key][1] for series, key in keys.items() if key in read}
         with naming_site(site):
             scenario = Scenario(**settings | known)
         for series, key in keys.items():

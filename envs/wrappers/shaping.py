@@ -276,7 +276,7 @@ class Shaper:
 
     def _rows(self, observations: Floats32) -> Floats32:
         """In the one form that the kernel is compiled for."""
-        return np.require(observations, np.float32, "CW").reshape(-1, self.layout.size)
+        return np.require(observations, np.float32, ["C", "W"]).reshape(-1, self.layout.size)
 
     def _buy_prices(self, site: _Site, rows: Floats32) -> Floats32:
         if (forecaster := self._options.forecaster) is None:
@@ -358,7 +358,7 @@ def _own_actions(
     for slot in slots:
         now, choices_kwh = batch.valuations[slot], batch.choices_kwh[slot]
         if is_menu and not 0 <= chosen[slot] < choices_kwh.size:
-            return slot
+            return int(slot)
         if now.steps_left == 0:  # the step after an ending ignores its action
             own[slot, 0] = 0.0
             continue
