@@ -3,7 +3,8 @@ BIN := .venv/bin
 LOWEST := build/lowest
 SOURCES := rbdp data envs agents scripts
 KERNEL_TESTS := $(addprefix tests/rbdp/,continuous demand grid limits lots model) \
-	tests/envs --ignore tests/envs/scenario tests/agents/planners tests/agents/test_decide.py \
+	tests/envs --ignore tests/envs/scenario tests/agents/planners \
+	$(addprefix tests/agents/test_,audit.py decide.py) \
 	tests/agents/learners $(addprefix --ignore tests/agents/learners/test_,sb3.py training.py)
 # Tests that spend their time in HiGHS, in torch or on long runs.
 NO_KERNEL_TESTS := milp or references or metalworks or trains or checkers or tuning or close_to

@@ -162,6 +162,16 @@ def drawn_settings(**fixed):
     return st.fixed_dictionaries(values).map(lambda drawn: compatible(drawn | fixed))
 
 
+def covering_settings(count, **fixed):
+    """So many settings that among them take each value. A few draws of Hypothesis are all alike."""
+    random = np.random.default_rng(0)
+    picks = {name: random.permutation(count) % len(options) for name, options in VALUES.items()}
+    return [
+        compatible({name: VALUES[name][own[row]] for name, own in picks.items()} | fixed)
+        for row in range(count)
+    ]
+
+
 def scenarios(**fixed):
     """Eleven weeks of data, with April to train on and May to test. `fixed` are not drawn."""
     return drawn_settings(**fixed).map(scenario_with)

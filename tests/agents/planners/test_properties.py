@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
 
 from storagegym.agents import train
 from storagegym.agents.playing import play
 from storagegym.envs.core.simulator import BatchSimulator
-from tests.envs.drawing import scenarios
+from tests.envs.drawing import covering_settings, scenario_with
 
 QUICK = {
     "idle": {},
@@ -28,9 +27,9 @@ def cost_eur(name, scenario):
 
 
 @pytest.mark.filterwarnings("ignore::storagegym.data.DataWarning")
-@settings(max_examples=8, phases=[Phase.generate])
-@given(scenarios(step_minutes=120))
-def test_no_planner_is_far_behind_a_baseline(scenario):
+@pytest.mark.parametrize("settings", covering_settings(8, step_minutes=120))
+def test_no_planner_is_far_behind_a_baseline(settings):
+    scenario = scenario_with(settings)
     costs_eur = {name: cost_eur(name, scenario) for name in QUICK}
     # A tenth of the best savings, and a euro for a site where there is nothing to gain.
     slack_eur = 0.1 * (costs_eur["idle"] - min(costs_eur.values())) + 1
