@@ -12,7 +12,7 @@ from .metering import ROUNDING_KWH, Metered, metered
 # Smaller differences are a meter's error: of a power, of the round trip, and of the capacity.
 _POWER_SLACK, _ROUND_TRIP_SLACK, _LEVEL_SLACK = 0.01, 0.01, 0.02
 # With less throughput, the unknown levels at the two ends outweigh the losses.
-_CYCLES_FOR_ROUND_TRIP = 10
+CYCLES_FOR_ROUND_TRIP = 10
 
 
 def round_trips(problem: Problem, log: Log, found: Metered) -> tuple[float, float]:
@@ -80,7 +80,7 @@ def _power(problem: Problem, log: Log) -> str | None:
 
 def _has_other_losses(problem: Problem, log: Log, found: Metered) -> bool:
     own, modelled = round_trips(problem, log, found)
-    is_long = _energies_kwh(problem, log)[0] >= _CYCLES_FOR_ROUND_TRIP * problem.storage.usable_kwh
+    is_long = _energies_kwh(problem, log)[0] >= CYCLES_FOR_ROUND_TRIP * problem.storage.usable_kwh
     return is_long and abs(own - modelled) > _ROUND_TRIP_SLACK
 
 

@@ -3,6 +3,7 @@
 import math
 
 from ...agents import Audit
+from ...agents.auditing.findings import CYCLES_FOR_ROUND_TRIP
 from ...rbdp import cycles_by_depth, full_cycles
 from ..console import Table, figure
 from ..output import Output
@@ -52,14 +53,14 @@ def _answer(audit: Audit) -> list[str]:
     else:
         lines = [f"{earned}, {audit.savings_share:.1%} of the optimum's {possible}."]
     lines.append(
-        f"From {days.first_day} to {days.last_day} the site paid "
-        f"{money(audit.plan.cost_eur, scenario)}. Without the battery it would have paid "
+        f"From {days.first_day} to {days.last_day} the site's bill was "
+        f"{money(audit.plan.cost_eur, scenario)}. Without the battery it would have been "
         f"{money(audit.plan.no_storage_eur, scenario)}."
     )
     lines += standing_lines([audit.plan], scenario.currency)
     if audit.beats_the_model:
         lines.append(
-            "That is more than the storage in the settings can save, so the real battery is better "
+            "The storage in the settings cannot save that much, so the real battery is better "
             "than its model. The log is billed as metered; correct the settings for a fair share."
         )
     else:
@@ -126,6 +127,8 @@ def _sections(audit: Audit) -> list[Section]:
         sections.append(Section("The worst day", "Discharging and export are negative.", picture))
     text = "The round trip is the energy discharged over the energy charged, on the AC side. "
     text += "What is left at the end counts too."
+    if audit.cycles < CYCLES_FOR_ROUND_TRIP:
+        text += " The log has too few cycles for more than a rough figure."
     sections.append(Section("The battery and its model", text, _against_the_model(audit)))
     problem, optimum = audit.problem, audit.optimum
     by_depth = cycles_by_depth(problem.storage, [problem.initial_kwh, *optimum.level_kwh])
