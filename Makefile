@@ -8,8 +8,12 @@ KERNEL_TESTS := $(addprefix tests/rbdp/,continuous demand grid limits lots model
 	tests/agents/learners $(addprefix --ignore tests/agents/learners/test_,sb3.py training.py)
 # Tests that spend their time in HiGHS, in torch or on long runs.
 NO_KERNEL_TESTS := milp or references or metalworks or trains or checkers or tuning or close_to
+SUITE := $(BIN)/storagegym benchmark --jobs 2 --suite
+MODEL_BASED := rule,threshold,mpc,sdp,smpc,learned,adp,adp-untrained
+MODEL_FREE := ppo-free,dqn-free,sac-free,follower-free,ppo-plain,ppo-plain-untrained
+ON_MARKOV := bellman,mpc,sdp,smpc,adp,adp-untrained,ppo-free,follower-free
 
-.PHONY: benchmark benchmark-real docs test test-bounds test-lowest lint types links speed wheel-check
+.PHONY: benchmark benchmark-real results docs test test-bounds test-lowest lint types links speed wheel-check
 
 # Two thirds of PPO's default steps, to be done in about two minutes.
 benchmark: .venv/installed
@@ -18,6 +22,14 @@ benchmark: .venv/installed
 # Fetches the data sets first. A task whose data is out of reach is left out, with a warning.
 benchmark-real: .venv/installed
 	$(BIN)/storagegym benchmark --suite real --jobs 2
+
+# Remakes docs/results.json, and from it the tables of the README and the manual.
+results: .venv/installed
+	$(SUITE) real --agents $(MODEL_BASED) --seeds 3 --out results/real
+	$(SUITE) real --agents $(MODEL_FREE) --out results/real-free
+	$(SUITE) --tasks Markov-v0 --agents $(ON_MARKOV) --seeds 3 --steps 1500000 --out results/markov
+	$(BIN)/storagegym publish results/real/suite.json results/real-free/suite.json \
+		results/markov/suite.json --to docs/results.json --page README.md --page docs/results.md
 
 test: .venv/installed
 	$(BIN)/pytest -n 2

@@ -83,12 +83,14 @@ METHODS = {
     "learned": _learner(".learners.learned", PLANNER, "smpc"),
     "adp": _learner(".learners.adp", MODEL_BASED, "adp-untrained", pools=True, transfers=True),
 }
+_NO_PLAN = {"plan_hours": 0.0}
 # Agents under other settings, which have names so that one benchmark can hold both.
 VARIANTS: dict[str, tuple[str, Settings]] = {
-    "follower-free": ("follower", {"plan_hours": 0.0}),
-    "ppo-free": ("ppo", {"plan_hours": 0.0}),
-    "dqn-free": ("dqn", {"plan_hours": 0.0}),
-    "sac-free": ("sac", {"plan_hours": 0.0}),
+    "follower-free": ("follower", _NO_PLAN),
+    # With no plan to value the stored energy, a learner must look further ahead itself.
+    "ppo-free": ("ppo", _NO_PLAN | {"gamma": 0.98, "gae_lambda": 0.8, "learning_rate": 3e-3}),
+    "dqn-free": ("dqn", _NO_PLAN | {"gamma": 0.95, "steps": 500_000}),
+    "sac-free": ("sac", _NO_PLAN | {"gamma": 0.98, "steps": 80_000}),
     "ppo-plain-untrained": ("ppo-plain", {"learn": False}),
     "adp-untrained": ("adp", {"learn": False}),
 }
