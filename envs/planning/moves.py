@@ -78,25 +78,27 @@ def list_orders(rules: Rules, step: Step, cap_kwh: float, moves: Floats) -> int:
     slack_kwh = 1e-4 * rules.lot_kwh  # the load comes from an observation, in float32
     covered_kwh = max(step.need_kwh + step.spare_kwh, step.lowest_kwh, 0.0)
     spilling_kwh = covered_kwh + rules.lot_kwh - slack_kwh
+    in_kwh = min(physics.max_in_kwh, step.max_in_kwh)
+    out_kwh = min(physics.max_out_kwh, step.max_out_kwh)
+    in_buying_kwh = in_kwh if physics.terms.grid_charging else 0.0
+    out_selling_kwh = out_kwh if physics.terms.storage_export else 0.0
+    lowest_kwh, highest_kwh = step.lowest_kwh - slack_kwh, step.highest_kwh + slack_kwh
     for order in range(rules.orders):
         purchase_kwh = (order + rules.min_lots) * rules.lot_kwh
         stored_kwh = purchase_kwh - step.need_kwh
         spills = rules.spill and (order == 0 or purchase_kwh < spilling_kwh)
-        most_kwh = min(physics.max_in_kwh, step.max_in_kwh)
-        if purchase_kwh > 0 and not physics.terms.grid_charging:
-            most_kwh = 0.0
-        least_kwh = -min(physics.max_out_kwh, step.max_out_kwh)
-        if purchase_kwh < 0 and not physics.terms.storage_export:
-            least_kwh = 0.0
+        most_kwh = in_buying_kwh if purchase_kwh > 0 else in_kwh
+        least_kwh = -out_selling_kwh if purchase_kwh < 0 else -out_kwh
         if spills:
             stored_kwh = min(stored_kwh, most_kwh)
         paid_eur = cost_eur(physics.terms, step, purchase_kwh, stored_kwh)
         paid_eur += _surcharge_eur(rules, cap_kwh, purchase_kwh, stored_kwh)
-        fits = least_kwh - slack_kwh <= stored_kwh <= most_kwh + slack_kwh
-        fits &= step.lowest_kwh - slack_kwh <= purchase_kwh <= step.highest_kwh + slack_kwh
+        fits = (least_kwh - slack_kwh <= stored_kwh) & (stored_kwh <= most_kwh + slack_kwh)
+        fits &= (lowest_kwh <= purchase_kwh) & (purchase_kwh <= highest_kwh)
+        shift_kwh = shift_of(physics, stored_kwh)
         moves[order, STORED] = stored_kwh
-        moves[order, SHIFT] = shift_of(physics, stored_kwh)
-        paid_eur += step.draw_eur_per_kwh * max(-moves[order, SHIFT], 0.0)
+        moves[order, SHIFT] = shift_kwh
+        paid_eur += step.draw_eur_per_kwh * max(-shift_kwh, 0.0)
         moves[order, COST] = paid_eur if fits else np.inf
         moves[order, SPILLS] = spills
     return rules.orders

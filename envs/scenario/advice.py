@@ -68,12 +68,11 @@ def _limits(settings: Settings, data: SiteData) -> Iterator[str]:
             yield f"This limit holds in no step of the data: {limit}."
         elif isinstance(limit, LimitSchedule) and not covered.all():
             yield f"This limit covers {covered.mean():.0%} of the data, and no more: {limit}."
-    for budget in settings.cycle_limits:
-        if budget.is_prorated:
-            yield (
-                f"An episode or a plan that holds part of a {budget.every} has that share of the "
-                f"{budget}. With prorate = false it has them all."
-            )
+    if prorated := [str(budget) for budget in settings.cycle_limits if budget.is_prorated]:
+        yield (
+            "An episode or a plan that holds part of a period has that share of its cycle limit "
+            f"({', '.join(prorated)}). With prorate = false it has the whole."
+        )
 
 
 def how_to_fix_the_tariff(settings: Settings) -> str:

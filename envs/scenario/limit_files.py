@@ -70,7 +70,7 @@ def _read(table: dict[str, Any], timezone: str) -> list[LimitSchedule]:
         except DataError as error:
             if isinstance(error.__context__, NoSuchColumnError):
                 continue
-            raise DataError(f"The limit {name}: {error}") from None
+            raise DataError(f"In limits: {error}") from None
         for warning in reading.warnings:
             warnings.warn(f"{path}: {warning}", DataWarning, stacklevel=2)
     if not schedules:

@@ -177,7 +177,7 @@ def test_limits_that_contradict_each_other_name_the_step():
     ("text", "message"),
     [
         (RESERVE.replace("_k", "_"), "named as a limit"),
-        (RESERVE.replace("700", ""), "max_discharge_kw.*gap"),
+        (RESERVE.replace("700", ""), "In limits.*gap.*row 3"),
         (RESERVE.replace("700", "-7"), "is -7"),
     ],
 )
