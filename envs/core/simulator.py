@@ -265,18 +265,28 @@ class BatchSimulator:
             ends,
             observation,
         )
-        info: Info = {
+        # Each dict is made whole, as one that grows past five entries is copied.
+        if self._has_lots:
+            info: Info = {
+                "purchase_kwh": purchase_kwh,
+                "level_kwh": level_kwh,
+                "cost_eur": cost_eur,
+                "corrected": corrected,
+                "time": next(self._first_times),
+                "action_mask": mask.copy(),
+            }
+            return observation.copy(), reward_eur, ended, False, info
+        info = {
             "purchase_kwh": purchase_kwh,
             "level_kwh": level_kwh,
             "cost_eur": cost_eur,
             "corrected": corrected,
             "time": next(self._first_times),
+            "storage_kwh": storage_kwh,
+            "action_bounds": bounds.copy(),
         }
         if self._first_name:
             info["site"] = self._first_name
-        if not self._has_lots:
-            info["storage_kwh"] = storage_kwh
-            info["action_bounds"] = bounds.copy()
         if self._is_discrete:
             info["action_mask"] = mask.copy()
         return observation.copy(), reward_eur, ended, False, info
