@@ -5,6 +5,7 @@ It has no features, no potential and no masks. Only its rewards are scaled, by `
 
 from typing import Any, ClassVar
 
+import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
@@ -33,7 +34,9 @@ class _PlainLearner(Learner):
         def act(observations: Floats32, limits: Limits) -> Any:
             outputs = policy(observations)
             if layout.orders:
-                return cheapest(-outputs, limits)
+                # It learnt with no mask, where the environment takes the nearest allowed order.
+                wanted = outputs.argmax(axis=1, keepdims=True)
+                return cheapest(np.abs(np.arange(float(layout.orders)) - wanted), limits)
             return outputs[:, 0].clip(limits[:, 0], limits[:, 1])
 
         return act
