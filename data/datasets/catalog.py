@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import io
+import os
 import warnings
 from pathlib import Path
 
@@ -60,7 +61,7 @@ def state_of(dataset: Dataset) -> str:
     if _cached_table(dataset, _table_path(dataset)) is None:
         paths = {name: own.get(name, cache_folder(dataset) / name) for name in dataset.files}
         lacking = [name for name, path in paths.items() if not dataset.files[name].is_at(path)]
-        if damaged := [name for name in lacking if name in own]:
+        if damaged := [name for name in lacking if os.path.isfile(paths[name])]:  # noqa: PTH113
             return f"damaged: {damaged[0]}"
         if len(lacking) == len(paths):
             return "not fetched"

@@ -88,10 +88,13 @@ def _fetch_file(dataset: Dataset, name: str) -> None:
         if not file.is_at(Path(draft)):
             raise DataError("what arrived is not the pinned file, by its SHA-256")
 
-    path.unlink(missing_ok=True)  # It is damaged, if it is there.
+    # Under another name, so that a file which was put here by hand stays until there is a better.
+    fetched = path.with_name(f"{name}.new")
+    fetched.unlink(missing_ok=True)
     with _quiet(pooch.get_logger()):
         known_hash = file.sha256 if file.values is None else None
-        pooch.retrieve(address, known_hash, name, path.parent, downloader=download)
+        pooch.retrieve(address, known_hash, fetched.name, path.parent, downloader=download)
+    fetched.replace(path)
 
 
 def _download(address: str, draft: Path) -> None:
@@ -129,7 +132,10 @@ def _quiet(log: logging.Logger) -> Iterator[None]:
 
 def _how_to_supply(dataset: Dataset, missing: list[str], error: Exception) -> str:
     name, folder = missing[0], own_folder(dataset)
-    place = f"{cache_folder(dataset) / name}, or in {dataset.name}/ of a folder named in "
+    cached, damage = cache_folder(dataset) / name, ""
+    if os.path.isfile(cached):  # noqa: PTH113 (never raises)
+        damage = f"{cached} is damaged, or is not the published file. "
+    place = f"{cached}, or in {dataset.name}/ of a folder named in "
     place = str(folder / name) if folder else place + FOLDER_VARIABLE
     others = ""
     if len(missing) > 1:
@@ -138,7 +144,7 @@ def _how_to_supply(dataset: Dataset, missing: list[str], error: Exception) -> st
             f"`storagegym datasets {dataset.name} --files` lists their addresses."
         )
     return (
-        f"Cannot fetch {name} of the data set {dataset.name}: "
+        f"{damage}Cannot fetch {name} of the data set {dataset.name}: "
         f"{printable(str(error)).rstrip('.')}. Try again, or get it by hand from "
         f"{dataset.files[name].origin} and put it at {place}.{others}"
     )

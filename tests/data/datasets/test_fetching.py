@@ -156,6 +156,17 @@ def test_a_bad_reply_is_not_kept_and_the_error_says_where_the_file_goes(
     assert loads_right()
 
 
+def test_a_wrong_file_that_was_put_in_the_cache_is_named_and_kept(publisher):
+    (publisher.folder / "a.csv").unlink()
+    place = fetching.cache_folder(DATASETS["toy"]) / "a.csv"
+    place.parent.mkdir(parents=True)
+    place.write_text("kw\n1.5\n")
+    assert state_of(DATASETS["toy"]) == "damaged: a.csv"
+    with pytest.raises(DatasetError, match=r"a\.csv is damaged.*HTTP 404"):
+        load_dataset("toy")
+    assert place.read_text() == "kw\n1.5\n"
+
+
 def test_a_publisher_out_of_reach(publisher, own):
     (own / "b.csv").unlink()
     publisher.shutdown()
