@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ...data import write_atomically
+from ...data import DataError, write_atomically
 from ...data.files import read_text
 from .. import console
 from ..console import UsageError
@@ -31,11 +31,19 @@ def publish(
     """
     new = [result for file in files or () for result in _checked(file)]
     results = store.merged(store.load(to) if to.exists() or not new else [], new)
-    pages = {path: tables.filled(read_text(path), results) for path in page or ()}
+    pages = {path: _filled(path, results) for path in page or ()}
     store.save(to, results)
     for path, text in pages.items():
         write_atomically(path, text)
     console.note(f"Wrote {len(results)} results to {', '.join(map(str, [to, *pages]))}")
+
+
+def _filled(page: Path, results: list[Result]) -> str:
+    text = read_text(page)
+    try:
+        return tables.filled(text, results)
+    except DataError as error:
+        raise DataError(f"{page}: {error}") from None
 
 
 def _checked(file: Path) -> list[Result]:

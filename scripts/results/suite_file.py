@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...agents import tracks
+from ...agents.catalog import NAMES
 from ...agents.leaks import TOO_GOOD
 from ...agents.scoring.standings import FORMAT
 from ...data import DataError
@@ -57,6 +58,7 @@ class SuiteFile:
     results: list[Result]
     is_quick: bool
     leaks: list[str]
+    left_out: list[str]
 
     @classmethod
     def read(cls, path: Path) -> "SuiteFile":
@@ -68,7 +70,7 @@ class SuiteFile:
                 for agent in board["agents"]
             ]
             leaks = [text for text in suite.get("warnings", []) if TOO_GOOD in text]
-            return cls(results, bool(suite["quick"]), leaks)
+            return cls(results, bool(suite["quick"]), leaks, [*map(str, suite.get("left_out", ()))])
         except WRONG_SHAPE:
             raise DataError(
                 f"{path} is no suite.json, or it was edited; give the file that "
@@ -94,11 +96,15 @@ class SuiteFile:
 
     def remarks(self) -> Iterator[str]:
         """What a reviewer would ask for."""
+        if self.left_out:
+            yield f"It left out {', '.join(self.left_out)}, so its mean is not that of the suite."
         for agent in dict.fromkeys(one.agent for one in self.results):
             own = [one for one in self.results if one.agent == agent]
             if any(one.track == tracks.UNDECLARED for one in own):
                 yield f"{agent} names no track; state one with --track."
-            learns = any(one.start or one.track == tracks.MODEL_FREE for one in own)
+            # Of a policy that is not built in, only the track tells whether it learns.
+            learning = tracks.MODEL_FREE, tracks.MODEL_BASED
+            learns = any(one.start or (agent not in NAMES and one.track in learning) for one in own)
             if learns and min(len(one.seeds) for one in own) < ADVISED_SEEDS:
                 yield f"{agent} has fewer than {ADVISED_SEEDS} seeds."
             if missing := [one.start for one in own if one.start and one.start not in one.leads]:

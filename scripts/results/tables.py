@@ -13,7 +13,12 @@ from ...envs.errors import unknown
 from ...envs.scenario.catalog import REAL_TASKS
 from .suite_file import Result
 
-_PLACE = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end of table -->)", re.DOTALL)
+_END = "<!-- end of table -->"
+_PLACE = re.compile(
+    rf"(<!-- table: (\S+) -->)[ \t]*(\r?\n)(?:(?!<!-- table: ).)*?({_END})", re.DOTALL
+)
+# Shares are stored to five digits.
+_ROUNDING = 2e-5
 Rows = list[list[str]]
 
 
@@ -26,9 +31,14 @@ def filled(page: str, results: Sequence[Result]) -> str:
         header, *rows = TABLES[place[2]](results)
         lines = [f"| {' | '.join(row)} |" for row in (header, *rows)]
         lines.insert(1, "|---" * len(header) + "|")
-        return "\n".join([place[1], *lines, "", place[3]])
+        return place[3].join([place[1], "", *lines, "", place[4]])
 
-    return _PLACE.sub(table, page)
+    remade, count = _PLACE.subn(table, page)
+    if not count or count != page.count("<!-- table: "):
+        raise DataError(
+            f"Mark each table of the page with a line <!-- table: NAME --> and a line {_END}."
+        )
+    return remade
 
 
 def _headline(results: Sequence[Result]) -> Rows:
@@ -59,8 +69,7 @@ def _learning(results: Sequence[Result]) -> Rows:
     rows = [["Learner", "Untrained start", *map(_short, tasks)]]
     for agent, own in agents.items():
         if start := next(iter(own.values())).start:
-            leads = [own[task].leads.get(start) if task in own else None for task in tasks]
-            cells = [_estimate(*lead, sign="+") if lead else "" for lead in leads]
+            cells = [_lead(own.get(task), agents.get(start, {}).get(task)) for task in tasks]
             rows.append([_code(agent), _code(start), *cells])
     return rows
 
@@ -70,15 +79,25 @@ def _against_planners(results: Sequence[Result]) -> Rows:
     tasks, agents = _grid(results)
     rows = [["Task", "Learner", "Share", "Best planner", "Its share", "Lead in points"]]
     for task in tasks:
-        played = {agent: own[task] for agent, own in agents.items() if task in own}
-        for one in played.values():
-            planners = [played[a] for a in one.leads if played[a].track == tracks.PLANNER]
-            if one.track == tracks.MODEL_BASED and planners:
-                best = max(planners, key=lambda planner: planner.share or 0.0)
-                lead = _estimate(*one.leads[best.agent], sign="+")
-                cells = _percent(one.share), _code(best.agent), _percent(best.share), lead
-                rows.append([_short(task), _code(one.agent), *cells])
+        played = [own[task] for own in agents.values() if task in own]
+        planners = [one for one in played if one.track == tracks.PLANNER]
+        best = max(planners, key=lambda planner: planner.share or 0.0, default=None)
+        for one in played:
+            if one.track == tracks.MODEL_BASED and one.start and best:
+                cells = _percent(one.share), _code(best.agent), _percent(best.share)
+                rows.append([_short(task), _code(one.agent), *cells, _lead(one, best)])
     return rows
+
+
+def _lead(one: Result | None, other: Result | None) -> str:
+    """In points. It has an interval only if these very two results were played in one run."""
+    if one is None or other is None or one.share is None or other.share is None:
+        return ""
+    lead = one.share - other.share
+    paired, low, high = one.leads.get(other.agent, (None, None, None))
+    if paired is None or abs(paired - lead) > _ROUNDING:
+        return _percent(lead, "+")
+    return _estimate(paired, low, high, sign="+")
 
 
 def _compute(results: Sequence[Result]) -> Rows:

@@ -1,6 +1,7 @@
 """`check` and `publish`, and the published tables."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from storagegym.envs import FINGERPRINTS
 from storagegym.scripts.cli import main
 from storagegym.scripts.results import store, tables
+from storagegym.scripts.results.suite_file import SuiteFile
 
 ROOT = Path(__file__).parents[2]
 TASK = "GermanAuction-v0"
@@ -113,3 +115,41 @@ def test_a_name_stays_in_its_cell(run, suite):
     run("publish --to results.json", saved(suite))
     page = tables.filled(PAGE.format("headline"), store.load(Path("results.json")))
     assert "| `a b  i  c` |" in page
+
+
+@pytest.mark.parametrize(
+    "page", ["Text\n", "<!-- table: headline -->\nText\n" + PAGE.format("compute")]
+)
+def test_a_page_with_a_missing_mark_is_left_alone(run, suite, page):
+    Path("page.md").write_text(page)
+    ended = run("publish --to results.json --page page.md", saved(suite))
+    assert (ended.status, "page.md: Mark each" in ended.err) == (1, True)
+    assert Path("page.md").read_text() == page
+
+
+def test_a_page_keeps_its_line_ends():
+    page = PAGE.format("headline")
+    windows = tables.filled(page.replace("\n", "\r\n"), [])
+    assert windows == tables.filled(page, []).replace("\n", "\r\n")
+
+
+def test_the_best_planner_may_be_of_another_run_and_then_has_no_interval(run, suite):
+    results = {one.agent: one for one in SuiteFile.read(Path(saved(suite))).results}
+    leads = {"follower": [0.1, 0.05, 0.15]}
+    learner = replace(results["ppo"], agent="adp", track="model-based", share=0.7, leads=leads)
+    paired = replace(results["follower"], share=0.6)
+
+    def row(*planners):
+        return tables.TABLES["planners"]([learner, *planners])[1][3:]
+
+    assert row(paired) == ["`follower`", "60.0", "+10.0 (5.0 to 15.0)"]
+    assert row(paired, replace(paired, agent="smpc", share=0.75)) == ["`smpc`", "75.0", "-5.0"]
+    assert row(replace(paired, share=0.65)) == ["`follower`", "65.0", "+5.0"]
+
+
+def test_a_reviewer_hears_of_missing_tasks_and_of_one_seed_of_ones_own(run, suite):
+    board = suite["tasks"][TASK]
+    board["agents"] = {"mine": board["agents"]["rule"] | {"track": "model-based"}}
+    out = run("check", saved(suite | {"left_out": {"FontanaHomes-v0": "No data."}})).out
+    assert "left out FontanaHomes-v0" in out
+    assert "mine has fewer than 3 seeds" in out
