@@ -7,12 +7,14 @@ to other dates such as `reuse_profile` makes.
 import zlib
 from collections.abc import Sequence
 from datetime import date
-from itertools import pairwise
-from typing import TypedDict
+from itertools import pairwise, product
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
+from ..data.series import zone_named
 from ..envs import Scenario
+from ..envs.scenario.calendar import Calendar
 from ..envs.scenario.sources import POWER_ROLES, Role
 from ..rbdp.arrays import Bools, Floats, Ints
 from .contract import LeakWarning, warn
@@ -33,22 +35,25 @@ class Footprint(TypedDict):
     Attributes:
         first_day: In ISO form.
         digests: For each hidden series, eight hexadecimal digits a day.
+        timezone: Of those days; by default that of the site which is scored.
     """
 
     first_day: str
     digests: dict[str, str]
+    timezone: NotRequired[str]
 
 
 def footprint_of(scenario: Scenario, steps: range) -> Footprint:
     """Of the days that lie wholly within `steps`."""
-    edges = _day_edges(scenario)
+    edges = _day_edges(scenario.calendar)
     edges = edges[(steps.start <= edges) & (edges <= steps.stop)]
     digests = {
         str(role): _digests(scenario.values_of(role), edges).astype(">u4").tobytes().hex()
         for role in hidden_roles(scenario)
     }
     first = edges[0] if edges.size > 1 else 0
-    return Footprint(first_day=scenario.times[first].date().isoformat(), digests=digests)
+    first_day = scenario.times[first].date().isoformat()
+    return Footprint(first_day=first_day, digests=digests, timezone=scenario.timezone)
 
 
 def hidden_roles(scenario: Scenario) -> list[Role]:
@@ -75,16 +80,18 @@ def warn_of_leak(
 
     Series are compared one by one, so sites that share no more than their prices leak too.
     """
-    edges = _day_edges(scenario)
-    is_scored = (edges[:-1] < steps.stop) & (edges[1:] > steps.start)
-    days = int(is_scored.sum())
     period = f"{scenario.dates(steps)}" + (f" of the site {site}" if site else "")
-    for role in hidden_roles(scenario):
+    for calendar, role in product(_calendars(scenario, footprints), hidden_roles(scenario)):
+        edges = _day_edges(calendar)
+        is_scored = (edges[:-1] < steps.stop) & (edges[1:] > steps.start)
+        if calendar is not scenario.calendar:  # periods of equal dates overlap by a few hours
+            is_scored = (edges[:-1] >= steps.start) & (edges[1:] <= steps.stop)
+        days = int(is_scored.sum())
         digests = _digests(scenario.values_of(role), edges)
         is_same, is_repeated = np.zeros((2, digests.size), np.bool_)
         for footprint in footprints:
             trained = np.frombuffer(bytes.fromhex(footprint["digests"].get(role, "")), ">u4")
-            offset = (scenario.times[0].date() - date.fromisoformat(footprint["first_day"])).days
+            offset = (calendar.times[0].date() - date.fromisoformat(footprint["first_day"])).days
             is_same |= digests == _shifted(trained, offset, digests.size)
             is_repeated |= np.isin(digests, trained)
         counts = is_scored & (digests != _FLAT)
@@ -118,9 +125,16 @@ def warn_of_leak(
     return False
 
 
-def _day_edges(scenario: Scenario) -> Ints:
+def _calendars(scenario: Scenario, footprints: Sequence[Footprint]) -> list[Calendar]:
+    """Its own, and that of each other zone that was trained in, where days begin at other times."""
+    own = scenario.calendar
+    zones = {one.get("timezone", scenario.timezone) for one in footprints} - {scenario.timezone}
+    return [own, *(Calendar(own.times.tz_convert(zone_named(z)), own.step) for z in sorted(zones))]
+
+
+def _day_edges(calendar: Calendar) -> Ints:
     """The midnights, and both ends of the data."""
-    return np.union1d(scenario.calendar.edges("day"), [0, scenario.calendar.steps])
+    return np.union1d(calendar.edges("day"), [0, calendar.steps])
 
 
 def _digests(series: Floats, edges: Ints) -> Ints:

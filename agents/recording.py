@@ -20,7 +20,7 @@ from ..envs.single import StorageEnv
 from ..rbdp import Plan, Progress, checks
 from ..rbdp.arrays import Floats32, Ints
 from ..rbdp.parallel import in_threads
-from .catalog import AGENTS, ORACLES
+from .catalog import NAMES, ORACLES
 from .contract import AgentError, Limits, Settings
 from .dataset_folder import new_dataset_folder
 from .optimum import NO_SAVINGS_EUR, solve_episode
@@ -87,7 +87,7 @@ def record(
         specs["eval_env_spec"] = spec_of(loaded.given, "test")
     # Played in the environment that a reader will get, so the rewards are that one's.
     env = make_env(**specs["env_spec"].kwargs)
-    is_built_in = isinstance(policy, str) and policy in AGENTS
+    is_built_in = isinstance(policy, str) and policy in NAMES
     is_oracle = is_built_in and policy in ORACLES
     if settings and (is_oracle or not is_built_in):
         raise AgentError("settings are for an agent that is trained here; leave them out.")
@@ -112,7 +112,9 @@ def record(
         for site, observed in as_observed(loaded).with_role(split).items():
             with loaded.naming(site):
                 own = sites[site] if isinstance(policy, str | Agent) else observed
-                actions[site], plans = _played(policy, own, starts[site], progress)
+                actions[site], plans = _played(
+                    policy, own, starts[site], progress, loaded.label(site)
+                )
             optimal += plans
         storage = minari.dataset.minari_storage.MinariStorage.new(
             draft / "data", env.observation_space, env.action_space, data_format=data_format
@@ -132,11 +134,11 @@ def record(
 
 
 def _played(
-    policy: Any, scenario: Scenario, starts: Ints, progress: Progress | None
+    policy: Any, scenario: Scenario, starts: Ints, progress: Progress | None, site: str | None
 ) -> tuple[list[Actions], list[Plan]]:
     """The policy's actions in each episode of one site, and the optimal plans."""
     if not isinstance(policy, str):
-        actions = _chosen(policy, scenario, starts, progress)
+        actions = _chosen(policy, scenario, starts, progress, site)
         return actions, _oracle_plans("optimal", scenario, starts, progress)
     plans = _oracle_plans(policy, scenario, starts, progress)
     actions = [_actions_for(scenario, *pair) for pair in zip(starts, plans, strict=True)]
@@ -210,7 +212,7 @@ def _actions_for(scenario: Scenario, start: int, plan: Plan) -> Actions:
 
 
 def _chosen(
-    policy: Any, scenario: Scenario, starts: Ints, progress: Progress | None
+    policy: Any, scenario: Scenario, starts: Ints, progress: Progress | None, site: str | None
 ) -> list[Actions]:
     """What the policy asked for in each episode, within the action space."""
     orders = Layout.of(scenario).orders
@@ -236,7 +238,7 @@ def _chosen(
         asked.append(within(action))
         return asked[-1]
 
-    lengths = play_wrapped(wrapped_of(policy), scenario, starts, progress, noted).play.lengths
+    lengths = play_wrapped(wrapped_of(policy), scenario, starts, progress, noted, site).play.lengths
     return np.split(np.concatenate(asked), np.cumsum(lengths)[:-1])
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from ...envs import Layout, Scenario, Shaped, StorageEnv
+from ...envs import Layout, RegretReward, Scenario, Shaped, StorageEnv
 from ...envs.wrappers.unwrapping import layers_of
 from ...rbdp import Progress
 from ...rbdp.arrays import Ints
@@ -35,8 +35,8 @@ class Wrapped:
         normalizer: A `VecNormalize`, or a function of an observation, applied after the
             wrappers. By default the model's own. False declares that there was none.
         track: `planner`, `model-based`, `model-free` or `baseline`. Under `Shaped` with a plan it
-            is always `planner`. A Stable-Baselines3 model under no wrapper of your own is by
-            default `model-free`.
+            is always `planner`. A Stable-Baselines3 model is by default `model-free`, unless
+            it is under `RegretReward` or a wrapper of your own.
     """
 
     policy: Any
@@ -95,7 +95,8 @@ def _track(wrapped: Wrapped, env: Env) -> str:
         return tracks.PLANNER
     libraries = {type(one).__module__.partition(".")[0] for one in (wrapped.policy, *layers)}
     is_stock = libraries <= _STOCK_LIBRARIES and hasattr(wrapped.policy, "predict")
-    return declared or (tracks.MODEL_FREE if is_stock else tracks.UNDECLARED)
+    has_hindsight = any(isinstance(layer, RegretReward) for layer in layers)
+    return declared or (tracks.MODEL_FREE if is_stock and not has_hindsight else tracks.UNDECLARED)
 
 
 def _wrap(env: Env, wrappers: Any) -> Env:

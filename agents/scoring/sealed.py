@@ -53,6 +53,7 @@ class SealedEnv(StorageEnv):
         self._start: int | None = None
         self.scenario = cast(Scenario, _Veil(env.scenario, "scenario", _OPEN_IN_SCENARIO))
         self.episodes = cast(Any, _Veil(env.episodes, "episodes", _OPEN_IN_SIMULATOR))
+        self.sites = {} if site is None else {site: self.scenario}
         self.layout = env.layout
         self.observation_space = env.observation_space
         self.action_space = env.action_space

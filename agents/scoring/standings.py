@@ -31,8 +31,8 @@ _UNDEFINED = Estimate(math.nan, math.nan, math.nan)
 class Standings:
     """The result of a suite. A run's score is its share of the optimal savings on one task.
 
-    Intervals hold 95% of a stratified bootstrap: the tasks stay, and within each the runs and the
-    test episodes are resampled. All agents get the same episodes.
+    Intervals hold 95% of a stratified bootstrap: the tasks stay, and within each the runs, the
+    test sites and their episodes are resampled. All agents get the same sites and episodes.
 
     Attributes:
         boards: Each task's scoreboard.

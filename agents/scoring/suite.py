@@ -21,6 +21,7 @@ from ...envs.errors import unknown
 from ...envs.scenario.catalog import task_id
 from ...envs.scenario.changes import given_changes
 from ...rbdp import Progress
+from ..catalog import base_of
 from ..contract import AgentError, Settings, warn
 from .experiment import Experiment, check_distinct, checked_names, naming, run_experiments, why_not
 from .standings import Standings
@@ -38,6 +39,8 @@ QUICK_SETTINGS: Mapping[str, Settings] = {
     "ppo": {"steps": 100_000},
     "dqn": {"steps": 50_000},
     "sac": {"steps": 50_000},
+    "ppo-plain": {"steps": 100_000},
+    "adp": {"networks": 1, "updates": 1000, "cap_networks": 1, "cap_updates": 100, "remixes": 20},
     "imitation": {"rounds": 2, "epochs": 5, "max_steps": 10_000},
 }
 _QUICK_MONTHS = 12
@@ -111,7 +114,9 @@ def benchmark_suite(
 
 def quickened(agents: Sequence[str], settings: Mapping[str, Settings]) -> dict[str, Settings]:
     """`settings`, laid over the quick ones of these agents."""
-    return {name: {**QUICK_SETTINGS.get(name, {}), **settings.get(name, {})} for name in agents}
+    return {
+        name: {**QUICK_SETTINGS.get(base_of(name), {}), **settings.get(name, {})} for name in agents
+    }
 
 
 def shortened(scenario: Scenario) -> Scenario:

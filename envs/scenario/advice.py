@@ -6,6 +6,7 @@ A warning says that the money is likely wrong. A note says what may surprise.
 import math
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 
 from ...data import MARKET_TIMEZONE, step_of
@@ -35,6 +36,13 @@ def warnings_on(settings: Settings, data: SiteData) -> Iterator[str]:
             "Day-ahead prices are given, and the billed prices are shown a day ahead too, as "
             'foresight is "published". If those are real-time prices, set foresight = "none" '
             "(--foresight none)."
+        )
+    elif settings.day_ahead is not None and np.allclose(
+        data.values_of("day_ahead"), data.values_of("prices"), atol=0.01
+    ):
+        yield (
+            "The day-ahead prices are the billed prices themselves, so they show what the "
+            "foresight hides. Leave day_ahead out, or give the real-time prices as prices."
         )
     if settings.carbon is not None and 0 < (most := data.values_of("carbon").max()) < 2:
         yield (

@@ -3,6 +3,7 @@
 import sys
 from types import SimpleNamespace
 
+import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from storagegym.agents import (
     AgentError,
     LeakWarning,
+    Wrapped,
     benchmark,
     evaluate,
     load_agent,
@@ -21,6 +23,7 @@ from storagegym.agents.catalog import METHODS, Entry
 from storagegym.agents.contract import Fit
 from storagegym.agents.scoring import experiment
 from storagegym.envs import Portfolio, ScenarioError, Synthetic
+from tests.envs.helpers import price_series
 from tests.envs.portfolios import mixed, site
 
 
@@ -48,7 +51,7 @@ def pooling(monkeypatch):
     module = SimpleNamespace(DEFAULTS={}, fit=fit, adapt=adapt, controller=controller)
     monkeypatch.setitem(sys.modules, "pooling", module)
     monkeypatch.setitem(METHODS, "pooling", Entry("pooling", pools=True))
-    monkeypatch.setattr(experiment, "AGENTS", (*experiment.AGENTS, "pooling"))
+    monkeypatch.setattr(experiment, "NAMES", (*experiment.NAMES, "pooling"))
     return calls
 
 
@@ -163,3 +166,28 @@ def test_a_record_replays_each_site(policy, tmp_path):
     observation, info = dataset.recover_environment().reset(options=options)
     np.testing.assert_array_equal(observation, dataset[last].observations[0])
     assert (info["site"], info["time"].timestamp()) == ("pump", dataset[last].infos["time_s"][0])
+
+
+def test_prices_that_a_site_in_another_zone_taught_are_a_leak(pooling):
+    prices = price_series(120, "2024-01-15")
+    teacher = site(7, prices=prices, train="2024-02:2024-04", test=None, timezone="Europe/London")
+    leaky = Portfolio(train={"teacher": teacher}, test={"pupil": site(6, prices=prices)})
+    with pytest.warns(LeakWarning, match="site pupil: it has seen the prices of 27 of"):
+        evaluate(train("pooling", leaky), leaky)
+    fair = Portfolio({"teacher": site(7, prices=prices, timezone="Europe/London")}, leaky.test)
+    evaluate(train("pooling", fair), fair)  # warnings are errors
+
+
+def test_a_recorded_wrapper_is_told_the_site_and_can_look_it_up(tmp_path):
+    pytest.importorskip("minari")
+    sizes_kwh = {}
+
+    class Noting(gymnasium.Wrapper):
+        def reset(self, **arguments):
+            observation, info = self.env.reset(**arguments)
+            sizes_kwh[info["site"]] = self.unwrapped.sites[info["site"]].storage.capacity_kwh
+            return observation, info
+
+    policy = Wrapped(lambda *_: 0.0, Noting)
+    record(policy, mixed(), "sites/own-v0", split="test", episodes=1, folder=tmp_path)
+    assert sizes_kwh == {"home": 10, "shop": 40, "pump": 400}

@@ -3,11 +3,13 @@
 from functools import partial
 
 import gymnasium
+import numpy as np
 import pytest
 from stable_baselines3 import PPO
 
-from storagegym.agents import AgentError, benchmark, evaluate, train
-from storagegym.envs import Shaped, StorageEnv, load_scenario
+from storagegym.agents import AgentError, benchmark, evaluate, record, train
+from storagegym.agents.scoring.suite import quickened
+from storagegym.envs import RegretReward, Shaped, StorageEnv, load_scenario
 from tests.agents.conftest import TOKEN
 from tests.envs.helpers import price_series
 
@@ -37,10 +39,13 @@ def test_built_in_agents_have_their_tracks_also_when_resumed(tmp_path):
     assert board.table()["track"].tolist() == [track for track, _ in expected.values()]
 
 
-def test_a_variant_is_its_agent_with_other_settings():
+def test_a_variant_is_its_agent_with_other_settings(tmp_path):
     agent = train("follower-free", SITE)
     assert (agent.name, agent.settings) == ("follower", {"plan_hours": 0})
     assert evaluate("follower-free", SITE).name == "follower-free"
+    assert quickened(["ppo-free"], {})["ppo-free"] == quickened(["ppo"], {})["ppo"]
+    dataset = record("follower-free", SITE, episodes=1, folder=tmp_path)
+    assert dataset.id == "storagegym/grid/follower-free-v0"
 
 
 @pytest.mark.parametrize("preset", ["grid", "battery"])
@@ -70,3 +75,16 @@ def test_a_stock_model_is_model_free_unless_a_wrapper_of_ones_own_stands_between
     model = PPO("MlpPolicy", UNPLANNED(StorageEnv(SITE)), device="cpu")
     assert evaluate(model, SITE, wrappers=UNPLANNED).track == "model-free"
     assert evaluate(model, SITE, wrappers=[UNPLANNED, Own]).track == "undeclared"
+    hindsight = [RegretReward, partial(UNPLANNED, potential=False)]
+    assert evaluate(model, SITE, wrappers=hindsight).track == "undeclared"
+
+
+def test_plain_ppo_plays_as_it_learns_with_no_mask():
+    lots = load_scenario("battery", prices=price_series(20), episode_hours=24)
+    act = train("ppo-plain-untrained", lots).controller(lots)
+    env = StorageEnv(lots)
+    observations = np.array([env.reset(seed=seed)[0] for seed in range(20)])
+    masks = np.ones((20, env.action_space.n), bool)
+    wanted = act(observations, masks)
+    masks[np.arange(20), wanted] = False
+    assert (np.abs(act(observations, masks) - wanted) == 1).all()

@@ -101,3 +101,5 @@ def test_what_makes_no_sense_is_refused_or_warned_of():
         market(tariff={"buy": {"market_factor": 0, "per_kwh": 0.3}})
     with pytest.warns(DataWarning, match='set foresight = "none"'):
         market(foresight="published")
+    with pytest.warns(DataWarning, match="the billed prices themselves"):
+        market(prices=DAY_AHEAD, foresight="auction")

@@ -19,7 +19,7 @@ carbon_eur_per_t = 80
 
 [data]
 prices = "prices.csv"
-day_ahead = "prices.csv"
+day_ahead = "ahead.csv"
 carbon = { file = "side.csv", column = "gCO2eq" }
 
 [data.signals.Temperature]
@@ -37,12 +37,13 @@ scale = 30000
 
 def test_a_file_and_flags_state_the_same_scenario(run):
     SIDE.to_csv("side.csv")
+    (PRICES + 5).to_csv("ahead.csv", header=["EUR/MWh"])
     Path("site.toml").write_text(FILE)
     scenario = load_scenario("site.toml")
     columns = ["signals.Temperature", "signals.demand", "carbon_kg_per_mwh"]
     assert scenario.frame[columns].to_numpy() == pytest.approx(SIDE.to_numpy())
     ended = run(
-        "evaluate idle --scenario grid --foresight none --prices prices.csv --day-ahead prices.csv "
+        "evaluate idle --scenario grid --foresight none --prices prices.csv --day-ahead ahead.csv "
         "--carbon side.csv --carbon-column gCO2eq --carbon-eur-per-t 80 --json "
         "--signal Temperature=side.csv,column=temperature,ahead_hours=24 "
         "--signal demand=side.csv,column=demand,ahead-hours=-1,scale=30000"
