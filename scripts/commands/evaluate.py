@@ -21,7 +21,8 @@ def evaluate(
     context: typer.Context,
     given: Given,
     folder: Annotated[
-        str | None, typer.Argument(metavar="[DIR]", help="A folder that `train` wrote.")
+        str | None,
+        typer.Argument(metavar="[DIR]", help="A folder that `train` wrote, or pretrained:peak."),
     ] = None,
     policy: options.Policy = None,
     wrappers: options.Wrappers = None,

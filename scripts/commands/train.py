@@ -24,7 +24,7 @@ def train(
         str,
         option(
             "NAME",
-            "ppo, dqn, sac, imitation, mpc, smpc, sdp, rule, threshold, or learned (a "
+            "adp, ppo, dqn, sac, imitation, mpc, smpc, sdp, rule, threshold, or learned (a "
             "planner with learnt parts).",
             "--agent",
             "--agents",

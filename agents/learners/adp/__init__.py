@@ -33,7 +33,7 @@ def fit(data: TrainingData, settings: Settings) -> Fit:
     from .cap_training import free_purchase_kw, train_caps
     from .value_training import train_values
 
-    settings = settings_for(data.model, settings)
+    settings = settings_for(data, settings)
     layout, validator = data.model.layout, Validator(data)
     fixed: Weights = {}
 

@@ -22,11 +22,11 @@ from .shaving import Run, shave
 _WIDTH = 32
 _POOL = 40
 # An update takes so many stretches of sites, and in each so many periods that start on some day.
-_STRETCHES, _PERIODS = 12, 6
+_STRETCHES, _PERIODS = 8, 6
 _START_DAYS = 18
-_NOISE = 0.03
-_MAX_NORM = 10.0
-_LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.05
+_NOISE = 0.05
+_MAX_NORM = 20.0
+_LEARNING_RATE, _WEIGHT_DECAY = 7e-3, 0.05
 
 
 class Batch(NamedTuple):

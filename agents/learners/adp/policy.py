@@ -26,6 +26,7 @@ _FREE_BELOW_ANCHOR, _ALERT = 0.2, 0.25
 NO_LIMIT_KW = 1e12
 # At an episode's end, this share of the usual load is counted on to use up the stored energy.
 _SURE_LOAD = 0.85
+_LAST_HOURS = 3
 
 
 def marginal_values(network: Perceptrons, inputs: ValueInputs, has_lots: bool) -> Floats32:
@@ -70,7 +71,11 @@ class Policy:
         shaving = self._shave(outlook, limits, loads, caps.cap_kw)
         if self._values is None:
             return shaving
-        return np.where(caps.is_alert, shaving, self._trade(outlook, limits, caps.free_kw))
+        # Left to the bounds, the last recharge would come at full power, and might set a peak.
+        is_ending = outlook.steps_left * self._model.layout.step_hours <= _LAST_HOURS
+        is_short = is_ending & (outlook.level_kwh < self._model.site.final_kwh)
+        trading = self._trade(outlook, limits, caps.free_kw)
+        return np.where(caps.is_alert | is_short, shaving, trading)
 
     def _capped(self, network: Perceptrons, outlook: Outlook, loads: Loads) -> Caps:
         model, battery = self._model, self._battery

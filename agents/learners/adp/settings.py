@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ....envs.site_model import SiteModel
 from ....rbdp import ProblemError, checks
 from ...contract import AgentError, Settings
+from ...training_data import TrainingData
 
 # None stands for the value in the table below.
 DEFAULTS: Settings = {
@@ -19,11 +19,11 @@ DEFAULTS: Settings = {
     "trace_hours": None,
     "focus": None,
     "cap_networks": 3,
-    "cap_updates": 300,
-    "remixes": 100,
+    "cap_updates": 600,
+    "remixes": 140,
     "storage_spread": 0.4,
 }
-# Where the coming prices are hidden, where only the load is, and where both are known.
+# For real-time prices, for a hidden load or an auction, and where prices and load are known.
 _BY_TASK = {
     "networks": (3, 2, 1),
     "width": (96, 96, 160),
@@ -31,21 +31,25 @@ _BY_TASK = {
     "updates": (5000, 5000, 10_000),
     "batch_size": (768, 256, 256),
     "learning_rate": (3e-3, 4e-3, 4e-3),
-    "weight_decay": (2.5, 0.5, 0.1),
+    "weight_decay": (2.2, 1.0, 0.1),
     "trace_hours": (2.5, 6.0, 24.0),
     "focus": (0.3, 0.1, 0.05),
 }
 _KNOWN_HOURS = 6
+# With hidden prices, the weight decay above is for so many hours of data. It grows as this power of
+# how much less there is, up to a limit.
+_AMPLE_HOURS, _SCARCITY_POWER, _MOST_DECAY_FACTOR = 60_000, 0.4, 3.0
 _MOST = {"networks": 64, "cap_networks": 64, "width": 4096, "layers": 16, "batch_size": 65_536}
 _MOST_SPREAD = 3.0
 
 
-def settings_for(model: SiteModel, settings: Settings) -> dict[str, Any]:
+def settings_for(data: TrainingData, settings: Settings) -> dict[str, Any]:
     """The settings, checked, and with those that were left open filled in."""
-    layout = model.layout
+    model, layout = data.model, data.model.layout
     is_short = layout.ahead_steps * layout.step_hours < _KNOWN_HOURS
-    hides_prices = model.site.needs_market and (is_short or layout.foresight in ("none", "auction"))
-    column = 0 if hides_prices else 1 if layout.hides_load else 2
+    is_auction = layout.foresight == "auction"
+    hides_prices = model.site.needs_market and (is_short or layout.foresight == "none")
+    column = 0 if hides_prices else 1 if layout.hides_load or is_auction else 2
     chosen = dict(settings)
     try:
         for key, defaults in _BY_TASK.items():
@@ -56,6 +60,10 @@ def settings_for(model: SiteModel, settings: Settings) -> dict[str, Any]:
             else:
                 least = 1e-3 if key in ("trace_hours", "focus") else 0
                 chosen[key] = checks.number(key, chosen[key], at_least=least)
+        if hides_prices and settings["weight_decay"] is None:
+            hours = sum(site.fit_steps.sum() for site in data.sites) * layout.step_hours
+            factor = float(_AMPLE_HOURS / hours) ** _SCARCITY_POWER
+            chosen["weight_decay"] *= min(factor, _MOST_DECAY_FACTOR)
         for key, most in _MOST.items():
             checks.count(key, chosen[key], at_most=most)
         if chosen["storage_spread"] > _MOST_SPREAD:
