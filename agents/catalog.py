@@ -133,6 +133,11 @@ def why_not_method(name: str, scenario: Scenario) -> str | None:
     """Why an agent that is no oracle cannot play a scenario, or None if it can."""
     if name == "bellman":
         return bellman.why_not(scenario)
+    if base_of(name) == "imitation" and scenario.cycle_limits:
+        return (
+            "'imitation' learns the value of each level, which under a cycle limit depends on the "
+            "cycles left too; use 'mpc' or 'ppo'."
+        )
     if not entry_of(name).is_continuous or not Layout.of(scenario).orders:
         return None
     cure = "set lot_kw = 'none'" if scenario.market.has_lots else "leave action_levels out"

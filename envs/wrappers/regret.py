@@ -32,6 +32,11 @@ class RegretReward(
                 "RegretReward cannot pay it. Train with Shaped, and see the regrets of a whole "
                 "episode in evaluate(...).decisions()."
             )
+        if any(site.cycle_limits for site in sites):
+            raise ScenarioError(
+                "Under a cycle limit a step's regret depends on the cycles to come, so "
+                "RegretReward cannot pay it. Train with Shaped."
+            )
 
     def action_masks(self) -> Any:
         return self._inner.action_masks()

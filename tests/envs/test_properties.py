@@ -57,7 +57,7 @@ def play_past_an_ending(env, seed):
 @given(SHORT, SEEDS)
 def test_every_single_wrapper_plays_past_an_ending(scenario, seed):
     play_past_an_ending(Shaped(StorageEnv(scenario)), seed)
-    if not scenario.tariff.demand:
+    if not (scenario.tariff.demand or scenario.cycle_limits):
         assert play_past_an_ending(RegretReward(StorageEnv(scenario)), seed).max() <= 0
     if scenario.foresight == "auction":
         play_past_an_ending(DailyBids(StorageEnv(scenario)), seed)
@@ -137,12 +137,14 @@ def test_the_readings_up_to_now_give_the_environments_observation(scenario, seed
     for _ in range(played):
         observation, _, _, _, info = env.step(env.action_space.sample())
     outlook, step = env.layout.decode(observation), env.episodes.start(0) + played
+    cycles = np.array([budget.cycles for budget in scenario.cycle_limits])
     made = observe(
         scenario.site,
         scenario.task,
         scenario.times[step],
         info["level_kwh"],
         outlook.peak_kw[0],
+        cycles_used=np.maximum(cycles - cycles * outlook.budget_left[0], 0),
         steps_left=env.episodes.steps_left[0],
         **known_readings(scenario, step, outlook.known_steps[0]),
     )

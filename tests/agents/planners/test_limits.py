@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from storagegym.agents import decide, evaluate, train
-from storagegym.envs import Scenario, ScenarioError, Shaped, StorageEnv, load_scenario
+from storagegym.agents import AgentError, decide, evaluate, train
+from storagegym.envs import RegretReward, Scenario, ScenarioError, Shaped, StorageEnv, load_scenario
 from storagegym.rbdp import Market, Storage, solve
 
 HOURS = np.arange(24 * 20)
@@ -96,3 +96,11 @@ def test_decide_keeps_the_limits_and_what_is_left_of_the_budget(lot_kw):
     assert -schedule["2024-01-15"].clip(upper=0).sum() == pytest.approx(10, abs=0.3)
     with pytest.raises(ScenarioError, match=r"cycles_used.*1 cycles a day"):
         decided(19, ())
+
+
+def test_what_needs_the_value_of_a_level_refuses_a_budget():
+    scenario = site(**CASES["daily budget"])
+    with pytest.raises(ScenarioError, match="Train with Shaped"):
+        RegretReward(StorageEnv(scenario))
+    with pytest.raises(AgentError, match="cycles left"):
+        train("imitation", scenario)
