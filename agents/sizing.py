@@ -13,7 +13,7 @@ from ..rbdp.sizing import default_capacities_kwh
 from .catalog import settings_of
 from .contract import AgentError, Settings
 from .optimum import NO_SAVINGS_EUR, scored_steps
-from .saving import load_agent
+from .saving import is_pretrained, load_agent
 from .scoring.evaluation import evaluate
 from .trained import check_periods, train
 
@@ -39,13 +39,16 @@ def size_for(
         settings: Changes to the agent's defaults.
         options: Those of `rbdp.size`, such as `powers_kw`.
     """
-    pretrained = load_agent(agent) if agent.startswith("pretrained:") else None
+    pretrained = load_agent(agent) if is_pretrained(agent) else None
     if pretrained is None:
         settings_of(agent, settings)
+    elif settings:
+        raise AgentError(f"{agent} is trained already, so it takes no settings; leave them out.")
     if options.get("method") == "lp" or options.get("simultaneous"):
         raise AgentError("A controller keeps no share of a relaxation; use the method 'exact'.")
     loaded = learning_first(load_site(scenario))
     check_periods(loaded)
+    loaded.episode_rule.warn_of_part_periods()
     share_of_data = len(scored_steps(loaded)) / loaded.problem.steps
 
     def kept_eur(problem: Problem, optimum: Plan, watch: Progress) -> float:

@@ -10,8 +10,10 @@ import pandas as pd
 
 from ...data import DataWarning
 from ...envs import Scenario, ScenarioLike
+from ...envs.scenario.calendar import Calendar
 from ...envs.scenario.files import load_site
 from ...rbdp import Progress, solve
+from ...rbdp.arrays import Ints
 from ..contract import AgentError, warn
 from ..optimum import scored_steps
 from ..scoring.evaluation import evaluate, name_of
@@ -45,7 +47,8 @@ def audit(
             step, or one value for each step of the scenario.
         positive: What a positive `storage_kw` is: `charging` or `discharging`.
         charge_kw: With `discharge_kw`, in place of `storage_kw`. Either may have either sign.
-        load_includes_storage: The scenario's load is the grid meter's, with the battery in it.
+        load_includes_storage: The scenario's load is the grid meter's, with the battery and the
+            generation in it.
         agents: Controllers to compare, each as `evaluate` takes it. One that is named learns on
             the data before the log, or if there is none on the log's first quarter.
         changes: Settings of the scenario, such as `prices`, `load` and `initial_kwh`.
@@ -105,11 +108,13 @@ def _audited(scenario: Scenario, log: Log, progress: Progress | None) -> Audit:
 def _without_storage(scenario: Scenario, log: Log) -> tuple[Scenario, Log]:
     """Before and after the log the battery's part is unknown, so the data is cut to the log."""
     part = slice(log.steps.start, log.steps.stop)
-    load_kw = pd.Series(scenario.problem.load_kw[part] - log.storage_kw, scenario.times[part])
+    problem = scenario.problem
+    gross_kw = (problem.load_kw + problem.generation_kw)[part] - log.storage_kw
+    load_kw = pd.Series(gross_kw, scenario.times[part])
     source = replace(
         scenario.load, values=load_kw, origin=f"{scenario.load.origin}, less the log", named=None
     )
-    minutes = scenario.problem.step_hours * 60
+    minutes = problem.step_hours * 60
     cut = load_site(scenario, load=source, step_minutes=minutes, reuse_profile=False)
     return cut, log._replace(steps=range(len(log.steps)))
 
@@ -142,6 +147,7 @@ def _contest(scenario: Scenario, steps: range) -> Scenario:
             edges = edges[max(edges.size // 4, 1) :]
         earliest = edges[0] - _MOST_HISTORY // calendar.step
         if billing == "year":
+            edges = _within_one_year(calendar, edges)
             earliest = np.max(calendar.edges_in("year", range(edges[0] - 1)), initial=0)
         train = range(calendar.edges_in(unit, range(earliest, edges[0]))[0], edges[0])
     if edges.size < 2:
@@ -153,3 +159,12 @@ def _contest(scenario: Scenario, steps: range) -> Scenario:
     return load_site(
         scenario, train=scenario.dates(train), test=scenario.dates(test), episode="all"
     )
+
+
+def _within_one_year(calendar: Calendar, edges: Ints) -> Ints:
+    """The longest run of months that pays a yearly charge once; of equal ones, the first."""
+    years = np.searchsorted(calendar.edges("year"), edges[:-1], side="right")
+    if not years.size:
+        return edges
+    months = np.flatnonzero(years == np.bincount(years).argmax())
+    return edges[months[0] : months[-1] + 2]

@@ -74,8 +74,8 @@ class Decision:
 class LiveController:
     """`decide` for a process that keeps running. It loads once, and keeps a month of readings.
 
-    So each call need only bring the readings that are new. It raises no Python warnings; they are
-    in `Decision.warnings`.
+    So each call need only bring the readings that are new. Its warnings are in
+    `Decision.warnings`, and only the reading of a file gives Python warnings.
     """
 
     def __init__(self, agent: Any, scenario: ScenarioLike | None = None) -> None:

@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,8 @@ from .times import time_of
 
 _HOUR_NS, _DAY_NS = 3600 * 10**9, 86_400 * 10**9
 _USUAL_DAYS = 7
+# The series that make up a step's price, for which nothing else may stand in.
+BILLED_ROLES = "prices", "sell_prices", "carbon"
 
 
 class Record:
@@ -33,8 +37,8 @@ class Record:
     def of(cls, role: Any, given: Any, site: Site, now: pd.Timestamp) -> "Record":
         """From a file, a Series, values by time, or one number for the step that starts `now`.
 
-        A reading holds for the shortest spacing of those given, and for an hour or one step at
-        most. A value that is not finite is a gap.
+        A reading holds for the shortest spacing of those given: for an hour or one step at most,
+        or in a regular series for a day. A value that is not finite is a gap.
         """
         step_ns = round(site.step_hours * 3600) * 10**9
         if isinstance(given, Real):
@@ -42,8 +46,9 @@ class Record:
         series = _series(role, given, site).sort_index(kind="stable")
         series = series[~series.index.duplicated(keep="last")]
         times_ns, values = nanoseconds_of(index_of(series)), series.to_numpy(np.float64)
-        spacing_ns = np.diff(times_ns).min() if times_ns.size > 1 else step_ns
-        repeats = max(min(spacing_ns, _HOUR_NS) // step_ns, 1)
+        spacings_ns = np.diff(times_ns) if times_ns.size > 1 else np.array([step_ns])
+        is_regular = spacings_ns.size > 1 and not np.ptp(spacings_ns)
+        repeats = max(min(spacings_ns.min(), _DAY_NS if is_regular else _HOUR_NS) // step_ns, 1)
         is_read = np.abs(values) <= checks.MAX_MAGNITUDE
         firsts_ns = times_ns[is_read] - (times_ns[is_read] - now.value) % step_ns
         steps_ns = (firsts_ns[:, np.newaxis] + step_ns * np.arange(repeats)).ravel()
@@ -95,7 +100,12 @@ def _series(role: Any, given: Any, site: Site) -> pd.Series:
         values = [np.nan if one is None else checks.number(role, one) for one in given.values()]
         return pd.Series(values, pd.to_datetime(times, utc=True), np.float64)
     names = given if isinstance(given, list | tuple) and given else [given]
-    if all(isinstance(name, str | os.PathLike | Files | Source) for name in names):
+    if all(isinstance(name, str | os.PathLike) for name in names):
+        given = Files(tuple(map(Path, names)))
+    if isinstance(given, Files) and role not in BILLED_ROLES and not given.options.fill_gaps:
+        # An outage of the meter must not stop the controller. The reader warns of it.
+        given = replace(given, options=replace(given.options, fill_gaps="previous"))
+    if isinstance(given, Files | Source):
         given = resolve(role, given, site.timezone, site.currency).values
     if not isinstance(given, pd.Series):
         raise DataError(

@@ -13,7 +13,7 @@ from ...envs.core.layout import steps_in
 from ...envs.scenario.sources import POWER_ROLES, SIGNAL_PREFIX
 from ...envs.site_model import SiteModel
 from ...rbdp.arrays import Floats
-from .record import Record, filled
+from .record import BILLED_ROLES, Record, filled
 from .times import span_text
 
 # An observation looks back 28 whole days, from as early as yesterday's midnight.
@@ -23,7 +23,6 @@ _AHEAD_HOURS = 62
 MAX_AGE = pd.Timedelta(hours=2)
 # With less history than this, the usual day that forecasts rest on is incomplete.
 _WEEK, _DAY = pd.Timedelta(days=7), pd.Timedelta(days=1)
-_PRICES = "prices", "sell_prices", "carbon"
 _FORECAST = "price_forecast"
 
 
@@ -114,7 +113,7 @@ class Window:
                 f"{role} has no reading before {due:%Y-%m-%d %H:%M}; give it up to that time."
             )
         end = pd.Timestamp(last_ns, tz=self._now.tz) + self._step
-        if end < due and (role in _PRICES or due - self._step - end > MAX_AGE):
+        if end < due and (role in BILLED_ROLES or due - self._step - end > MAX_AGE):
             age = f", {span_text(self._now - end)} before" if end < self._now else ", the start of"
             raise DataError(
                 f"{role} ends at {end:%Y-%m-%d %H:%M}{age} the step to decide, which is too old; "
@@ -123,7 +122,7 @@ class Window:
 
     def _present(self, role: str) -> int:
         """The step after the last one that has surely been read by now."""
-        if role in _PRICES and self._model.layout.foresight == "auction":
+        if role in BILLED_ROLES and self._model.layout.foresight == "auction":
             return self._midnight
         return max(self.at + min(self._signal_steps(role), 1), 1)
 
@@ -132,7 +131,7 @@ class Window:
         layout = self._model.layout
         if role == _FORECAST:
             return self._next_midnight
-        if role in _PRICES:
+        if role in BILLED_ROLES:
             known = int(outlook.known_steps[0])
             return self._midnight if layout.foresight == "auction" else self.at + known
         if role in POWER_ROLES:
@@ -155,7 +154,7 @@ class Window:
             return _WEEK if layout.hides_load or layout.charges else pd.Timedelta(0)
         if role == "prices" and layout.foresight != "published":
             return _WEEK
-        return _DAY if role in (*_PRICES, "day_ahead") else pd.Timedelta(0)
+        return _DAY if role in (*BILLED_ROLES, "day_ahead") else pd.Timedelta(0)
 
     def _label(self, step: int) -> str:
         return f"{self.times[0] + step * self._step:%Y-%m-%d %H:%M}"

@@ -46,7 +46,7 @@ def audit(
     ] = None,
     discharge_column: Annotated[str | None, option("NAME", "And that of the discharge.")] = None,
     load_includes_storage: Annotated[
-        bool, flag("--load-includes-storage", "The load is the grid meter's, battery and all.")
+        bool, flag("--load-includes-storage", "The load is the grid meter's, with battery and PV.")
     ] = False,
     agents: Annotated[
         str | None, option("A,B", "Controllers to compare: names, or saved agents' folders.")

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...agents.optimum import scored_steps
+from ...agents.saving import is_pretrained
 from ...envs import Scenario
 from ...envs.scenario.part_years import part_year_note
 from ...rbdp import Size, Sizing
@@ -197,7 +198,7 @@ def _foresight_lines(sizing: Sizing, scenario: Scenario) -> list[str]:
         )
     learnt, scored = scenario.dates(scenario.train_steps), scenario.dates(scored_steps(scenario))
     learning = f" learnt on {learnt.first_day} to {learnt.last_day} and"
-    if sizing.agent.startswith("pretrained:"):
+    if is_pretrained(sizing.agent):
         learning = ""
     lines.append(
         f"For each size, {sizing.agent}{learning} was "

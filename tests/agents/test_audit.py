@@ -83,7 +83,7 @@ def test_every_way_to_write_a_log_gives_one_bill():
     log_kw = optimal_log(scenario)
     charge_kw, discharge_kw = log_kw.clip(lower=0), log_kw.clip(upper=0)
     minutes = pd.date_range(log_kw.index[0], periods=len(log_kw) * 12, freq="5min")
-    meter_kw = scenario.frame["load_kw"] + log_kw
+    meter_kw = scenario.frame["load_kw"] - scenario.frame["generation_kw"] + log_kw
     audits = [
         audit(scenario, -log_kw, positive="discharging"),
         audit(scenario, charge_kw=charge_kw, discharge_kw=discharge_kw),
@@ -127,6 +127,14 @@ def test_agents_learn_before_the_log_or_else_on_its_start():
     assert found.summary()["compared"]["period"] == "2024-04-03:2024-04-10"
     with pytest.raises(AgentError, match="longer log"):
         audit(scenario, log_kw, agents=["rule"], period="2024-04-01")
+
+
+def test_under_a_yearly_charge_agents_play_the_months_of_one_year():
+    yearly = {"demand": {"per_kw": 120, "every": "year"}}
+    scenario = site("peak", period="2023-10:2024-02", step_minutes=60, tariff=yearly)
+    with pytest.warns(DataWarning, match="part of a calendar year"):
+        found = audit(scenario, np.zeros(scenario.problem.steps), agents=["rule"])
+    assert found.summary()["compared"]["period"] == "2023-11-01:2023-12-31"
 
 
 def test_a_log_that_does_not_fit_is_named():

@@ -183,6 +183,18 @@ def test_stale_short_and_gappy_readings_are_named():
             decide(agent, NOON, 50, 200, **series | changes)
 
 
+def test_a_file_may_have_gaps_and_a_series_long_steps(tmp_path):
+    agent, series = trained("rule", "peak"), series_of(site("peak"))
+    load = series["load"][:NOON]
+    load.drop(load.index[-40:-30]).to_csv(tmp_path / "meter.csv", header=["kW"])
+    with pytest.warns(DataWarning, match="Filled 10 steps"):
+        gappy = decide(agent, NOON, 50, 200, **series | {"load": tmp_path / "meter.csv"})
+    coarse = decide(agent, NOON, 50, 200, **series | {"load": load[:-1][::-4][::-1]})
+    assert gappy.purchase_kw - gappy.storage_kw == pytest.approx(load.iloc[-1])
+    assert coarse.purchase_kw - coarse.storage_kw == pytest.approx(load.iloc[-2])
+    assert coarse.warnings == ()
+
+
 def test_the_state_is_checked():
     agent, series = trained("rule", "peak"), series_of(site("peak"))
     with pytest.raises(ProblemError, match="highest purchase so far"):
