@@ -151,7 +151,7 @@ class SiteModel:
             prices_eur_per_mwh=prices,
             load_kw=load_kw,
             generation_kw=generation_kw,
-            limits=limits,
+            limits=Limits() if limits is None else limits,
         )
         return discrete_model(problem, self.layout.orders)
 

@@ -50,7 +50,7 @@ def _holdable_kw(
 ) -> Floats:
     caps_kw = np.empty(stored_kwh.shape)
     for row in range(len(caps_kw)):
-        for level in range(caps_kw.shape[1]):
+        for level in range(stored_kwh.shape[1]):
             caps_kw[row, level] = lowest_peak_kw(
                 battery, net_kw[row], billed[row], stored_kwh[row, level], 0.0
             )

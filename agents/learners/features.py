@@ -77,7 +77,7 @@ class FeatureExtractor:
         share = features.outlook.level_kwh / (self.layout.capacity_kwh or 1.0)
         # One ramp for each band of levels: the best order changes sharply with the level.
         ramps = (_LEVEL_BANDS * np.sqrt(share)[:, np.newaxis] - np.arange(_LEVEL_BANDS)).clip(0, 1)
-        columns = [features.context, 4 * share - 2, ramps - 0.5, masks]
+        columns: list[NDArray[Any]] = [features.context, 4 * share - 2, ramps - 0.5, masks]
         return np.column_stack(columns).astype(np.float32)
 
     @property

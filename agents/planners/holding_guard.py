@@ -61,7 +61,7 @@ class HoldingGuard(PeakGuard):
         stored_kwh = np.maximum(outlook.level_kwh - self._model.storage.min_level_kwh, 0.0)
         stored_kwh = stored_kwh[:, np.newaxis]
         held_kw = np.empty(needed_kw.shape)
-        for charge in range(held_kw.shape[1]):
+        for charge in range(needed_kw.shape[1]):
             billed = outlook.billed[:, charge, :steps].repeat(paths, axis=0)
             caps_kw = holdable_kw(self._battery, by_path_kw, billed, stored_kwh.repeat(paths, 0))
             held_kw[:, charge] = np.sort(caps_kw.reshape(batch, paths))[:, paths // 2]

@@ -94,7 +94,7 @@ class PeakGuard:
         rows = np.flatnonzero(is_short | (room_kw < (layout.lot_kw or 0.0)))
         if not rows.size:
             return PeakCosts(rows, [])
-        own = outlook.rows(rows), PeakState(*(part[rows] for part in peak)), net_kw[rows]
+        own = outlook.rows(rows), PeakState._make(part[rows] for part in peak), net_kw[rows]
         return PeakCosts(rows, [self.peak_cost(*own, charge) for charge in range(layout.charges)])
 
     def peak_cost(self, outlook: Outlook, peak: PeakState, net_kw: Floats, charge: int) -> PeakCost:

@@ -82,8 +82,8 @@ class Pacer:
         net_kw, generation_kw = model.net_kw(outlook, steps), model.generation_kw(outlook, steps)
         if model.layout.hides_load:
             if model.layout.shows_generation:
-                usual_kw = outlook.usual_generation_kw[:, 1:steps]
-                generation_kw = np.column_stack([generation_kw, usual_kw])
+                later_kw = outlook.usual_generation_kw[:, 1:steps]
+                generation_kw = np.column_stack([generation_kw, later_kw])
             usual_kw = outlook.usual_load_kw[:, 1:steps] - generation_kw[:, 1:]
             net_kw = np.column_stack([net_kw, usual_kw])
         return Forecast(buy, sell, net_kw, generation_kw)

@@ -279,7 +279,7 @@ class Scenario(Settings):
         if not self.cycle_limits:
             return problem
         limits = cycle_limits_of(self.cycle_limits, self.budget_periods, start, stop)
-        return replace(problem, cycle_limits=limits)
+        return replace(problem, cycle_limits=tuple(limits))
 
     def episode_physics(self, start: int, stop: int) -> DiscreteModel | ContinuousModel:
         """`physics` for some steps, with the way back from a start outside their levels."""

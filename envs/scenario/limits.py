@@ -102,7 +102,8 @@ class LimitSchedule:
 
     def covers(self, calendar: Calendar) -> Flags:
         edges_s = _edges_s(calendar)
-        return (edges_s[1:] > self.times_s[0]) & (edges_s[:-1] < self.times_s[-1])
+        first_s, last_s = int(self.times_s[0]), int(self.times_s[-1])
+        return (edges_s[1:] > first_s) & (edges_s[:-1] < last_s)
 
     def on(self, calendar: Calendar) -> dict[str, Floats]:
         """Each step takes the tightest value that holds in any part of it."""
@@ -134,13 +135,13 @@ def limits_on(limits: Sequence[Limit], calendar: Calendar) -> Limits:
     return Limits(**found)
 
 
-def listed(name: str, given: object, most: int = MAX_TABLES) -> list[Any]:
+def listed(name: str, given: object) -> list[Any]:
     """One table or several, or none for the word."""
     if given is None or is_none(given):
         return []
     tables = list(given) if isinstance(given, list | tuple) else [given]
-    if len(tables) > most:
-        raise ScenarioError(f"{name} stands {len(tables):,} times; give {most:,} at most.")
+    if len(tables) > MAX_TABLES:
+        raise ScenarioError(f"{name} stands {len(tables):,} times; give {MAX_TABLES:,} at most.")
     return tables
 
 

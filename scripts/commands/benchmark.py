@@ -96,10 +96,10 @@ def benchmark(
     if suite and (given.values["scenario"] is not None or given.values["site"] is not None):
         raise UsageError("A suite has several scenarios; name them with --tasks.")
     scenario = None if suite else given.sites()
-    if agents is None and scenario is None:
-        names = list(REAL_AGENTS if is_real else SUITE_AGENTS)
-    elif agents is None:
+    if agents is None and scenario is not None:
         names = experiment.default_agents(scenario)
+    elif agents is None:
+        names = list(REAL_AGENTS if is_real else SUITE_AGENTS)
     elif policy and agents.strip().lower() == "none":
         names = []
     else:

@@ -15,7 +15,7 @@ _LOOKS = {"given": {"color": BLUE}, "built_in": {"color": ORANGE, "linestyle": "
 def plot_forecast(score: ForecastScore) -> Figure:
     """A week in the middle of the test period, and the error by hour of day over all of it."""
     optimum, prices = score.given.yardstick, score.prices
-    scenario = optimum.scenario
+    scenario = optimum.site
     hours = scenario.problem.step_hours
     unit = literal(f"{scenario.currency}/MWh")
     picture = canvas(8, 6, "The forecasts against the market", scenario.is_synthetic)

@@ -42,7 +42,7 @@ def site_sections(board: Scoreboard, portfolio: Portfolio, ranked: list[Score]) 
 def hardest_site(score: Score) -> str:
     """Where an agent's share is least."""
     shares = score.by_site["savings_share"]
-    return str(shares.index[np.argmin(np.nan_to_num(shares, nan=np.inf))])
+    return str(shares.fillna(np.inf).idxmin())
 
 
 def _site_table(portfolio: Portfolio) -> Table:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...envs import Scenario, Synthetic, load_scenario
+from ...envs import Scenario, Synthetic
+from ...envs.scenario.files import load_site
 from ...rbdp import CycleLimit, DemandCharge, Limits, Market, Problem, Storage, solve
 from ..timing import Measurement, best_s
 from .solvers import in_new_process, repeated, whole_years
@@ -25,19 +26,19 @@ class Sites:
 
     @cached_property
     def years(self) -> list[str]:
-        return whole_years(load_scenario(prices=self.prices, step_minutes=60))
+        return whole_years(load_site("battery", prices=self.prices, step_minutes=60))
 
     def grid_year(self) -> Problem:
         year = self.years[-1]
-        return load_scenario("grid", prices=self.prices, step_minutes=60, period=year).problem
+        return load_site("grid", prices=self.prices, step_minutes=60, period=year).problem
 
     def grid_quarters(self) -> Scenario:
         period = None if self.quarter_prices else "2024"
-        return load_scenario("grid", prices=self.quarter_prices, step_minutes=15, period=period)
+        return load_site("grid", prices=self.quarter_prices, step_minutes=15, period=period)
 
     def warranted_year(self) -> Problem:
         """Two hours of storage, out of service for a week, with 1.5 cycles a day and 500 in all."""
-        scenario = load_scenario("grid", prices=self.prices, step_minutes=60, period=self.years[-1])
+        scenario = load_site("grid", prices=self.prices, step_minutes=60, period=self.years[-1])
         dates = scenario.times.strftime("%m%d").astype(int).to_numpy()
         power_kw = np.where((dates >= 902) & (dates <= 908), 0, math.inf)
         return Problem(
@@ -50,11 +51,11 @@ class Sites:
 
     def home_year(self) -> Problem:
         year = self.years[-1]
-        return load_scenario("home", prices=self.prices, step_minutes=60, period=year).problem
+        return load_site("home", prices=self.prices, step_minutes=60, period=year).problem
 
     def peak(self, period: str) -> Problem:
         load = self.load or Synthetic()
-        return load_scenario(
+        return load_site(
             "peak", prices=self.prices, load=load, period=period, reuse_profile=True
         ).problem
 

@@ -50,9 +50,9 @@ class Loads(NamedTuple):
         layout = model.layout
         if not layout.hides_load:
             return Loads(*[model.net_kw(outlook, layout.day_steps).astype(np.float32)] * 4)
-        past_kw = usual_kw = np.float32(model.site.generation_kw or 0.0)
-        if layout.shows_generation:
-            past_kw, usual_kw = outlook.past_generation_kw, outlook.usual_generation_kw
+        past_kw, usual_kw = outlook.past_generation_kw, outlook.usual_generation_kw
+        if not layout.shows_generation:
+            past_kw = usual_kw = np.full(1, model.site.generation_kw or 0.0, np.float32)
         return Loads(
             past=outlook.past_load_kw - past_kw,
             usual=outlook.usual_load_kw - usual_kw,

@@ -100,7 +100,7 @@ class Policy:
         if len(found) == 1:
             return found[0]
         cap_kw, own_kw, is_alert = map(np.array, zip(*found, strict=True))
-        return Caps(cap_kw.min(axis=0), own_kw.min(axis=0), is_alert.any(axis=0))
+        return Caps(cap_kw.min(axis=0), own_kw.min(axis=0), np.asarray(is_alert.any(axis=0)))
 
     def _shave(
         self, outlook: Outlook, limits: Limits, loads: Loads, cap_kw: Floats

@@ -55,7 +55,7 @@ def remixed(
     steps = np.arange(max(period.start, period.stop - _MAX_DAYS * day), period.stop)
     load_kw, generation_kw = _moved(site, steps, rng)
     if rng.random() < _BLEND_CHANCE:
-        other_kw = _moved(sites[rng.integers(len(sites))], steps, rng)[0]
+        other_kw = _moved(sites[int(rng.integers(len(sites)))], steps, rng)[0]
         share = rng.uniform(0, _BLEND_SHARE)
         other_kw *= np.abs(load_kw).max() / max(np.abs(other_kw).max(), 1e-9)
         load_kw = (1 - share) * load_kw + share * other_kw

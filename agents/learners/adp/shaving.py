@@ -59,7 +59,8 @@ def shave(
     """Buy up to the cap or the peak so far in every step of a period, from a half full storage.
 
     Returns the peak after each step, and adds the last one's gradient by `run.outputs`, in units
-    and clipped to `max_norm`. `offset_kw` is added to every cap, to explore.
+    and clipped to `max_norm`. `offset_kw` is added to every cap, to explore. This restates the
+    linear battery's transition, because the gradient needs to know which limit bound each step.
     """
     steps = min(period_steps, run.net_kw.size - start)
     usable_kwh = max(battery.usable_kwh, 1e-9)

@@ -137,7 +137,7 @@ def order_costs_eur(
     costs_eur, values_eur = np.full(model.cost_eur.shape, np.inf), np.empty(cells + 1)
     for row in range(levels_kwh.size):
         _integrate(marginal[row], 0.0, cell_kwh, values_eur)
-        for order in range(costs_eur.shape[1]):
+        for order in range(model.cost_eur.shape[1]):
             stored_kwh = transition(model, row, order, levels_kwh[row]) - model.min_level_kwh
             if not math.isnan(stored_kwh):
                 later_eur = _at(values_eur, stored_kwh / cell_kwh)
