@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from ..data.errors import quoted
 
@@ -29,3 +30,14 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
         f"Unknown {kind} {quoted(name)}; did you mean '{by_lower[nearest]}'? "
         f"The choices are {', '.join(names)}."
     )
+
+
+@contextmanager
+def naming(place: str | None) -> Iterator[None]:
+    """Say in which of several sites or tasks one of this library's errors arose."""
+    try:
+        yield
+    except ValueError as error:
+        if place is not None and type(error).__module__.startswith("storagegym"):
+            error.args = (f"{place}: {error}",)
+        raise

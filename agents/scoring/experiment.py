@@ -2,19 +2,17 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...data import DataError
-from ...envs import Portfolio, Scenario, ScenarioError, ScenarioLike, load_scenario
+from ...envs import Portfolio, Scenario, ScenarioLike, load_scenario
 from ...envs.core.sharing import as_observed
 from ...envs.core.simulator import BatchSimulator
-from ...envs.errors import unknown
+from ...envs.errors import naming, unknown
 from ...envs.scenario.files import load_site
-from ...rbdp import ProblemError, Progress, checks
+from ...rbdp import Progress, checks
 from ..catalog import AGENTS, NAMES, ORACLES, entry_of, method_of, settings_of, why_not_method
 from ..contract import AgentError, Settings
 from ..leaks import footprint_of, warn_of_leak
@@ -193,17 +191,6 @@ def run_experiments(
     for (place, name, _), by_site in by_seed.items():
         played[place].setdefault(name, []).append(by_site)
     return [_scored(*pair, progress) for pair in zip(experiments, played, strict=True)]
-
-
-@contextmanager
-def naming(task: str | None) -> Iterator[None]:
-    """Say in which task of several an error arose."""
-    try:
-        yield
-    except (AgentError, DataError, ProblemError, ScenarioError) as error:
-        if task is not None:
-            error.args = (f"{task}: {error}",)
-        raise
 
 
 def _checked_settings(experiment: Experiment) -> dict[str, dict[str, Any]]:

@@ -17,13 +17,13 @@ from ...envs import (
     ScenarioLike,
     load_scenario,
 )
-from ...envs.errors import unknown
+from ...envs.errors import naming, unknown
 from ...envs.scenario.catalog import task_id
 from ...envs.scenario.changes import given_changes
 from ...rbdp import Progress
 from ..catalog import base_of
 from ..contract import AgentError, Settings, warn
-from .experiment import Experiment, check_distinct, checked_names, naming, run_experiments, why_not
+from .experiment import Experiment, check_distinct, checked_names, run_experiments, why_not
 from .standings import Standings
 
 SUITE_AGENTS = ("threshold", "rule", "mpc", "sdp", "smpc", "ppo", "learned")

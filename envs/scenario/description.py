@@ -34,6 +34,7 @@ def _describe_portfolio(portfolio: Portfolio) -> dict[str, Any]:
     rules = portfolio.first.rules
     return {
         "name": portfolio.name,
+        "fingerprint": portfolio.fingerprint,
         "rules": {key: rules[key] for key in SHARED_RULES if key in rules},
         "provenance": portfolio.provenance,
         "synthetic": portfolio.is_synthetic,

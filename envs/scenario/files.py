@@ -10,7 +10,7 @@ from ...data import DataError, Period, ReadOptions
 from ...data.errors import quoted
 from ...data.files import read_toml
 from ...rbdp import Market, ProblemError, Storage
-from ..errors import ScenarioError, unknown
+from ..errors import ScenarioError, naming, unknown
 from .catalog import FINGERPRINTS, PRESETS, REAL_TASKS, preset_path, task_id
 from .changes import (
     PARTS,
@@ -25,7 +25,7 @@ from .changes import (
 from .declaration import is_none
 from .definition import Scenario
 from .limit_files import within_folder
-from .portfolio import Portfolio, naming_site
+from .portfolio import Portfolio
 from .real_tasks import sites_of
 from .settings import SETTINGS
 from .signals import Signal
@@ -78,6 +78,8 @@ def load_scenario(scenario: ScenarioLike = "battery", **changes: Any) -> Scenari
     """
     changes = given_changes(changes)
     if isinstance(scenario, Portfolio):
+        if "name" in changes:
+            scenario = replace(scenario, name=changes.pop("name"))
         return scenario.map(lambda site: load_scenario(site, **changes)) if changes else scenario
     if isinstance(scenario, Scenario):
         return Scenario(**changed(settings_of(scenario), changes)) if changes else scenario
@@ -115,7 +117,7 @@ def _real_task(task: str, changes: Table) -> Scenario | Portfolio:
     ]
     if len(entries) == 1:
         return Scenario(**entries[0].settings | {"name": changes.get("name", task)})
-    return portfolio_from(entries, task)
+    return portfolio_from(entries, changes.get("name", task))
 
 
 def _path_of(scenario: object) -> Path:
@@ -168,7 +170,7 @@ def _from_toml(document: Table, path: Path) -> Table:
         return settings
     sites = []
     for name, role, table in entries:
-        with naming_site(name):
+        with naming(f"Site {name}"):
             own = _laid_over(settings, _checked(table, "") | {"name": name}, path)
         sites.append(SiteEntry(name, role, own))
     return {"sites": sites}

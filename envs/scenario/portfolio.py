@@ -2,14 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 from ...data.errors import quoted
-from ..errors import ScenarioError
+from ..errors import ScenarioError, naming
 from .definition import Scenario
 from .identity import DEFAULT_RULES
 
@@ -161,22 +161,11 @@ class Portfolio:
 
     def naming(self, site: str) -> AbstractContextManager[None]:
         """Say at which site an error arose, unless there is one plain scenario."""
-        return nullcontext() if self.is_single else naming_site(site)
+        return naming(None if self.is_single else f"Site {site}")
 
     def __repr__(self) -> str:
         train, test = (_listed(list(sites)) or "none" for sites in (self.train, self.test))
         return f"<Portfolio {self.name}: trains on {train}; tests on {test}>"
-
-
-@contextmanager
-def naming_site(site: str) -> Iterator[None]:
-    """Put a site's name before the message of any of this library's errors."""
-    try:
-        yield
-    except ValueError as error:
-        if type(error).__module__.startswith("storagegym"):
-            error.args = (f"Site {site}: {error}",)
-        raise
 
 
 def _checked_sites(role: str, sites: Any) -> dict[str, Scenario]:
@@ -214,8 +203,10 @@ def _check_alike(sites: Mapping[str, Scenario]) -> None:
 
 def _shared_rules(site: Scenario) -> dict[str, Any]:
     rules = DEFAULT_RULES | site.rules
-    forecast = "given" if site.price_forecast is not None else "absent"
-    return {key: rules[key] for key in SHARED_RULES} | {"price_forecast": forecast}
+    return {key: rules[key] for key in SHARED_RULES} | {
+        role: "absent" if getattr(site, role) is None else "given"
+        for role in ("price_forecast", "day_ahead")
+    }
 
 
 def _names_by_text(texts: Mapping[str, list[str]]) -> dict[str, list[str]]:

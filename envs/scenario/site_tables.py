@@ -1,13 +1,14 @@
 """`[[sites]]` in a scenario file: each site's name, its role, and its changes to the rest."""
 
+import unicodedata
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from ...data.errors import quoted
-from ..errors import ScenarioError, unknown
+from ..errors import ScenarioError, naming, unknown
 from .changes import Table
 from .definition import Scenario
-from .portfolio import MAX_SITES, Portfolio, naming_site
+from .portfolio import MAX_SITES, Portfolio
 from .sources import ROLES, Source
 from .tables import lower_keys
 
@@ -37,6 +38,7 @@ def entries_in(document: Table) -> list[SiteEntry]:
         name = table.pop("name", "")
         if type(name) not in (str, int) or not (name := str(name).strip()):
             raise ScenarioError(f'Site {number} needs a name, such as name = "bakery".')
+        name = unicodedata.normalize("NFC", name)  # an accent has two spellings
         if name in entries:
             raise ScenarioError(
                 f'Two sites are called {quoted(name)}; rename one, or give one role = "both".'
@@ -82,7 +84,7 @@ def portfolio_from(entries: Iterable[SiteEntry], name: str) -> Portfolio:
     for site, role, settings in entries:
         keys = {series: (series, id(settings.get(series))) for series in ROLES}
         known: Table = {series: read[key][1] for series, key in keys.items() if key in read}
-        with naming_site(site):
+        with naming(f"Site {site}"):
             scenario = Scenario(**settings | known)
         for series, key in keys.items():
             if (source := getattr(scenario, series)) is not None and source.named is not None:

@@ -11,7 +11,7 @@ from ...agents import Agent, Wrapped, load_agent
 from ...agents.catalog import NAMES
 from ...agents.saving import is_pretrained
 from ...envs import Portfolio, Scenario
-from ...envs.scenario.catalog import REAL_TASKS, task_id
+from ...envs.scenario.catalog import FINGERPRINTS
 from ..console import UsageError
 from .scenario import Given, announced
 
@@ -67,8 +67,10 @@ def scenario_for(policy: Any, given: Given) -> Scenario | Portfolio:
     """Unless one is named, a saved agent plays the scenario that it was trained on."""
     if not isinstance(policy, Agent) or given.values["scenario"] is not None:
         return given.sites()
-    if policy.is_for_portfolio and (task := task_id(policy.trained_on["name"])) in REAL_TASKS:
-        return Given(given.values | {"scenario": task}).sites()
+    # By the fingerprint: one that was tuned on other periods must not play a task's test unasked.
+    for task, fingerprint in FINGERPRINTS.items():
+        if policy.trained_on.get("fingerprint") == fingerprint:
+            return Given(given.values | {"scenario": task}).sites()
     with given.naming_flags():
         return announced(policy.scenario(**given.changes()))
 

@@ -19,7 +19,7 @@ from . import common, page, tracks
 from .page import Section
 from .sites import site_share_table
 
-_BOOTSTRAP = "Intervals are from a bootstrap over seeds and test episodes, stratified by task."
+_BOOTSTRAP = "Intervals are from a bootstrap over seeds, sites and episodes, stratified by task."
 
 
 def present_standings(

@@ -180,3 +180,14 @@ def test_the_fingerprint_covers_names_roles_and_sites_in_any_order():
     ]
     assert len({one.fingerprint for one in portfolios}) == 4
     assert Portfolio(train={"b": b, "a": a}).fingerprint == portfolios[0].fingerprint
+
+
+def test_day_ahead_prices_are_for_all_sites_or_none():
+    sites = {"a": site(1, foresight="none"), "b": site(2, foresight="none", day_ahead=50)}
+    with pytest.raises(ScenarioError, match="day_ahead is absent at the site 'a' and given at 'b'"):
+        Portfolio(sites)
+
+
+def test_a_new_name_is_the_portfolios():
+    renamed = load_scenario(mixed(), name="street")
+    assert (renamed.name, renamed.fingerprint) == ("street", mixed().fingerprint)

@@ -129,3 +129,8 @@ def test_a_command_for_one_site_asks_for_one(run, write):
     assert "--site" in run(f"solve --scenario {write()}").err
     assert "did you mean 'school'" in run("solve --scenario sites.toml --site shool").err
     assert run("solve --scenario sites.toml --site school").status == 0
+
+
+def test_an_accent_in_a_name_has_one_spelling(write):
+    sites = load_scenario(write(SITES.replace("school", "e\\u0301cole")))
+    assert "\u00e9cole" in sites.test

@@ -13,7 +13,7 @@ from storagegym.data import synthetic_generation as pv
 from storagegym.data import synthetic_household as household
 from storagegym.data.datasets.dataset import digest_of_values
 from storagegym.data.datasets.fontana import HOMES
-from storagegym.envs import load_task
+from storagegym.envs import FINGERPRINTS, load_task
 
 LEFT_OUT = ["SimBenchPeak-v0", "NewYorkRealTime-v0", "VictoriaRealTime-v0"]
 
@@ -88,3 +88,12 @@ def test_a_named_task_is_never_left_out_and_no_data_is_no_suite(no_data):
 def test_a_wrong_name_gets_its_cure(run, line, cure):
     ended = run(line)
     assert (ended.status, cure in ended.err) == (1, True)
+
+
+def test_a_saved_agent_finds_its_task_only_if_that_was_unchanged(run, stand_ins, monkeypatch):
+    task = "FontanaHomes-v0"
+    monkeypatch.setitem(FINGERPRINTS, task, load_task(task).fingerprint)
+    run(f"train --scenario {task} --agent idle --out own")
+    run(f"train --scenario {task} --agent idle --train 2016-08 --test 2016-09 --out tuned")
+    assert "name that again" in " ".join(run("evaluate tuned").err.split())
+    assert json.loads(run("evaluate own --json").out)["fingerprint"] == FINGERPRINTS[task]
