@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from .. import rbdp
 from ..envs import Scenario, ScenarioLike
 from ..envs.scenario.files import load_site
-from ..rbdp import Investment, Plan, Problem, Progress, Sizing, checks
-from ..rbdp.sizing import default_capacities_kwh
+from ..rbdp import Investment, Market, Plan, Problem, Progress, Sizing, checks
+from ..rbdp.sizing import HOURS_PER_YEAR, default_capacities_kwh
 from .catalog import settings_of
 from .contract import AgentError, Settings
 from .optimum import NO_SAVINGS_EUR, scored_steps
@@ -48,7 +48,6 @@ def size_for(
         raise AgentError("A controller keeps no share of a relaxation; use the method 'exact'.")
     loaded = learning_first(load_site(scenario))
     check_periods(loaded)
-    loaded.episode_rule.warn_of_part_periods()
     share_of_data = len(scored_steps(loaded)) / loaded.problem.steps
 
     def kept_eur(problem: Problem, optimum: Plan, watch: Progress) -> float:
@@ -70,7 +69,7 @@ def size_for(
 
     if capacities_kwh is None:
         capacities_kwh = default_capacities_kwh(loaded.problem)
-    problem = with_room_to_sell(loaded, capacities_kwh, options.get("powers_kw"))
+    problem = problem_to_size(loaded, capacities_kwh, options.get("powers_kw"))
     options["jobs"] = 1  # torch seeds itself for the whole process
     sizing = rbdp.size(
         problem, capacities_kwh, investment, kept_eur=kept_eur, progress=progress, **options
@@ -100,13 +99,36 @@ def learning_first(scenario: Scenario) -> Scenario:
     return load_site(scenario, **{name: scenario.dates(one) for name, one in periods.items()})
 
 
-def with_room_to_sell(
+def problem_to_size(
     scenario: Scenario, capacities_kwh: ArrayLike, powers_kw: ArrayLike | None
 ) -> Problem:
-    """The problem with an export limit that fits the largest size, as lots need a finite one."""
+    """The problem whose savings may be scaled to a year, and that suits every size."""
+    problem = replace(scenario.problem, market=_market(scenario, capacities_kwh, powers_kw))
+    if not has_part_years(scenario):
+        scenario.episode_rule.warn_of_part_periods()
+        return problem
+    # Data from July to June would pay two yearly charges, and so would a half year that is doubled.
+    years = problem.steps * problem.step_hours / HOURS_PER_YEAR
+    charges = list(problem.demand_charges)
+    for place, (rate, charge) in enumerate(zip(scenario.tariff.demand, charges, strict=True)):
+        if rate.every == "year":
+            periods = max(int(charge.numbered(problem.steps).max()) + 1, 1)
+            charges[place] = replace(charge, eur_per_kw=charge.eur_per_kw * years / periods)
+    return replace(problem, demand_charges=tuple(charges))
+
+
+def has_part_years(scenario: Scenario) -> bool:
+    """Whether there is a yearly demand charge, and the data begins or ends within a year."""
+    calendar = scenario.calendar
+    is_whole = calendar.is_edge("year", 0) and calendar.is_edge("year", calendar.steps)
+    return scenario.tariff.billing_period == "year" and not is_whole
+
+
+def _market(scenario: Scenario, capacities_kwh: ArrayLike, powers_kw: ArrayLike | None) -> Market:
+    """With an export limit that fits the largest size, as lots need a finite one."""
     own = scenario.storage
     if not scenario.market.has_lots or not own.capacity_kwh:
-        return scenario.problem
+        return scenario.market
     most_kwh = checks.series("capacities_kwh", capacities_kwh).max()
     most_kw = 0.0 if powers_kw is None else checks.series("powers_kw", powers_kw).max()
     factor = max(most_kwh / own.capacity_kwh, 1.0)
@@ -115,4 +137,4 @@ def with_room_to_sell(
         capacity_kwh=own.capacity_kwh * factor,
         max_discharge_kw=max(own.max_discharge_kw * factor, most_kw),
     )
-    return replace(scenario.problem, market=largest.market)
+    return largest.market

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ... import rbdp
-from ...agents.sizing import learning_first, size_for, with_room_to_sell
+from ...agents.sizing import learning_first, problem_to_size, size_for
 from ...rbdp import Investment
 from ...rbdp.sizing import MAX_CAPACITIES, default_capacities_kwh
 from .. import console
@@ -92,7 +92,7 @@ def size(
     sweep |= {"method": method, "gap": gap, "time_limit_s": time_limit_s, "grid_kwh": grid_kwh}
     with console.progress_bars() as progress:
         if agent is None:
-            problem = with_room_to_sell(scenario, listed_kwh, listed_kw)
+            problem = problem_to_size(scenario, listed_kwh, listed_kw)
             sizing = rbdp.size(problem, listed_kwh, costs, progress=progress, **sweep)
         else:
             name, scenario = agent.strip().lower(), learning_first(scenario)

@@ -30,6 +30,7 @@ def solve(
 ) -> None:
     """Find the cheapest dispatch with perfect foresight, and write it as CSV and a report."""
     scenario = given.one_horizon()
+    scenario.episode_rule.warn_of_part_periods()
     output = Output.of(context, as_json, out)
     with console.progress_bars() as progress:
         plan = rbdp.solve(

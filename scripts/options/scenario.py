@@ -239,7 +239,6 @@ class Given:
         names_days = scenario.period or scenario.train or scenario.test
         if scenario.prices.is_synthetic and is_whole and not names_days:
             scenario = load_scenario(scenario, period=_DEFAULT_SYNTHETIC_PERIOD)
-        scenario.episode_rule.warn_of_part_periods()
         return scenario
 
     def _named(self, role: Role) -> Files | float | None:

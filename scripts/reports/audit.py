@@ -162,8 +162,9 @@ def _controllers(audit: Audit, own: Audit) -> Table:
         entries.append((name, saved_eur, score.savings_share, score.cycles))
     entries.sort(key=lambda entry: -entry[1])
     entries.insert(0, ("Optimum", own.optimum.savings_eur, 1.0, best_cycles))
+    days = "" if own.log.steps == audit.log.steps else f", {own.scenario.dates(own.log.steps)}"
     return Table(
-        ("Controller", f"Saved {audit.problem.currency}", "Share", "Full cycles"),
+        (f"Controller{days}", f"Saved {audit.problem.currency}", "Share", "Full cycles"),
         [
             (name, figure(eur), figure(share, ".1%"), figure(n, ",.0f"))
             for name, eur, share, n in entries

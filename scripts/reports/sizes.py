@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...agents.optimum import scored_steps
 from ...agents.saving import is_pretrained
+from ...agents.sizing import has_part_years
 from ...envs import Scenario
 from ...envs.scenario.part_years import part_year_note
 from ...rbdp import Size, Sizing
@@ -230,6 +231,11 @@ def _caveats(sizing: Sizing, scenario: Scenario) -> list[str]:
         )
     if sizing.hours < 0.95 * HOURS_PER_YEAR:
         lines.append(f"Yearly figures are scaled up from {sizing.hours / 24:,.4g} days of data.")
+    if has_part_years(scenario):
+        lines.append(
+            "The data holds part of a calendar year, so the yearly demand charge is prorated: a "
+            "yearly figure counts it once, at the mean of the calendar years' peaks."
+        )
     if failed := [size for size in sizing.sizes if size.fault]:
         lines.append(f"At {_name(failed[-1], sizing)}: {failed[-1].fault}")
     return lines

@@ -126,3 +126,19 @@ def test_size_for_an_agent_counts_what_it_keeps(run):
     assert kept["savings_eur"] == pytest.approx(share * bound["savings_eur"])
     assert kept["optimum_net_present_value_eur"] == pytest.approx(bound["net_present_value_eur"])
     assert 0 < kept["internal_rate_of_return"] < bound["internal_rate_of_return"]
+
+
+@pytest.mark.parametrize("period", ["2024-03", "2023-12:2024-01"])
+def test_size_counts_a_yearly_demand_charge_once_a_year(run, period):
+    times = pd.date_range("2023-12-01", "2024-04-01", freq="h", tz="Europe/Berlin")
+    pd.Series(50.0 + 50 * (times.hour == 12), times).to_csv("load.csv", header=["kW"])
+    Path("site.toml").write_text(
+        "[storage]\ncapacity_kwh = 10\ncharge_efficiency = 1\ndischarge_efficiency = 1\n"
+        'self_discharge_per_hour = 0\n[market]\nlot_kw = "none"\n'
+        "[tariff.buy]\nmarket_factor = 0\nper_kwh = 0.2\n"
+        '[[tariff.demand]]\nper_kw = 120\nevery = "year"\n'
+    )
+    ended = run(f"size --scenario site.toml --load load.csv --period {period} --capacities 10")
+    assert "is prorated" in ended.out
+    (found,) = json.loads(Path("results/size/sizes.json").read_text())["sizes"]
+    assert found["savings_eur_per_year"] == pytest.approx(10 * 120, rel=0.005)
