@@ -200,13 +200,16 @@ class EpisodeRule:
         return starts[:1] if self.kind == "all" else starts
 
     def _check_all(self, starts: Sequence[int], steps: range) -> None:
-        for start in starts if self.billing_period else ():
-            self.stop(start, steps)
+        if self.billing_period:
+            for start in starts:
+                self.stop(start, steps)
 
     def _too_short(self, steps: range, name: str) -> ScenarioError:
         need, cure = f"one whole {self._unit or 'step'}", "give more data, or other periods"
         if self.kind is None:
-            need = f"one episode of {self.hours:g}{' from a midnight' * self.whole_days}"
+            need = f"one episode of {self.hours:g}"
+            if self.whole_days:
+                need += " from a midnight"
             cure = "give more data, other train and test periods, or a lower episode_hours"
         elif self.kind == "month" and self.billing_period in (None, "day"):
             cure += ', or set episode = "all"'

@@ -71,9 +71,14 @@ def plot_shares(board: Scoreboard) -> Figure:
     return picture
 
 
+def leaders(board: Scoreboard) -> list[Score]:
+    """The best first. The oracles know the future, so they lead only where nothing else played."""
+    return [score for score in board.ranked if score.name not in ORACLES] or board.ranked
+
+
 def plot_sites(board: Scoreboard) -> Figure:
     """The five leading agents' shares at each test site, the best site of the leader first."""
-    scores = [score for score in board.ranked if score.name not in ORACLES] or board.ranked
+    scores = leaders(board)
     sites = scores[0].by_site["savings_share"].sort_values(ascending=False).index
     height_in = 1.6 + 0.3 * min(len(sites), _NAMED_SITES)
     picture = canvas(8, height_in, "Share by site", board.yardstick.scenario.is_synthetic)

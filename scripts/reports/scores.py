@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ...agents import Score, Scoreboard
-from ...agents.catalog import ORACLES
 from ...agents.scoring.scoreboard import YARDSTICK
 from ...envs import Portfolio
 from ...envs.scenario.description import describe
 from .. import console, plots
 from ..console import Table, figure
 from ..output import Output
+from ..plots.scores import leaders
 from . import common, page, tracks
 from .ageing import ageing_section
 from .common import interval, money
@@ -31,8 +31,7 @@ def present_scores(
     board: Scoreboard, output: Output, agent_settings: Mapping[str, Any] | None = None
 ) -> None:
     scenario = board.yardstick.scenario
-    # The oracles know the future, so they lead only where nothing else played.
-    controllers = [score for score in board.ranked if score.name not in ORACLES] or board.ranked
+    controllers = leaders(board)
     answer = [_answer(controllers[0]), *_optimum_lines(board)]
     parts: list[str | Table] = [_heading(board), _score_table(board), *answer[1:], YARDSTICK]
     parts += _track_lines(board)

@@ -72,7 +72,9 @@ def with_titled_days(grid: Grid) -> Grid | None:
 
 def with_date_parts_joined(grid: Grid) -> Grid:
     """The sheet with columns of year, month and day made into one of dates."""
-    for row in range(min(grid.height, 50) if len(grid.columns) > 3 else 0):
+    if len(grid.columns) <= 3:
+        return grid
+    for row in range(min(grid.height, 50)):
         names = [words.plain(name) for name in grid.row(row)]
         found = [[i for i, name in enumerate(names) if re.match(p, name)] for p in words.DATE_PARTS]
         if not all(found) and _DATE_PARTS.fullmatch(" ".join(names[:3])):
