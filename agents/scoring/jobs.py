@@ -40,7 +40,9 @@ class JobQueue:
     ) -> None:
         """The jobs of some agents, each with its settings."""
         stores = {site: RunStore(self._folder, one) for site, one in portfolio.test.items()}
-        alone = {(site,): Portfolio.of(one) for site, one in portfolio.test.items()}
+        alone: dict[tuple[str, ...], Portfolio] = {
+            (site,): Portfolio.of(one) for site, one in portfolio.test.items()
+        }
         for name, settings in agents.items():
             groups, trained_on = alone, ""
             if entry_of(name).pools and not portfolio.is_single:
