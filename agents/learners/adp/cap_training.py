@@ -2,12 +2,14 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from ....envs.core.history import SiteData, coming_periods
 from ....rbdp.arrays import Floats, Floats32, Ints
 from ...contract import Settings, Weights
 from ...training_data import TrainingData
@@ -116,7 +118,12 @@ def free_purchase_kw(weights: Weights, site: TrainingData, steps: Ints) -> Float
         case = case_of(site, steps, charge)
         run = _run(network, case, slice(None))
         unused = np.zeros_like(run.outputs)
-        peaks_kw = shave(case.battery, run, 0, steps.size, 0.0, _MAX_NORM, unused)
-        before_kw = np.maximum(np.append(0.0, peaks_kw[:-1]), rate.paid_kw)
+        periods = coming_periods(SiteData.of(site.scenario).periods[charge])[steps]
+        edges = [0, *(np.flatnonzero(np.diff(periods)) + 1).tolist(), steps.size]
+        before_kw = np.zeros(steps.size)
+        for start, stop in pairwise(edges):
+            peaks_kw = shave(case.battery, run, start, stop - start, 0.0, _MAX_NORM, unused)
+            before_kw[start + 1 : stop] = peaks_kw[:-1]
+        before_kw = np.maximum(before_kw, rate.paid_kw)
         least_kw = np.minimum(least_kw, free_kw(case.inputs, before_kw, case.net_kw > -np.inf))
     return least_kw

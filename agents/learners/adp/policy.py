@@ -133,7 +133,10 @@ class Policy:
             storage_kw = np.where(is_ending, np.minimum(storage_kw, most_kw), storage_kw)
         total_kw = net_kw + (loads.weekday[:, 1:] * is_left).sum(axis=1)
         even_kw = (total_kw - spare_kwh / battery.stored_kwh_per_kw) / outlook.steps_left
-        is_forced = is_ending & (even_kw > outlook.peak_kw.min(axis=1))
+        # That much is unavoidable only under a charge that counts every step that is left.
+        is_counted = (outlook.billed[..., leads] > 0) | ~is_left[:, np.newaxis]
+        peak_kw = np.where(is_counted.all(axis=2), outlook.peak_kw, np.inf).min(axis=1)
+        is_forced = is_ending & (even_kw > peak_kw)
         return np.where(is_forced, np.maximum(storage_kw, even_kw - net_kw), storage_kw)
 
     def _trade(self, outlook: Outlook, limits: Limits, most_kw: Floats | None) -> NDArray[Any]:
