@@ -113,6 +113,9 @@ class Policy:
             storage_kw = self._towards_end_kw(outlook, loads, net_kw, storage_kw)
         if not model.has_lots:
             return model.toward(outlook, limits, storage_kw * hours)
+        # A lot that does not fit would be paid for and spilt.
+        room_kwh = model.storage.capacity_kwh - outlook.level_kwh
+        storage_kw = np.minimum(storage_kw, room_kwh / self._battery.stored_kwh_per_kw)
         above_kwh = model.purchases_kwh - ((net_kw + storage_kw) * hours)[:, np.newaxis]
         return cheapest(np.where(above_kwh > 1e-3, 1e12 + above_kwh, -above_kwh), limits)
 

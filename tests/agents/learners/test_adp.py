@@ -160,6 +160,14 @@ def test_the_pretrained_agent_shaves_alike_at_any_size_and_currency():
     assert same == pytest.approx(share, abs=0.01)
 
 
+def test_with_lots_it_stores_what_it_buys():
+    tariff = {"demand": {"per_kw": 12}}
+    days = {"period": "2024-02:2024-03", "test": "2024-03", "step_minutes": 60}
+    site = load_scenario("factory", tariff=tariff, generation=0.0, **days)
+    plan = evaluate("pretrained:peak", site).plan(0)
+    assert plan.curtailed_kwh.sum() < 0.01 * plan.purchase_kwh.sum()
+
+
 def test_the_pretrained_agent_is_small_and_needs_no_torch():
     folder = Path(agents.__file__).parent / "pretrained" / "peak"
     assert sum(path.stat().st_size for path in folder.iterdir()) < 200_000
