@@ -21,6 +21,10 @@ from ..contract import AgentError, warn
 Env = gymnasium.Env[Any, Any]
 
 _MOST_LAYERS = 100
+_GIVE_PORTFOLIO = (
+    " A model that was trained on a portfolio plays a site only within one: "
+    'Portfolio(train=sites.train, test={"new": scenario}).'
+)
 _GIVE_WRAPPERS = (
     "give the wrappers that it was trained under, as in evaluate(model, wrappers=Shaped) or "
     "--wrappers storagegym.envs:Shaped"
@@ -99,9 +103,11 @@ def check_spaces(model: Any, env: Env, has_wrappers: bool) -> None:
     )
     if not fits or actions != env.action_space:
         own, other = _described(seen, actions), _described(env.observation_space, env.action_space)
+        is_wider = (seen.shape or ()) > (env.observation_space.shape or ())
         raise AgentError(
             f"The model has {own}, but this scenario has {other}. Use the scenario, foresight "
             f"and step that it was trained on, and {_GIVE_WRAPPERS}."
+            + (_GIVE_PORTFOLIO if is_wider else "")
         )
 
 

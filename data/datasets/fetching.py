@@ -58,6 +58,8 @@ def _fetch(dataset: Dataset, names: list[str]) -> None:
     from rich.progress import track
 
     console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+    if (folder := own_folder(dataset)) and not os.path.isdir(folder):  # noqa: PTH112 (never raises)
+        console.print(f"{FOLDER_VARIABLE} is set, but there is no folder {folder}.")
     console.print(
         f"Fetching the data set {dataset.name} ({dataset.size_mb:g} MB). "
         f"Credit: {dataset.credit}. Terms: {dataset.terms}."
@@ -112,6 +114,8 @@ def _download(address: str, draft: Path) -> None:
                 stream.write(chunk)
                 if stream.tell() > _MAX_FILE_BYTES:
                     raise DataError(f"the reply is above the limit of {_MAX_FILE_BYTES >> 20} MB")
+    except httpx.UnsupportedProtocol as error:
+        raise DataError(f"{address} is no web address; check {MIRROR_VARIABLE}") from error
     except (httpx.HTTPError, httpx.InvalidURL) as error:
         raise DataError(f"{address} is out of reach ({error})") from error
 

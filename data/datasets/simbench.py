@@ -84,8 +84,8 @@ def _download_wheel(folder: Path) -> Path:
     if wheel is None:
         cause = result.stderr.strip().rpartition("\n")[2]
         raise DataError(
-            f"pip did not get {_REQUIREMENT} ({cause}). It also serves to install that package, "
-            "with --no-deps"
+            f"pip did not get {_REQUIREMENT} ({cause}). If that package is installed, even with "
+            "--no-deps, its copy is used"
         )
     return wheel
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ...rbdp.arrays import Floats, Floats32
 from ..errors import ScenarioError, unknown
 from ..scenario.definition import Scenario
+from ..scenario.portfolio import Portfolio
 from ..scenario.site import Site
 from ..scenario.task import LIMIT as LIMIT
 from ..scenario.task import Task
@@ -80,6 +81,11 @@ class Layout:
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         """The layout of a scenario's observations."""
+        if isinstance(scenario, Portfolio):
+            raise ScenarioError(
+                "Each site of a portfolio has a layout in its own units; take the current "
+                "episode's from the environment, as env.unwrapped.layout."
+            )
         return cls.for_task(scenario.site, scenario.task)
 
     @classmethod

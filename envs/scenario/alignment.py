@@ -116,7 +116,7 @@ def laid_on_grid(role: Role, source: Source, aligned: Aligned, calendar: Calenda
     try:
         start, end = span_of(given)
     except DataError as error:
-        raise DataError(f"The {role.replace('_', ' ')}: {error}") from None
+        raise DataError(f"{role}: {error}") from None
     inside = (calendar.times >= start) & (calendar.times <= end - calendar.step)
     values = np.full(calendar.steps, np.nan)
     if inside.any():

@@ -205,7 +205,8 @@ class EpisodeRule:
                 self.stop(start, steps)
 
     def _too_short(self, steps: range, name: str) -> ScenarioError:
-        need, cure = f"one whole {self._unit or 'step'}", "give more data, or other periods"
+        need = f"one whole {self._unit or 'step'}"
+        cure = "give more data, or other periods (--train, --test)"
         if self.kind is None:
             need = f"one episode of {self.hours:g}"
             if self.whole_days:

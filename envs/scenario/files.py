@@ -128,9 +128,14 @@ def _path_of(scenario: object) -> Path:
     if path := preset_path(scenario):
         return path
     if _NAME.fullmatch(str(scenario)):
-        kind, names = ("task", FINGERPRINTS) if "-" in str(scenario) else ("preset", PRESETS)
+        kind, names = ("task", FINGERPRINTS) if _means_task(str(scenario)) else ("preset", PRESETS)
         raise ScenarioError(f"{unknown(kind, scenario, names)} Or name a TOML file.")
     return Path(scenario).expanduser()
+
+
+def _means_task(name: str) -> bool:
+    """It has a version, or is the beginning of a real task's id."""
+    return "-" in name or any(task.lower().startswith(name.lower()) for task in REAL_TASKS)
 
 
 def _settings(path: Path) -> Table:
@@ -207,7 +212,8 @@ def _laid_over(base: Table, top: Table, path: Path) -> Table:
 def _checked(table: object, name: str) -> Table:
     """A copy with keys in lower case, all of which are known."""
     if not isinstance(table, dict):
-        raise ScenarioError(f"{name} must be a table, written [{name}].")
+        several = " Several sites are each written [[sites]]." if name == "site" else ""
+        raise ScenarioError(f"{name} must be a table, written [{name}].{several}")
     lowered = lower_keys(table)
     for key in lowered:
         if key not in _KEYS[name]:

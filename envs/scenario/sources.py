@@ -3,7 +3,8 @@
 import os
 import re
 import warnings
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -59,10 +60,17 @@ class SourceError(DataError):
 
 @dataclass(frozen=True)
 class Files:
-    """Files to read with the same options, and join in time."""
+    """One file, or several to read with the same options and join in time."""
 
     paths: tuple[Path, ...]
-    options: ReadOptions = field(default_factory=ReadOptions)
+    options: ReadOptions
+
+    def __init__(
+        self, paths: str | Path | Iterable[str | Path], options: ReadOptions | None = None
+    ) -> None:
+        several = [paths] if isinstance(paths, str | os.PathLike) else paths
+        object.__setattr__(self, "paths", tuple(map(Path, several)))
+        object.__setattr__(self, "options", options or ReadOptions())
 
 
 @dataclass(frozen=True)
@@ -146,7 +154,7 @@ def resolve(
         given = given.named[0]  # in another zone, the same file means other times
     paths = given if isinstance(given, list | tuple) and given else [given]
     if all(isinstance(path, str | os.PathLike) for path in paths):
-        given = Files(tuple(map(Path, paths)))
+        given = Files(paths)
     if isinstance(given, Synthetic | Zone) and kind_of(role) == "plain":
         raise ScenarioError(
             f"{role} has no synthetic form and no download; give a file or a Series."

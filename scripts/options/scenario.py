@@ -178,7 +178,7 @@ class Given:
         """With the reading options that were given for `role`."""
         options = {name: self.values[_parameter(role, name)] for name in _READING}
         try:
-            return Files(tuple(map(Path, paths)), ReadOptions(**options))
+            return Files(paths, ReadOptions(**options))
         except DataError as error:
             raise DataError(_with_flags(str(error), role)) from None
 

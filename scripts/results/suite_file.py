@@ -14,7 +14,7 @@ from ...data import DataError
 from ...data.errors import quoted
 from ...data.files import decode, read_bytes
 from ...envs.errors import unknown
-from ...envs.scenario.catalog import FINGERPRINTS
+from ...envs.scenario.catalog import FINGERPRINTS, REAL_TASKS
 
 MAX_BYTES = 32 * 1024**2
 ADVISED_SEEDS = 3
@@ -96,8 +96,11 @@ class SuiteFile:
 
     def remarks(self) -> Iterator[str]:
         """What a reviewer would ask for."""
-        if self.left_out:
-            yield f"It left out {', '.join(self.left_out)}, so its mean is not that of the suite."
+        tasks = list(dict.fromkeys(one.task for one in self.results))
+        is_real = any(task in REAL_TASKS for task in tasks)
+        unplayed = [task for task in REAL_TASKS if is_real and task not in tasks]
+        if left_out := self.left_out or unplayed:
+            yield f"It left out {', '.join(left_out)}, so its mean is not that of the suite."
         for agent in dict.fromkeys(one.agent for one in self.results):
             own = [one for one in self.results if one.agent == agent]
             if any(one.track == tracks.UNDECLARED for one in own):

@@ -12,6 +12,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from storagegym.agents.vec_env import ShapedVecEnv, StorageVecEnv
 from storagegym.envs import (
     DailyBids,
+    Layout,
     Outlook,
     Portfolio,
     RegretReward,
@@ -191,3 +192,16 @@ def test_day_ahead_prices_are_for_all_sites_or_none():
 def test_a_new_name_is_the_portfolios():
     renamed = load_scenario(mixed(), name="street")
     assert (renamed.name, renamed.fingerprint) == ("street", mixed().fingerprint)
+
+
+def test_a_portfolio_has_no_one_layout():
+    with pytest.raises(ScenarioError, match=r"env\.unwrapped\.layout"):
+        Layout.of(mixed())
+
+
+def test_likely_slips_name_what_was_meant(tmp_path):
+    with pytest.raises(ScenarioError, match="did you mean 'SimBenchPeak-v0'"):
+        load_scenario("SimbenchPeak")
+    (tmp_path / "sites.toml").write_text('preset = "home"\n[[site]]\nname = "farm"\n')
+    with pytest.raises(ScenarioError, match=r"\[\[sites\]\]"):
+        load_scenario(tmp_path / "sites.toml")

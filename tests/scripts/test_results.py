@@ -153,3 +153,9 @@ def test_a_reviewer_hears_of_missing_tasks_and_of_one_seed_of_ones_own(run, suit
     out = run("check", saved(suite | {"left_out": {"FontanaHomes-v0": "No data."}})).out
     assert "left out FontanaHomes-v0" in out
     assert "mine has fewer than 3 seeds" in out
+
+
+def test_a_run_of_some_real_tasks_is_noted(suite, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (note,) = (text for text in SuiteFile.read(Path(saved(suite))).remarks() if "left out" in text)
+    assert ("SimBenchPeak-v0" in note, TASK in note) == (True, False)

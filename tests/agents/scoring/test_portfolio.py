@@ -191,3 +191,10 @@ def test_a_recorded_wrapper_is_told_the_site_and_can_look_it_up(tmp_path):
     policy = Wrapped(lambda *_: 0.0, Noting)
     record(policy, mixed(), "sites/own-v0", split="test", episodes=1, folder=tmp_path)
     assert sizes_kwh == {"home": 10, "shop": 40, "pump": 400}
+
+
+def test_a_model_of_a_portfolio_is_told_how_to_play_one_site():
+    spaces = gymnasium.make("storagegym.envs:Storage-v0", scenario=mixed())
+    model = SimpleNamespace(predict=lambda: None, observation_space=spaces.observation_space)
+    with pytest.raises(AgentError, match=r"Portfolio\(train=sites.train"):
+        evaluate(model, mixed().test["home"])

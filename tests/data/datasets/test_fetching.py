@@ -238,3 +238,14 @@ def test_pip_takes_simbench_from_its_own_index_without_dependencies(tmp_path, mo
     monkeypatch.setenv("STORAGEGYM_CACHE", str(tmp_path / "cache"))
     with pytest.raises(DatasetError, match=r"pip did not get simbench==1.6.3.*put it at"):
         load_dataset("simbench")
+
+
+def test_a_mistyped_folder_and_a_mirror_that_is_no_address_are_named(
+    publisher, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setenv("STORAGEGYM_DATA", str(tmp_path / "mistyped"))
+    monkeypatch.setenv("STORAGEGYM_DATA_MIRROR", "none")
+    with pytest.raises(DatasetError, match="no web address; check STORAGEGYM_DATA_MIRROR"):
+        load_dataset("toy")
+    assert f"no folder {tmp_path / 'mistyped' / 'toy'}" in capsys.readouterr().err
+    assert publisher.asked == []

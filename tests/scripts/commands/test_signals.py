@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from storagegym.data import DataError
+from storagegym.data import DataError, ReadOptions
 from storagegym.envs import Files, ScenarioError, load_scenario
 from tests.envs.helpers import price_series
 
@@ -79,3 +79,13 @@ def test_no_column_is_guessed_and_no_file_made_up(run):
     with pytest.raises(ScenarioError, match="needs one of file"):
         load_scenario("site.toml")
     assert "names no file" in run("evaluate idle --signal wind").err
+
+
+def test_one_file_with_reading_options_is_a_signal(tmp_path):
+    SIDE.to_csv(tmp_path / "side.csv")
+    files = Files(str(tmp_path / "side.csv"), ReadOptions(column="temperature"))
+    read, given = (
+        load_scenario("grid", prices=PRICES, signals={"warmth": series})
+        for series in (files, SIDE["Temperature °C"])
+    )
+    assert read.fingerprint == given.fingerprint
