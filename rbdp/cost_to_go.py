@@ -1,6 +1,7 @@
 """The best achievable cost from any step and level, and what each decision loses."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ from .model.discrete import order_lots, successors
 from .model.plan import Plan
 from .model.problem import Problem
 from .model.simulation import model_of, simulate
-from .solving import solve_exact
+from .model.way_back import back_within, way_back
+from .outside import spills_at_limit
+from .solving import solve_exact, solve_proven
 
 
 class CostToGo:
@@ -31,8 +34,12 @@ class CostToGo:
     demand charge or a cycle limit the cost-to-go depends on the peaks or the cycles left too,
     and only `regret_eur` is given.
 
+    After a start outside the levels, a level within them counts as back once the optimum is.
+    All other values are those with the broken limit waived, and so are lower.
+
     Attributes:
-        plan: The best plan found. Its lower bound is `cost_eur(0, problem.initial_kwh)`.
+        plan: The best plan found. From a start within the levels, its lower bound is
+            `cost_eur(0, problem.initial_kwh)`.
         purchases_kwh: What each order buys; empty without lots.
     """
 
@@ -40,10 +47,17 @@ class CostToGo:
         self, problem: Problem, effort: Effort | None = None, progress: Progress | None = None
     ) -> None:
         effort = effort or Effort()
+        self.problem = problem
+        self._way, self._effort, overall = way_back(problem), effort, None
+        if way := self._way:
+            # The rows are those of the optimum's own way back.
+            overall = solve_proven(problem, effort, progress)
+            self._turn = way.first_turn(overall.storage_kwh, problem.storage.tolerance_kwh)
+            problem = back_within(problem, way.away, self._turn, self._turn)
+            effort = inner_effort(effort)
         # Charges of nothing leave the energy cost, with the same right to curtail.
         free = tuple(replace(charge, eur_per_kw=0.0) for charge in problem.demand_charges)
         energy = replace(problem, demand_charges=free) if free else problem
-        self.problem = problem
         self._budgets = Budgets(problem)
         best = None
         if problem.cycle_limits:
@@ -58,8 +72,8 @@ class CostToGo:
             self.plan, self._bound = continuous.refine(energy, model, effort, progress)
         else:
             self.plan, self._bound = lots.refine(energy, model, effort, progress, guided=False)
-        self.plan = best or self.plan
-        self.is_exact: bool = self._bound.is_exact and best is None
+        self.plan = overall or best or self.plan
+        self.is_exact: bool = self._bound.is_exact and not (overall or best)
         self.purchases_kwh: Floats = np.empty(0)
         if problem.market.has_lots:
             self.purchases_kwh = order_lots(problem) * problem.lot_kwh
@@ -68,7 +82,11 @@ class CostToGo:
         """The least cost of the steps from `step` on, for one level or an array of them."""
         self._refuse_second_state()
         step = checks.count("step", step, at_least=0, at_most=self.problem.steps)
-        return self._bound.at(step, _levels(level_kwh))[()]  # type: ignore[no-any-return]
+        costs_eur = self._bound.at(step, _levels(level_kwh))
+        if self._way:
+            is_back = np.isfinite(costs_eur) & (step > self._turn)
+            costs_eur = np.where(is_back, costs_eur, self._waived.cost_eur(step, level_kwh))
+        return costs_eur[()]  # type: ignore[no-any-return]
 
     def order_costs_eur(self, step: int, level_kwh: ArrayLike) -> Floats:
         """The least cost from `step` on that starts with each order. Orders are the last axis."""
@@ -80,7 +98,11 @@ class CostToGo:
         after_kwh = successors(self._model, np.full(levels_kwh.size, step), levels_kwh.flatten())
         after_kwh[np.isinf(self._bound.at(step, levels_kwh.ravel()))] = np.nan
         costs_eur: Floats = self._model.cost_eur[step] + self._bound.at(step + 1, after_kwh)
-        return costs_eur.reshape(*levels_kwh.shape, -1)
+        costs_eur = costs_eur.reshape(*levels_kwh.shape, -1)
+        if self._way:
+            is_back = np.isfinite(costs_eur).any(axis=-1, keepdims=True) & (step > self._turn)
+            return np.where(is_back, costs_eur, self._waived.order_costs_eur(step, level_kwh))
+        return costs_eur
 
     def regret_eur(
         self, purchase_kwh: ArrayLike | None = None, *, storage_kwh: ArrayLike | None = None
@@ -101,11 +123,13 @@ class CostToGo:
         plans = [*plans, self.plan]
         levels_kwh = np.array([np.append(problem.initial_kwh, p.level_kwh[:-1]) for p in plans]).T
         ahead_eur = np.array([self._bound.at(*place) for place in enumerate(levels_kwh)]).T
+        if self._way:  # another way back is judged where it joins the optimum's rows
+            ahead_eur = np.where(np.isfinite(ahead_eur), ahead_eur, ahead_eur[-1])
         lost_eur = np.array([plan.step_cost_eur for plan in plans]) + np.diff(ahead_eur, append=0.0)
         if problem.cycle_limits:
             for own_eur, plan in zip(lost_eur, plans, strict=True):
                 own_eur += self._budgets.transfers_eur(self._prices, plan)
-        elif not problem.demand_charges:
+        elif not (problem.demand_charges or self._way):
             return np.asarray(np.maximum(lost_eur[:-1], 0.0))
         for charge, best_kw in zip(problem.demand_charges, self.plan.peak_kw, strict=True):
             periods = charge.numbered(problem.steps)
@@ -119,7 +143,18 @@ class CostToGo:
         lost_eur[-1, -1] -= self.plan.gap_eur
         return np.asarray(lost_eur[:-1] - lost_eur[-1])
 
+    @cached_property
+    def _waived(self) -> "CostToGo":
+        """With the limit that the start breaks waived for as long as it can be."""
+        problem = replace(self.problem, waived_steps=self.problem.steps)
+        return CostToGo(problem, inner_effort(self._effort))
+
     def _refuse_second_state(self) -> None:
+        if self._way and spills_at_limit(self.problem, self._way):
+            raise ProblemError(
+                "With lots and spill, the cost-to-go after a start above max_level_kwh is not "
+                "kept; use regret_eur of a whole schedule, or lower initial_kwh."
+            )
         if self.problem.demand_charges:
             raise ProblemError(
                 "Under a demand charge the cost-to-go depends on the peaks as well as the level, "

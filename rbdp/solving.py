@@ -1,7 +1,11 @@
 """One entry to all solvers."""
 
+from dataclasses import replace
+from functools import partial
+
 from .checkpoints import Progress
 from .continuous import exact as continuous
+from .cycles.budgets import inner_effort
 from .cycles.exact import solve_within_cycles
 from .demand.exact import solve_with_charges
 from .effort import Effort
@@ -10,10 +14,11 @@ from .grid.rounding import solve_rbdp
 from .lots.exact import refine
 from .model.continuous import continuous_model
 from .model.discrete import discrete_model
-from .model.levels import level_limits_kwh
 from .model.plan import Plan
 from .model.problem import Problem
-from .programs.running import solve_program
+from .model.way_back import way_back
+from .outside import solve_from_outside
+from .programs.running import MILP_TIME_LIMIT_S, solve_program
 
 METHODS = ("exact", "rbdp", "milp", "lp")
 
@@ -58,15 +63,29 @@ def solve(
     if method == "rbdp":
         _refuse_for_rbdp(problem)
         return solve_rbdp(problem, grid_kwh, progress)
-    if method != "exact":
+    if method == "exact":
+        return solve_proven(problem, effort, progress)
+    if method == "lp" or simultaneous or (way := way_back(problem)) is None:
         return solve_program(problem, method, time_limit_s, simultaneous, progress)
+
+    def by_milp(part: Problem, own: Effort) -> Plan:
+        return solve_program(part, method, own.time_limit_s, False, progress)
+
+    whole = inner_effort(Effort(0.0, time_limit_s=time_limit_s or MILP_TIME_LIMIT_S))
+    return replace(solve_from_outside(problem, way, whole, by_milp), method=method)
+
+
+def solve_proven(problem: Problem, effort: Effort, progress: Progress | None) -> Plan:
+    """The method `exact`, for any problem."""
+    if way := way_back(problem):
+        return solve_from_outside(problem, way, effort, partial(solve_proven, progress=progress))
     if problem.cycle_limits:
         return solve_within_cycles(problem, effort, progress, solve_exact)[0]
     return solve_exact(problem, effort, progress)
 
 
 def solve_exact(problem: Problem, effort: Effort, progress: Progress | None) -> Plan:
-    """The method `exact`, for a problem without cycle limits."""
+    """The method `exact`, with no cycle limits and no way back into the levels to choose."""
     if problem.demand_charges:
         return solve_with_charges(problem, effort, progress)
     if problem.market.has_lots:
@@ -90,9 +109,8 @@ def _refuse_for_rbdp(problem: Problem) -> None:
             "'rbdp' cannot take cycle_limits, as it keeps track of the level but not of the "
             "cycles left; use the method 'exact'."
         )
-    levels_kwh = level_limits_kwh(problem)
-    if len(levels_kwh) and not levels_kwh[1, 0] <= problem.initial_kwh <= levels_kwh[1, 1]:
+    if way_back(problem):
         raise ProblemError(
-            "'rbdp' cannot start outside the allowed levels, as rounding loses the one fastest "
-            "way back; use the method 'exact'."
+            "'rbdp' cannot start outside the allowed levels, as it keeps track of the level but "
+            "not of whether it has been back; use the method 'exact'."
         )

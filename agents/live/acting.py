@@ -6,25 +6,23 @@ from typing import Any
 import numpy as np
 
 from ...envs.core import budgets
+from ...envs.core.viable_rows import Rows, find_rows
+from ...envs.core.way_back import narrow_mask, narrowed_kwh
 from ...envs.site_model import SiteModel
 from ...rbdp import InfeasibleError, Plan, Problem
 from ...rbdp.arrays import Floats
-from ...rbdp.continuous import exact
 from ...rbdp.lots import feasibility
-from ...rbdp.model.continuous import (
-    ContinuousModel,
-    continuous_model,
-    make_feasible,
-    viable_range_kwh,
-)
+from ...rbdp.model.continuous import ContinuousModel, continuous_model, make_feasible
 from ...rbdp.model.discrete import DiscreteModel, discrete_model, successors
+from ...rbdp.model.levels import level_limits_kwh
 from ...rbdp.model.losses import decay
 from ...rbdp.model.simulation import replay, replay_continuous
+from ...rbdp.model.way_back import way_back
+from ...rbdp.outside import explain_infeasible
 from ..contract import Limits
 
 # As in the environment: float32 cannot hit a bound.
 _SLACK = 1e-6
-_OVERSPENT = "the other limits force more cycles than the cycle limits have left."
 
 
 class Choice:
@@ -68,47 +66,49 @@ class Choice:
 
     def _orders(self, horizon: Problem, allowances: budgets.Allowances | None) -> Limits:
         physics = discrete_model(horizon, self._dial.size)
-        edges_kwh, ends = feasibility.viable_levels(physics)
-        after_kwh = successors(physics, np.zeros(1, np.int64), np.array([horizon.initial_kwh]))
-        inside = edges_kwh[ends[-3] : ends[-2]].searchsorted(after_kwh, side="right") % 2 == 1
-        mask: Limits = inside & ~np.isnan(after_kwh)
-        if not mask.any():
-            raise InfeasibleError(
-                feasibility.explain_infeasible(horizon)
-                if not feasibility.may_be_feasible(horizon)
-                else "the load needs more lots than the agent was trained to order; train it again."
-            )
-        return _affordable(physics, horizon.initial_kwh, allowances) if allowances else mask
+        edges_kwh, ends, marks = _rows(horizon, physics, allowances)
+        # Orders spill at the stated limit, also where it is waived.
+        physics = physics._replace(level_limits_kwh=level_limits_kwh(horizon))
+        after, level_kwh = edges_kwh[ends[-3] : ends[-2]], horizon.initial_kwh
+        mask = np.zeros(self._dial.size, np.int8)
+        if allowances:
+            budgets.mask_affordable(physics, 0, level_kwh, after, allowances.kwh[0], mask)
+        else:
+            after_kwh = successors(physics, np.zeros(1, np.int64), np.array([level_kwh]))[0]
+            mask[:] = after.searchsorted(after_kwh, side="right") % 2  # NaN sorts last
+        if marks.away:
+            narrow_mask(physics, 0, marks, horizon.steps, level_kwh, mask)
+        return mask.view(np.bool_)[np.newaxis]
 
 
-def _affordable(physics: DiscreteModel, level_kwh: float, allowances: budgets.Allowances) -> Limits:
-    if (found := budgets.staircases_of_needs(physics, allowances, level_kwh)) is None:
-        raise InfeasibleError(_OVERSPENT)
-    stairs, ends = found
-    mask = np.zeros((1, physics.shift_kwh.shape[1]), np.int8)
-    budgets.mask_affordable(
-        physics, 0, level_kwh, stairs[ends[-3] : ends[-2]], allowances.kwh[0], mask[0]
-    )
-    return mask.view(np.bool_)
-
-
-def _affordable_kwh(
-    physics: ContinuousModel, viable_kwh: Floats, level_kwh: float, allowances: budgets.Allowances
-) -> tuple[float, float]:
-    if (rows := budgets.ranges_with_needs(physics, viable_kwh, allowances, level_kwh)) is None:
-        raise InfeasibleError(_OVERSPENT)
-    return budgets.affordable_range_kwh(rows[-2], decay(physics, level_kwh), allowances.kwh[0])
+def _rows(
+    horizon: Problem,
+    physics: ContinuousModel | DiscreteModel,
+    allowances: budgets.Allowances | None,
+) -> Rows:
+    start = level_limits_kwh(horizon), horizon.initial_kwh
+    if rows := find_rows(physics, *start, allowances):
+        return rows
+    if allowances and find_rows(physics, *start, None):
+        raise InfeasibleError("the other limits force more cycles than the cycle limits have left.")
+    if horizon.market.has_lots and not way_back(horizon) and feasibility.may_be_feasible(horizon):
+        raise InfeasibleError(
+            "the load needs more lots than the agent was trained to order; train it again."
+        )
+    raise explain_infeasible(horizon)
 
 
 def _reach_kwh(horizon: Problem, allowances: budgets.Allowances | None) -> Floats:
     """The least and the most that the storage may take."""
-    physics = continuous_model(horizon)
-    viable_kwh = viable_range_kwh(physics, horizon.initial_kwh)
-    if viable_kwh is None:
-        raise InfeasibleError(exact.explain_infeasible(horizon))
+    physics, level_kwh = continuous_model(horizon), horizon.initial_kwh
+    edges_kwh, _, marks = _rows(horizon, physics, allowances)
+    row = edges_kwh.reshape(horizon.steps + 1, -1)[-2]
+    range_kwh = row[0], row[1]
     if allowances:
-        viable_kwh[-2] = _affordable_kwh(physics, viable_kwh, horizon.initial_kwh, allowances)
+        range_kwh = budgets.affordable_range_kwh(row, decay(physics, level_kwh), allowances.kwh[0])
+    if marks.away:
+        range_kwh = narrowed_kwh(physics, marks, horizon.steps, level_kwh, *range_kwh)
     reach_kwh = np.array([[-np.inf], [np.inf]])
     for end_kwh in reach_kwh:
-        make_feasible(physics.window(0, 1), viable_kwh[-2:], horizon.initial_kwh, end_kwh)
+        make_feasible(physics.window(0, 1), np.array([range_kwh]), level_kwh, end_kwh)
     return reach_kwh[:, 0]

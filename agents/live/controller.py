@@ -18,6 +18,7 @@ from ...envs.errors import unknown
 from ...envs.scenario.calendar import Calendar
 from ...envs.scenario.sources import POWER_ROLES, ROLES, SIGNAL_PREFIX
 from ...rbdp import InfeasibleError, Problem, ProblemError, checks
+from ...rbdp.model.way_back import way_back
 from ..catalog import method_of
 from ..contract import warn
 from ..planners.planner import Planner
@@ -179,7 +180,7 @@ class LiveController:
             left_kwh = budgets_left_kwh(self.site, cycles_used)
             allowances = allowances_from_now(self.site, calendar, left_kwh)
         horizon = self._horizon(window, outlook, level_kwh, calendar)
-        choice = self._choice(horizon, allowances, cautions)
+        choice = self._choice(self._bound_to_stay(horizon, time), allowances, cautions)
         action = np.asarray(self._act(observation[np.newaxis], choice.limits)).item()
         step = choice.plan_of(action)
         storage_kw, purchase_kw = step.storage_kwh.item() / hours, step.purchase_kwh.item() / hours
@@ -218,21 +219,33 @@ class LiveController:
             limits=self.site.limits_on(calendar),
         )
 
+    def _bound_to_stay(self, horizon: Problem, time: pd.Timestamp) -> Problem:
+        """A level that kept the last step's limits is no start outside, but must meet the next."""
+        if way_back(horizon) is None:
+            return horizon
+        before = Calendar(pd.date_range(time - self._step, periods=1, freq=self._step), self._step)
+        is_outside = way_back(replace(horizon.window(0, 1), limits=self.site.limits_on(before)))
+        return horizon if is_outside else replace(horizon, waived_steps=0)
+
     def _choice(
         self, horizon: Problem, allowances: Allowances | None, cautions: list[str]
     ) -> Choice:
         try:
             return Choice(self._model, horizon, allowances)
         except InfeasibleError as ahead:
-            try:
-                first = allowances and Allowances(allowances.kwh[:1], allowances.opens[:1])
-                choice = Choice(self._model, horizon.window(0, 1), first)
-            except InfeasibleError as error:
-                raise InfeasibleError(
-                    f"No set-point keeps the site's limits now: {error}"
-                ) from None
-            cautions.append(f"This step keeps the site's limits, but a later one cannot. {ahead}")
+            later = ahead
+        first = allowances and Allowances(allowances.kwh[:1], allowances.opens[:1])
+        step = horizon.window(0, 1)
+        with contextlib.suppress(InfeasibleError):
+            choice = Choice(self._model, step, first)
+            cautions.append(f"This step keeps the site's limits, but a later one cannot. {later}")
             return choice
+        try:
+            choice = Choice(self._model, replace(step, waived_steps=None), first)
+        except InfeasibleError as error:
+            raise InfeasibleError(f"No set-point keeps the site's limits now: {error}") from None
+        cautions.append(f"The storage cannot reach its levels in this step. {later}")
+        return choice
 
     def _level_kwh(self, given: float, cautions: list[str]) -> float:
         storage = self.site.storage

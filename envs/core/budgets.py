@@ -16,10 +16,11 @@ from ...rbdp.jit import borrowing, inlined, kernel
 from ...rbdp.model.continuous import ContinuousModel, power_range_kwh, shift_of
 from ...rbdp.model.discrete import DiscreteModel, transition
 from ...rbdp.model.levels import final_range_kwh, level_range_kwh
-from ...rbdp.model.losses import count_up_to, undo_decay
+from ...rbdp.model.losses import count_up_to, decay, undo_decay
 from ...rbdp.model.meter import step_at
 from ..scenario.calendar import Calendar
 from ..scenario.site import Site
+from .way_back import NO_MARKS, Marks, may_end_on
 
 # A budget in one step.
 BUDGET = np.dtype(
@@ -146,12 +147,17 @@ def affordable_range_kwh(row: Floats, kept_kwh: float, left_kwh: Floats) -> tupl
 
 
 def staircases_of_needs(
-    model: DiscreteModel, allowances: Allowances, initial_kwh: float
+    model: DiscreteModel,
+    allowances: Allowances,
+    initial_kwh: float,
+    marks: Marks = NO_MARKS,
+    stated_kwh: Floats | None = None,
 ) -> tuple[Floats, Ints] | None:
     """With lots: for each number of steps left the needs by level, or None if infeasible.
 
     Staircase `n` is `values[ends[n] : ends[n + 1]]` as (1 + budgets, pieces): the level at which
     each piece begins, and then its needs, which are infinite where the level is not viable.
+    With `marks`, orders spill at the limits `stated_kwh`, which the model's may waive.
     """
     steps, budgets = allowances.kwh.shape
     low_kwh, high_kwh = final_range_kwh(model)
@@ -159,8 +165,14 @@ def staircases_of_needs(
     last = np.full((1 + budgets, 3), np.inf)
     last[0], last[1:, 1] = (-np.inf, low_kwh - margin_kwh, high_kwh + margin_kwh), 0.0
     stairs = [last]
+    stated = model if stated_kwh is None else model._replace(level_limits_kwh=stated_kwh)
     for at in reversed(range(steps)):
-        stairs.append(_staircase_before(model, at, stairs[-1], allowances))
+        later_kwh = stairs[-1][0, 1:]
+        if marks.away:
+            next_kwh, own_kwh = marks.kwh[steps - at - 1 :][:2] + marks.away * margin_kwh
+            later_kwh = np.append(later_kwh, [next_kwh, decay(model, own_kwh)])
+        starts_kwh = _candidate_edges_kwh(model, at, later_kwh)
+        stairs.append(_staircase_before(stated, at, starts_kwh, stairs[-1], allowances, marks))
         if stairs[-1].shape[1] > _MAX_PIECES:
             raise TooLargeError(
                 "The levels that keep the cycle limits fall into too many intervals; raise the "
@@ -174,10 +186,15 @@ def staircases_of_needs(
 
 @kernel
 def _staircase_before(
-    model: DiscreteModel, at: int, after: Floats, allowances: Allowances
+    model: DiscreteModel,
+    at: int,
+    starts_kwh: Floats,
+    after: Floats,
+    allowances: Allowances,
+    marks: Marks,
 ) -> Floats:
     """From each level, the order that needs least of all budgets together."""
-    starts_kwh = _candidate_edges_kwh(model, at, after[0, 1:])
+    steps_left = len(model.shift_kwh) - at
     stairs = np.full((len(after), starts_kwh.size + 1), np.inf)
     stairs[0, 0] = -np.inf
     for piece in range(starts_kwh.size):
@@ -187,6 +204,8 @@ def _staircase_before(
         for order in range(model.shift_kwh.shape[1]):
             after_kwh = transition(model, at, order, level_kwh)
             if np.isnan(after_kwh):
+                continue
+            if marks.away and not may_end_on(model, marks, steps_left, level_kwh, after_kwh):
                 continue
             reached = count_up_to(after[0], 1, after.shape[1], after_kwh) - 1
             drawn_kwh, total_kwh = max(-model.shift_kwh[at, order], 0.0), 0.0

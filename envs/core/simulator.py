@@ -352,8 +352,8 @@ class BatchSimulator:
         self._starts[indices] = -1
         viability, records = self._viability, []
         for index, row, start, stop in zip(indices.tolist(), rows, firsts, lasts, strict=True):
-            viable_row = viability.prepare(index, row, start, stop)
-            records.append(new_episode(row, start, stop, viable_row, self._sites[row].initial_kwh))
+            viable = viability.prepare(index, row, start, stop)
+            records.append(new_episode(row, start, stop, viable, self._sites[row].initial_kwh))
         self._episodes[indices] = np.array(records, EPISODE)
         self._starts[indices] = firsts
         if self.layout.charges:

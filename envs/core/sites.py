@@ -57,11 +57,7 @@ def row_of(scenario: Scenario, first_step: int, within: range | None = None) -> 
     history = History(scenario.site, scenario.task, data, first_step)
     if len(model.level_limits_kwh):
         # Each episode has its own way back into the levels, which its viable rows hold.
-        model = model._replace(
-            level_limits_kwh=level_limits_kwh(problem),
-            min_level_kwh=0.0,
-            final_kwh=problem.final_kwh,
-        )
+        model = model._replace(level_limits_kwh=level_limits_kwh(problem), min_level_kwh=0.0)
     discrete = model if isinstance(model, DiscreteModel) else None
     if discrete and scenario.site.has_alike_steps:  # one row stays in the processor's cache
         discrete = discrete.window(0, 1)._replace(cost_eur=discrete.cost_eur)

@@ -21,6 +21,7 @@ from .history import MOMENT
 from .observing import fill, prefetch_windows
 from .pool import record_at, record_dtype, table, vector
 from .sites import CHARGE, SITE, continuous_model_of, discrete_model_of
+from .way_back import Marks, narrow_mask, narrowed_kwh
 
 # An action may miss its bounds by this much unflagged: float32 cannot hit them.
 _SLACK = 1e-6
@@ -34,6 +35,8 @@ class Episode(Protocol):
     step: int  # of that site's data
     steps_left: int
     viable_row: int
+    away: int  # that of its `Marks`
+    first_mark: int  # their place in the viable row
     level_kwh: float
     due_cost_eur: float  # held back until a step that settles
     due_saving_eur: float
@@ -45,10 +48,10 @@ EPISODE = record_dtype(Episode)
 
 
 def new_episode(
-    site: int, start: int, stop: int, viable_row: int, level_kwh: float
+    site: int, start: int, stop: int, viable: tuple[int, int, int], level_kwh: float
 ) -> tuple[float, ...]:
-    """The fields of an `Episode` that has yet to be observed."""
-    return site, start, stop - start, viable_row, level_kwh, 0.0, 0.0, 0.0, 0.0
+    """The fields of an `Episode` that has yet to be observed. `viable` is from `prepare`."""
+    return site, start, stop - start, *viable, level_kwh, 0.0, 0.0, 0.0, 0.0
 
 
 class State(NamedTuple):
@@ -233,7 +236,15 @@ def _advance_discrete(pool: Ints, episode: Episode, env: State, asked: int, play
         _mask_affordable(model, site, episode, env)
     else:
         _mask_orders(model, episode, env)
+    if episode.away and episode.steps_left:
+        marks = _marks(episode, env)
+        narrow_mask(model, episode.step, marks, episode.steps_left, episode.level_kwh, env.mask)
     return result
+
+
+@inlined
+def _marks(episode: Episode, env: State) -> Marks:
+    return Marks(episode.away, env.viable_edges_kwh[episode.first_mark :])
 
 
 @inlined
@@ -350,6 +361,11 @@ def _bound_actions(model: ContinuousModel, site: Any, episode: Episode, env: Sta
             kept_kwh = decay(model, episode.level_kwh)
             low_kwh, high_kwh = affordable_range_kwh(
                 row, kept_kwh, env.tallies_kwh[site.charges.columns :]
+            )
+        if episode.away:
+            marks, left = _marks(episode, env), episode.steps_left
+            low_kwh, high_kwh = narrowed_kwh(
+                model, marks, left, episode.level_kwh, low_kwh, high_kwh
             )
         least_kwh, most_kwh = allowed_range_kwh(model, step, episode.level_kwh, low_kwh, high_kwh)
         episode.least_kwh, episode.most_kwh = least_kwh, most_kwh

@@ -9,25 +9,22 @@ import numpy as np
 
 from ...rbdp import InfeasibleError
 from ...rbdp.arrays import Floats, Ints
-from ...rbdp.continuous import exact
 from ...rbdp.jit import borrowing, kernel
-from ...rbdp.lots import feasibility
 from ...rbdp.model import meter
 from ...rbdp.model.continuous import (
     ContinuousModel,
     continuous_model,
     power_range_kwh,
-    viable_range_kwh,
 )
 from ...rbdp.model.discrete import DiscreteModel
+from ...rbdp.model.levels import level_limits_kwh
+from ...rbdp.outside import explain_infeasible
 from ..errors import ScenarioError
 from ..scenario.definition import Scenario
-from .budgets import Allowances, allowances_of, budgets_of, ranges_with_needs, staircases_of_needs
+from .budgets import Allowances, allowances_of, budgets_of
+from .viable_rows import Rows, find_rows
 
 MAX_BATCH_BYTES = 2**32
-_NO_ENDS: Ints = np.empty(0, np.int64)
-
-Rows = tuple[Floats, Ints]
 
 
 def check_memory(num_envs: int, bytes_each: int) -> None:
@@ -48,7 +45,8 @@ class Viability:
 
     Attributes:
         edges_kwh: With lots, as in `Viable`. Without, the least and the most level in turn. Under
-            cycle limits, as `staircases_of_needs` or `ranges_with_needs` gives them.
+            cycle limits, as `staircases_of_needs` or `ranges_with_needs` gives them. The `Marks`
+            of an episode that starts outside its levels follow.
         ends: With lots, where each number of steps left begins.
     """
 
@@ -59,19 +57,23 @@ class Viability:
         self.edges_kwh: Floats = np.zeros((len(scenarios) + self._own_rows, 0))
         self.ends: Ints = np.zeros(self.edges_kwh.shape, np.int64)
 
-    def prepare(self, index: int, site: int, start: int, stop: int) -> int:
-        """The row for a sub-environment's episode. Raises `InfeasibleError` if it has no plan."""
+    def prepare(self, index: int, site: int, start: int, stop: int) -> tuple[int, int, int]:
+        """The row for a sub-environment's episode, and the `away` and the place of its marks.
+
+        Raises `InfeasibleError` if the episode has no plan.
+        """
         if not self._sites[site].is_shared:
             row = len(self._sites) + index
-            self._keep(row, *self._sites[site].rows(start, stop))
-            return row
+            edges_kwh, ends, marks = self._sites[site].rows(start, stop)
+            self._keep(row, np.append(edges_kwh, marks.kwh) if marks.away else edges_kwh, ends)
+            return row, marks.away, edges_kwh.size
         lengths = self._checked_lengths[site]
         if stop - start not in lengths:
             found = self._sites[site].rows(start, stop)
             if stop - start > max(lengths, default=0):
-                self._keep(site, *found)
+                self._keep(site, found.edges_kwh, found.ends)
             lengths.add(stop - start)
-        return site
+        return site, 0, 0
 
     def opening_kwh(self, site: int, start: int, stop: int) -> Floats:
         """What an episode has of each of its site's budgets at the start."""
@@ -96,6 +98,7 @@ class _SiteViability:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._initial_kwh = scenario.problem.initial_kwh
+        self._stated_kwh = level_limits_kwh(scenario.problem)
         self._budgets = budgets_of(scenario.site, scenario.calendar)
         site, physics = scenario.site, scenario.physics
         hides_load = scenario.load_foresight == "none" and not site.has_constant_load
@@ -118,13 +121,13 @@ class _SiteViability:
         if self._is_blind:
             seen = model._replace(site=self._sure_site[start:stop])  # type: ignore[call-arg]
         allowances = self.allowances(start, stop) if self._budgets.size else None
-        if (found := self._find(seen, allowances)) is not None:
+        stated_kwh = self._stated_kwh[start : stop + 1]
+        if (found := find_rows(seen, stated_kwh, self._initial_kwh, allowances)) is not None:
             return found
-        if self._find(model, None) is None:
-            solver = exact if isinstance(model, ContinuousModel) else feasibility
+        if find_rows(model, stated_kwh, self._initial_kwh, None) is None:
             problem = replace(self._scenario.window(start, stop), cycle_limits=())
-            reason = str(solver.explain_infeasible(problem))
-        elif allowances and self._find(seen, None) is not None:
+            reason = str(explain_infeasible(problem))
+        elif allowances and find_rows(seen, stated_kwh, self._initial_kwh, None) is not None:
             reason = self._overspent(seen, allowances, start)
         else:
             reason = (
@@ -135,32 +138,21 @@ class _SiteViability:
             )
         raise InfeasibleError(f"The episode from {self._scenario.times[start]}: {reason}")
 
-    def _find(
-        self, model: ContinuousModel | DiscreteModel, allowances: Allowances | None
-    ) -> Rows | None:
-        initial_kwh = self._initial_kwh
-        if isinstance(model, ContinuousModel):
-            ranges_kwh = viable_range_kwh(model, initial_kwh)
-            if allowances and ranges_kwh is not None:
-                ranges_kwh = ranges_with_needs(model, ranges_kwh, allowances, initial_kwh)
-            return None if ranges_kwh is None else (ranges_kwh.ravel(), _NO_ENDS)
-        if allowances:
-            return staircases_of_needs(model, allowances, initial_kwh)
-        edges_kwh, ends = feasibility.viable_levels(model)
-        is_viable = edges_kwh[ends[-2] :].searchsorted(initial_kwh, side="right") % 2
-        return (edges_kwh, ends) if is_viable else None
-
     def _overspent(
         self, model: ContinuousModel | DiscreteModel, allowances: Allowances, start: int
     ) -> str:
         """Name the first period that cannot be kept together with those that begin before it."""
         periods = np.argwhere(allowances.opens).tolist()
+        stated_kwh = self._stated_kwh[start : start + len(allowances.kwh) + 1]
 
         def fails(count: int) -> bool:
             kwh = allowances.kwh.copy()
             for step, number in periods[count + 1 :]:
                 kwh[step:, number] = np.inf
-            return self._find(model, allowances._replace(kwh=kwh)) is None
+            return (
+                find_rows(model, stated_kwh, self._initial_kwh, allowances._replace(kwh=kwh))
+                is None
+            )
 
         step, number = periods[bisect_left(range(len(periods) - 1), True, key=fails)]
         scenario = self._scenario

@@ -237,7 +237,8 @@ class Scenario(Settings):
         if kind is None and self.episode_hours is None and billing not in (None, "day"):
             kind = "month" if billing == "month" else "all"
         whole_days = self.foresight == "auction" or billing == "day"
-        return EpisodeRule(self.calendar, kind, self.episode_hours, whole_days, billing)
+        part = "quarter" if any(one.every == "quarter" for one in self.tariff.demand) else "month"
+        return EpisodeRule(self.calendar, kind, self.episode_hours, whole_days, billing, part)
 
     @property
     def episode_steps(self) -> int:
@@ -282,7 +283,7 @@ class Scenario(Settings):
         return replace(problem, cycle_limits=tuple(limits))
 
     def episode_physics(self, start: int, stop: int) -> DiscreteModel | ContinuousModel:
-        """`physics` for some steps, with the way back from a start outside their levels."""
+        """`physics` for some steps, with the limit waived that their start breaks."""
         if not len(self.physics.level_limits_kwh):
             return self.physics.window(start, stop)
         problem = self.problem.window(start, stop)

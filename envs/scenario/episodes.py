@@ -32,6 +32,7 @@ class EpisodeRule:
         kind: `month`, `all`, or None for `asked_hours`, which are by default a week.
         whole_days: Episodes run from midnight to midnight, and a day counts as 24 hours.
         billing_period: The day, month, quarter or year that no episode may cut.
+        year_part: What part of a year is made of: `month`, or `quarter` if that is billed too.
     """
 
     calendar: Calendar
@@ -39,6 +40,7 @@ class EpisodeRule:
     asked_hours: float | None
     whole_days: bool
     billing_period: str | None
+    year_part: str = "month"
 
     @cached_property
     def hours(self) -> float | None:
@@ -112,7 +114,7 @@ class EpisodeRule:
         A training or test period may do so under a yearly charge; see `part_years`.
         """
         may_part_year &= (self.billing_period, self.kind) == ("year", "all")
-        if may_part_year and part_years.is_part_year(self.calendar, start, stop):
+        if may_part_year and part_years.is_part_year(self.calendar, start, stop, self.year_part):
             return
         period, calendar = self.billing_period, self.calendar
         if period is None or (calendar.is_edge(period, start) and calendar.is_edge(period, stop)):
@@ -126,7 +128,7 @@ class EpisodeRule:
                 f"{period}s, like {example}"
             )
             if period == "year":
-                cure += ", or in whole months of one year, like 2024-04:2024-12"
+                cure += f", or in whole {self.year_part}s of one year, like 2024-04:2024-12"
         raise ScenarioError(
             f"An episode from {calendar.label(start)} to {calendar.label(stop)} holds part of a "
             f"{period}, but the demand charge is for whole ones; {cure}."
@@ -148,9 +150,10 @@ class EpisodeRule:
 
     def default_test_start(self) -> int:
         """Before the last fifth: a midnight, or the start of a month or year where those count."""
-        if self.billing_period == "year" and (step := part_years.first_scored_step(self.calendar)):
-            return step
         calendar, mark = self.calendar, self.calendar.steps * 4 // 5
+        is_yearly = self.billing_period == "year"
+        if is_yearly and (step := part_years.first_scored_step(calendar, self.year_part)):
+            return step
         unit = self.billing_period if self.billing_period != "day" else None
         if unit := unit or ("month" if self.kind == "month" else None):
             starts = [int(edge) for edge in calendar.edges(unit)[:-1] if edge > 0]

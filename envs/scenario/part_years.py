@@ -16,28 +16,28 @@ from .calendar import Calendar
 _TRAINING_SHARE = 0.25
 
 
-def is_part_year(calendar: Calendar, start: int, stop: int) -> bool:
-    """Whether the steps are whole months of one calendar year, but not all of them."""
+def is_part_year(calendar: Calendar, start: int, stop: int, part: str = "month") -> bool:
+    """Whether the steps are whole months or quarters of one calendar year, but not all of them."""
     return (
-        calendar.is_edge("month", start)
-        and calendar.is_edge("month", stop)
+        calendar.is_edge(part, start)
+        and calendar.is_edge(part, stop)
         and not calendar.edges_in("year", range(start + 1, stop - 1)).size
         and not (calendar.is_edge("year", start) and calendar.is_edge("year", stop))
     )
 
 
-def first_scored_step(calendar: Calendar) -> int | None:
+def first_scored_step(calendar: Calendar, part: str) -> int | None:
     """The last new year of data that ends in mid-year; within one year, after a quarter of it.
 
     None where whole years can be scored, or nothing can.
     """
     inner = range(1, calendar.steps - 1)
-    years, months = calendar.edges_in("year", inner), calendar.edges_in("month", inner)
+    years, parts = calendar.edges_in("year", inner), calendar.edges_in(part, inner)
     if years.size:
         return None if calendar.is_edge("year", calendar.steps) else int(years[-1])
-    if not months.size:
+    if not parts.size:
         return None
-    return int(months[max(round((months.size + 1) * _TRAINING_SHARE), 1) - 1])
+    return int(parts[max(round((parts.size + 1) * _TRAINING_SHARE), 1) - 1])
 
 
 def billed_anew_at(problem: Problem, starts: list[int]) -> Problem:

@@ -16,10 +16,11 @@ from ..arrays import Floats
 from ..errors import ProblemError
 from ..jit import borrowing, inlined
 from . import curves
-from .levels import level_limits_kwh, level_range_kwh, with_way_back, within_limits
+from .levels import level_range_kwh, within_limits
 from .losses import decay, interpolate, self_discharge, undo_decay
 from .meter import HIGHEST, Step, Terms, settle, step_at, storage_range_kwh
 from .problem import Problem
+from .way_back import eased_levels_kwh
 
 # Each way. The straight lines between these samples are the physics everywhere.
 _CURVE_SAMPLES = 16_385
@@ -61,7 +62,8 @@ def continuous_model(problem: Problem) -> ContinuousModel:
     charge, discharge = storage.charge_efficiency, storage.discharge_efficiency
     is_linear = isinstance(charge, float) and isinstance(discharge, float)
     decay_curve_kwh, retention = self_discharge(problem)
-    model = ContinuousModel(
+    level_limits_kwh, min_level_kwh = eased_levels_kwh(problem)
+    return ContinuousModel(
         site=problem.site,
         terms=problem.terms,
         max_in_kwh=storage.most_in_kw(hours) * hours,
@@ -70,15 +72,14 @@ def continuous_model(problem: Problem) -> ContinuousModel:
         discharge_efficiency=discharge if isinstance(discharge, float) else 1.0,
         shift_curve_kwh=np.empty((2, 0)) if is_linear else _shift_curve_kwh(problem),
         decay_curve_kwh=decay_curve_kwh,
-        level_limits_kwh=level_limits_kwh(problem),
+        level_limits_kwh=level_limits_kwh,
         retention=retention,
-        min_level_kwh=storage.min_level_kwh,
+        min_level_kwh=min_level_kwh,
         capacity_kwh=storage.capacity_kwh,
         final_kwh=problem.final_kwh,
         tolerance_kwh=storage.tolerance_kwh,
         final_value_eur_per_kwh=problem.final_value_eur_per_mwh / 1000,
     )
-    return with_way_back(model, problem.initial_kwh, _nearest_level_kwh)
 
 
 def _shift_curve_kwh(problem: Problem) -> Floats:
@@ -150,16 +151,7 @@ def allowed_range_kwh(
 
 
 @borrowing
-def _nearest_level_kwh(model: ContinuousModel, at: int, level_kwh: float) -> float:
-    """Of the levels after a step, the nearest to the middle of those that it allows."""
-    low_kwh, high_kwh = level_range_kwh(model, at + 1)
-    middle_kwh, step = (low_kwh + high_kwh) / 2, step_at(model.site, at)
-    storage_kwh, _ = allowed_range_kwh(model, step, level_kwh, middle_kwh, middle_kwh)
-    return decay(model, level_kwh) + shift_of(model, storage_kwh)
-
-
-@borrowing
-def _find_viable(model: ContinuousModel, viable_kwh: Floats) -> bool:
+def find_viable(model: ContinuousModel, viable_kwh: Floats) -> bool:
     """Backward reachability. False if some step has no level that can finish.
 
     Row `n` of `viable_kwh` gets the lowest and highest level that can, with `n` steps left.
@@ -185,10 +177,10 @@ def _find_viable(model: ContinuousModel, viable_kwh: Floats) -> bool:
 
 
 def viable_range_kwh(model: ContinuousModel, initial_kwh: float) -> Floats | None:
-    """(steps + 1, 2), as `_find_viable` fills it. None if no plan is feasible."""
+    """(steps + 1, 2), as `find_viable` fills it. None if no plan is feasible."""
     viable_kwh = np.empty((len(model.site) + 1, 2))
     slack_kwh = model.tolerance_kwh / 4
-    if not _find_viable(model, viable_kwh):
+    if not find_viable(model, viable_kwh):
         return None
     low_kwh, high_kwh = viable_kwh[-1]
     return viable_kwh if low_kwh - slack_kwh <= initial_kwh <= high_kwh + slack_kwh else None

@@ -22,11 +22,10 @@ def diagnose(
 
     Where a yes of `may_be_feasible` is no proof, that of `has_plan` is.
     """
-    storage = problem.storage
     has_plan = has_plan or may_be_feasible
-    open_ended = replace(problem, final_kwh=storage.min_level_kwh)
+    open_ended = replace(problem, final_kwh=0.0)
     if may_be_feasible(open_ended):
-        low_kwh, high_kwh = storage.min_level_kwh, problem.final_kwh
+        low_kwh, high_kwh = open_ended.final_kwh, problem.final_kwh
         for _ in range(24):
             middle_kwh = (low_kwh + high_kwh) / 2
             reachable = may_be_feasible(replace(problem, final_kwh=middle_kwh))

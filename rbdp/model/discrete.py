@@ -17,10 +17,10 @@ from ..arrays import Floats, Ints
 from ..errors import TooLargeError
 from ..jit import inlined, kernel
 from . import curves
-from .levels import level_limits_kwh, with_way_back
 from .losses import decay, self_discharge
 from .meter import bills_eur
 from .problem import Problem
+from .way_back import eased_levels_kwh
 
 MAX_ORDERS = 10_000
 MAX_STEPS_TIMES_ORDERS = 30_000_000
@@ -109,24 +109,20 @@ def discrete_model(problem: Problem, orders: int | None = None) -> DiscreteModel
         cost_eur = cost_eur + draw_eur[:, np.newaxis] * np.fmax(-shift_kw.T * hours, 0.0)
 
     decay_curve_kwh, retention = self_discharge(problem)
-    model = DiscreteModel(
+    level_limits_kwh, min_level_kwh = eased_levels_kwh(problem)
+    return DiscreteModel(
         shift_kwh=np.repeat(shift_kw.T * hours, problem.steps // rows, axis=0),
         cost_eur=np.ascontiguousarray(cost_eur),
         spill_orders=np.repeat(spills.sum(axis=0, dtype=np.int64), problem.steps // rows),
         decay_curve_kwh=decay_curve_kwh,
-        level_limits_kwh=level_limits_kwh(problem),
+        level_limits_kwh=level_limits_kwh,
         retention=retention,
-        min_level_kwh=storage.min_level_kwh,
+        min_level_kwh=min_level_kwh,
         capacity_kwh=storage.capacity_kwh,
         final_kwh=problem.final_kwh,
         tolerance_kwh=storage.tolerance_kwh,
         final_value_eur_per_kwh=problem.final_value_eur_per_mwh / 1000,
     )
-    return with_way_back(model, problem.initial_kwh, _reachable_kwh)
-
-
-def _reachable_kwh(model: DiscreteModel, step: int, level_kwh: float) -> Floats:
-    return successors(model, np.array([step]), np.array([level_kwh]))
 
 
 def power_limits_kw(problem: Problem, lots: Floats) -> tuple[Any, Any]:

@@ -90,22 +90,17 @@ def _of_power(problem: Problem, step: int, net_kw: float) -> str:
 
 def _of_level(problem: Problem, model: StorageParameters, step: int, level_kwh: float) -> str:
     storage = problem.storage
-    low_kwh, floor = _limit(problem, step, "min_level_kwh", storage.min_level_kwh)
-    high_kwh, top = _limit(problem, step, "max_level_kwh", storage.capacity_kwh, "capacity_kwh")
-    least_kwh, most_kwh = low_kwh, high_kwh
+    _, floor = _limit(problem, step, "min_level_kwh", storage.min_level_kwh)
+    _, top = _limit(problem, step, "max_level_kwh", storage.capacity_kwh, "capacity_kwh")
+    least_kwh, most_kwh = storage.min_level_kwh, storage.capacity_kwh
     if len(model.level_limits_kwh):
         least_kwh, most_kwh = model.level_limits_kwh[step + 1]
     if least_kwh - model.tolerance_kwh <= level_kwh <= most_kwh + model.tolerance_kwh:
         return ""
-    is_low = level_kwh < least_kwh
-    if least_kwh < low_kwh if is_low else most_kwh > high_kwh:
-        return (
-            f"the storage started outside {floor if is_low else top} and is at {level_kwh:g} kWh, "
-            f"but could be back at {least_kwh if is_low else most_kwh:g} kWh"
-        )
-    if is_low:
-        return f"the storage falls to {level_kwh:g} kWh, below {floor}"
-    return f"the storage rises to {level_kwh:g} kWh, above {top}"
+    rule = "; a start outside the levels only moves towards them" * (step == problem.waived_steps)
+    if level_kwh < least_kwh:
+        return f"the storage falls to {level_kwh:g} kWh, below {floor}{rule}"
+    return f"the storage rises to {level_kwh:g} kWh, above {top}{rule}"
 
 
 def _of_purchase(problem: Problem, step: int, least_kw: float, most_kw: float) -> str:

@@ -37,8 +37,11 @@ class Problem:
     that of the series if they have times, and otherwise 1. `currency` only labels the money.
 
     `limits` tighten those of the storage and the market by step, and `cycle_limits` are budgets
-    of cycles. Generation and storage share an inverter of `inverter_kw`, both ways. A storage
-    that starts outside its levels goes back to them as fast as the other limits allow.
+    of cycles. Generation and storage share an inverter of `inverter_kw`, both ways.
+
+    A storage that starts outside its levels only moves towards them, and `final_kwh` defaults to
+    0 if it starts below its own minimum. With `waived_steps` there is no such rule: the broken
+    limit just gives way for so many steps, so 0 demands it from the first step on.
     """
 
     storage: Storage
@@ -58,6 +61,7 @@ class Problem:
     cycle_limits: tuple[CycleLimit, ...]
     inverter_kw: float
     extras: Extras | None
+    waived_steps: int | None
 
     def __init__(
         self,
@@ -79,6 +83,7 @@ class Problem:
         cycle_limits: Sequence[CycleLimit] = (),
         inverter_kw: float | None = math.inf,
         extras: Extras | None = None,
+        waived_steps: int | None = None,
     ) -> None:
         market = Market() if market is None else market
         for name, value, kind in ("storage", storage, Storage), ("market", market, Market):
@@ -95,6 +100,10 @@ class Problem:
         if sell_prices is not None:
             sell_prices = checks.series("sell_prices_eur_per_mwh", sell_prices, prices.size)
         final_value = checks.number("final_value_eur_per_mwh", final_value_eur_per_mwh)
+        initial_kwh = _level("initial_kwh", initial_kwh, storage, storage.min_level_kwh)
+        least_kwh = storage.min_level_kwh if initial_kwh >= storage.min_level_kwh else 0.0
+        if waived_steps is not None:
+            waived_steps = checks.count("waived_steps", waived_steps, at_least=0)
         set_fields(
             self,
             storage=storage,
@@ -103,8 +112,8 @@ class Problem:
             generation_kw=checks.series("generation_kw", generation_kw, prices.size),
             step_hours=_step_hours(step_hours, times),
             market=market,
-            initial_kwh=_level("initial_kwh", initial_kwh, storage),
-            final_kwh=max(_level("final_kwh", final_kwh, storage), storage.min_level_kwh),
+            initial_kwh=initial_kwh,
+            final_kwh=max(_level("final_kwh", final_kwh, storage, 0.0), least_kwh),
             spill=checks.flag("spill", spill),
             sell_prices_eur_per_mwh=sell_prices,
             final_value_eur_per_mwh=final_value,
@@ -114,6 +123,7 @@ class Problem:
             cycle_limits=_periodic("cycle_limits", cycle_limits, CycleLimit, prices.size),
             inverter_kw=checks.number("inverter_kw", inverter_kw, at_least=0, unlimited=True),
             extras=extras,
+            waived_steps=waived_steps,
         )
 
     @property
@@ -285,6 +295,7 @@ class Problem:
             limits=self.limits.window(start, stop),
             cycle_limits=tuple(limit.window(start, stop) for limit in self.cycle_limits),
             extras=self.extras.window(start, stop) if self.extras else None,
+            waived_steps=self.waived_steps and max(self.waived_steps - start, 0),
         )
 
 
@@ -362,9 +373,9 @@ def _step_hours(given: float | None, times: Any) -> float:
     return float(gaps[0]) if given is None else hours
 
 
-def _level(name: str, value: float | None, storage: Storage) -> float:
+def _level(name: str, value: float | None, storage: Storage, default: float) -> float:
     if value is None:
-        return storage.min_level_kwh
+        return default
     level_kwh = checks.number(name, value, at_least=0)
     if level_kwh > storage.capacity_kwh:
         raise ProblemError(

@@ -9,11 +9,19 @@ from ..errors import InfeasibleError, ProblemError
 from ..jit import borrowing
 from . import faults, meter
 from .continuous import ContinuousModel, continuous_model, drawn_kwh, levels_under
-from .discrete import DiscreteModel, discrete_model, orders_drawn_kwh, stored_kwh, transition
+from .discrete import (
+    DiscreteModel,
+    discrete_model,
+    orders_drawn_kwh,
+    stored_kwh,
+    successors,
+    transition,
+)
 from .levels import within_limits
 from .losses import StorageParameters
 from .plan import Plan
 from .problem import Problem
+from .way_back import back_within, way_back
 
 
 def model_of(problem: Problem) -> DiscreteModel | ContinuousModel:
@@ -49,6 +57,10 @@ def simulate(
 
 def replay_continuous(problem: Problem, model: ContinuousModel, storage_kwh: Floats) -> Plan:
     """The plan of a site without lots. Every solver's answer is checked and billed here."""
+    if way := way_back(problem):
+        turn = way.first_turn(storage_kwh, model.tolerance_kwh)
+        problem = back_within(problem, way.away, 0, turn)
+        model = continuous_model(problem)
     levels_kwh, purchase_kwh = np.empty((2, problem.steps))
     step = levels_under(model, storage_kwh, problem.initial_kwh, levels_kwh, purchase_kwh)
     if step < problem.steps:
@@ -79,19 +91,39 @@ def _simulate_orders(problem: Problem, purchases_kwh: Floats) -> Plan:
     if not faulty_steps.size:
         return replay(problem, model, orders.astype(np.int64))
     step = int(faulty_steps[0])
-    _levels_kwh(problem, model, orders[:step].astype(np.int64))  # an earlier fault comes first
+    before = orders[:step].astype(np.int64)
+    _levels_kwh(*_on_way_back(problem, model, before), before)  # an earlier fault comes first
     fault = next(text for text, where in wrongs.items() if where[step])
     raise InfeasibleError(f"Step {step}: the purchase of {purchases_kwh[step]:g} kWh {fault}.")
 
 
 def replay(problem: Problem, model: DiscreteModel, orders: Ints) -> Plan:
     """The plan of one order a step. Every solver's answer is checked and billed here."""
+    problem, model = _on_way_back(problem, model, orders)
     levels_kwh = _levels_kwh(problem, model, orders)
     purchase_kwh = (orders + float(problem.market.min_lots)) * problem.lot_kwh
     storage_kwh = stored_kwh(problem, model, orders, levels_kwh)
     if problem.cycle_limits:
         faults.check_cycles(problem, orders_drawn_kwh(model, orders))
     return _finished(problem, model, purchase_kwh, storage_kwh, levels_kwh)
+
+
+def _on_way_back(
+    problem: Problem, model: DiscreteModel, orders: Ints
+) -> tuple[Problem, DiscreteModel]:
+    """From a start outside the levels: with the limit waived until these orders move away."""
+    if (way := way_back(problem)) is None:
+        return problem, model
+
+    def held_for(steps: int) -> tuple[Problem, DiscreteModel]:
+        held = back_within(problem, way.away, steps, steps)
+        return held, discrete_model(held, model.shift_kwh.shape[1])
+
+    # An order that may spill is allowed where charging is not, but the storage may take it.
+    levels_kwh = np.append(problem.initial_kwh, np.empty(orders.size))
+    steps = np.arange(_run(held_for(way.steps)[1], orders, problem.initial_kwh, levels_kwh[1:]))
+    after_kwh = successors(held_for(0)[1], steps, levels_kwh[steps])[steps, orders[steps]]
+    return held_for(way.first_turn(after_kwh - levels_kwh[steps + 1], model.tolerance_kwh))
 
 
 def _finished(

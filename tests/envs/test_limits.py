@@ -180,12 +180,35 @@ def test_an_infeasible_episode_names_the_step_and_the_limit(lot_kw):
 
 
 @pytest.mark.parametrize("lot_kw", [None, 1.0])
-def test_a_start_below_the_levels_goes_back_in_every_episode(lot_kw):
+def test_a_start_below_the_levels_only_moves_towards_them_in_every_episode(lot_kw):
     scenario = small(lot_kw=lot_kw, min_purchase_kw=-5.0, min_level_kwh=7, initial_kwh=1)
     env = StorageEnv(scenario, split="all")
     for start in 0, 30:
         assert env.reset(options={"start": start})[1]["level_kwh"] == 1
-        assert [env.step(0 if lot_kw else -1.0)[4]["level_kwh"] for _ in range(3)] == [6, 7, 7]
+        steps = [env.step(kw + 5 if lot_kw else kw / 5) for kw in (-5, 3, -5, 5, -5, -5)]
+        assert [step[4]["level_kwh"] for step in steps] == pytest.approx([1, 4, 4, 9, 7, 7])
+
+
+@pytest.mark.parametrize("has_lots", [False, True])
+def test_random_agents_keep_to_the_way_back(has_lots):
+    played = 0
+    for seed in range(30):
+        random = np.random.default_rng([seed, has_lots, 1])
+        scenario, start = drawn_scenario(random, has_lots), int(random.integers(0, 48))
+        limit, initial_kwh = [({"min_level_kwh": 3.5}, 1.2), ({"max_level_kwh": 6}, 9.5)][seed % 2]
+        limits = [*scenario.limits, limit]
+        scenario = load_scenario(scenario, limits=limits, initial_kwh=initial_kwh, episode_hours=24)
+        try:
+            rollout = play(BatchSimulator(scenario, 8), wild_controller(random, 8), [start] * 8)
+        except InfeasibleError:
+            assert has_lots or not has_plan(scenario.episode(start)), seed
+            continue
+        plans = rollout.plans(scenario)  # the simulator refuses any broken limit
+        assert rollout.corrected_orders == 0, seed
+        bound_eur = solve(scenario.episode(start), method="lp").lower_bound_eur
+        assert min(plan.cost_eur for plan in plans) >= bound_eur - 1e-6, seed
+        played += 1
+    assert played >= 10
 
 
 def test_hidden_generation_does_not_show_in_the_bounds():

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from storagegym.agents import AgentError, decide, evaluate, train
+from storagegym.data import DataWarning
 from storagegym.envs import RegretReward, Scenario, ScenarioError, Shaped, StorageEnv, load_scenario
 from storagegym.rbdp import Market, Storage, solve
 
@@ -96,6 +97,16 @@ def test_decide_keeps_the_limits_and_what_is_left_of_the_budget(lot_kw):
     assert -schedule["2024-01-15"].clip(upper=0).sum() == pytest.approx(10, abs=0.3)
     with pytest.raises(ScenarioError, match=r"cycles_used.*1 cycles a day"):
         decided(19, ())
+
+
+@pytest.mark.parametrize("lot_kw", [None, 1.0])
+def test_decide_meets_a_coming_reserve_but_does_not_rush_back_to_a_broken_one(lot_kw):
+    scenario = site(lot_kw, **CASES["reserve"])
+    agent, prices = train("idle", scenario), pd.Series(PRICES, scenario.times)
+    assert decide(agent, "2024-01-15 19:00", 4, prices=prices).level_kwh == pytest.approx(8)
+    assert decide(agent, "2024-01-15 20:00", 4, prices=prices).level_kwh == pytest.approx(4)
+    with pytest.warns(DataWarning, match="cannot reach its levels"):
+        assert decide(agent, "2024-01-15 19:00", 1, prices=prices).storage_kw >= 0
 
 
 def test_what_needs_the_value_of_a_level_refuses_a_budget():

@@ -57,3 +57,12 @@ def test_a_part_that_would_pay_twice_or_cuts_a_month_is_refused():
     scenario = site("2024")
     with pytest.raises(ScenarioError, match="part of a year"):
         scenario.episode_stop(scenario.calendar.edges("month")[6])
+
+
+def test_a_part_year_cuts_no_quarter_that_is_billed_too():
+    tariff = {"demand": [{"per_kw": 120, "every": "year"}, {"per_kw": 9, "every": "quarter"}]}
+    scenario = load_scenario("peak", period="2024-01:2024-06", step_minutes=60, tariff=tariff)
+    assert str(scenario.dates(scenario.test_steps)) == "2024-04-01:2024-06-30"
+    scenario = load_scenario(scenario, test="2024-03:2024-06")
+    with pytest.raises(ScenarioError, match="whole quarters of one year"):
+        scenario.episode_starts(scenario.test_steps, "test")

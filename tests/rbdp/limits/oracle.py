@@ -33,6 +33,7 @@ class Oracle:
 
     def __init__(self, problem):
         self.problem = problem
+        self.away, self.is_waived = 0, 1  # of a start outside the levels
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
         self.highs.setOptionValue("mip_rel_gap", 0.0)
@@ -46,6 +47,23 @@ class Oracle:
     def need(self, *constraints):
         for constraint in constraints:
             self.highs.addConstr(constraint)
+
+    def waivers(self, step, charge, draw):
+        """Whether the lowest and the highest level are waived, after a start outside them."""
+        start_kwh, (low_kwh, high_kwh) = (
+            self.problem.initial_kwh,
+            allowed_levels_kwh(self.problem, step),
+        )
+        away = int(start_kwh > high_kwh) - int(start_kwh < low_kwh)
+        self.away = away if step == 0 or away == self.away else 0
+        if not self.away:
+            return 0, 0
+        before, self.is_waived = self.is_waived, self.highs.addBinary()
+        self.need(
+            self.is_waived <= before,
+            (draw if away < 0 else charge) <= BIG_KW * (1 - self.is_waived),
+        )
+        return (self.is_waived, 0) if away < 0 else (0, self.is_waived)
 
     def step(self, step, level):
         """Returns the next level, the purchase, the draw from the cells and the cost an hour."""
@@ -63,7 +81,8 @@ class Oracle:
         is_soft = market.overrun_eur_per_mwh is not None
         low_kwh, high_kwh = allowed_levels_kwh(problem, step)
         top = high_kwh / problem.step_hours
-        after = self.amount(top)
+        after = self.amount(storage.capacity_kwh / problem.step_hours)
+        below, above = self.waivers(step, charge, draw)
         retention = (1 - storage.self_discharge_per_hour) ** problem.step_hours
         drawn = draw * (1 / storage.discharge_efficiency)
         lowest = max(market.min_purchase_kw, limit_at(problem, "min_purchase_kw", step, -BIG_KW))
@@ -71,7 +90,8 @@ class Oracle:
         self.need(
             purchase == load - generation + curtailed + charge - draw,
             after == retention * level + storage.charge_efficiency * charge - drawn,
-            after >= low_kwh / problem.step_hours,
+            after >= low_kwh / problem.step_hours - BIG_KW * below,
+            after <= top + BIG_KW * above,
             charge <= BIG_KW * charges,
             draw <= BIG_KW * draws,
             bought <= BIG_KW * buys,
@@ -85,6 +105,8 @@ class Oracle:
             through_inverter <= min(problem.inverter_kw, BIG_KW),
             through_inverter >= -min(problem.inverter_kw, BIG_KW),
         )
+        if problem.initial_kwh >= storage.min_level_kwh:
+            self.need(after >= storage.min_level_kwh / problem.step_hours)
         if not market.grid_charging:
             self.need(charges + buys <= 1)
         if not market.storage_export:
@@ -117,7 +139,7 @@ class Oracle:
 
 
 def optimum_eur(problem):
-    """Infinite if there is no plan. The storage must start within its levels."""
+    """Infinite if there is no plan."""
     oracle, hours = Oracle(problem), problem.step_hours
     level, rows = problem.initial_kwh / hours, []
     for step in range(problem.steps):
@@ -194,3 +216,23 @@ def limited_site(seed, steps=6, lots=False, charges=0, cycles=None, linear=True)
         cycle_limits=cycle_limits,
         inverter_kw=random.choice([math.inf, math.inf, 130, 240]),
     )
+
+
+def outside_site(seed, steps=5, lots=False, charges=0):
+    """`limited_site` with a start below its own minimum, below a reserve or above a ceiling."""
+    problem = limited_site(seed, steps, lots, charges)
+    random = np.random.default_rng([seed, 3])
+    storage, limits = problem.storage, problem.limits
+    capacity_kwh, lasts = storage.capacity_kwh, np.arange(steps) <= random.integers(steps + 1)
+    share, kind = random.uniform(0.3, 0.5), random.integers(3)
+    if kind == 0:
+        storage = replace(storage, min_level_kwh=share * capacity_kwh)
+    elif kind == 1:
+        limits = replace(
+            limits, min_level_kwh=limits.tighten("min_level_kwh", share * capacity_kwh * lasts)
+        )
+    else:
+        tops_kwh = np.where(lasts, (1.1 - share) * capacity_kwh, math.inf)
+        limits = replace(limits, max_level_kwh=limits.tighten("max_level_kwh", tops_kwh))
+    initial_kwh = capacity_kwh * (random.uniform(0.85, 1) if kind == 2 else random.uniform(0, 0.28))
+    return replace(problem, storage=storage, limits=limits, initial_kwh=initial_kwh, final_kwh=None)

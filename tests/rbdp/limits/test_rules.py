@@ -51,7 +51,7 @@ def ruled(market, changes):
         ({"grid_charging": False}, [0, 1, 0], "1: .* grid_charging is off"),
         ({"storage_export": False}, [-2, -3, 0], "1: .* storage_export is off"),
         ({"cycle_limits": [CycleLimit(0.3, [-1, 0, 0])]}, [-1, -2, -2], r"2: .* cycle_limits\[0\]"),
-        ({"limits": Limits(min_level_kwh=10)}, [3, 2, 0], "0: .* could be back at 9 kWh"),
+        ({"limits": Limits(min_level_kwh=10)}, [3, -1, 0], "1: .* only moves towards them"),
     ],
 )
 def test_the_simulator_names_the_step_and_the_limit(market, changes, storage_kwh, message):
@@ -80,21 +80,6 @@ def test_the_simulator_names_the_step_and_the_limit(market, changes, storage_kwh
 def test_an_infeasible_problem_names_the_step_and_the_limit(market, method, changes, message):
     with pytest.raises(InfeasibleError, match=message):
         solve(ruled(market, changes), method)
-
-
-@with_and_without_lots
-@pytest.mark.parametrize("method", ["exact", "milp", "lp"])
-@pytest.mark.parametrize(
-    ("changes", "levels_kwh"),
-    [
-        ({"storage": Storage(10, 4, min_level_kwh=6), "initial_kwh": 1}, [5, 6, 6]),
-        ({"storage": Storage(10, 1, min_level_kwh=6), "initial_kwh": 1}, [2, 3, 4]),
-        ({"limits": Limits(min_level_kwh=6, max_charge_kw=[0, 4, 4])}, [5, 6, 6]),
-        ({"limits": Limits(max_level_kwh=3), "initial_kwh": 10, "final_kwh": 3}, [6, 2, 3]),
-    ],
-)
-def test_a_start_outside_the_levels_goes_straight_back(market, method, changes, levels_kwh):
-    assert solve(site(market, **changes), method).level_kwh == pytest.approx(levels_kwh)
 
 
 def test_a_step_that_charges_may_not_curtail_in_order_to_buy():
