@@ -29,6 +29,8 @@ from .programs import running
 from .units import units_of
 
 _MAX_SOLVES = 256
+# So many solves may begin after the time limit, while there is no plan at all.
+_LATE_SOLVES = 8
 
 
 def solve_from_outside(
@@ -40,19 +42,19 @@ def solve_from_outside(
     halved = replace(effort, gap=effort.gap / 2, gap_floor_eur=effort.gap_floor_eur / 2)
     # A heap of ranges by their bound so far, the narrowest first: (bound, steps after first, first)
     ranges = [(-math.inf, last - first, first) for first, last in _first_ranges(problem, way)]
-    settled_eur, solves, limit = math.inf, 0, "the steps of return that it tries"
+    settled_eur, solves, most = math.inf, 0, _MAX_SOLVES
+    limit = "the steps of return that it tries"
     while ranges and not (best.plan and _is_pruned(best.plan, ranges[0][0], effort)):
-        if is_late := (left_s := deadline_s - time.monotonic()) <= 0:
-            limit = "time_limit_s"
-        # The search for a first plan goes on past the time limit, as a solver's first round does.
-        if (solves >= _MAX_SOLVES) or (is_late and best.plan):
+        if (left_s := deadline_s - time.monotonic()) <= 0:
+            most, limit = min(most, solves + (0 if best.plan else _LATE_SOLVES)), "time_limit_s"
+        if solves >= most:
             break
         lower_eur, width, first = heapq.heappop(ranges)
         part = _part(problem, way, first, first + width)
         if not _may_be_feasible(part):
             continue
         solves += 1
-        own = replace(halved, time_limit_s=effort.time_limit_s and max(left_s, 1e-3))
+        own = replace(halved, time_limit_s=left_s) if best.plan and effort.time_limit_s else halved
         try:
             plan = solver(part, inner_effort(own))
         except InfeasibleError:

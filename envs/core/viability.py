@@ -171,7 +171,8 @@ class _SiteViability:
         That is what a site with none can do. Where the meter reads below zero, it may be less.
         """
         problem = self._scenario.problem
-        empty = continuous_model(replace(problem, load_kw=0.0, generation_kw=0.0))
+        none_kw = np.zeros(problem.steps)
+        empty = continuous_model(replace(problem, load_kw=none_kw, generation_kw=none_kw))
         return _common_site(empty, self._scenario.physics)  # type: ignore[arg-type]
 
 
