@@ -6,9 +6,17 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .errors import printable
+from .errors import DataError, printable
 from .reading.options import SERIES_NAMES
-from .series import describe_span, describe_step, index_of, span_of, step_of
+from .series import (
+    MARKET_TIMEZONE,
+    describe_span,
+    describe_step,
+    index_of,
+    span_of,
+    step_of,
+    zone_named,
+)
 
 
 def clean_csv(series: pd.Series, currency: str = "EUR") -> str:
@@ -41,11 +49,12 @@ def summary_text(
             "highest": highest,
         }
         return json.dumps({**facts, **figures}, indent=2)
+    zone = _clock_of(facts)
     lines = {
         **{name: fact for name, fact in facts.items() if isinstance(fact, str)},
         "kind": kind,
         "step": describe_step(step),
-        "period": f"{describe_span(start, end)} market time, {len(series):,} steps",
+        "period": f"{describe_span(start, end, zone)} in {zone}, {len(series):,} steps",
         "range": f"{lowest:,.2f} to {highest:,.2f} {unit}, mean {mean:,.2f}",
     }
     if not is_price:
@@ -54,3 +63,13 @@ def summary_text(
         f"{name.replace('_', ' ').capitalize():<14}{printable(text)}"
         for name, text in lines.items()
     )
+
+
+def _clock_of(facts: Mapping[str, object]) -> str:
+    """The zone that the file was read in, so that the period can be checked against its rows."""
+    zone = str(facts.get("timezone", MARKET_TIMEZONE))
+    try:
+        zone_named(zone)
+    except DataError:  # the times carry their own offsets
+        return MARKET_TIMEZONE
+    return zone

@@ -7,8 +7,27 @@ from contextlib import contextmanager
 
 from ..data.errors import quoted
 
-# The nearest name to these is the limit on imports.
-_EXPORT_LIMIT = re.compile(r"(export|feed_?in|sale|sell).*_(kw|limit)$|max_(export|feed_?in)$")
+# Names that a data sheet uses, to which the nearest spelling here means something else.
+# Each has a pattern, a name that must be among the choices, and the cure.
+_USUAL_NAMES = (
+    (
+        r"(export|feed_?in|sale|sell).*_(kw|limit)$|max_(export|feed_?in)$",
+        "min_purchase_kw",
+        "a limit on export is a negative min_purchase_kw, such as min_purchase_kw = -10",
+    ),
+    (
+        r"^(max_|rated_)?power(_[km]w)?$",
+        "max_charge_kw",
+        "give the power each way, as max_charge_kw and max_discharge_kw",
+    ),
+    (
+        r"round_?trip|^rte$|^efficiency$",
+        "charge_efficiency",
+        "give charge_efficiency and discharge_efficiency: for a round trip of 90%, 0.949 each",
+    ),
+    (r"min.*soc|soc.*min|reserve", "min_level_kwh", "give the energy to keep as min_level_kwh"),
+    (r"^warranty$", "cycle_limits", "state its cycles in cycle_limits"),
+)
 
 
 class ScenarioError(ValueError):
@@ -19,17 +38,16 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """`Unknown key 'capacity'; did you mean 'capacity_kwh'? ...`"""
     names = list(known)
     typed = str(name).lower()[:100]
-    if "min_purchase_kw" in names and _EXPORT_LIMIT.search(typed):
-        return (
-            f"Unknown {kind} {quoted(name)}; a limit on export is a negative min_purchase_kw, "
-            "such as min_purchase_kw = -10."
-        )
+    fault = f"Unknown {kind} {quoted(name)}"
+    for pattern, needed, cure in _USUAL_NAMES:
+        if needed in names and re.search(pattern, typed):
+            return f"{fault}; {cure}."
     by_lower = {one.lower(): one for one in names}
-    (nearest,) = difflib.get_close_matches(typed, by_lower, n=1, cutoff=0)
-    return (
-        f"Unknown {kind} {quoted(name)}; did you mean '{by_lower[nearest]}'? "
-        f"The choices are {', '.join(names)}."
-    )
+    # Only a likely slip gets a guess, as a far one would point to another setting.
+    near = difflib.get_close_matches(typed, by_lower, n=1)
+    near = near or [one for one in by_lower if typed and one.startswith(typed)]
+    guess = f"; did you mean '{by_lower[near[0]]}'?" if near else "."
+    return f"{fault}{guess} The choices are {', '.join(names)}."
 
 
 @contextmanager

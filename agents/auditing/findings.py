@@ -111,10 +111,10 @@ def _capacity(problem: Problem, log: Log, found: Metered) -> str | None:
             f"The battery gives {lacking_kwh:,.1f} kWh that the model does not hold. It began "
             f"with more than initial_kwh ({problem.initial_kwh:,g}), or it loses less."
         )
-    return (
-        f"The battery takes {spare_kwh:,.1f} kWh for which the model has no room. It began with "
-        f"less than initial_kwh ({problem.initial_kwh:,g}), is larger, or loses more."
-    )
+    causes = "is larger, or loses more"
+    if problem.initial_kwh > 0:
+        causes = f"began with less than initial_kwh ({problem.initial_kwh:,g}), {causes}"
+    return f"The battery takes {spare_kwh:,.1f} kWh for which the model has no room. It {causes}."
 
 
 def _final_level(problem: Problem, found: Metered) -> str | None:

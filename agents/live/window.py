@@ -24,6 +24,8 @@ MAX_AGE = pd.Timedelta(hours=2)
 # With less history than this, the usual day that forecasts rest on is incomplete.
 _WEEK, _DAY = pd.Timedelta(days=7), pd.Timedelta(days=1)
 _FORECAST = "price_forecast"
+# A power that is this many times a usual day's highest is likely in W.
+_UNIT_FACTOR = 50
 
 
 class Window:
@@ -81,6 +83,8 @@ class Window:
             first, end = self._firsts[role], int(np.flatnonzero(~is_gap)[-1]) + 1
             if end < is_gap.size:
                 yield self._early_end(role, end, is_gap.size)
+            if role in POWER_ROLES:
+                yield from self._other_unit(role)
             if not self._looks_back(role):
                 first = min(self.at, end)
             elif (known := (self.at - first) * self._step) < self._looks_back(role):
@@ -93,6 +97,17 @@ class Window:
                     f"{role} has gaps of {span_text(gaps.size * self._step)} in all, the last at "
                     f"{self._label(gaps[-1])}. Earlier readings stand in."
                 )
+
+    def _other_unit(self, role: str) -> Iterator[str]:
+        """By the median day, so that the earlier readings of the same mistake do not hide it."""
+        past_kw = pd.Series(np.abs(self._read[role][: self.at]))
+        usual_kw = past_kw.groupby(past_kw.index // max(_DAY // self._step, 1)).max().dropna()
+        now_kw = self.values[role][self.at]
+        if len(usual_kw) >= _WEEK.days and abs(now_kw) > _UNIT_FACTOR * usual_kw.median() > 0:
+            yield (
+                f"{role} is {now_kw:,g} kW, where a usual day's highest is "
+                f"{usual_kw.median():,.1f} kW. If it is in W, give it in kW."
+            )
 
     def _early_end(self, role: str, end: int, stop: int) -> str:
         ends = f"{role} ends at {self._label(end)}"

@@ -46,7 +46,7 @@ from .tariffs.pricing import Rates, demand_charges, rates_of, standing_eur
 from .task import Publication, Task, TaskSettings
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Scenario(Settings):
     """Everything that a score depends on. `load_scenario` makes one from a preset or a file.
 

@@ -59,6 +59,7 @@ _KEYS = {
 }
 # A name of this shape that is no file was meant as a preset or a task.
 _NAME = re.compile(r"(storagegym\.envs:)?[a-z0-9]+(-v\d+)?", re.IGNORECASE)
+_DATA_SUFFIXES = ".csv", ".xlsx", ".xls", ".parquet"
 
 
 @overload
@@ -143,7 +144,15 @@ def _settings(path: Path) -> Table:
 
     With `[[sites]]`, those of each site are under `sites`.
     """
-    document = read_toml(path)
+    try:
+        document = read_toml(path)
+    except DataError:
+        if path.suffix.lower() in _DATA_SUFFIXES:
+            raise DataError(
+                f"{path} is data, and no scenario. Name a preset or a TOML file as the scenario, "
+                "and this file as its prices (--prices) or load (--load)."
+            ) from None
+        raise
     try:
         return _from_toml(document, path)
     except (ScenarioError, ProblemError, DataError) as error:

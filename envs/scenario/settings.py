@@ -26,6 +26,13 @@ class Settings(TaskSettings, DataSettings, SiteSettings):
         for one in SETTINGS:
             self._set(one.attribute, one.checked(getattr(self, one.attribute)))
 
+    def __repr__(self) -> str:
+        """One line, as the fields hold whole series."""
+        return (
+            f"<{type(self).__name__} {self.name}: {self.storage.capacity_kwh:,g} kWh, "
+            f"{self.timezone}, {self.currency}, foresight {self.foresight}>"
+        )
+
     @property
     def has_sell_price(self) -> bool:
         """False where a kWh is sold at the price that it is bought at."""

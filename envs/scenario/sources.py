@@ -171,6 +171,8 @@ def resolve(
         download = download_prices(given.name, given.period)
         origin = f"Energy-Charts, zone {given.name}. {download.licence}"
         return Source(download.series, origin, named=(given, timezone, currency))
+    if isinstance(given, pd.DataFrame):
+        raise ScenarioError(f'{role} is a DataFrame; give one column of it, as in frame["name"].')
     if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex):
         return Source(given.copy(), "a series")
     if isinstance(given, Real) and role != "prices":

@@ -170,9 +170,11 @@ class Given:
         except SourceError as error:
             if role is None and error.role and self.values.get(error.role):
                 role = error.role
-            if role is None:
-                raise
-            raise DataError(_with_flags(str(error), role)) from None
+            if role is not None:
+                raise DataError(_with_flags(str(error), role)) from None
+            if error.role and " option" in str(error):
+                raise DataError(f"{error} {_options_in_scenario(error.role)}") from None
+            raise
 
     def files(self, role: str, paths: Sequence[str | Path]) -> Files:
         """With the reading options that were given for `role`."""
@@ -292,7 +294,11 @@ def _option_without_file(role: Role, option: str) -> str:
         text += f" For the file in --load, it is {_flag(_parameter('load', option))}."
         if option == "timezone":
             text += " The site's clock is --site-timezone."
-    return text
+    return f"{text} {_options_in_scenario(role)}"
+
+
+def _options_in_scenario(role: str) -> str:
+    return f"A scenario file takes such options in [data.{role}], beside file."
 
 
 def _with_flags(message: str, role: str) -> str:

@@ -228,3 +228,12 @@ def test_the_site_comes_from_a_saved_agent_or_a_scenario(tmp_path):
             decide(agent, NOON, 4, **series)
     with pytest.raises(AgentError, match="another scenario"):
         decide(tmp_path, NOON, 4, scenario=site("peak"))
+
+
+def test_a_load_in_watts_is_warned_of_each_time():
+    live = LiveController(trained("rule", "home"))
+    live.read(NOON, **series_of(site("home")))
+    assert live.decide(NOON, 5, load=15).warnings == ()  # a car and an oven
+    for hour in range(30):
+        (warning,) = live.decide(NOON + hour * HOUR, 5, load=500).warnings
+        assert warning.startswith("load is 500 kW")

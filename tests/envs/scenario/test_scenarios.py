@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from storagegym.data import DataError
@@ -119,3 +120,32 @@ def test_wrong_names_are_explained():
         load_scenario("factroy")
     with pytest.raises(ScenarioError, match="did you mean 'foresight'"):
         load_scenario(forsight="none")
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("power_kw", "as max_charge_kw and max_discharge_kw"),
+        ("round_trip_efficiency", "0.949 each"),
+        ("min_soc", "as min_level_kwh"),
+        ("warranty", "in cycle_limits"),
+        ("fee", "did you mean 'fee_eur_per_mwh'"),
+        ("chemistry", r"'chemistry'\. The choices are"),
+    ],
+)
+def test_a_name_from_a_data_sheet_gets_its_cure_and_no_wild_guess(name, message):
+    with pytest.raises(ScenarioError, match=message):
+        load_scenario("grid", **{name: 1})
+
+
+def test_data_in_the_wrong_place_or_form_is_explained(tmp_path):
+    (tmp_path / "prices.csv").write_text("time,price\n2024-01-01 00:00,50\n")
+    with pytest.raises(ValueError, match=r"is data, and no scenario.*--prices"):
+        load_scenario(tmp_path / "prices.csv")
+    with pytest.raises(ScenarioError, match="prices is a DataFrame; give one column"):
+        load_scenario("grid", prices=pd.DataFrame({"price": [50.0, 60.0]}))
+
+
+def test_a_scenario_prints_as_one_line():
+    scenario = load_scenario("grid", prices=[50.0, 60.0])
+    assert repr(scenario) == "<Scenario grid: 2,000 kWh, Europe/Berlin, EUR, foresight published>"

@@ -105,3 +105,24 @@ def test_download_prints_json_or_csv():
     result = run("download --period 2024-03-31 --out -")
     assert result.stdout == Path(summary["written"]).read_text()
     assert LICENCE in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("offset", "period"),
+    [
+        ("", "00:00 to 2024-06-14 02:00 in Asia/Tokyo"),
+        ("+01:00", "01:00 to 2024-06-14 03:00 in Europe"),
+    ],
+)
+def test_the_period_is_shown_on_the_clock_of_the_file(run, offset, period):
+    Path("meter.csv").write_text(
+        f"time,kW\n2024-06-14 00:00{offset},1\n2024-06-14 01:00{offset},2\n"
+    )
+    assert period in run("read meter.csv", *([] if offset else ["--timezone", "Asia/Tokyo"])).out
+
+
+@pytest.mark.parametrize("flags", ["", "--load-unit kW"])
+def test_a_scenario_file_is_told_where_reading_options_go(run, flags):
+    Path("meter.csv").write_text("time,load\n2024-06-14 00:00,1\n2024-06-14 01:00,2\n")
+    Path("site.toml").write_text('preset = "home"\n[data]\nload = "meter.csv"\n')
+    assert "options in [data.load]" in run(f"solve --scenario site.toml {flags}").err
