@@ -44,9 +44,10 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
             return f"{fault}; {cure}."
     by_lower = {one.lower(): one for one in names}
     # Only a likely slip gets a guess, as a far one would point to another setting.
-    near = difflib.get_close_matches(typed, by_lower, n=1)
-    near = near or [one for one in by_lower if typed and one.startswith(typed)]
-    guess = f"; did you mean '{by_lower[near[0]]}'?" if near else "."
+    beginnings = {one.lower()[: len(typed)]: one for one in reversed(names)}
+    near = [by_lower[one] for one in difflib.get_close_matches(typed, by_lower)]
+    near += [beginnings[one] for one in difflib.get_close_matches(typed, beginnings, cutoff=0.75)]
+    guess = f"; did you mean '{near[0]}'?" if near else "."
     return f"{fault}{guess} The choices are {', '.join(names)}."
 
 
