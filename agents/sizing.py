@@ -5,10 +5,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .. import rbdp
 from ..envs import Scenario, ScenarioLike
 from ..envs.scenario.files import load_site
-from ..rbdp import Investment, Market, Plan, Problem, Progress, Sizing, checks
+from ..rbdp import Investment, Market, Plan, Problem, Progress, Sizing, checks, size
 from ..rbdp.sizing import HOURS_PER_YEAR, default_capacities_kwh
 from .catalog import settings_of
 from .contract import AgentError, Settings
@@ -71,7 +70,7 @@ def size_for(
         capacities_kwh = default_capacities_kwh(loaded.problem)
     problem = problem_to_size(loaded, capacities_kwh, options.get("powers_kw"))
     options["jobs"] = 1  # torch seeds itself for the whole process
-    sizing = rbdp.size(
+    sizing = size(
         problem, capacities_kwh, investment, kept_eur=kept_eur, progress=progress, **options
     )
     return replace(sizing, agent=agent)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from ... import agents as library
 from ...agents import AGENTS
+from ...agents import audit as audit_log
 from ...data import DataError
 from ...envs import Files
 from ...envs.scenario.sources import Source, resolve
@@ -80,7 +80,7 @@ def audit(
     output = Output.of(context, as_json, out)
     console.noted(list(notes))
     with console.progress_bars() as progress:
-        found = library.audit(
+        found = audit_log(
             scenario,
             sources.get("storage_kw"),
             charge_kw=sources.get("charge_kw"),

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ... import agents
+from ...agents import record as record_episodes
 from ...agents.scoring.experiment import checked_names
 from .. import console
 from ..console import UsageError
@@ -57,7 +57,7 @@ def record(
     scenario = scenario_for(subject, given)
     changes = None if policy else options.agent_settings([name], settings, steps, None).get(name)
     with console.progress_bars() as progress:
-        dataset = agents.record(
+        dataset = record_episodes(
             subject,
             scenario,
             dataset_id,

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ... import rbdp
 from ...agents.sizing import learning_first, problem_to_size, size_for
 from ...rbdp import Investment
+from ...rbdp import size as size_optimally
 from ...rbdp.sizing import MAX_CAPACITIES, default_capacities_kwh
 from .. import console
 from ..console import UsageError
@@ -93,7 +93,7 @@ def size(
     with console.progress_bars() as progress:
         if agent is None:
             problem = problem_to_size(scenario, listed_kwh, listed_kw)
-            sizing = rbdp.size(problem, listed_kwh, costs, progress=progress, **sweep)
+            sizing = size_optimally(problem, listed_kwh, costs, progress=progress, **sweep)
         else:
             name, scenario = agent.strip().lower(), learning_first(scenario)
             changes = options.agent_settings([name], settings, None, None).get(name)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ... import rbdp
+from ...rbdp import solve as solve_problem
 from .. import console
 from ..options import shared as options
 from ..options.flags import option
@@ -33,7 +33,7 @@ def solve(
     scenario.episode_rule.warn_of_part_periods()
     output = Output.of(context, as_json, out)
     with console.progress_bars() as progress:
-        plan = rbdp.solve(
+        plan = solve_problem(
             scenario.problem,
             method,
             gap=gap,

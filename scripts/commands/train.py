@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ... import agents
 from ...agents import AgentError, save_agent
+from ...agents import train as train_agent
 from ...agents.catalog import METHODS, settings_of, why_not_method
 from ...envs import Portfolio
 from .. import console
@@ -48,7 +48,7 @@ def train(
     out = out or Path("results", agent)
     output = Output.of(context, as_json, out)
     with console.progress_bars() as progress:
-        trained = agents.train(agent, scenario, seed=seed, settings=changes, progress=progress)
+        trained = train_agent(agent, scenario, seed=seed, settings=changes, progress=progress)
     save_agent(trained, out)
     share = max((point.validation_share for point in trained.curve), default=float("nan"))
     if not trained.is_for_portfolio:
