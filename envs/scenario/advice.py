@@ -12,7 +12,7 @@ import pandas as pd
 from ...data import MARKET_TIMEZONE, step_of
 from ...data.series import describe_step
 from .alignment import has_values
-from .data import SiteData
+from .data import ScenarioData
 from .limits import LimitSchedule
 from .settings import Settings
 from .sources import POWER_ROLES, Role, Source
@@ -22,7 +22,7 @@ from .tariffs.pricing import uncovered_share
 _USUAL_INTERVAL_MINUTES = 15
 
 
-def warnings_on(settings: Settings, data: SiteData) -> Iterator[str]:
+def warnings_on(settings: Settings, data: ScenarioData) -> Iterator[str]:
     yield from _demand_step(settings, data)
     yield from _prices_for_a_kwh(settings)
     yield from _free_energy(settings, data)
@@ -56,7 +56,9 @@ def warnings_on(settings: Settings, data: SiteData) -> Iterator[str]:
         )
 
 
-def notes_on(settings: Settings, data: SiteData, sources: Mapping[Role, Source]) -> Iterator[str]:
+def notes_on(
+    settings: Settings, data: ScenarioData, sources: Mapping[Role, Source]
+) -> Iterator[str]:
     for source in sources.values():
         yield from source.notes
     if not settings.needs_market and has_values(settings.prices):
@@ -69,7 +71,7 @@ def notes_on(settings: Settings, data: SiteData, sources: Mapping[Role, Source])
         yield from _synthetic_parts(settings, sources)
 
 
-def _limits(settings: Settings, data: SiteData) -> Iterator[str]:
+def _limits(settings: Settings, data: ScenarioData) -> Iterator[str]:
     for limit in settings.limits:
         covered = limit.covers(data.calendar)
         if not covered.any():
@@ -99,7 +101,7 @@ def _interval(settings: Settings) -> pd.Timedelta:
     return pd.Timedelta(minutes=settings.tariff.interval_minutes or _USUAL_INTERVAL_MINUTES)
 
 
-def _demand_step(settings: Settings, data: SiteData) -> Iterator[str]:
+def _demand_step(settings: Settings, data: ScenarioData) -> Iterator[str]:
     if not settings.tariff.demand:
         return
     step, metered = data.calendar.step, _metering_step(settings)
@@ -136,7 +138,7 @@ def _prices_for_a_kwh(settings: Settings) -> Iterator[str]:
             )
 
 
-def _free_energy(settings: Settings, data: SiteData) -> Iterator[str]:
+def _free_energy(settings: Settings, data: ScenarioData) -> Iterator[str]:
     buy = settings.tariff.buy
     is_demand_only = bool(settings.tariff.demand) and not buy.window
     if buy.market_factor or buy.per_kwh or settings.market.fee_eur_per_mwh or is_demand_only:
@@ -159,7 +161,7 @@ def _unequal_powers(settings: Settings) -> Iterator[str]:
         )
 
 
-def _publication(settings: Settings, data: SiteData) -> Iterator[str]:
+def _publication(settings: Settings, data: ScenarioData) -> Iterator[str]:
     is_published = settings.foresight == "published" or settings.day_ahead is not None
     if not is_published or settings.published_at or not settings.needs_market:
         return
@@ -172,7 +174,7 @@ def _publication(settings: Settings, data: SiteData) -> Iterator[str]:
         )
 
 
-def _metering(settings: Settings, data: SiteData) -> Iterator[str]:
+def _metering(settings: Settings, data: ScenarioData) -> Iterator[str]:
     step, metered = data.calendar.step, _metering_step(settings)
     billed = (
         _interval(settings) if settings.tariff.interval_minutes else max(step, _interval(settings))

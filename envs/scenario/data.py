@@ -113,7 +113,7 @@ class DataSettings:
 
 
 @dataclass(frozen=True, eq=False)
-class SiteData:
+class ScenarioData:
     """The series within `period`. Only the environment, the optimum and fitting may see them."""
 
     settings: DataSettings

@@ -23,7 +23,7 @@ from . import advice, identity, validation
 from .alignment import Aligned, Recipe, has_values, on_one_grid
 from .budgets import Periods, cycle_limits_of
 from .calendar import Calendar
-from .data import DataSettings, SiteData
+from .data import DataSettings, ScenarioData
 from .declaration import settings_in
 from .episodes import EpisodeRule
 from .frames import frame_of
@@ -94,10 +94,10 @@ class Scenario(Settings):
         )
 
     @cached_property
-    def data(self) -> SiteData:
+    def data(self) -> ScenarioData:
         """The series on one grid of steps, and the periods."""
         assert self._aligned is not None
-        return SiteData(DataSettings(**self._values_in(DataSettings)), self._aligned)
+        return ScenarioData(DataSettings(**self._values_in(DataSettings)), self._aligned)
 
     @cached_property
     def task(self) -> Task:

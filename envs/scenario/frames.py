@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...rbdp import Problem
-from .data import SiteData
+from .data import ScenarioData
 from .sources import is_side
 
 # A signal's column is its role, such as `signals.temperature`.
@@ -14,7 +14,7 @@ _COLUMNS = {
 }
 
 
-def frame_of(problem: Problem, data: SiteData, needs_market: bool) -> pd.DataFrame:
+def frame_of(problem: Problem, data: ScenarioData, needs_market: bool) -> pd.DataFrame:
     columns = {
         "price_eur_per_mwh": problem.prices_eur_per_mwh,
         "load_kw": problem.load_kw,

@@ -12,7 +12,7 @@ import numpy as np
 from ...rbdp import Market, Storage
 from ...rbdp.arrays import Floats
 from .alignment import synthetic_price_minutes
-from .data import SiteData
+from .data import ScenarioData
 from .declaration import settings_in
 from .site import Site, SiteSettings
 from .sources import POWER_ROLES, Role, Synthetic
@@ -75,7 +75,7 @@ def rules_of(site: Site, task: Task) -> dict[str, Any]:
     }
 
 
-def synthetic_as_table(role: Role, source: Synthetic, data: SiteData) -> dict[str, Any]:
+def synthetic_as_table(role: Role, source: Synthetic, data: ScenarioData) -> dict[str, Any]:
     """The arguments of a `Synthetic` that gives the same values at the data's step."""
     table: dict[str, Any] = {"seed": source.seed, "peak_kw": source.peak_kw}
     if source.profile not in (None, "shifts"):

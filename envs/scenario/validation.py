@@ -11,7 +11,7 @@ from ...rbdp import InfeasibleError, Problem
 from ...rbdp.arrays import Floats, Ints
 from ..errors import ScenarioError
 from .calendar import Calendar
-from .data import SiteData
+from .data import ScenarioData
 from .limits import limits_on
 from .settings import Settings
 from .signals import role_of
@@ -92,7 +92,7 @@ def check_settings(settings: Settings) -> None:
         )
 
 
-def check_side_series(settings: Settings, data: SiteData) -> None:
+def check_side_series(settings: Settings, data: ScenarioData) -> None:
     """Each must reach over all steps, as it never shortens the scenario unasked."""
     calendar = data.calendar
     for role in filter(is_side, settings.given_sources):
