@@ -43,15 +43,17 @@ class SubEnvs:
     ) -> Outcome:
         """Reset some of them. `seeds` and `options` are empty, or hold one for each."""
         envs = [self.each[index] for index in indices.tolist()]
-        asked = [self.starts.requested(own) for own in options] or [(None, None)] * len(envs)
+        asked = [self.starts.requested(own) for own in options]
         for env, seed in zip(envs, seeds, strict=False):
             if seed is not None:
                 env.seed(seed)
-        drawn = [
-            self.starts.draw(env.np_random, *own) for env, own in zip(envs, asked, strict=True)
-        ]
-        sites = np.array([site for site, _ in drawn]) if self.simulator.sites else None
-        starts = np.array([start for _, start in drawn])
+        randoms = [env.np_random for env in envs]
+        if asked:
+            drawn = [self.starts.draw(one, *own) for one, own in zip(randoms, asked, strict=True)]
+            sites = np.array([site for site, _ in drawn]) if self.simulator.sites else None
+            starts = np.array([start for _, start in drawn])
+        else:
+            sites, starts = self.starts.draw_each(randoms)
         outcome = self.simulator.reset(indices, starts, self.starts.stops(sites, starts), sites)
         self.lengths[indices] = 0
         self.returns_eur[indices] = 0.0

@@ -17,9 +17,9 @@ from .history import History, SiteData
 from .observing import observations_at, pool_of
 from .pool import pack
 from .sharing import common_layout
-from .site_episodes import SiteEpisodes
+from .site_episodes import Openings, SiteEpisodes
 from .sites import SiteRow, row_of
-from .stepping import EPISODE, Outcome, State, new_episode, step_many, step_one
+from .stepping import EPISODE, Outcome, State, step_many, step_one
 from .times import Times, times_of
 from .viability import Viability, check_memory
 
@@ -73,7 +73,7 @@ class BatchSimulator:
         self._first_name: str | None = None
         self._first_times: Iterator[pd.Timestamp] = iter(())
         self._indices = np.arange(num_envs)
-        self._starts = np.full(num_envs, -1)
+        self._openings = Openings(self._sites, self._viability, num_envs)
         self._paid_kwh = np.zeros((len(scenarios), self.layout.charges))
         for paid_kwh, one in zip(self._paid_kwh, scenarios, strict=True):
             for charge, rate in enumerate(one.tariff.demand):
@@ -148,9 +148,9 @@ class BatchSimulator:
 
     def start(self, index: int) -> int:
         """The step of its site's data at which a sub-environment's episode began."""
-        if self._starts[index] < 0:
+        if self._openings.starts[index] < 0:
             raise ScenarioError("No episode has begun; call reset() first.")
-        return int(self._starts[index])
+        return int(self._openings.starts[index])
 
     def scenario_at(self, index: int) -> Scenario:
         """The site of a sub-environment's episode, or the first before any."""
@@ -341,25 +341,17 @@ class BatchSimulator:
         stops: ArrayLike | None = None,
         sites: ArrayLike | None = None,
     ) -> None:
-        firsts = whole_numbers(starts, "start").ravel().tolist()
-        rows = self._rows(firsts, sites)
-        asked: Any = [None] * len(firsts) if stops is None else whole_numbers(stops, "stop").ravel()
-        lasts = [
-            self._sites[row].stop_of(start, stop)
-            for row, start, stop in zip(rows, firsts, asked, strict=True)
-        ]
-        self._episodes["steps_left"][indices] = 0  # none runs on if one has no plan
-        self._starts[indices] = -1
-        viability, records = self._viability, []
-        for index, row, start, stop in zip(indices.tolist(), rows, firsts, lasts, strict=True):
-            viable = viability.prepare(index, row, start, stop)
-            records.append(new_episode(row, start, stop, viable, self._sites[row].initial_kwh))
-        self._episodes[indices] = np.array(records, EPISODE)
-        self._starts[indices] = firsts
+        firsts = whole_numbers(starts, "start").ravel()
+        lasts = None if stops is None else whole_numbers(stops, "stop").ravel()
+        rows, viability = self._rows(firsts, sites), self._viability
+        if not indices.size == firsts.size == rows.size == (rows if lasts is None else lasts).size:
+            raise ScenarioError(f"Give as many starts, stops and sites as indices: {indices.size}.")
+        self._openings.open(self._episodes, indices, rows, firsts, lasts)
         if self.layout.charges:
             self._state.tallies_kwh[indices, : self.layout.charges] = self._paid_kwh[rows]
         if self.layout.budgets:
-            for index, row, start, stop in zip(indices, rows, firsts, lasts, strict=True):
+            for index, row, start in zip(indices, rows, firsts.tolist(), strict=True):
+                stop = start + self._episodes["steps_left"].item(index)
                 left_kwh = self._state.tallies_kwh[index, self.layout.charges :]
                 opening_kwh = viability.opening_kwh(row, start, stop)
                 left_kwh[:] = 1.0  # as a budget that only other sites have is shown
@@ -375,12 +367,14 @@ class BatchSimulator:
             )
             self._make_views()
 
-    def _rows(self, starts: list[int], sites: ArrayLike | None) -> list[int]:
+    def _rows(self, starts: Ints, sites: ArrayLike | None) -> Ints:
         count = len(self._sites)
         if sites is not None:
-            rows = whole_numbers(sites, "site").ravel().tolist()
-            return [checks.count("site", row, at_least=0, at_most=count - 1) for row in rows]
+            rows = whole_numbers(sites, "site").ravel()
+            for row in set(rows.tolist()):
+                checks.count("site", row, at_least=0, at_most=count - 1)
+            return rows
         if count == 1:
-            return [0] * len(starts)
+            return np.zeros(starts.size, np.int64)
         shows = np.less_equal.outer([site.first_step for site in self._sites], starts)
-        return list(shows.argmax(axis=0).tolist())
+        return np.asarray(shows.argmax(axis=0))

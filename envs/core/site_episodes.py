@@ -1,8 +1,16 @@
-"""The checks on an episode's start and stop, before a kernel sees them."""
+"""How an episode opens, and the checks on its start and stop before a kernel sees them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ...rbdp import checks
+from ...rbdp.arrays import Ints
 from ..errors import ScenarioError
 from ..scenario.definition import Scenario
+from .stepping import EPISODE, new_episode
+from .viability import Viability
 
 
 class SiteEpisodes:
@@ -18,6 +26,11 @@ class SiteEpisodes:
         self._longest = scenario.episode_steps
         self._is_fixed = scenario.episode_rule.is_fixed and not scenario.tariff.demand
         self._stops: dict[int, int] = {}
+
+    @property
+    def fixed_starts(self) -> range:
+        """Those whose episodes all have one length."""
+        return range(self.first_step, self._steps - self._longest + 1 if self._is_fixed else 0)
 
     def stop_of(self, start: int, asked: int | None = None) -> int:
         if asked is None and self._is_fixed:
@@ -41,3 +54,44 @@ class SiteEpisodes:
                 f"start is step {start}; a whole episode fits from step {first} "
                 f"({times[first]}) to step {last} ({times[last]})."
             )
+
+
+class Openings:
+    """Makes the records of new episodes.
+
+    At most sites, episodes differ only in their first step. There the first one is kept as a
+    pattern, so that a thousand resets need no loop.
+
+    Attributes:
+        starts: Of each sub-environment's episode, or -1 if none has begun.
+    """
+
+    def __init__(self, sites: Sequence[SiteEpisodes], viability: Viability, num_envs: int) -> None:
+        self.starts = np.full(num_envs, -1)
+        self._sites, self._viability = sites, viability
+        self._patterns = np.zeros(len(sites), EPISODE)
+        # A site's pattern serves the starts from the first to before the second.
+        self._served = np.zeros((2, len(sites)), np.int64)
+
+    def open(
+        self, episodes: NDArray[np.void], indices: Ints, rows: Ints, starts: Ints, stops: Ints | None
+    ) -> None:
+        """Write `episodes[indices]`. If one has no plan, none of them runs."""
+        first, end = self._served.take(rows, axis=1)
+        others = ((starts < first) | (starts >= end) | (stops is not None)).nonzero()[0].tolist()
+        asked = [None] * starts.size if stops is None else stops.tolist()
+        lasts = [self._sites[rows[at]].stop_of(starts.item(at), asked[at]) for at in others]
+        episodes["steps_left"][indices] = 0
+        self.starts[indices] = -1
+        records = self._patterns.take(rows)
+        records["step"] = starts
+        for at, stop in zip(others, lasts, strict=True):
+            row, start = rows.item(at), starts.item(at)
+            site = self._sites[row]
+            viable = self._viability.prepare(indices.item(at), row, start, stop)
+            records[at] = new_episode(row, start, stop, viable, site.initial_kwh)
+            if stops is None and viable[0] == row:  # the row that its episodes share
+                self._patterns[row] = records[at]
+                self._served[:, row] = site.fixed_starts.start, site.fixed_starts.stop
+        episodes.put(indices, records)
+        self.starts[indices] = starts

@@ -76,6 +76,16 @@ class Starts:
         starts = self._by_site[site or 0]
         return site, int(starts[int(random.random() * len(starts))])
 
+    def draw_each(self, randoms: Sequence[np.random.Generator]) -> tuple[Ints | None, Ints]:
+        """`draw` from each of many generators, with nothing requested."""
+        count, sites, choices = len(self._rows), None, [self._by_site[0]] * len(randoms)
+        if count:
+            sites = (np.array([random.random() for random in randoms]) * count).astype(np.int64)
+            choices = [self._by_site[site] for site in sites.tolist()]
+        shares = [random.random() for random in randoms]
+        starts = [own[int(share * len(own))] for own, share in zip(choices, shares, strict=True)]
+        return sites, np.array(starts, np.int64)
+
     def stops(self, sites: Ints | None, starts: Ints) -> Ints | None:
         if not self._stops_of:
             return None
