@@ -268,20 +268,19 @@ class History:
     @property
     def storage_size(self) -> Floats:
         storage, layout = self.site.storage, self.layout
-        return self._every_day(
-            storage.capacity_kwh, storage.min_level_kwh, layout.charge_kw, layout.discharge_kw
-        )
+        sizes = storage.capacity_kwh, storage.min_level_kwh, layout.charge_kw, layout.discharge_kw
+        return np.array(sizes, np.float64)
 
     @property
     def efficiencies(self) -> Floats:
         battery, hours = LinearBattery.of(self.site), self.site.step_hours
-        return self._every_day(battery.stored_kwh_per_kw / hours, hours / battery.drawn_kwh_per_kw)
+        return np.array([battery.stored_kwh_per_kw / hours, hours / battery.drawn_kwh_per_kw])
 
     @property
     def demand_rates(self) -> list[Floats]:
         rates = [rate.per_kw for rate in self.site.tariff.demand]
         rates += [0.0] * (self.layout.charges - len(rates))
-        return [self._every_day(rate) for rate in rates]
+        return [np.array([rate], np.float64) for rate in rates]
 
     @cached_property
     def limits(self) -> dict[str, Floats]:
@@ -326,9 +325,6 @@ class History:
     @property
     def _calendar_ahead(self) -> Calendar:
         return Calendar(self._times, self._data.calendar.step)
-
-    def _every_day(self, *values: float) -> Floats:
-        return np.tile(np.array(values, np.float64), (self.clock.midnights.size, 1))
 
 
 def coming_periods(periods: Ints) -> Ints:

@@ -13,6 +13,8 @@ from .layout import CLOCK, KNOWN, LEVEL, LIMIT, TIME_LEFT
 from .outlook import PARTS
 from .pool import pack, record_at, record_dtype, table, vector
 
+NO_STEP = -1
+
 
 class Window(NamedTuple):
     """Fills `size` values of an observation from `place` on."""
@@ -39,6 +41,7 @@ class Observer(NamedTuple):
     sells_on_forecast: bool
 
 
+_LINE_VALUES = 16  # of float32, in a line of the processor's cache
 _WINDOW, _OBSERVER = record_dtype(Window), record_dtype(Observer)
 
 
@@ -102,23 +105,22 @@ def _observe_all(
 ) -> None:
     observer = record_at(pool, 0, _OBSERVER)
     for row in range(steps.size):
-        fill(pool, observer, steps[row], steps_left[row], level_kwh, tallies_kwh, into[row])
+        step, left = steps[row], steps_left[row]
+        fill(pool, observer, step, left, level_kwh, tallies_kwh, into[row], observer, NO_STEP)
 
 
 @inlined
-def prefetch_windows(pool: Ints, observer: Observer, step: int) -> None:
-    """Ask for both ends of what `fill` will copy. Many sites' series do not stay in the cache."""
-    windows = vector(pool, observer.windows, _WINDOW)
-    for number in range(windows.size):
-        window = windows[number]
-        if window.kind == parts.BY_DAY or window.kind >= parts.USUAL_PRICES:
-            continue
-        source = table(pool, window.source, np.float32)
-        is_past = window.kind in (parts.PAST_DAY, parts.YESTERDAY)
-        start = step if is_past else step + observer.day_steps
-        for row in range(FORECAST if window.kind >= parts.BUY_PRICES else 1):
-            prefetch(source, row * source.shape[1] + start)
-            prefetch(source, row * source.shape[1] + start + window.size)
+def _prefetch_window(pool: Ints, observer: Observer, number: int, step: int) -> None:
+    """Ask for a window on a site's load or generation. Sites mostly share the other series."""
+    window = vector(pool, observer.windows, _WINDOW)[number]
+    source, start = table(pool, window.source, np.float32), step
+    if window.kind == parts.BY_DAY:
+        start = vector(pool, observer.moments, MOMENT)[step].day * window.size
+    elif window.kind != parts.PAST_DAY:
+        start += observer.day_steps
+    for lead in range(0, window.size, _LINE_VALUES):
+        prefetch(source, start + lead)
+    prefetch(source, start + window.size - 1)
 
 
 @inlined
@@ -130,8 +132,15 @@ def fill(
     level_kwh: float,
     tallies_kwh: Floats,
     into: Floats32,
+    coming: Observer,
+    coming_step: int,
 ) -> None:
-    """Write one whole observation. The tallies are the peaks, and then the budgets left."""
+    """Write one whole observation. The tallies are the peaks, and then the budgets left.
+
+    The series of many sites do not stay in the cache. So while it copies a window, it asks for
+    the same one of a `coming` observation, unless that is at `NO_STEP`. To ask for all of them
+    at once would stall the processor.
+    """
     moment = vector(pool, observer.moments, MOMENT)[step]
     known = min(moment.known_steps, steps_left)
     forecast = max(min(moment.forecast_steps, steps_left), known)
@@ -147,6 +156,8 @@ def fill(
         window = windows[number]
         kind, place, size = window.kind, window.place, window.size
         source = table(pool, window.source, np.float32)
+        if coming_step != NO_STEP and (kind <= parts.PAST_DAY or kind == parts.BY_DAY):
+            _prefetch_window(pool, coming, number, coming_step)
         if kind == parts.AHEAD:
             copy(into, place, source, now, size)
         elif kind == parts.IN_EPISODE:
@@ -161,6 +172,8 @@ def fill(
             copy(into, place, source, step - moment.since_midnight, size)
         elif kind == parts.BY_DAY:
             copy(into, place, source[moment.day], 0, size)
+        elif kind == parts.CONSTANT:
+            copy(into, place, source, 0, size)
         elif kind == parts.FORECAST_STEPS:
             into[place] = forecast / observer.ahead_steps
         elif kind == parts.PEAKS:
@@ -230,9 +243,11 @@ def _fill_usual(
         while within >= day:
             within -= day
         count = min(day - within, into.size - lead)
-        copy(into, lead, prices[USUAL], now - since_midnight + within, count)
+        first = now - since_midnight + within
+        if observer.has_fixed_prices:
+            sums, usual, fixed = into[lead:], prices[USUAL, first:], prices[FIXED, now + lead :]
+            for place in range(count):
+                sums[place] = usual[place] + fixed[place]
+        else:
+            copy(into, lead, prices[USUAL], first, count)
         lead += count
-    if observer.has_fixed_prices:
-        usual, fixed = into[start:], prices[FIXED, now + start :]
-        for place in range(usual.size):
-            usual[place] += fixed[place]

@@ -18,6 +18,7 @@ from .parts import (
     BUDGETS,
     BUY_PRICES,
     BY_DAY,
+    CONSTANT,
     DAY_AHEAD,
     DAY_AHEAD_KNOWN,
     FORECAST_STEPS,
@@ -45,7 +46,7 @@ _generation_day = partial(
     _power, size=_DAY, shown=lambda layout: layout.hides_load and layout.shows_generation
 )
 _POWER = attrgetter("power_scale_kw")
-_of_site = partial(Part, BY_DAY, shown=attrgetter("shows_site"))
+_of_site = partial(Part, CONSTANT, shown=attrgetter("shows_site"))
 _DAY_AHEAD = attrgetter("day_ahead_size")
 _by_hour = partial(Part, shown=_DAY_AHEAD, stride=attrgetter("hour_steps"))
 _day_ahead = partial(

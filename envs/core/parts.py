@@ -17,17 +17,18 @@ PAST_DAY = 2  # the 24 hours before the current step
 TODAY = 3  # under `auction`, from midnight on; otherwise as AHEAD
 YESTERDAY = 4  # under `auction`, the 24 hours before midnight; otherwise as PAST_DAY
 BY_DAY = 5  # the current day's row of a table
-BUY_PRICES = 6  # known prices, then the forecast, then the usual ones
-SELL_PRICES = 7
-USUAL_PRICES = 8
-FORECAST_STEPS = 9  # has no source
-PEAKS = 10  # has no source
-DAY_AHEAD = 11  # published values from the current step on, and then their last day again
-DAY_AHEAD_KNOWN = 12  # has no source
-SAMPLES = 13  # as IN_EPISODE, with a stride
-PAST_SAMPLES = 14  # as PAST_DAY, with a stride
-BUDGETS = 15  # what is left of each budget, times the source
-BUDGET_TIME = 16  # as AHEAD, but at most the steps left times the source's second row
+CONSTANT = 6  # all of it, in every step
+BUY_PRICES = 7  # known prices, then the forecast, then the usual ones
+SELL_PRICES = 8
+USUAL_PRICES = 9
+FORECAST_STEPS = 10  # has no source
+PEAKS = 11  # has no source
+DAY_AHEAD = 12  # published values from the current step on, and then their last day again
+DAY_AHEAD_KNOWN = 13  # has no source
+SAMPLES = 14  # as IN_EPISODE, with a stride
+PAST_SAMPLES = 15  # as PAST_DAY, with a stride
+BUDGETS = 16  # what is left of each budget, times the source
+BUDGET_TIME = 17  # as AHEAD, but at most the steps left times the source's second row
 
 
 class Samples(NamedTuple):

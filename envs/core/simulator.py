@@ -20,7 +20,7 @@ from .sharing import common_layout
 from .site_episodes import Openings, SiteEpisodes
 from .sites import SiteRow, row_of
 from .stepping import EPISODE, Outcome, State, step_many, step_one
-from .times import Times, times_of
+from .times import NO_TIMES, Times, times_of
 from .viability import Viability, check_memory
 
 MAX_ENVS = 2**20
@@ -225,7 +225,7 @@ class BatchSimulator:
             sites = self._episodes["site"][indices]
             info["site"] = self._names[sites]
             steps = steps + self._times.offsets[sites]
-        info["time"] = self._times.at(steps)
+        info["time"] = self._times.stamps[steps]
         if not self._has_lots:
             info["storage_kwh"] = outcome.storage_kwh
             info["action_bounds"] = self._state.bounds[indices].copy()
@@ -331,7 +331,9 @@ class BatchSimulator:
         )
         orders = np.asarray(actions, np.int64) if self._has_lots else None
         shares = None if self._has_lots else np.asarray(actions, np.float64)
-        step_many(orders, shares, plays, self._pool, self._state, indices, outcome)
+        _, offsets, addresses = vars(self).get("_times", NO_TIMES)  # made by the first `info`
+        pool, state = self._pool, self._state
+        step_many(orders, shares, plays, pool, state, indices, offsets, addresses, outcome)
         return outcome
 
     def _start(

@@ -74,7 +74,12 @@ class Openings:
         self._served = np.zeros((2, len(sites)), np.int64)
 
     def open(
-        self, episodes: NDArray[np.void], indices: Ints, rows: Ints, starts: Ints, stops: Ints | None
+        self,
+        episodes: NDArray[np.void],
+        indices: Ints,
+        rows: Ints,
+        starts: Ints,
+        stops: Ints | None,
     ) -> None:
         """Write `episodes[indices]`. If one has no plan, none of them runs."""
         first, end = self._served.take(rows, axis=1)

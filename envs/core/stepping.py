@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...rbdp.arrays import Bools, Floats, Floats32, Ints
-from ...rbdp.jit import borrowing, brief, inlined, prefetch
+from ...rbdp.jit import borrowing, brief, inlined
 from ...rbdp.model.continuous import ContinuousModel, allowed_range_kwh, shift_of
 from ...rbdp.model.discrete import DiscreteModel, transition
 from ...rbdp.model.losses import StorageParameters, count_up_to, decay
@@ -18,14 +18,16 @@ from ..errors import ScenarioError
 from .actions import action_of, storage_kwh_of
 from .budgets import BUDGET, affordable_range_kwh, mask_affordable, spend
 from .history import MOMENT
-from .observing import fill, prefetch_windows
+from .observing import NO_STEP, fill
 from .pool import record_at, record_dtype, table, vector
+from .prefetching import prefetch_episode, prefetch_stamp, prefetch_step
 from .sites import CHARGE, SITE, continuous_model_of, discrete_model_of
 from .way_back import Marks, narrow_mask, narrowed_kwh
 
 # An action may miss its bounds by this much unflagged: float32 cannot hit them.
 _SLACK = 1e-6
-_PREFETCHED_ENVS = 2
+# How many sub-environments ahead a batch asks for memory. Each stage reads what the last asked for.
+_EPISODE_LEAD, _STEP_LEAD, _SERIES_LEAD = 16, 8, 3
 
 
 class Episode(Protocol):
@@ -110,7 +112,7 @@ def step_one(
         result = _advance_discrete(pool, episode, env, order, plays)
     if action is not None:
         result = _advance_continuous(pool, episode, env, action, plays)
-    _observe(pool, episode, env, into)
+    _observe(pool, episode, env, into, episode.site, NO_STEP)
     return result
 
 
@@ -122,17 +124,22 @@ def step_many(
     pool: Ints,
     state: State,
     indices: Ints,
+    stamp_offsets: Ints,
+    stamp_addresses: Ints,
     into: Outcome,
 ) -> None:
     """`step_one` for each of `indices`. One whose episode has ended is not played."""
+    last = indices.size - 1
     for place in range(indices.size):
-        coming = indices[min(place + _PREFETCHED_ENVS, indices.size - 1)]
-        ahead = record_at(state.episodes, coming, EPISODE)
-        _prefetch(pool, ahead, orders is not None)
+        prefetch_episode(state.episodes, indices[min(place + _EPISODE_LEAD, last)])
+        far = record_at(state.episodes, indices[min(place + _STEP_LEAD, last)], EPISODE)
+        near = record_at(state.episodes, indices[min(place + _SERIES_LEAD, last)], EPISODE)
+        prefetch_step(pool, far, state.viable_edges_kwh, orders is not None)
+        prefetch_stamp(stamp_offsets, stamp_addresses, far, near)
         index = indices[place]
         episode = record_at(state.episodes, index, EPISODE)
-        if ahead.site != episode.site:
-            prefetch_windows(pool, record_at(pool, ahead.site, SITE).observer, ahead.step + 1)
+        # One site's series stay in the cache.
+        coming_step = NO_STEP if near.site == episode.site else near.step + min(near.steps_left, 1)
         if plays and episode.steps_left == 0:
             continue
         env = State(
@@ -147,7 +154,7 @@ def step_many(
             result = _advance_discrete(pool, episode, env, orders[place], plays)
         if actions is not None:
             result = _advance_continuous(pool, episode, env, actions[place], plays)
-        _observe(pool, episode, env, into.observations[place])
+        _observe(pool, episode, env, into.observations[place], near.site, coming_step)
         (
             into.reward_eur[place],
             into.purchase_kwh[place],
@@ -160,22 +167,13 @@ def step_many(
 
 
 @inlined
-def _prefetch(pool: Ints, episode: Episode, has_lots: bool) -> None:
-    """Each sub-environment is at a step of its own, so the processor cannot guess its reads."""
-    site, step = record_at(pool, episode.site, SITE), episode.step
-    rows = table(pool, site.discrete.cost_eur if has_lots else site.continuous.site, np.float64)
-    prefetch(rows, step * rows.shape[1])
-    prefetch(rows, (step + (1 if has_lots else 2)) * rows.shape[1] - 1)
-    prefetch(vector(pool, site.no_storage_eur, np.float64), step)
-    moments = vector(pool, site.observer.moments, MOMENT)
-    prefetch(moments, step)
-    prefetch(moments, step + 2)
-
-
-@inlined
-def _observe(pool: Ints, episode: Episode, env: State, into: Floats32) -> None:
+def _observe(
+    pool: Ints, episode: Episode, env: State, into: Floats32, coming_site: int, coming_step: int
+) -> None:
     observer = record_at(pool, episode.site, SITE).observer
-    fill(pool, observer, episode.step, episode.steps_left, episode.level_kwh, env.tallies_kwh, into)
+    coming = record_at(pool, coming_site, SITE).observer
+    step, left, level_kwh = episode.step, episode.steps_left, episode.level_kwh
+    fill(pool, observer, step, left, level_kwh, env.tallies_kwh, into, coming, coming_step)
 
 
 @inlined
@@ -285,8 +283,12 @@ def _mask_orders(model: DiscreteModel, episode: Episode, env: State) -> None:
     found = False
     if stop - start == 2:  # one interval, as in most steps, needs no search
         low_kwh, high_kwh = edges_kwh[start], edges_kwh[start + 1]
+        kept_kwh, shifts_kwh = decay(model, level_kwh), model.shift_kwh[row]
+        spill_orders = model.spill_orders[row]
         for order in range(mask.size):
-            after_kwh = transition(model, row, order, level_kwh)
+            after_kwh = kept_kwh + shifts_kwh[order]  # as in `transition`, but with no branch
+            if order < spill_orders:
+                after_kwh = transition(model, row, order, level_kwh)
             mask[order] = fits = (low_kwh <= after_kwh) & (after_kwh < high_kwh)
             found |= fits
     # A level on the very edge of an interval can miss the next one by a rounding error.

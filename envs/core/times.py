@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...rbdp.arrays import Ints
-from ...rbdp.jit import borrowing, prefetch
 from ..scenario.definition import Scenario
 
 
@@ -17,23 +16,21 @@ class Times(NamedTuple):
     """The start of a site's step is `stamps[offsets[site] + step]`, up to the end of its data.
 
     Attributes:
-        distances: In words, from this array to each stamp's object. Only for prefetching.
+        addresses: Those of the stamps' objects, which a batch asks for while it steps. Counting a
+            reference to each would otherwise wait for the memory.
     """
 
     stamps: NDArray[Any]
     offsets: Ints
-    distances: Ints
-
-    def at(self, places: Ints) -> NDArray[Any]:
-        """`stamps[places]`. Counting a reference to each would wait for the memory every time."""
-        _prefetch_objects(self.distances, places)
-        return np.asarray(self.stamps[places])
+    addresses: Ints
 
 
-@borrowing
-def _prefetch_objects(distances: Ints, places: Ints) -> None:
-    for place in places:
-        prefetch(distances, distances[place])
+def _times(stamps: NDArray[Any], offsets: list[int]) -> Times:
+    addresses = np.frombuffer(memoryview(stamps).toreadonly(), np.int64)
+    return Times(stamps, np.array(offsets, np.int64), addresses)
+
+
+NO_TIMES = _times(np.empty(0, object), [])
 
 
 def times_of(scenarios: Sequence[Scenario]) -> Times:
@@ -47,10 +44,7 @@ def times_of(scenarios: Sequence[Scenario]) -> Times:
         offsets[key] = size
         size += table.size
     stamps = tables[keys[0]] if len(tables) == 1 else np.concatenate(list(tables.values()))
-    distances = np.fromiter(map(id, stamps), np.int64, stamps.size)
-    distances -= distances.ctypes.data
-    distances //= distances.itemsize
-    return Times(stamps, np.array([offsets[key] for key in keys]), distances)
+    return _times(stamps, [offsets[key] for key in keys])
 
 
 @lru_cache(maxsize=4)

@@ -136,3 +136,22 @@ def test_both_forms_tell_the_steps_that_a_seed_may_draw():
     assert StorageEnv(scenario).drawn_steps == scenario.train_steps
     batch = StorageVectorEnv(2, scenario, split="test")
     assert batch.get_attr("drawn_steps") == (scenario.test_steps,) * 2
+
+
+def test_later_resets_open_and_refuse_as_the_first_does():
+    scenario = short("battery")
+    last = scenario.problem.steps - scenario.episode_steps
+    used, fresh = BatchSimulator(scenario, 2), BatchSimulator(scenario, 2)
+    used.reset([0, 1], [5, 9])
+    used.step([7, 7])
+    for start in -1, last + 1:
+        with pytest.raises(ScenarioError, match="a whole episode fits"):
+            used.reset([0, 1], [0, start])
+    assert (used.start(0), used.start(1)) == (5, 9)
+    first = fresh.reset([0, 1], [0, last])
+    for ours, theirs in zip(used.reset([0, 1], [0, last]), first, strict=True):
+        assert np.array_equal(ours, theirs)
+    used.reset([1], [3], stops=[5])
+    assert used.steps_left.tolist() == [scenario.episode_steps, 2]
+    with pytest.raises(ScenarioError, match="as many starts"):
+        used.reset([0, 1], [0])
