@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
 
 from ..rbdp import Problem, checks
 from ..rbdp.arrays import Bools, Floats, Floats32
@@ -105,7 +106,8 @@ class StorageVectorEnv(VectorEnv[Floats32, Any, Any]):
         outcome = envs.step(actions)
         if np.count_nonzero(envs.needs_reset):
             indices = np.flatnonzero(envs.needs_reset)
-            for column, fresh in zip(outcome, envs.reset(indices), strict=True):
+            columns: Sequence[NDArray[Any]] = outcome
+            for column, fresh in zip(columns, envs.reset(indices), strict=True):
                 column[indices] = fresh
         truncated = envs.lengths >= self._most_steps
         envs.needs_reset = outcome.ended | truncated

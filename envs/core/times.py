@@ -26,7 +26,7 @@ class Times(NamedTuple):
 
 
 def _times(stamps: NDArray[Any], offsets: list[int]) -> Times:
-    addresses = np.frombuffer(memoryview(stamps).toreadonly(), np.int64)
+    addresses = np.frombuffer(stamps.data.toreadonly(), np.int64)
     return Times(stamps, np.array(offsets, np.int64), addresses)
 
 
