@@ -67,7 +67,7 @@ class Validator:
         It replaces the best so far unless it costs more than that by over `standard_errors` of
         the paired difference between the two.
         """
-        acts = controller if isinstance(controller, Sequence) else [controller]
+        acts = [controller] if callable(controller) else controller
         by_site = [trial(act) for trial, act in zip(self._trials, acts, strict=True)]
         totals_eur = np.array([own.sum() for own in by_site])
         shares = savings_share(self._no_storage_eur, totals_eur, self._optimum_eur)[self._counts]

@@ -9,12 +9,15 @@ from ...data import DataError, write_atomically
 from ...data.files import read_text
 from .. import console
 from ..console import UsageError
+from ..options import shared as options
 from ..options.flags import option
+from ..output import Output
 from ..results import store, tables
 from ..results.suite_file import Result, SuiteFile
 
 
 def publish(
+    context: typer.Context,
     to: Annotated[Path, option("FILE", "The file of results. It is made, or added to.")],
     files: Annotated[
         list[Path] | None,
@@ -23,6 +26,7 @@ def publish(
     page: Annotated[
         list[Path] | None, option("FILE", "A Markdown page whose tables to remake. Repeatable.")
     ] = None,
+    as_json: options.AsJson = False,
 ) -> None:
     """Store results with their seeds, fingerprints, versions and compute, and remake the tables.
 
@@ -35,15 +39,12 @@ def publish(
     store.save(to, results)
     for path, text in pages.items():
         write_atomically(path, text)
-    console.note(f"Wrote {len(results)} results to {', '.join(map(str, [to, *pages]))}")
-
-
-def _filled(page: Path, results: list[Result]) -> str:
-    text = read_text(page)
-    try:
-        return tables.filled(text, results)
-    except DataError as error:
-        raise DataError(f"{page}: {error}") from None
+    files_written = [str(path) for path in (to, *pages)]
+    Output.of(context, as_json).show(
+        {"results": len(results), "files": files_written},
+        [],
+        f"Wrote {len(results)} results to {', '.join(files_written)}",
+    )
 
 
 def _checked(file: Path) -> list[Result]:

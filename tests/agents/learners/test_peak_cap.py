@@ -114,8 +114,10 @@ def test_training_finds_the_lowest_cap_that_holds_on_each_kind_of_day():
 
 
 def test_the_caps_learn_nothing_from_the_validation_or_the_test_period():
-    first = long_site(load := noisy_shifts())
-    second = long_site(load.mask(load.index.month >= 3, 1.3 * load))
+    # May is for validation. Of a shorter history, the planner's forecast would take all months.
+    load = noisy_shifts()
+    loads = load, load.mask(load.index.month >= 5, 1.3 * load)
+    first, second = (load_scenario(peak_site(one), test="2024-06") for one in loads)
     ours, theirs = (
         {name: array for name, array in caps_of(one)[0].items() if name.startswith("cap")}
         for one in (first, second)

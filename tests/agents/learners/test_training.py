@@ -100,8 +100,8 @@ def test_a_shuffled_epoch_holds_each_row_once():
 def test_a_checkpoint_may_lose_by_so_many_standard_errors(
     tiny, monkeypatch, losses_eur, standard_errors, kept
 ):
-    monkeypatch.setattr(TrainingData, "trial", lambda *_: np.array)
+    monkeypatch.setattr(TrainingData, "trial", lambda *_: lambda costs: np.array(costs()))
     validator = Validator(TrainingData(tiny))
-    validator.offer(0, [0, 0, 0, 0], {"which": np.array(0)})
-    validator.offer(1, losses_eur, {"which": np.array(1)}, standard_errors)
+    validator.offer(0, lambda: [0, 0, 0, 0], {"which": np.array(0)})
+    validator.offer(1, lambda: losses_eur, {"which": np.array(1)}, standard_errors)
     assert validator.best().weights["which"] == kept

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from storagegym.agents import evaluate, train
+from storagegym.agents.baselines import idle
 from storagegym.envs import Layout, Shaped, StorageEnv
 from tests.envs.helpers import short
 
@@ -37,11 +38,14 @@ def test_a_planner_takes_the_same_share_in_any_currency():
     assert rupiah.savings_share == pytest.approx(dollars.savings_share, abs=0.01)
 
 
-def test_an_agent_saved_without_a_price_scale_sees_prices_as_it_did():
+def test_an_agent_saved_without_a_price_scale_sees_prices_as_it_did(monkeypatch):
     scenario = site_in("SEK", 11)
-    agent = train("threshold", scenario)
+    agent = train("idle", scenario)
     layout = {key: value for key, value in agent.layout.items() if "price_scale" not in key}
-    # Its thresholds are prices, which mean the same only if the observations are converted.
-    old, new = (evaluate(one, scenario) for one in (replace(agent, layout=layout), agent))
-    assert old.savings_share == pytest.approx(new.savings_share)
-    assert new.savings_share > 0
+    monkeypatch.setattr(idle, "controller", lambda *_: lambda observations, limits: observations)
+    env = StorageEnv(scenario)
+    observation = env.reset(seed=0)[0][np.newaxis]
+    seen = replace(agent, layout=layout).controller(scenario)(observation, None)
+    assert env.layout.price_scale_eur_per_mwh != 100
+    shown = seen[0, env.layout.parts["ahead_eur_per_mwh"]]
+    assert (shown.min(), shown.max()) == pytest.approx((1650 / 100, 4950 / 100))

@@ -160,9 +160,9 @@ def test_a_forecast_covers_the_test_period_and_shortens_nothing():
     [
         (PRICES[:-1], "covers only 2024-01-01 00:00 to 2024-01-30 23:00, but the test period"),
         (price_series(3, "2020-01-01"), "covers none"),
-        (PRICES.drop(PRICES.index[700]), "price forecast: .* mend gaps"),
+        (PRICES.drop(PRICES.index[700]), "price_forecast: .* mend gaps"),
         (PRICES.mask(PRICES.index == PRICES.index[700]), "no finite value at 2024-01-30 04:00"),
-        (PRICES * np.nan, "price forecast: "),
+        (PRICES * np.nan, "price_forecast: "),
         (PRICES / 10, "10 times as low.*unit"),
         (PRICES * 1000, "1,000 times as high"),
     ],

@@ -105,14 +105,15 @@ def test_the_least_cap_has_a_plan_and_a_lower_one_has_none():
             continue
         counts = np.random.default_rng(seed).random(problem.steps) < 0.8
         edges_kwh = np.array([model.final_kwh, model.capacity_kwh, level_kwh])
-        cap_kwh = least_cap_kwh(model, counts, 0.0, 1e4, edges_kwh)
+        least_kwh = max(model.terms.lowest_kwh, 0.0)  # no cap can be below the least purchase
+        cap_kwh = least_cap_kwh(model, counts, least_kwh, 1e4, edges_kwh)
         at_cap, below = (
             viable_range_kwh(model.capped(np.where(counts, kwh, math.inf)), level_kwh)
             for kwh in (cap_kwh, cap_kwh - 1e-5)
         )
         assert at_cap is not None
-        assert below is None or cap_kwh == 0
-        binding += cap_kwh > 0
+        assert below is None or cap_kwh == least_kwh
+        binding += cap_kwh > least_kwh
     assert binding > 100
 
 
