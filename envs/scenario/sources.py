@@ -58,6 +58,9 @@ class SourceError(DataError):
     role: Role | None = None
 
 
+_NO_OPTIONS = ReadOptions()
+
+
 @dataclass(frozen=True)
 class Files:
     """One file, or several to read with the same options and join in time."""
@@ -66,11 +69,11 @@ class Files:
     options: ReadOptions
 
     def __init__(
-        self, paths: str | Path | Iterable[str | Path], options: ReadOptions | None = None
+        self, paths: str | Path | Iterable[str | Path], options: ReadOptions = _NO_OPTIONS
     ) -> None:
         several = [paths] if isinstance(paths, str | os.PathLike) else paths
         object.__setattr__(self, "paths", tuple(map(Path, several)))
-        object.__setattr__(self, "options", options or ReadOptions())
+        object.__setattr__(self, "options", options)
 
 
 @dataclass(frozen=True)
