@@ -53,3 +53,11 @@ def _checked(file: Path) -> list[Result]:
         raise UsageError(f"{file} cannot be published. {fault}")
     console.noted(list(suite.remarks()))
     return suite.results
+
+
+def _filled(page: Path, results: list[Result]) -> str:
+    text = read_text(page)
+    try:
+        return tables.filled(text, results)
+    except DataError as error:
+        raise DataError(f"{page}: {error}") from None
