@@ -9,9 +9,9 @@ KERNEL_TESTS := $(addprefix tests/rbdp/,continuous demand grid limits lots model
 # Tests that spend their time in HiGHS, in torch or on long runs.
 NO_KERNEL_TESTS := milp or references or metalworks or trains or checkers or tuning or close_to
 SUITE := $(BIN)/storagegym benchmark --jobs 2 --suite
-MODEL_BASED := rule,threshold,mpc,sdp,smpc,learned,adp,adp-untrained
+MODEL_BASED := rule,threshold,mpc,sdp,smpc,adp,adp-untrained
 MODEL_FREE := ppo-free,dqn-free,sac-free,follower-free,ppo-plain,ppo-plain-untrained
-ON_MARKOV := bellman,mpc,sdp,smpc,adp,adp-untrained,ppo-free,follower-free
+ON_MARKOV := bellman,mpc,sdp,adp,adp-untrained,ppo-free,follower-free
 
 .PHONY: benchmark benchmark-real results docs test test-bounds test-lowest lint types links speed wheel-check
 
@@ -26,8 +26,8 @@ benchmark-real: .venv/installed
 # Remakes docs/results.json, and from it the tables of the README and the manual.
 results: .venv/installed
 	$(SUITE) real --agents $(MODEL_BASED) --seeds 3 --out results/real
-	$(SUITE) real --agents $(MODEL_FREE) --out results/real-free
-	$(SUITE) --tasks Markov-v0 --agents $(ON_MARKOV) --seeds 3 --steps 1500000 --out results/markov
+	$(SUITE) real --agents $(MODEL_FREE) --settings docs/results.toml --out results/real-free
+	$(SUITE) --tasks Markov-v0 --agents $(ON_MARKOV) --seeds 3 --steps 1000000 --out results/markov
 	$(BIN)/storagegym publish results/real/suite.json results/real-free/suite.json \
 		results/markov/suite.json --to docs/results.json --page README.md --page docs/results.md
 

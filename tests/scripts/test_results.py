@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from storagegym.envs import FINGERPRINTS
+from storagegym.envs import FINGERPRINTS, REAL_TASKS
 from storagegym.scripts.cli import main
 from storagegym.scripts.results import store, tables
 from storagegym.scripts.results.suite_file import SuiteFile
@@ -159,3 +159,16 @@ def test_a_run_of_some_real_tasks_is_noted(suite, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (note,) = (text for text in SuiteFile.read(Path(saved(suite))).remarks() if "left out" in text)
     assert ("SimBenchPeak-v0" in note, TASK in note) == (True, False)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/results.md"])
+def test_our_tables_are_those_of_the_stored_results(page):
+    text = (ROOT / page).read_text()
+    assert "<!-- table: " in text
+    assert tables.filled(text, store.load(ROOT / "docs/results.json")) == text
+
+
+def test_our_results_are_of_todays_tasks():
+    results = store.load(ROOT / "docs/results.json")
+    assert {one.task for one in results} >= set(REAL_TASKS)
+    assert all(one.fingerprint == FINGERPRINTS[one.task] for one in results)
