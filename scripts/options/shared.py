@@ -35,7 +35,7 @@ Track = Annotated[
     str | None,
     option("NAME", "What the policy uses: planner, model-based, model-free or baseline."),
 ]
-Steps = Annotated[int | None, option("N", "Training steps for ppo, dqn and sac.")]
+Steps = Annotated[int | None, option("N", "Training steps for ppo, dqn, sac and variants.")]
 TensorBoard = Annotated[
     Path | None, option("DIR", "Write TensorBoard logs of ppo, dqn and sac here.")
 ]
